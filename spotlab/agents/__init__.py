@@ -1,0 +1,1 @@
+"""The mesa agents, and the strategies that they bid with."""

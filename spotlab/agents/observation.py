@@ -1,0 +1,47 @@
+"""All that a strategy is told. Nothing here is a rival's bid or lies in the future."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from spotlab.scenarios.rules import Rules
+from spotlab.scenarios.series import Floats
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Observation:
+    """What an agent knows when it bids. Arrays are `[period]`; a trader's `[period, tie-line]`."""
+
+    asset: Any  # its own Generator, Renewable, Storage or User; a trader's tuple of TieLine
+    day: int  # from 0
+    times: np.ndarray  # the start of each period
+    period_hours: float
+    rules: Rules
+    rng: np.random.Generator  # this agent's own stream
+    forecast_mw: Floats  # what it can supply, after outages; a user's base load
+    soc_mwh: float | None = None  # a store's charge at the start of the day
+    outside_price: Floats | None = None  # what a trader pays for the power it imports
+
+    @property
+    def periods(self) -> int:
+        return len(self.times)
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Feedback:
+    """How the day went. Arrays are `[period]`; a trader's `[period, tie-line]`."""
+
+    day: int
+    price: Floats  # at its own bus; for a user what it pays per MWh, tariffs included
+    nodal_prices: Floats  # [period, bus], as published
+    award_mw: Floats  # net injection; for a user the load served
+    actual_mw: Floats  # what `forecast_mw` turned out to be
+    profit: float  # payments received less true cost; a user's is minus its bill
+
+
+class Strategy(Protocol):
+    """Any object with this method. One that learns also has `learn(feedback)`."""
+
+    def bid(self, seen: Observation) -> Any:
+        """An Offer, StorageBid or DemandBid; from a trader a dict of Offer by tie-line name."""

@@ -1,0 +1,155 @@
+"""The five kinds of agent. An agent is an asset; its strategy is its behaviour."""
+
+import hashlib
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import mesa
+import numpy as np
+
+from spotlab.agents.observation import Feedback, Observation, Strategy
+from spotlab.agents.world import Evening, Forecast, Morning
+from spotlab.market.bids import Bid
+from spotlab.market.ledger import accounts
+from spotlab.scenarios.errors import InputError, Problem
+from spotlab.scenarios.scenario import Scenario
+from spotlab.scenarios.series import Floats, Ints
+
+
+def random_stream(seed: int, purpose: str) -> np.random.Generator:
+    """A stream that depends on the seed and its purpose, not on what else is in the run."""
+    key = int.from_bytes(hashlib.sha256(purpose.encode()).digest()[:16])
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(key,)))
+
+
+class Positions:
+    """Where each name lies on the axes of a day's arrays."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.bus = {bus.name: i for i, bus in enumerate(scenario.buses)}
+        self.account = {name: i for i, name in enumerate(accounts(scenario))}
+        self.column = {
+            row.name: i for rows in (scenario.units, scenario.users) for i, row in enumerate(rows)
+        }
+
+
+class Participant(mesa.Agent):
+    """Shows its strategy its own part of each day."""
+
+    kind: ClassVar[str]
+
+    def __init__(
+        self,
+        model: mesa.Model,
+        scenario: Scenario,
+        positions: Positions,
+        name: str,
+        asset: Any,
+        strategy: Strategy,
+    ) -> None:
+        super().__init__(model)
+        self.name, self.asset, self.strategy = name, asset, strategy
+        self._rules, self._hours = scenario.rules, scenario.period_hours
+        self._stream = random_stream(scenario.seed, f"agent {name}")
+        self._account = positions.account[name]
+        self._locate(scenario, positions)
+
+    def _locate(self, scenario: Scenario, positions: Positions) -> None:
+        self._column: int | Ints = positions.column[self.name]
+        self._bus: int | Ints = positions.bus[self.asset.bus]
+
+    def bids(self, morning: Morning) -> Mapping[str, Bid]:
+        """The agent's bids, by the name of the unit or user."""
+        return {self.name: self.strategy.bid(self._observe(morning))}
+
+    def learn(self, evening: Evening) -> None:
+        if learn := getattr(self.strategy, "learn", None):
+            learn(
+                Feedback(
+                    day=evening.day,
+                    price=self._price(evening),
+                    nodal_prices=evening.schedule.price,
+                    award_mw=self._award(evening),
+                    actual_mw=self._own(evening.actual),
+                    profit=float(evening.profit[self._account]),
+                )
+            )
+
+    def _observe(self, morning: Morning, **more: Any) -> Observation:
+        own = self._own(morning.forecast)
+        return Observation(
+            self.asset, morning.day, morning.times, self._hours, self._rules, self._stream, own, **more
+        )
+
+    def _own(self, forecast: Forecast) -> Floats:
+        return forecast.available[:, self._column]
+
+    def _price(self, evening: Evening) -> Floats:
+        return evening.schedule.price[:, self._bus]
+
+    def _award(self, evening: Evening) -> Floats:
+        return evening.schedule.dispatch[:, self._column]
+
+
+class GeneratorAgent(Participant):
+    kind = "generator"
+
+
+class RenewableAgent(Participant):
+    kind = "renewable"
+
+
+class StorageAgent(Participant):
+    kind = "storage"
+
+    def _locate(self, scenario: Scenario, positions: Positions) -> None:
+        super()._locate(scenario, positions)
+        self._store = positions.column[self.name] - scenario.span("storage").start
+
+    def _observe(self, morning: Morning, **more: Any) -> Observation:
+        return super()._observe(morning, soc_mwh=float(morning.soc_mwh[self._store]))
+
+
+class UserAgent(Participant):
+    kind = "user"
+
+    def _own(self, forecast: Forecast) -> Floats:
+        return forecast.base_load[:, self._column]
+
+    def _price(self, evening: Evening) -> Floats:
+        return evening.earnings.user_price[:, self._column]
+
+    def _award(self, evening: Evening) -> Floats:
+        return evening.schedule.demand[:, self._column]
+
+
+class TraderAgent(Participant):
+    """Its asset is the tuple of its tie-lines."""
+
+    kind = "trader"
+
+    def _locate(self, scenario: Scenario, positions: Positions) -> None:
+        self._column = np.array([positions.column[tie.name] for tie in self.asset])
+        self._bus = np.array([positions.bus[tie.bus] for tie in self.asset])
+        self._ties = self._column - scenario.span("tie_lines").start
+
+    def bids(self, morning: Morning) -> Mapping[str, Bid]:
+        outside_price = morning.forecast.outside_price[:, self._ties]
+        offers = self.strategy.bid(self._observe(morning, outside_price=outside_price))
+        names = [tie.name for tie in self.asset]
+        if not isinstance(offers, Mapping) or set(offers) != set(names):
+            message = f"give a dict with an Offer for each of its tie-lines: {', '.join(names)}."
+            raise InputError(Problem(message, f"the bid of {self.name!r}"))
+        return offers
+
+
+def roster(scenario: Scenario) -> list[tuple[type[Participant], str, Any]]:
+    """The class, name and asset of every agent."""
+    ties = {t: tuple(tie for tie in scenario.tie_lines if tie.trader == t) for t in scenario.traders}
+    return [
+        *((GeneratorAgent, unit.name, unit) for unit in scenario.generators),
+        *((RenewableAgent, unit.name, unit) for unit in scenario.renewables),
+        *((TraderAgent, trader, lines) for trader, lines in ties.items()),
+        *((StorageAgent, unit.name, unit) for unit in scenario.storage),
+        *((UserAgent, user.name, user) for user in scenario.users),
+    ]

@@ -1,0 +1,49 @@
+"""What built-in strategies share: validated parameters, and an expectation of prices."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from spotlab.agents.observation import Feedback, Observation
+from spotlab.scenarios.record import Record
+from spotlab.scenarios.scenario import Scenario
+from spotlab.scenarios.series import Floats
+
+
+class BuiltIn(Record):
+    """A strategy whose fields are its parameters."""
+
+    @abstractmethod
+    def bid(self, seen: Observation) -> Any: ...
+
+    def misfit(self, scenario: Scenario) -> str | None:
+        """Why the strategy cannot work in this scenario, if it cannot."""
+        return None
+
+
+@dataclass
+class Expectation:
+    """The price expected in each period of the day, or None before any has been seen."""
+
+    weight: float
+    price: Floats | None = None
+
+    def update(self, seen: Floats) -> None:
+        self.price = seen if self.price is None else self.price + self.weight * (seen - self.price)
+
+
+class Expecting(BuiltIn):
+    """Naive: tomorrow's prices will be today's. Smoothed: today's get the weight `smoothing`."""
+
+    expectation: Literal["naive", "smoothed"] = "smoothed"
+    smoothing: Annotated[float, Field(gt=0, le=1)] = 0.3
+
+    @cached_property
+    def expected(self) -> Expectation:
+        return Expectation(1.0 if self.expectation == "naive" else self.smoothing)
+
+    def learn(self, feedback: Feedback) -> None:
+        self.expected.update(feedback.price)

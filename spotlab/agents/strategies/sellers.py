@@ -1,0 +1,66 @@
+"""Strategies of generators, wind and solar farms, and traders."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from spotlab.agents.observation import Observation
+from spotlab.agents.strategies.base import BuiltIn, Expecting
+from spotlab.market.bids import Offer
+from spotlab.scenarios.assets import Generator
+from spotlab.scenarios.record import NonNegative, Number
+
+
+def _marked_up(unit: Generator, markup: float) -> Offer:
+    to_mw, cost = np.array(unit.cost_curve).T
+    return Offer(
+        to_mw,
+        cost + markup * np.abs(cost),
+        no_load_cost=unit.no_load_cost,
+        start_costs=unit.start_costs,
+        stop_cost=unit.stop_cost,
+    )
+
+
+class Cost(BuiltIn):
+    """Offers its true costs."""
+
+    def bid(self, seen: Observation) -> Offer:
+        return _marked_up(seen.asset, 0.0)
+
+
+class Markup(BuiltIn):
+    """Offers energy at cost times 1 + markup, drawn daily within ± spread."""
+
+    markup: Annotated[float, Field(ge=-1, le=1000)] = 0.1
+    spread: Annotated[NonNegative, Field(le=1000)] = 0.0
+
+    def bid(self, seen: Observation) -> Offer:
+        drawn = self.markup + self.spread * seen.rng.uniform(-1, 1)
+        # Below -1 a dearer step would become the cheaper one, and likewise above 1 if negative.
+        most = 1.0 if seen.asset.cost_curve[0].price < 0 else np.inf
+        return _marked_up(seen.asset, min(max(drawn, -1.0), most))
+
+
+class Forecast(BuiltIn):
+    """Offers its forecast at its marginal cost, at a given price, or as a price taker."""
+
+    price: Number | None = None
+
+    def bid(self, seen: Observation) -> Offer:
+        price = seen.asset.marginal_cost if self.price is None else self.price
+        return Offer.block(seen.forecast_mw, price, price_taker=seen.asset.price_taker)
+
+
+class ImportWhenCheaper(Expecting):
+    """Offers imports, at their cost plus a margin, when it expects the price to cover that."""
+
+    margin: Number = 0.0  # money per MWh
+
+    def bid(self, seen: Observation) -> dict[str, Offer]:
+        assert seen.outside_price is not None
+        asked, mw = seen.outside_price + self.margin, seen.forecast_mw
+        if self.expected.price is not None:
+            mw = mw * (self.expected.price >= asked - 1e-6)
+        return {tie.name: Offer.block(mw[:, i], asked[:, i]) for i, tie in enumerate(seen.asset)}

@@ -1,0 +1,26 @@
+"""One clearing's bids as arrays, after the operator has checked and capped them."""
+
+from dataclasses import dataclass
+
+from spotlab.market.arrays import over
+from spotlab.scenarios.series import Bools, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Book:
+    """A unit with fewer steps than the longest offer repeats its last one."""
+
+    offer_mw: Floats = over("time unit step", "MW", "upper end of each offered step")
+    offer_price: Floats = over("time unit step", "money/MWh", "price of each step, after caps")
+    offer_capped: Bools = over("unit", "1", "whether a cap or floor changed the offer")
+    price_taker: Bools = over("unit", "1", "whether the unit has priority and names no price")
+    priority_price: Floats = over("time", "money/MWh", "price at which price takers are curtailed")
+    no_load_cost: Floats = over("generator", "money/h", "offered cost of being on")
+    start_cost: Floats = over("generator start_type", "money", "offered cost of a start")
+    stop_cost: Floats = over("generator", "money", "offered cost of a stop")
+    charge_bid_mw: Floats = over("time storage", "MW", "charging that a store bids for")
+    charge_bid_price: Floats = over("time storage", "money/MWh", "most a store will pay to charge")
+    final_soc: Floats = over("storage", "MWh", "least charge asked for at the end")
+    fixed_demand: Floats = over("time user", "MW", "load declared at any price")
+    block_mw: Floats = over("time user block", "MW", "size of each priced block of demand")
+    block_price: Floats = over("time user block", "money/MWh", "most a user will pay for the block")

@@ -1,0 +1,152 @@
+"""How a loaded model is solved: commit, fix, dispatch, price, share ties."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from spotlab.market.formulation.model import MarketModel
+from spotlab.market.outcome import relative_gap
+from spotlab.market.solving.fresh import FreshLinopy
+from spotlab.market.solving.highs import WarmHighs
+from spotlab.market.solving.program import Columns, Solution, SolverError
+from spotlab.market.solving.ties import share_ties
+from spotlab.scenarios.series import Floats
+
+NUDGE_MW = 1e-4
+_WHOLE = 1e-6  # distance from 0 or 1 at which a status counts as decided
+
+
+class Clearing:
+    def __init__(self, model: MarketModel) -> None:
+        self.model = model
+        self._settings = settings = model.register.rules.solver
+        self._solver: WarmHighs | FreshLinopy = (
+            FreshLinopy(model.program, settings.name)
+            if settings.fresh or settings.name != "highs"
+            else WarmHighs(model.program)
+        )
+
+    def solve(self) -> Solution:
+        """The dispatch, the duals of the LP with commitment fixed, and the proven bound."""
+        model = self.model
+        self._deadline = time.monotonic() + self._settings.time_limit_s
+        solution = self._dispatch()
+        bound = solution.objective
+        if model.commitment.limits.committable.any() or self._both_ways(solution):
+            solution, bound = self._commit(solution)
+        while True:
+            priced = self._with_edge_prices(solution)
+            shared = share_ties(model.program, priced, model.rivals, model.against_the_flow(priced))
+            if shared is solution or not model.network.watch_overloaded(shared):
+                return replace(shared, bound=min(bound, shared.objective))
+            solution = self._one_way(self._dispatch())
+
+    def _dispatch(self) -> Solution:
+        """The LP, with limits added until exact flows respect them all."""
+        while True:
+            solution = self._solver.solve_lp()
+            if not self.model.network.watch_overloaded(solution):
+                return solution
+
+    def _commit(self, relaxed: Solution) -> tuple[Solution, float]:
+        """Search until the fixed dispatch is proven within the gap, or time is up.
+
+        Stores' directions are rounded at first, and made integer only if that costs too much.
+        """
+        model, bound = self.model, relaxed.objective
+        integers = [model.commitment.on] if model.commitment.limits.committable.any() else []
+        directions = [model.storage.charging] if model.storage else []
+        while True:
+            watched = len(model.network.watched)
+            plan = self._search(relaxed, integers) if integers else relaxed
+            bound = max(bound, plan.bound)
+            on = plan.value(model.commitment.on) > 0.5
+            model.commitment.restrict(on, on)
+            solution = self._one_way(self._dispatch(), plan)
+            if self._proven(solution, bound) or time.monotonic() > self._deadline:
+                return solution, bound
+            if len(model.network.watched) == watched:
+                if not directions:
+                    return solution, bound
+                integers, directions = integers + directions, []
+            model.commitment.release()
+            if model.storage:
+                model.storage.release()
+            relaxed = self._dispatch()
+
+    def _search(self, relaxed: Solution, integers: list[Columns]) -> Solution:
+        """Search first among the units that the relaxation left undecided, then among all."""
+        commitment, gap = self.model.commitment, self._settings.gap
+        on = relaxed.value(commitment.on)
+        decided = (np.abs(on - on.round()) < _WHOLE).all(axis=0)
+        if decided.all() and integers == [commitment.on]:
+            return relaxed
+        start = None
+        if (decided & commitment.limits.committable).any():
+            commitment.restrict(
+                np.where(decided, on > 0.5, commitment.must_run),
+                np.where(decided, on > 0.5, commitment.may_run),
+            )
+            good_enough = relaxed.objective + gap * abs(relaxed.objective)
+            start = self._solver.solve_milp(integers, gap / 2, self._seconds_left() / 2, None, good_enough)
+            commitment.release()
+            if start:
+                start = replace(start, bound=relaxed.objective)
+                if self._proven(start, start.bound):
+                    return start
+        found = self._solver.solve_milp(integers, gap, self._seconds_left(), start) or start
+        if found is None:
+            raise SolverError(
+                f"No commitment was found in {self._settings.time_limit_s:g} s. "
+                "Raise rules.solver.time_limit_s."
+            )
+        return found
+
+    def _seconds_left(self) -> float:
+        return self._deadline - time.monotonic()
+
+    def _proven(self, solution: Solution, bound: float) -> bool:
+        return relative_gap(solution.objective, bound) <= self._settings.gap
+
+    def _both_ways(self, solution: Solution) -> bool:
+        storage = self.model.storage
+        return bool(storage and storage.both_ways(solution, self.model.discharge_mw(solution)).any())
+
+    def _one_way(self, solution: Solution, plan: Solution | None = None) -> Solution:
+        """Fix a store's direction only where it must be, so that prices still see its choice."""
+        model = self.model
+        while model.storage and self._both_ways(solution):
+            where = model.storage.both_ways(solution, model.discharge_mw(solution))
+            model.storage.fix(where, model.charging(plan or solution))
+            solution = self._dispatch()
+        return solution
+
+    def _with_edge_prices(self, solution: Solution) -> Solution:
+        """Where load sits on the edge of a step, price the last MW rather than the next.
+
+        In a period that cannot do with less load the next MW is priced, and in one that can
+        move neither way the solver's choice stands.
+        """
+        if solution.unique_duals:
+            return solution
+        model = self.model
+        fixed_mw, slack_mw = model.demand.fixed_mw, self._slack_mw(solution)
+        nudge = np.full(len(fixed_mw), -NUDGE_MW)
+        while True:
+            model.network.fix_load(fixed_mw + nudge[:, None] / fixed_mw.shape[1])
+            nudged = self._solver.solve_lp()
+            stuck = (self._slack_mw(nudged) > 1e-3 * NUDGE_MW) & (slack_mw < NUDGE_MW) & (nudge != 0)
+            if not stuck.any():
+                model.network.fix_load(fixed_mw)
+                return replace(solution, duals=nudged.duals)
+            nudge[stuck] = np.where(nudge[stuck] < 0, NUDGE_MW, 0.0)
+
+    def _slack_mw(self, solution: Solution) -> Floats:
+        model = self.model
+        slacks = (
+            solution.value(model.demand.shortage),
+            solution.value(model.network.surplus),
+            model.reserve.shortage(solution),
+        )
+        return np.hstack(slacks).sum(axis=1)

@@ -1,0 +1,85 @@
+"""The model's axes, and sums over earlier periods."""
+
+from dataclasses import dataclass
+
+import linopy
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from spotlab.market.book import Book
+from spotlab.market.register import Register
+from spotlab.market.state import State
+from spotlab.scenarios.series import Bools, Floats, Ints
+
+Expression = linopy.LinearExpression
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """The numbers of one clearing."""
+
+    book: Book
+    before: State
+    available_mw: Floats  # [period, unit]
+    may_run: Bools  # [period, generator]
+    reserve_mw: Floats  # [period, product]
+
+
+@dataclass(frozen=True, eq=False)
+class Room:
+    """What a model was built to hold. Only a book that needs more causes a new build."""
+
+    steps: Ints  # for each unit
+    blocks: Ints  # for each user
+    graded_starts: Bools  # for each generator: whether hot, warm and cold starts differ
+    injects: Bools  # for each user: whether its load can be negative
+
+    @classmethod
+    def usual(cls, register: Register) -> "Room":
+        steps = np.ones(len(register.units), np.intp)
+        steps[register.generator_span] = [len(e) for e in register.generators.usual_edges]
+        no_starts = np.zeros(len(register.generators.min_mw), bool)
+        return cls(steps, np.zeros(len(register.users), np.intp), no_starts, register.user_injects)
+
+    def widened_for(self, book: Book) -> "Room":
+        """This very room, if the book fits into it."""
+        needed = (
+            1 + _count((book.offer_mw[..., 1:] > book.offer_mw[..., :-1]).any(axis=0)),
+            _count((book.block_mw > 0).any(axis=0)),
+            book.start_cost[:, 0] < book.start_cost[:, -1],
+            (book.fixed_demand < 0).any(axis=0),
+        )
+        held = self.steps, self.blocks, self.graded_starts, self.injects
+        if all((need <= have).all() for need, have in zip(needed, held, strict=True)):
+            return self
+        return Room(*map(np.maximum, needed, held))
+
+
+def _count(used: Bools) -> Ints:
+    """How many entries each row needs, up to its last one in use."""
+    return (used * np.arange(1, used.shape[1] + 1)).max(axis=1, initial=0)
+
+
+def axis(name: str, length: int) -> pd.Index:
+    return pd.RangeIndex(length, name=name)
+
+
+def along(values: np.ndarray, *axes: pd.Index) -> xr.DataArray:
+    return xr.DataArray(values, coords=list(axes))
+
+
+def earlier(term: linopy.Variable | Expression, periods: int = 1) -> Expression:
+    """The value some periods before. What lies before the window goes to the right-hand side."""
+    return (1 * term).shift(time=periods).fillna(0)
+
+
+def over_lags(var: linopy.Variable, counts: Bools) -> Expression:
+    """The sum of `var[t - lag, unit]` over the lags at which `counts[lag, unit]` holds."""
+    time, unit = var.indexes["time"], var.indexes["unit"]
+    lags = np.flatnonzero(counts.any(axis=1)) if counts.any() else np.zeros(1, np.intp)
+    lag = pd.Index(lags, name="lag")
+    past = along(time.to_numpy()[:, None] - lags, time, lag)
+    lagged = var.rename(time="past").isel(past=past.clip(min=0))
+    weights = (past >= 0) * along(counts[lags].astype(float), lag, unit)
+    return (weights * lagged).drop_vars("past").sum("lag")

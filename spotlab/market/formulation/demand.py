@@ -1,0 +1,41 @@
+"""Users' load: a fixed part that can only be shed, and priced blocks."""
+
+import pandas as pd
+
+from spotlab.market.formulation.axes import Room, Window, along, axis
+from spotlab.market.register import Register
+from spotlab.market.solving.program import Program, Solution
+from spotlab.scenarios.series import Floats
+
+
+class Demand:
+    def __init__(self, program: Program, time: pd.Index, register: Register, room: Room) -> None:
+        self._program, self._hours = program, register.hours
+        user, block = axis("user", len(register.users)), axis("block", room.blocks.max())
+        self.shortage = program.variable("shortage", [time, user])
+        self.shortage.cost[:] = register.rules.penalties.shortage * register.hours
+        self.bought = None
+        # What is served beyond the fixed load, which stands on the right-hand side.
+        self.change = -1 * self.shortage.var
+        if len(block):
+            exists = along(block.to_numpy() < room.blocks[:, None], user, block)
+            self.bought = program.variable("bought", [time, user, block], mask=exists)
+            self.change += self.bought.var.sum("block")
+
+    def load(self, window: Window) -> None:
+        if bought := self.bought:
+            book = window.book
+            count = min(bought.shape[-1], book.block_mw.shape[-1])
+            bought.upper[:] = 0
+            bought.upper[..., :count] = book.block_mw[..., :count]
+            bought.cost[..., :count] = -book.block_price[..., :count] * self._hours
+            # So that the objective counts the value of what is not bought.
+            self._program.offset -= float((bought.cost * bought.upper).sum())
+
+    def fix_load(self, fixed_mw: Floats) -> None:
+        self.fixed_mw = fixed_mw
+        self.shortage.upper[:] = fixed_mw.clip(min=0)
+
+    def served_mw(self, solution: Solution) -> Floats:
+        served = self.fixed_mw - solution.value(self.shortage)
+        return served + solution.value(self.bought).sum(axis=2) if self.bought else served

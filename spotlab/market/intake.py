@@ -1,0 +1,169 @@
+"""Checking bids against the rules, and stacking them into a book."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from spotlab.market.bids import Bid, DemandBid, Offer, StorageBid
+from spotlab.market.book import Book
+from spotlab.market.register import Register
+from spotlab.scenarios.assets import MOST_STEPS
+from spotlab.scenarios.errors import InputError, Problem, suggest
+from spotlab.scenarios.record import LARGEST
+from spotlab.scenarios.series import Bools, Floats
+
+B = TypeVar("B", Offer, StorageBid, DemandBid)
+
+
+class Intake:
+    def __init__(self, register: Register) -> None:
+        rules = register.rules
+        self.register = register
+        self._floor = -np.inf if rules.offer_floor is None else rules.offer_floor
+        cap = np.inf if rules.offer_cap is None else rules.offer_cap
+        self._caps = np.array([rules.offer_caps.get(t, cap) for t in register.technologies])
+        floors = [floor for floor in (rules.offer_floor, rules.price_floor) if floor is not None]
+        self._lowest = min([0.0, *floors])
+
+    def book(self, bids: Mapping[str, Bid], available_mw: Floats) -> Book:
+        """One bid is needed for every unit and user, by name."""
+        register, periods = self.register, len(available_mw)
+        generators, stores = register.generator_span, register.storage_span
+        store_bids = _of_type(bids, register.units[stores], StorageBid)
+        offers = _of_type(bids, register.units[: stores.start], Offer)
+        demands = _of_type(bids, register.users, DemandBid)
+        if len(bids) > len(register.units) + len(register.users):
+            known = [*register.units, *register.users]
+            name = next(name for name in bids if name not in known)
+            raise _refused(name, f"there is no such unit or user. {suggest(name, known)}")
+
+        offers += [Offer.block(bid.discharge_mw, bid.discharge_price) for bid in store_bids]
+        offer_mw = _steps(register.units, [offer.to_mw for offer in offers], periods, "to_mw")
+        asked = _steps(register.units, [offer.price for offer in offers], periods, "price")
+        takers = np.array([offer.price_taker for offer in offers], bool)
+        self._check_offers(offers, offer_mw, asked, takers, available_mw)
+        price = np.minimum(np.maximum(asked, self._floor), self._caps[:, None])
+        capped = (price != asked).any(axis=(0, 2)) & ~takers
+        price[:, takers] = 0.0
+        lowest = np.minimum(price[..., 0].min(axis=1), self._lowest)
+
+        names, stored = register.units[generators], register.units[stores]
+        fixed_costs = _by_name(
+            names, [(o.no_load_cost, o.stop_cost, *o.start_costs) for o in offers[generators]], 5
+        ).T
+        rising = (fixed_costs[:, 1:3] >= 0).all(axis=1) & (np.diff(fixed_costs[:, 2:]) >= 0).all(1)
+        _require(names, rising, "start and stop costs are 0 or more, and hot ≤ warm ≤ cold.")
+        charge_mw = _by_name(stored, [bid.charge_mw for bid in store_bids], periods)
+        _require(stored, charge_mw >= 0, "charge_mw is negative. Give 0 or more.")
+        block_mw, block_price = self._blocks(demands, periods)
+        return Book(
+            offer_mw=offer_mw,
+            offer_price=price,
+            offer_capped=capped,
+            price_taker=takers,
+            priority_price=lowest - register.rules.penalties.curtailment,
+            no_load_cost=fixed_costs[:, 0],
+            start_cost=fixed_costs[:, 2:],
+            stop_cost=fixed_costs[:, 1],
+            charge_bid_mw=charge_mw,
+            charge_bid_price=_by_name(stored, [bid.charge_price for bid in store_bids], periods),
+            final_soc=_by_name(stored, [bid.final_soc_mwh for bid in store_bids], 1)[0],
+            fixed_demand=_by_name(register.users, [bid.mw for bid in demands], periods),
+            block_mw=block_mw,
+            block_price=block_price,
+        )
+
+    def _check_offers(
+        self, offers: list[Offer], mw: Floats, price: Floats, takers: Bools, available_mw: Floats
+    ) -> None:
+        register = self.register
+        names, generators = register.units, register.generator_span
+        same = [_count(offer.to_mw) == _count(offer.price) for offer in offers]
+        _require(names, np.array(same), "to_mw and price need the same number of steps.")
+        _require(names, mw[..., 1:] >= mw[..., :-1], "to_mw falls. Give each step's upper end.")
+        _require(names, price[..., 1:] >= price[..., :-1], "the price falls as output rises.")
+        whole = mw[..., -1] >= 0
+        whole[:, generators] = mw[:, generators, -1] >= available_mw[:, generators] - 1e-9
+        _require(
+            names[generators],
+            whole[:, generators],
+            "a generator must offer all its available capacity. End the last step at max_mw.",
+        )
+        _require(names, whole, "the offered MW are negative. Give 0 or more.")
+        _require(names[generators], ~takers[generators], "a generator cannot be a price taker.")
+
+    def _blocks(self, demands: list[DemandBid], periods: int) -> tuple[Floats, Floats]:
+        names, side = self.register.users, self.register.rules.demand_side
+        priced = [i for i, b in enumerate(demands) if b.block_mw is not None or b.price is not None]
+        if not priced:
+            return np.zeros((periods, len(names), 0)), np.zeros((periods, len(names), 0))
+        bidders, bids = [names[i] for i in priced], [demands[i] for i in priced]
+        if side != "price_and_quantity":
+            message = f"under demand_side = {side!r} users name no price. Bid a quantity alone."
+            raise _refused(bidders[0], message)
+        sizes = _steps(bidders, [bid.block_mw for bid in bids], periods, "block_mw")
+        prices = _steps(bidders, [bid.price for bid in bids], periods, "price")
+        counts = np.array([(_count(bid.block_mw), _count(bid.price)) for bid in bids])
+        _require(bidders, counts[:, 0] == counts[:, 1], "block_mw and price differ in length.")
+        _require(bidders, sizes >= 0, "block_mw is negative. Give 0 or more.")
+        mw, price = np.zeros((2, periods, len(names), sizes.shape[-1]))
+        mw[:, priced] = sizes * (np.arange(sizes.shape[-1]) < counts[:, :1])
+        price[:, priced] = prices
+        return mw, price
+
+
+def _refused(name: str, message: str) -> InputError:
+    return InputError(Problem(message, f"the bid of {name!r}"))
+
+
+def _of_type(bids: Mapping[str, Bid], names: Sequence[str], kind: type[B]) -> list[B]:
+    found = []
+    for name in names:
+        if not isinstance(bid := bids.get(name), kind):
+            given = "nothing" if bid is None else f"a {type(bid).__name__}"
+            raise _refused(name, f"{given} was given. Give a spotlab.{kind.__name__}.")
+        found.append(bid)
+    return found
+
+
+def _require(names: Sequence[str], holds: Bools, message: str) -> None:
+    """`holds` is `[name]`, or has the names on its second axis."""
+    if not holds.all():
+        raise _refused(names[np.argwhere(~holds)[0][min(1, holds.ndim - 1)]], message)
+
+
+def _count(steps: Any) -> int:
+    return (np.shape(steps) or (1,))[-1]
+
+
+def _by_name(names: Sequence[str], values: Sequence[Any], length: int) -> Floats:
+    """`[length, name]`, from a number or `length` numbers for each name."""
+    stacked = np.empty((length, len(names)))
+    for i, value in enumerate(values):
+        try:
+            stacked[:, i] = value
+        except (TypeError, ValueError) as error:
+            raise _refused(names[i], f"give one number, or {length} of them ({error}).") from None
+    _require(names, np.abs(stacked) <= LARGEST, "it holds NaN or infinity. Give finite numbers.")
+    return stacked
+
+
+def _steps(names: Sequence[str], values: Sequence[Any], periods: int, what: str) -> Floats:
+    """`[period, name, step]`, each padded with its last step."""
+    arrays = []
+    for name, value in zip(names, values, strict=True):
+        try:
+            array = np.array(value, float, ndmin=2)
+        except (TypeError, ValueError):
+            raise _refused(name, f"{what} is not an array of numbers.") from None
+        if array.ndim > 2 or len(array) not in (1, periods) or not 0 < array.shape[1] <= MOST_STEPS:
+            shapes = f"[step] or [{periods} periods, step], with 1 to {MOST_STEPS} steps"
+            raise _refused(name, f"{what} has the shape {np.shape(value)}. Give {shapes}.")
+        arrays.append(array)
+    stacked = np.empty((periods, len(names), max(array.shape[1] for array in arrays)))
+    for i, array in enumerate(arrays):
+        stacked[:, i, : array.shape[1]] = array
+        stacked[:, i, array.shape[1] :] = array[:, -1:]
+    _require(names, np.abs(stacked) <= LARGEST, f"{what} is missing, NaN or infinite.")
+    return stacked

@@ -1,0 +1,38 @@
+"""A store's best plan against given prices, under the same limits that the operator applies."""
+
+import numpy as np
+
+from spotlab.market.formulation.axes import axis
+from spotlab.market.formulation.storage import StateOfCharge
+from spotlab.market.register import Stores
+from spotlab.market.solving.highs import WarmHighs
+from spotlab.market.solving.program import Program
+from spotlab.scenarios.assets import Storage
+from spotlab.scenarios.series import Floats
+
+
+class StoragePlanner:
+    def __init__(self, store: Storage, periods: int, hours: float) -> None:
+        self._store, self._hours = store, hours
+        program = Program()
+        with program.building():
+            coords = [axis("time", periods), axis("unit", 1)]
+            self._discharge = program.variable("discharge", coords)
+            self._block = StateOfCharge(program, Stores([store]), hours, 1 * self._discharge.var)
+        self._solver = WarmHighs(program)
+
+    def plan(
+        self, price: Floats, available_mw: Floats, soc_mwh: float, final_soc_mwh: float
+    ) -> tuple[Floats, Floats]:
+        """MW to charge and to discharge in each period, to end with at least `final_soc_mwh`."""
+        store, block, discharge = self._store, self._block, self._discharge
+        # Dearer than any way of charging, so the target is missed only if it cannot be met.
+        penalty = 2 * (np.abs(price).max() + 1) / store.charge_efficiency
+        price, limit = price[:, None], available_mw[:, None]
+        block.load(np.array([soc_mwh]), limit, -price, np.array([final_soc_mwh]), penalty)
+        discharge.upper[:] = limit
+        discharge.cost[:] = (store.wear_cost - price) * self._hours
+        plan = self._solver.solve_lp()
+        if block.both_ways(plan, plan.value(discharge)).any():
+            plan = self._solver.solve_milp([block.charging], 1e-6, np.inf) or plan
+        return plan.value(block.charge)[:, 0].clip(min=0), plan.value(discharge)[:, 0].clip(min=0)

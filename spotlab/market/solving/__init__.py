@@ -1,0 +1,1 @@
+"""A linopy model as flat arrays, and the solvers that take them."""

@@ -1,0 +1,92 @@
+"""Solving a program as a new linopy model each time: slower, but open to any solver."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import linopy
+import numpy as np
+import xarray as xr
+
+from spotlab.market.solving.program import Columns, Program, Solution, SolverError
+from spotlab.scenarios.errors import InputError, Problem, suggest
+from spotlab.scenarios.series import Floats
+
+# Each solver's own words for the relative gap and the time limit, and what silences it.
+_OPTIONS: dict[str, tuple[str, str, dict[str, Any]]] = {
+    "highs": ("mip_rel_gap", "time_limit", {"output_flag": False}),
+    "gurobi": ("MIPGap", "TimeLimit", {"OutputFlag": 0}),
+    "copt": ("RelGap", "TimeLimit", {"Logging": 0}),
+}
+
+
+class FreshLinopy:
+    def __init__(self, program: Program, solver: str) -> None:
+        usable = [name for name in _OPTIONS if name in linopy.available_solvers]
+        if solver not in usable:
+            message = f"{solver!r} is not installed, or not supported. {suggest(solver, usable)}"
+            raise InputError(Problem(message, "scenario.toml", None, "rules.solver.name"))
+        self._program, self._solver = program, solver
+
+    def solve_lp(self) -> Solution:
+        model, x = self._solved([], {})
+        if x is None:
+            raise SolverError(f"{self._solver} found no dispatch: {model.termination_condition}.")
+        duals = [model.constraints[name].dual.fillna(0).values.ravel() for name in model.constraints]
+        objective = float(self._program.cost @ x) + self._program.offset
+        return Solution(x, objective, objective, np.concatenate(duals))
+
+    def solve_milp(
+        self,
+        integers: Sequence[Columns],
+        gap: float,
+        seconds: float,
+        start: Solution | None = None,
+        good_enough: float = -np.inf,
+    ) -> Solution | None:
+        """As WarmHighs.solve_milp, without the hints `start` and `good_enough`."""
+        gap_option, time_option, _ = _OPTIONS[self._solver]
+        model, x = self._solved(integers, {gap_option: gap, time_option: max(seconds, 0.0)})
+        if x is None:
+            return None
+        report = model.solver.report if model.solver else None
+        bound = -np.inf if report is None or report.dual_bound is None else report.dual_bound
+        return Solution(x, float(self._program.cost @ x) + self._program.offset, bound)
+
+    def _solved(
+        self, integers: Sequence[Columns], options: dict[str, Any]
+    ) -> tuple[linopy.Model, Floats | None]:
+        with self._program.building():
+            model = self._labelled_copy({columns.var.name for columns in integers})
+            options |= _OPTIONS[self._solver][2]
+            api = "direct" if self._solver == "highs" else "lp"
+            model.solve(self._solver, io_api=api, progress=False, **options)
+        if model.status != "ok" or not np.isfinite(model.objective.value or 0.0):
+            return model, None
+        values = [model.variables[name].solution.fillna(0) for name in self._program.model.variables]
+        return model, np.concatenate([value.values.ravel() for value in values])
+
+    def _labelled_copy(self, integers: set[str]) -> linopy.Model:
+        """The same variables and constraints, with today's numbers put in by label."""
+        program, model = self._program, linopy.Model()
+
+        def at(flat: Floats, labels: xr.DataArray) -> xr.DataArray:
+            return labels.copy(data=np.where(labels.values >= 0, flat[labels.values], 0.0))
+
+        terms = []
+        for name, var in program.model.variables.items():
+            copy = model.add_variables(
+                at(program.lower, var.labels),
+                at(program.upper, var.labels),
+                name=name,
+                mask=var.labels >= 0,
+                integer=name in integers,
+            )
+            terms.append((at(program.cost, var.labels) * copy).sum())
+        for name, con in program.model.constraints.items():
+            lhs = linopy.LinearExpression(xr.Dataset({"coeffs": con.coeffs, "vars": con.vars}), model)
+            sign = str(con.sign.values[con.labels.values >= 0][0]) if con.ncons else "="
+            rhs = at(program.rhs, con.labels)
+            model.add_constraints(lhs, sign, rhs, name=name, mask=con.labels >= 0)
+        constant = model.add_variables(1, 1, name="constant")
+        model.add_objective(linopy.merge([*terms, program.offset * constant]))
+        return model

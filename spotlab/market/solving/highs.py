@@ -1,0 +1,155 @@
+"""The one module that holds HiGHS handles. It pushes arrays and keeps the basis warm."""
+
+from collections.abc import Sequence
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from spotlab.market.solving.program import (
+    Columns,
+    Matrix,
+    Numbers,
+    Program,
+    Solution,
+    SolverError,
+)
+from spotlab.scenarios.series import Bools, Floats
+
+_STATUS = highspy.HighsModelStatus
+_AT_BOUND = 1e-7
+
+
+class Handle:
+    """One problem in HiGHS, of which only the numbers that change are sent again."""
+
+    def __init__(self, coefficients: sparse.csr_array, numbers: Numbers) -> None:
+        self.highs = highspy.Highs()
+        self.highs.silent()
+        self.highs.setOptionValue("parallel", "off")
+        self._held = Numbers(*np.zeros((5, 0)))
+        self.extend(coefficients, numbers)
+
+    def extend(self, coefficients: sparse.csr_array, numbers: Numbers) -> None:
+        """Add the columns and rows past those held. New columns appear only in new rows."""
+        held = self._held
+        columns, rows = slice(len(held.cost), None), slice(len(held.row_lower), None)
+        added = Numbers(
+            numbers.cost[columns],
+            numbers.lower[columns],
+            numbers.upper[columns],
+            numbers.row_lower[rows],
+            numbers.row_upper[rows],
+        )
+        new, none = coefficients[rows], np.zeros(0, np.int32)
+        statuses = (
+            self.highs.addCols(len(added.cost), added.cost, added.lower, added.upper, 0, none, none, none),
+            self.highs.addRows(
+                len(added.row_lower), added.row_lower, added.row_upper,
+                new.nnz, new.indptr, new.indices, new.data,
+            ),
+        )
+        if highspy.HighsStatus.kError in statuses:
+            raise SolverError("HiGHS refused the model.")
+        self._held = Numbers(
+            np.append(held.cost, added.cost),
+            np.append(held.lower, added.lower),
+            np.append(held.upper, added.upper),
+            np.append(held.row_lower, added.row_lower),
+            np.append(held.row_upper, added.row_upper),
+        )
+
+    def update(self, new: Numbers) -> None:
+        """`new` must not be changed afterwards: the next update is compared with it."""
+        held, highs = self._held, self.highs
+        if len(at := np.flatnonzero(new.cost != held.cost)):
+            highs.changeColsCost(len(at), at, new.cost[at])
+        if len(at := np.flatnonzero((new.lower != held.lower) | (new.upper != held.upper))):
+            highs.changeColsBounds(len(at), at, new.lower[at], new.upper[at])
+        moved = (new.row_lower != held.row_lower) | (new.row_upper != held.row_upper)
+        if len(at := np.flatnonzero(moved)):
+            highs.changeRowsBounds(len(at), at, new.row_lower[at], new.row_upper[at])
+        self._held = new
+
+    def solve_lp(self) -> tuple[Floats, Floats]:
+        """The values of the columns and the duals of the rows."""
+        self.highs.run()
+        if self.highs.getModelStatus() != _STATUS.kOptimal:
+            self.highs.clearSolver()  # an old basis can be badly conditioned for new numbers
+            self.highs.run()
+        solution = self.highs.getSolution()
+        if self.highs.getModelStatus() != _STATUS.kOptimal or not solution.dual_valid:
+            raise SolverError(f"HiGHS found no dispatch: {self.status}.")
+        return _array(solution.col_value), _array(solution.row_dual)
+
+    @property
+    def status(self) -> str:
+        return str(self.highs.modelStatusToString(self.highs.getModelStatus())).lower()
+
+
+def _array(values: list[float]) -> Floats:
+    return np.fromiter(values, float, len(values))
+
+
+class WarmHighs:
+    """Solves a program again and again, from its arrays."""
+
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        self._handle: Handle | None = None
+        self._matrix: Matrix | None = None
+
+    def solve_lp(self) -> Solution:
+        program = self._program
+        matrix, numbers = program.matrix, program.numbers()
+        if self._handle is None:
+            self._handle = Handle(matrix.coefficients, numbers)
+        elif matrix is not self._matrix:
+            self._handle.extend(matrix.coefficients, numbers)
+        self._matrix = matrix
+        self._handle.update(numbers)
+        x, row_duals = self._handle.solve_lp()
+        duals = np.zeros(len(program.rhs))
+        duals[matrix.rows] = row_duals
+        objective = float(numbers.cost @ x) + numbers.offset
+        # Duals are unique if no basic variable sits at a bound.
+        inside = _inside(x, numbers.lower, numbers.upper) + _inside(
+            matrix.coefficients @ x, numbers.row_lower, numbers.row_upper
+        )
+        return Solution(program.by_label(x), objective, objective, duals, inside == len(row_duals))
+
+    def solve_milp(
+        self,
+        integers: Sequence[Columns],
+        gap: float,
+        seconds: float,
+        start: Solution | None = None,
+        good_enough: float = -np.inf,
+    ) -> Solution | None:
+        """The best solution found and its proven bound, or None if none was found."""
+        program = self._program
+        matrix, numbers = program.matrix, program.numbers()
+        handle = Handle(matrix.coefficients, numbers)  # its own, so that the LP's basis survives
+        highs = handle.highs
+        integer: Bools = np.zeros(len(program.cost), bool)
+        for columns in integers:
+            integer[columns.span] = True
+        at = np.flatnonzero(integer[matrix.columns])
+        highs.changeColsIntegrality(len(at), at, np.ones(len(at), np.uint8))
+        highs.changeObjectiveOffset(numbers.offset)
+        highs.setOptionValue("mip_rel_gap", gap)
+        highs.setOptionValue("time_limit", max(seconds, 0.0))
+        highs.setOptionValue("objective_target", good_enough)
+        if start is not None and len(start.x) == len(program.cost):
+            count = len(matrix.columns)
+            highs.setSolution(count, np.arange(count), start.x[matrix.columns])
+        highs.run()
+        info = highs.getInfo()
+        if info.primal_solution_status != highspy.kSolutionStatusFeasible:
+            return None
+        x = program.by_label(_array(highs.getSolution().col_value))
+        return Solution(x, info.objective_function_value, info.mip_dual_bound)
+
+
+def _inside(values: Floats, lower: Floats, upper: Floats) -> int:
+    return int(np.count_nonzero((values > lower + _AT_BOUND) & (values < upper - _AT_BOUND)))

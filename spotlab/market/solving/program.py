@@ -1,0 +1,187 @@
+"""A linopy model whose costs, bounds and right-hand sides live in flat numpy arrays.
+
+Constraints are written once, in linopy. All that changes between solves is written through
+views into the arrays, which are indexed by linopy's labels.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import linopy
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import sparse
+
+from spotlab.scenarios.series import Bools, Floats, Ints
+
+
+class SolverError(RuntimeError):
+    """The solver gave no usable solution."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Family:
+    """A run of labels, and the shape in which a block sees it."""
+
+    program: "Program"
+    span: slice
+    shape: tuple[int, ...]
+    axes: tuple[int, ...]
+
+    def of(self, flat: np.ndarray) -> np.ndarray:
+        """This family's part of an array over all labels, as a view."""
+        return flat[self.span].reshape(self.shape).transpose(self.axes)
+
+    @property
+    def labels(self) -> Ints:
+        return np.arange(self.span.start, self.span.stop).reshape(self.shape).transpose(self.axes)
+
+
+@dataclass(frozen=True, eq=False)
+class Columns(_Family):
+    """A linopy variable, and views of its numbers."""
+
+    var: linopy.Variable
+
+    @property
+    def cost(self) -> Floats:
+        return self.of(self.program.cost)
+
+    @property
+    def lower(self) -> Floats:
+        return self.of(self.program.lower)
+
+    @property
+    def upper(self) -> Floats:
+        return self.of(self.program.upper)
+
+
+class Rows(_Family):
+    """A linopy constraint, and a view of its right-hand side."""
+
+    @property
+    def rhs(self) -> Floats:
+        return self.of(self.program.rhs)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Arrays over all labels. Masked entries are zero, and a MILP has no duals."""
+
+    x: Floats
+    objective: float
+    bound: float
+    duals: Floats | None = None
+    unique_duals: bool = False
+
+    def value(self, columns: Columns) -> Floats:
+        return columns.of(self.x)
+
+    def dual(self, rows: Rows) -> Floats:
+        """The rise in the objective per unit more right-hand side."""
+        if self.duals is None:
+            raise SolverError("The solver returned no duals, so there are no prices.")
+        return rows.of(self.duals)
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """The coefficients of the unmasked labels, in the order in which a solver sees them."""
+
+    columns: Ints
+    rows: Ints
+    coefficients: sparse.csr_array
+    row_has_lower: Bools
+    row_has_upper: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class Numbers:
+    """Costs and bounds, in the order of a Matrix."""
+
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    row_lower: Floats
+    row_upper: Floats
+    offset: float = 0.0
+
+
+class Program:
+    def __init__(self) -> None:
+        with self.building():
+            self.model = linopy.Model(sparse=True)
+        self.cost, self.lower, self.upper, self.rhs = (np.zeros(0) for _ in range(4))
+        self.offset = 0.0  # the objective's constant term
+        self._matrix: Matrix | None = None
+
+    @staticmethod
+    @contextmanager
+    def building() -> Iterator[None]:
+        """Write expressions under linopy's strict alignment, and leave its options as found."""
+        with linopy.options as options:
+            options.set_value(semantics="v1")
+            yield
+
+    def variable(
+        self,
+        name: str,
+        coords: Sequence[pd.Index],
+        lower: float = 0.0,
+        upper: float = np.inf,
+        mask: xr.DataArray | None = None,
+    ) -> Columns:
+        if mask is not None:
+            mask = mask.broadcast_like(xr.DataArray(False, coords=coords))
+        var = self.model.add_variables(lower, upper, coords=coords, name=name, mask=mask)
+        self.cost = np.append(self.cost, np.zeros(var.size))
+        self.lower = np.append(self.lower, np.full(var.size, lower))
+        self.upper = np.append(self.upper, np.full(var.size, upper))
+        self._matrix = None
+        return Columns(self, slice(*var.range), var.shape, tuple(range(var.ndim)), var)
+
+    def constrain(self, name: str, constraint: Any, mask: xr.DataArray | None = None) -> Rows:
+        """Add `expression <sign> 0`. A block loads any other right-hand side."""
+        labels = self.model.add_constraints(constraint, name=name, mask=mask).labels
+        first = len(self.rhs)
+        self.rhs = np.append(self.rhs, np.zeros(labels.size))
+        self._matrix = None
+        time_first = sorted(range(labels.ndim), key=lambda axis: labels.dims[axis] != "time")
+        return Rows(self, slice(first, len(self.rhs)), labels.shape, tuple(time_first))
+
+    @property
+    def matrix(self) -> Matrix:
+        if self._matrix is None:
+            with self.building():
+                found = self.model.matrices
+            self._matrix = Matrix(
+                found.vlabels.astype(np.intp),
+                found.clabels.astype(np.intp),
+                sparse.csr_array(found.A),
+                found.sense != "<",
+                found.sense != ">",
+            )
+        return self._matrix
+
+    def numbers(self) -> Numbers:
+        matrix = self.matrix
+        columns, rhs = matrix.columns, self.rhs[matrix.rows]
+        return Numbers(
+            self.cost[columns],
+            self.lower[columns],
+            self.upper[columns],
+            np.where(matrix.row_has_lower, rhs, -np.inf),
+            np.where(matrix.row_has_upper, rhs, np.inf),
+            self.offset,
+        )
+
+    def by_label(self, x: Floats) -> Floats:
+        """From the order of the matrix's columns to that of the labels."""
+        if not np.isfinite(x).all():
+            raise SolverError("The solver returned values that are not numbers.")
+        spread = np.zeros(len(self.cost))
+        spread[self.matrix.columns] = x
+        return spread

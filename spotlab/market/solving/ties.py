@@ -1,0 +1,115 @@
+"""The tie rule: among the optimal solutions, equal bids are filled in equal proportion.
+
+The lowest fill of every group of equal bids is raised as far as it will go. Bids that cannot
+rise further are held there, and the rest go round again.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from spotlab.market.solving.highs import Handle
+from spotlab.market.solving.program import Numbers, Program, Solution
+from spotlab.scenarios.series import Bools, Floats, Ints
+
+_ZERO = 1e-7  # of a dual or a reduced cost
+_EVEN = 1e-7  # difference between fills that counts as none
+
+
+@dataclass(frozen=True, eq=False)
+class Rivals:
+    """Columns that may tie: those with the same `market` and the same cost do."""
+
+    labels: Ints
+    market: Ints
+    owner: Ints
+
+
+def share_ties(program: Program, solution: Solution, rivals: Rivals, held: Ints) -> Solution:
+    """An equally good solution with ties shared. The labels in `held` keep their values."""
+    matrix = program.matrix
+    assert solution.duals is not None
+    duals = solution.duals[matrix.rows]
+    reduced = program.cost[matrix.columns] - duals @ matrix.coefficients
+    movable = np.zeros(len(program.cost), bool)
+    movable[matrix.columns] = np.abs(reduced) < _ZERO
+    movable &= program.upper > program.lower + _EVEN
+    movable[held] = False
+    labels, groups = _uneven_groups(program, solution.x, rivals, movable[rivals.labels])
+    if not len(labels):
+        return solution
+    free = movable[matrix.columns]
+    coefficients, face = _optimal_face(program, solution.x[matrix.columns], free, duals)
+    members = np.searchsorted(matrix.columns[free], labels)
+    x = solution.x.copy()
+    x[matrix.columns[free]] += _level(coefficients, face, members, groups, solution.x[labels])
+    return replace(solution, x=x)
+
+
+def _uneven_groups(program: Program, x: Floats, rivals: Rivals, free: Bools) -> tuple[Ints, Ints]:
+    """The free rivals that tie with another owner at a different fill, and their groups."""
+    labels, market, owner = rivals.labels[free], rivals.market[free], rivals.owner[free]
+    order = np.lexsort((program.cost[labels], market))
+    labels, market, owner = labels[order], market[order], owner[order]
+    cost, fill = program.cost[labels], x[labels] / program.upper[labels]
+    same = (market[1:] == market[:-1]) & (cost[1:] - cost[:-1] < _ZERO)
+    if not same.any():
+        return labels[:0], labels[:0]
+    group = np.concatenate([[0], np.cumsum(~same)])
+    uneven = group[1:][same & (np.abs(fill[1:] - fill[:-1]) > _EVEN)]
+    shared = group[1:][same & (owner[1:] != owner[:-1])]
+    if not np.isin(uneven, shared).any():
+        return labels[:0], labels[:0]
+    # Even groups join in, or levelling the others could upset them.
+    keep = np.isin(group, shared)
+    return labels[keep], np.unique(group[keep], return_inverse=True)[1]
+
+
+def _optimal_face(
+    program: Program, x: Floats, free: Bools, duals: Floats
+) -> tuple[sparse.csr_array, Numbers]:
+    """The moves of the free columns that keep `x` feasible and optimal. No move is one."""
+    numbers, coefficients = program.numbers(), program.matrix.coefficients
+    activity, loose = coefficients @ x, np.abs(duals) < _ZERO
+    coefficients = coefficients[:, free]
+    rows = np.diff(coefficients.indptr) > 0
+    return coefficients[rows], Numbers(
+        cost=np.zeros(np.count_nonzero(free)),
+        lower=np.minimum(numbers.lower - x, 0)[free],
+        upper=np.maximum(numbers.upper - x, 0)[free],
+        row_lower=np.where(loose, np.minimum(numbers.row_lower - activity, 0), 0)[rows],
+        row_upper=np.where(loose, np.maximum(numbers.row_upper - activity, 0), 0)[rows],
+    )
+
+
+def _level(
+    coefficients: sparse.csr_array, face: Numbers, members: Ints, groups: Ints, award: Floats
+) -> Floats:
+    """The move that raises each group's lowest fill, then its next lowest, and so on."""
+    (rows, columns), count, levels = coefficients.shape, len(members), groups.max() + 1
+    size, each = award + face.upper[members], np.arange(count)
+    # award + move ≥ size · level of the group
+    picks = sparse.csr_array((np.ones(count), (each, members)), shape=(count, columns))
+    sizes = sparse.csr_array((-size, (each, groups)), shape=(count, levels))
+    problem = Numbers(
+        np.append(face.cost, -np.bincount(groups, size)),
+        np.append(face.lower, np.zeros(levels)),
+        np.append(face.upper, np.ones(levels)),
+        np.append(face.row_lower, -award),
+        np.append(face.row_upper, np.full(count, np.inf)),
+    )
+    handle = Handle(sparse.block_array([[coefficients, None], [picks, sizes]], format="csr"), problem)
+    rising = np.ones(count, bool)
+    while True:
+        move, duals = handle.solve_lp()
+        stuck = rising & ((duals[rows:] > _ZERO) | (move[columns:][groups] > 1 - _EVEN))
+        rising &= ~stuck
+        if not (stuck.any() and rising.any()):
+            return move[:columns]
+        lower, row_lower = problem.lower.copy(), problem.row_lower.copy()
+        lower[members[stuck]] = np.minimum(move, problem.upper)[members[stuck]]
+        row_lower[rows:][stuck] = -np.inf
+        cost = np.append(face.cost, -np.bincount(groups, size * rising))
+        problem = replace(problem, cost=cost, lower=lower, row_lower=row_lower)
+        handle.update(problem)

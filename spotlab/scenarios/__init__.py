@@ -1,0 +1,1 @@
+"""What the world is: the grid, its assets, their series and the market rules."""

@@ -1,0 +1,199 @@
+"""What agents own: generators, wind and solar farms, storage, loads and tie-lines."""
+
+from itertools import pairwise
+from typing import Annotated, NamedTuple, Self
+
+from pydantic import Field, NaiveDatetime, model_validator
+
+from spotlab.scenarios.record import (
+    Efficiency,
+    Name,
+    NonNegative,
+    Number,
+    Positive,
+    Record,
+    mistake,
+)
+
+MOST_STEPS = 1000
+
+
+class Step(NamedTuple):
+    """Output from the step before up to `to_mw` costs `price` per MWh."""
+
+    to_mw: Number
+    price: Number
+
+
+class Generator(Record):
+    """A dispatchable unit. Its costs are the true ones, which the operator never sees."""
+
+    name: Name
+    bus: Name
+    technology: Name = "thermal"
+    max_mw: Number
+    min_mw: Number = 0.0
+
+    marginal_cost: Number | None = None
+    cost_steps: Annotated[tuple[Step, ...], Field(max_length=MOST_STEPS)] = ()
+    no_load_cost: Number = 0.0  # per hour on
+    start_cost: NonNegative = 0.0  # a hot start
+    warm_start_cost: NonNegative | None = None
+    cold_start_cost: NonNegative | None = None
+    stop_cost: NonNegative = 0.0
+
+    warm_after_h: NonNegative = 10.0
+    cold_after_h: NonNegative = 72.0
+    min_up_h: NonNegative = 0.0
+    min_down_h: NonNegative = 0.0
+    max_starts: Annotated[int, Field(ge=0, le=10_000)] | None = None  # a day
+    ramp_up_mw_per_h: Positive | None = None
+    ramp_down_mw_per_h: Positive | None = None
+    start_mw: Number | None = None  # most output in the first period on
+    stop_mw: Number | None = None  # most output in the last period on
+    must_run: bool = False
+    status_profile: Name | None = None
+
+    initial_on: bool = True
+    initial_h: Positive | None = None  # hours on, or off, before the run; None is "long"
+    initial_mw: Number | None = None
+
+    @property
+    def cost_curve(self) -> tuple[Step, ...]:
+        return self.cost_steps or (Step(self.max_mw, self.marginal_cost or 0.0),)
+
+    @property
+    def start_costs(self) -> tuple[float, float, float]:
+        """The cost of a hot, a warm and a cold start."""
+        warm = self.start_cost if self.warm_start_cost is None else self.warm_start_cost
+        return self.start_cost, warm, warm if self.cold_start_cost is None else self.cold_start_cost
+
+    @model_validator(mode="after")
+    def _limits_agree(self) -> Self:
+        if self.min_mw > self.max_mw:
+            raise mistake("min_mw", f"{self.min_mw:g} is above max_mw, {self.max_mw:g}. Lower it.")
+        for column in ("start_mw", "stop_mw"):
+            if (mw := getattr(self, column)) is not None and mw < self.min_mw:
+                raise mistake(column, f"{mw:g} is below min_mw, {self.min_mw:g}. Raise it.")
+        if self.warm_after_h > self.cold_after_h:
+            raise mistake("warm_after_h", "is later than cold_after_h. Lower it.")
+        if self.must_run and self.status_profile:
+            raise mistake("status_profile", "a must-run unit has no schedule. Clear one of them.")
+        if self.initial_mw is not None:
+            if not self.initial_on and self.initial_mw != 0:
+                raise mistake("initial_mw", "the unit starts off. Use 0, or set initial_on.")
+            if self.initial_on and not self.min_mw <= self.initial_mw <= self.max_mw:
+                raise mistake(
+                    "initial_mw",
+                    f"{self.initial_mw:g} is outside {self.min_mw:g} to {self.max_mw:g} MW. "
+                    "Correct it, or set initial_on to no.",
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _costs_rise(self) -> Self:
+        if (self.marginal_cost is None) == (not self.cost_steps):
+            raise mistake("marginal_cost", "give either marginal_cost or cost steps, but not both.")
+        for k, (below, step) in enumerate(pairwise(self.cost_steps), start=1):
+            if step.to_mw <= below.to_mw:
+                raise mistake(
+                    f"cost_steps.{k}.to_mw",
+                    f"{step.to_mw:g} is not above the step before. Give each step's upper end.",
+                )
+            if step.price < below.price:
+                raise mistake(
+                    f"cost_steps.{k}.price",
+                    f"{step.price:g} is below the step before, {below.price:g}. "
+                    "Prices must not fall as output rises.",
+                )
+        if self.cost_curve[-1].to_mw < self.max_mw:
+            raise mistake(
+                f"cost_steps.{len(self.cost_steps) - 1}.to_mw",
+                f"the last step ends below max_mw. Extend it to {self.max_mw:g}.",
+            )
+        hot, warm, cold = self.start_costs
+        if not hot <= warm <= cold:
+            column = "warm_start_cost" if warm < hot else "cold_start_cost"
+            raise mistake(column, "a colder start cannot cost less than a warmer one. Raise it.")
+        return self
+
+
+class Renewable(Record):
+    """A wind or solar farm, able to give `capacity_mw` times its profile."""
+
+    name: Name
+    bus: Name
+    technology: Name = "wind"
+    capacity_mw: NonNegative
+    profile: Name | None = None
+    marginal_cost: Number = 0.0
+    price_taker: bool = False
+
+
+class Storage(Record):
+    """A battery or pumped store. Power is measured at the grid, energy inside the store."""
+
+    name: Name
+    bus: Name
+    technology: Name = "storage"
+    power_mw: Positive
+    energy_mwh: Positive
+    min_soc_mwh: NonNegative = 0.0
+    initial_soc_mwh: NonNegative | None = None
+    charge_efficiency: Efficiency = 0.95
+    discharge_efficiency: Efficiency = 0.95
+    wear_cost: NonNegative = 0.0  # per MWh discharged
+
+    @property
+    def starting_soc_mwh(self) -> float:
+        if self.initial_soc_mwh is None:
+            return (self.min_soc_mwh + self.energy_mwh) / 2
+        return self.initial_soc_mwh
+
+    @model_validator(mode="after")
+    def _charge_fits(self) -> Self:
+        if self.min_soc_mwh > self.energy_mwh:
+            raise mistake("min_soc_mwh", "is above energy_mwh. Lower it.")
+        if not self.min_soc_mwh <= self.starting_soc_mwh <= self.energy_mwh:
+            raise mistake("initial_soc_mwh", "must lie between min_soc_mwh and energy_mwh.")
+        return self
+
+
+class User(Record):
+    """A consumer whose base load is `load_mw` times its profile."""
+
+    name: Name
+    bus: Name
+    load_mw: Number
+    profile: Name | None = None
+    on_tariff: bool = False
+
+
+class TieLine(Record):
+    """A link over which `trader` buys power outside at `price` times its profile."""
+
+    name: Name
+    bus: Name
+    trader: Name
+    technology: Name = "import"
+    max_mw: NonNegative
+    price: Number
+    price_profile: Name | None = None
+
+
+class Outage(Record):
+    """From `start` until `end`, a unit can give only `available_mw`."""
+
+    unit: Name
+    start: NaiveDatetime
+    end: NaiveDatetime
+    available_mw: NonNegative = 0.0
+
+    @model_validator(mode="after")
+    def _ends_after_it_starts(self) -> Self:
+        if self.end <= self.start:
+            raise mistake("end", "is not after start. Give the time at which the unit is back.")
+        return self
+
+
+Unit = Generator | Renewable | TieLine | Storage

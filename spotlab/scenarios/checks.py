@@ -1,0 +1,178 @@
+"""Checks that span a scenario's tables. A problem's row counts from 1 in its table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from datetime import timedelta
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from spotlab.scenarios.errors import Problem, suggest
+from spotlab.scenarios.grid import islands
+from spotlab.scenarios.rules import RESERVE_PRODUCTS
+
+if TYPE_CHECKING:
+    from spotlab.scenarios.scenario import Scenario
+
+SETTINGS = "scenario.toml"
+GRID_COMPANY = "grid_company"
+OTHER_PROVINCES = "other_provinces"
+
+_UNIT_TABLES = ("generators", "renewables", "tie_lines", "storage")
+_ASSET_TABLES = (*_UNIT_TABLES, "users")
+
+
+def cross_check(scenario: Scenario) -> list[Problem]:
+    problems = [
+        *_repeated_names(scenario),
+        *_unknown_names(scenario),
+        *_series_cover_the_run(scenario),
+        *_rules_fit(scenario),
+    ]
+    # These look names up, so they wait until all names are right.
+    return problems or [*_islands_are_live(scenario), *_profiles_in_range(scenario)]
+
+
+def _rows(scenario: Scenario, *tables: str) -> Iterator[tuple[str, int, Any]]:
+    for table in tables:
+        for row, item in enumerate(getattr(scenario, table), start=1):
+            yield table, row, item
+
+
+def _repeated_names(scenario: Scenario) -> Iterator[Problem]:
+    accounts = dict.fromkeys((GRID_COMPANY, OTHER_PROVINCES), "the ledger")
+    for tables, taken in ((("buses",), {}), (("lines", "sections"), {}), (_ASSET_TABLES, accounts)):
+        for table, row, item in _rows(scenario, *tables):
+            if item.name in taken:
+                message = f"{item.name!r} is already used in {taken[item.name]}. Rename one."
+                yield Problem(message, table, row, "name")
+            taken[item.name] = table
+    for table, row, tie in _rows(scenario, "tie_lines"):
+        if accounts.get(tie.trader, table) != table:
+            message = f"{tie.trader!r} is already used in {accounts[tie.trader]}. Rename one."
+            yield Problem(message, table, row, "trader")
+
+
+def _unknown_names(scenario: Scenario) -> Iterator[Problem]:
+    known = {
+        "buses": {bus.name for bus in scenario.buses},
+        "lines": {line.name for line in scenario.lines},
+        "units": {unit.name for unit in scenario.units},
+        "forecasts": set(scenario.forecasts.names if scenario.forecasts else ()),
+    }
+    unknown = 0
+
+    def look_up(name: str | None, among: str, *place: Any) -> Iterator[Problem]:
+        nonlocal unknown
+        if name is not None and name not in known[among]:
+            unknown += 1
+            # Finding the nearest name is slow, and only the first few problems are shown.
+            near = sorted(known[among]) if unknown < 30 else []
+            cure = suggest(name, near, f"Correct it, or add it to the {among}.")
+            yield Problem(f"{name!r} is not among the {among}. {cure}", *place)
+
+    for tables, column, among in (
+        (_ASSET_TABLES, "bus", "buses"),
+        (("lines",), "from_bus", "buses"),
+        (("lines",), "to_bus", "buses"),
+        (("renewables", "users"), "profile", "forecasts"),
+        (("generators",), "status_profile", "forecasts"),
+        (("tie_lines",), "price_profile", "forecasts"),
+        (("outages",), "unit", "units"),
+    ):
+        for table, row, item in _rows(scenario, *tables):
+            yield from look_up(getattr(item, column), among, table, row, column)
+    for table, row, section in _rows(scenario, "sections"):
+        if not section.lines:
+            yield Problem("the section has no lines. List them.", table, row, "name")
+        for k, line in enumerate(section.lines):
+            yield from look_up(line, "lines", table, row, f"lines.{k}.line")
+    for product, need in zip(RESERVE_PRODUCTS, scenario.rules.reserve.requirements, strict=True):
+        key = f"rules.reserve.{product}.profile"
+        yield from look_up(need.profile, "forecasts", SETTINGS, None, key)
+    for name in scenario.actuals.names if scenario.actuals else ():
+        yield from look_up(name, "forecasts", "actuals", None, name)
+
+
+def _series_cover_the_run(scenario: Scenario) -> Iterator[Problem]:
+    forecasts, actuals = scenario.forecasts, scenario.actuals
+    if forecasts is None:
+        return
+    day = timedelta(minutes=scenario.periods * scenario.period_minutes)
+    covered = forecasts.end - scenario.start_time
+    spans = f"the forecasts run from {forecasts.start} to {forecasts.end}"
+    if not forecasts.start <= scenario.start_time < forecasts.end:
+        message = f"the run starts on {scenario.start}, but {spans}. Start within them."
+        yield Problem(message, SETTINGS, None, "start")
+    elif scenario.repeat_series and covered % day:
+        message = f"only whole days can repeat, but {spans}. Complete the last day."
+        yield Problem(message, SETTINGS, None, "repeat_series")
+    elif not scenario.repeat_series and covered / day < scenario.days:
+        message = (
+            f"{scenario.days} days are asked for, but {spans}. "
+            "Run fewer days, extend the series, or set repeat_series = true."
+        )
+        yield Problem(message, SETTINGS, None, "days")
+    if actuals and (
+        actuals.minutes != forecasts.minutes
+        or (actuals.start, actuals.end) != (forecasts.start, forecasts.end)
+    ):
+        message = f"the times differ from those of the forecasts: {spans}. Use the same rows."
+        yield Problem(message, "actuals", None, "time")
+
+
+def _rules_fit(scenario: Scenario) -> Iterator[Problem]:
+    rules = scenario.rules
+    if not scenario.units:
+        yield Problem("nothing supplies power. Add a generator or another unit.", "generators")
+    if not scenario.users:
+        yield Problem("nothing uses power. Add a user.", "users")
+    technologies = sorted({unit.technology for unit in scenario.units})
+    for technology in rules.offer_caps.keys() - technologies:
+        message = f"no unit has this technology. {suggest(technology, technologies)}"
+        yield Problem(message, SETTINGS, None, f"rules.offer_caps.{technology}")
+    agents = [item.name for table, _, item in _rows(scenario, *_ASSET_TABLES) if table != "tie_lines"]
+    agents += scenario.traders
+    for name in scenario.strategies.agents.keys() - agents:
+        cure = suggest(name, agents, "Name a generator, renewable, store, user or trader.")
+        yield Problem(f"there is no such agent. {cure}", SETTINGS, None, f"strategies.agents.{name}")
+    for table, row, user in _rows(scenario, "users"):
+        if user.on_tariff and rules.tariff is None:
+            yield Problem("there is no tariff. Set rules.tariff.", table, row, "on_tariff")
+    for table, row, unit in _rows(scenario, "generators"):
+        if unit.cost_curve[-1].price >= rules.penalties.shortage:
+            message = (
+                "energy here costs more than shedding load. Check the unit of money, "
+                "or raise rules.penalties.shortage and the other penalties."
+            )
+            yield Problem(message, table, row, "marginal_cost")
+
+
+def _islands_are_live(scenario: Scenario) -> Iterator[Problem]:
+    used = {item.bus for _, _, item in _rows(scenario, *_ASSET_TABLES)}
+    for island in islands(scenario.buses, scenario.lines):
+        buses = [scenario.buses[i] for i in island]
+        if used.isdisjoint(bus.name for bus in buses):
+            message = f"no unit or user is connected to {buses[0].name!r}. Connect it or remove it."
+            yield Problem(message, "buses", island[0] + 1, "name")
+        if len(buses) > 1 and buses[1].reference:
+            message = f"{buses[0].name!r} is already this island's reference. Keep one."
+            yield Problem(message, "buses", island[1] + 1, "reference")
+
+
+def _profiles_in_range(scenario: Scenario) -> Iterator[Problem]:
+    shares = {farm.profile for farm in scenario.renewables}
+    statuses = {unit.status_profile for unit in scenario.generators}
+    for source, series in (("forecasts", scenario.forecasts), ("actuals", scenario.actuals)):
+        if series is None:
+            continue
+        for name, values in zip(series.names, series.values.T, strict=True):
+            if name in statuses:
+                wrong, cure = (values != 0) & (values != 1), "Give 1 for on and 0 for off."
+            elif name in shares:
+                wrong, cure = (values < 0) | (values > 1), "Give a share of capacity, from 0 to 1."
+            else:
+                continue
+            for row in np.flatnonzero(wrong)[:3]:
+                yield Problem(f"{values[row]:g} cannot be used. {cure}", source, int(row) + 1, name)

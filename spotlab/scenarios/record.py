@@ -1,0 +1,87 @@
+"""The base of all validated, frozen input, and pydantic's errors in plain words."""
+
+import typing
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, StringConstraints, ValidationError
+from pydantic_core import PydanticCustomError
+
+from spotlab.scenarios.errors import InputError, Problem, suggest
+
+# Above this, a number swamps the solver's tolerances. Most likely its unit is wrong.
+LARGEST = 1e9
+
+Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)]
+Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
+NonNegative = Annotated[float, Field(ge=0, le=LARGEST)]
+Positive = Annotated[float, Field(gt=0, le=LARGEST)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Efficiency = Annotated[float, Field(gt=0, le=1)]
+
+
+class _PlainErrors(type(BaseModel)):  # type: ignore[misc]
+    """Calling the class raises InputError. Nested validation does not pass through here."""
+
+    def __call__(cls, *args: Any, **fields: Any) -> Any:
+        try:
+            return super().__call__(*args, **fields)
+        except ValidationError as error:
+            source = cls.__name__ + (f" {fields['name']!r}" if "name" in fields else "")
+            raise InputError(*problems_in(error, cls, source)) from None
+
+
+class _Frozen(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some fields changed."""
+        return type(self)(**{**{key: getattr(self, key) for key in self.model_fields_set}, **changes})
+
+
+if typing.TYPE_CHECKING:
+    Record = _Frozen
+else:
+
+    class Record(_Frozen, metaclass=_PlainErrors):
+        """Frozen input that is validated when it is made."""
+
+
+def mistake(column: str, message: str) -> PydanticCustomError:
+    """What a validator raises when fields disagree, so that the error can name a column."""
+    return PydanticCustomError("mistake", "{message}", {"column": column, "message": message})
+
+
+def problems_in(
+    error: ValidationError, model: type[BaseModel], source: str | None, row: int | None = None
+) -> Iterator[Problem]:
+    for detail in error.errors():
+        path = [str(part) for part in detail["loc"]]
+        if detail["type"] == "mistake":
+            path.append(detail["ctx"]["column"])
+        yield Problem(_wording(detail, model), source, row, ".".join(path) or None)
+
+
+def _wording(detail: Mapping[str, Any], model: type[BaseModel]) -> str:
+    kind, given = detail["type"], detail["input"]
+    if kind == "mistake":
+        return str(detail["msg"])
+    if kind == "missing":
+        return "a value is needed here. Fill it in."
+    if kind == "extra_forbidden":
+        *parents, name = detail["loc"]
+        return f"{name!r} is not known. {suggest(str(name), _fields_at(model, parents))}"
+    if kind == "model_type":
+        return f"{given!r} cannot be used. Give a table of settings."
+    should = detail["msg"].removeprefix("Value error, ").replace("Input should", "It should")
+    return f"{repr(given)[:80]} cannot be used. {should.split(', unable')[0].rstrip('.')}."
+
+
+def _fields_at(model: Any, path: list[Any]) -> list[str]:
+    for part in path:
+        if part in getattr(model, "model_fields", {}):
+            model = model.model_fields[part].annotation
+            model = next((t for t in typing.get_args(model) if hasattr(t, "model_fields")), model)
+    return list(getattr(model, "model_fields", ()))

@@ -1,0 +1,115 @@
+"""The market's rules, and the choice of strategies. Prices are money per MWh."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import ConfigDict, Field, model_validator
+
+from spotlab.scenarios.record import Name, NonNegative, Number, Positive, Record, Share, mistake
+
+
+class Requirement(Record):
+    """MW of reserve: `mw` times its profile, plus shares of load and of offered renewables."""
+
+    mw: NonNegative = 0.0
+    profile: Name | None = None
+    load_share: Share = 0.0
+    renewable_share: Share = 0.0
+
+    @property
+    def applies(self) -> bool:
+        return bool(self.mw or self.load_share or self.renewable_share)
+
+
+class Reserve(Record):
+    """Spinning reserve is the part of up reserve that units can ramp to in time."""
+
+    up: Requirement = Requirement()
+    down: Requirement = Requirement()
+    spinning: Requirement = Requirement()
+    spinning_minutes: Positive = 10.0
+
+    @property
+    def requirements(self) -> tuple[Requirement, Requirement, Requirement]:
+        """In the order of RESERVE_PRODUCTS."""
+        return self.up, self.down, self.spinning
+
+
+RESERVE_PRODUCTS = ("up", "down", "spinning")
+
+
+class Penalties(Record):
+    """What the operator pays in its objective for each MWh of slack."""
+
+    shortage: Positive = 10_000.0
+    surplus: Positive = 10_000.0
+    overload: Positive = 50_000.0
+    reserve: Positive = 2_000.0
+    storage_target: Positive = 2_000.0
+    curtailment: Annotated[Positive, Field(ge=0.001)] = 0.01
+
+
+class SolverSettings(Record):
+    """`fresh` builds and solves a new linopy model each time, as any solver but HiGHS does."""
+
+    gap: Annotated[float, Field(ge=0, lt=1)] = 0.001
+    time_limit_s: Positive = 600.0
+    name: Name = "highs"
+    fresh: bool = False
+
+
+class Rules(Record):
+    """How the market clears and settles."""
+
+    commitment: Literal["optimised", "given"] = "optimised"
+    demand_side: Literal["fixed_tariff", "quantity", "price_and_quantity"] = "price_and_quantity"
+    tariff: Number | None = None
+    network_tariff: NonNegative = 0.0
+    offer_floor: Number | None = None
+    offer_cap: Number | None = None
+    offer_caps: dict[Name, Number] = Field(default_factory=dict)  # by technology
+    price_floor: Number | None = None
+    price_cap: Number | None = None
+    reserve: Reserve = Reserve()
+    penalties: Penalties = Penalties()
+    solver: SolverSettings = SolverSettings()
+
+    @model_validator(mode="after")
+    def _choices_combine(self) -> Self:
+        if self.demand_side == "fixed_tariff" and self.tariff is None:
+            raise mistake("demand_side", "users on a fixed tariff need one. Set rules.tariff.")
+        caps = [self.offer_cap, *self.offer_caps.values()]
+        for key, floor, above in (
+            ("offer_floor", self.offer_floor, caps),
+            ("price_floor", self.price_floor, [self.price_cap]),
+        ):
+            if floor is not None and any(cap is not None and cap < floor for cap in above):
+                raise mistake(key, f"{floor:g} is above a cap. Lower it, or raise the cap.")
+        return self
+
+
+class StrategyChoice(Record):
+    """A strategy's name or import path. Every other key is one of its parameters."""
+
+    model_config = ConfigDict(extra="allow")
+
+    name: Name
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_alone(cls, given: Any) -> Any:
+        return {"name": given} if isinstance(given, str) else given
+
+
+class Strategies(Record):
+    """The strategy of each kind of agent, and under `agents` those of single agents."""
+
+    generator: StrategyChoice = StrategyChoice(name="cost")
+    renewable: StrategyChoice = StrategyChoice(name="forecast")
+    storage: StrategyChoice = StrategyChoice(name="operator")
+    user: StrategyChoice = StrategyChoice(name="fixed")
+    trader: StrategyChoice = StrategyChoice(name="import_when_cheaper")
+    agents: dict[Name, StrategyChoice] = Field(default_factory=dict)

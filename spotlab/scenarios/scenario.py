@@ -1,0 +1,188 @@
+"""A whole input to a simulation."""
+
+import copy
+import re
+from collections.abc import Mapping, Sequence
+from datetime import date, datetime, time
+from typing import Annotated, Any, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import (
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from spotlab.scenarios.assets import Generator, Outage, Renewable, Storage, TieLine, Unit, User
+from spotlab.scenarios.checks import cross_check
+from spotlab.scenarios.errors import InputError, Problem, refuse
+from spotlab.scenarios.grid import Bus, Line, Section
+from spotlab.scenarios.record import Name, Record, mistake, problems_in
+from spotlab.scenarios.rules import Rules, Strategies
+from spotlab.scenarios.series import Profiles, Series, as_series
+
+FORMAT_VERSION = 1
+DAY_MINUTES = 1440
+
+TABLES: dict[str, type[Record]] = {
+    "buses": Bus,
+    "lines": Line,
+    "sections": Section,
+    "generators": Generator,
+    "renewables": Renewable,
+    "tie_lines": TieLine,
+    "storage": Storage,
+    "users": User,
+    "outages": Outage,
+}
+SERIES = ("forecasts", "actuals")
+
+
+class Settings(Record):
+    """What scenario.toml holds."""
+
+    name: Name = "scenario"
+    description: str = ""
+    currency: Name = "CNY"
+    start: Annotated[date, Field(ge=date(1900, 1, 1), le=date(2200, 1, 1))] = date(2025, 1, 1)
+    days: Annotated[int, Field(ge=1, le=100_000)] = 1
+    period_minutes: Annotated[int, Field(ge=1, le=DAY_MINUTES)] = 60
+    periods_per_day: Annotated[int, Field(ge=1, le=DAY_MINUTES)] | None = None
+    repeat_series: bool = False
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    notes: tuple[str, ...] = ()
+    rules: Rules = Rules()
+    strategies: Strategies = Strategies()
+
+    @model_validator(mode="after")
+    def _periods_fill_a_day(self) -> Self:
+        if DAY_MINUTES % self.period_minutes:
+            raise mistake("period_minutes", "must divide a day evenly. Use 5, 15, 30 or 60.")
+        return self
+
+    @property
+    def periods(self) -> int:
+        """Periods in a market day."""
+        return self.periods_per_day or DAY_MINUTES // self.period_minutes
+
+    @property
+    def period_hours(self) -> float:
+        return self.period_minutes / 60
+
+    @property
+    def start_time(self) -> datetime:
+        return datetime.combine(self.start, time())
+
+    def times(self, first: int, periods: int) -> np.ndarray:
+        """The start of each period, counted from the run's first."""
+        step = np.timedelta64(self.period_minutes, "m")
+        return np.datetime64(self.start, "s") + step * np.arange(first, first + periods)
+
+
+class Scenario(Settings):
+    """The grid, its assets, their series, the rules and the strategies.
+
+    Tables are kept in the order of their names, so the order of input rows never matters.
+    """
+
+    model_config = ConfigDict(arbitrary_types_allowed=True)
+
+    buses: tuple[Bus, ...]
+    lines: tuple[Line, ...] = ()
+    sections: tuple[Section, ...] = ()
+    generators: tuple[Generator, ...] = ()
+    renewables: tuple[Renewable, ...] = ()
+    tie_lines: tuple[TieLine, ...] = ()
+    storage: tuple[Storage, ...] = ()
+    users: tuple[User, ...] = ()
+    outages: tuple[Outage, ...] = ()
+    forecasts: Series | None = None
+    actuals: Series | None = None
+
+    @field_validator(*SERIES, mode="before")
+    @classmethod
+    def _from_columns(cls, given: Any, info: ValidationInfo) -> Series | None:
+        if given is None or isinstance(given, Series):
+            return given
+        start = datetime.combine(info.data.get("start", date.today()), time())
+        return as_series(given, str(info.field_name), start, info.data.get("period_minutes", 60))
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        refuse(cross_check(self))
+        for table in TABLES:
+            self.__dict__[table] = tuple(sorted(getattr(self, table), key=_natural_order))
+        return self
+
+    def __repr__(self) -> str:
+        counts = [f"{len(rows)} {table}" for table in TABLES if (rows := getattr(self, table))]
+        days = f"{self.days} day{'s' * (self.days > 1)} of {self.periods} periods"
+        return f"Scenario({self.name!r}: {', '.join([days, *counts]).replace('_', '-')})"
+
+    __str__ = __repr__
+
+    @property
+    def units(self) -> tuple[Unit, ...]:
+        """Everything that injects power, in the order of the `unit` axis."""
+        return (*self.generators, *self.renewables, *self.tie_lines, *self.storage)
+
+    @property
+    def traders(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(tie.trader for tie in self.tie_lines))
+
+    def span(self, table: str) -> slice:
+        """Where one table's units lie on the `unit` axis."""
+        order = ["generators", "renewables", "tie_lines", "storage"]
+        first = sum(len(getattr(self, before)) for before in order[: order.index(table)])
+        return slice(first, first + len(getattr(self, table)))
+
+    def forecast(self, assets: Sequence[tuple[float, str | None]]) -> Profiles:
+        """Day-ahead values for assets, each given as its scale and its profile's name."""
+        return Profiles(self.forecasts, self.start_time, self.period_minutes, assets)
+
+    def actual(self, assets: Sequence[tuple[float, str | None]]) -> Profiles:
+        """As `forecast`, for what then happens. A profile without actuals comes true."""
+        series = self.forecasts
+        if series and self.actuals:
+            both: pd.DataFrame = series.to_frame()
+            both.update(self.actuals.to_frame())
+            series = Series(series.start, series.minutes, series.names, both.to_numpy())
+        return Profiles(series, self.start_time, self.period_minutes, assets)
+
+    def with_settings(self, settings: Mapping[str, Any]) -> "Scenario":
+        """A copy with keys of scenario.toml changed, as in `{"rules.price_cap": 800}`."""
+        current = self.model_dump(include=set(Settings.model_fields))
+        try:
+            changed = Settings.model_validate(overridden(current, settings))
+        except ValidationError as error:
+            raise InputError(*problems_in(error, Settings, "scenario.toml")) from None
+        return self.replace(**dict(changed))
+
+
+def overridden(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Nested settings with values replaced at dotted keys."""
+    result = copy.deepcopy(dict(settings))
+    for key, value in changes.items():
+        *parents, last = key.split(".")
+        table = result
+        for depth, parent in enumerate(parents):
+            child = table.setdefault(parent, {})
+            if parents[0] == "strategies" and isinstance(child, str):
+                child = table[parent] = {"name": child}
+            if not isinstance(child, dict):
+                owner = ".".join(parents[: depth + 1])
+                raise InputError(Problem(f"cannot set {key}: {owner} holds a single value."))
+            table = child
+        table[last] = value
+    return result
+
+
+def _natural_order(row: Record) -> tuple[Any, ...]:
+    """Bus 2 comes before bus 10."""
+    name = getattr(row, "name", None) or repr(row)
+    parts = re.split(r"([0-9]+)", name)
+    return [int(part) if i % 2 else part for i, part in enumerate(parts)], name
