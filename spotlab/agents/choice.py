@@ -25,7 +25,26 @@ from spotlab.scenarios.scenario import Scenario
 def check_strategies(scenario: Scenario) -> None:
     """Refuse unknown names and unusable parameters. No code of the user's is run."""
     chosen = {key: (kind, choice) for _, kind, key, choice in _choices(scenario)}
-    refuse(p for key, (kind, choice) in chosen.items() for p in _problems(scenario, kind, key, choice))
+    refuse(
+        p for key, (kind, choice) in chosen.items() for p in _problems(scenario, kind, key, choice)
+    )
+
+
+def with_files_in(folder: Path, scenario: Scenario) -> Scenario:
+    """A strategy's file lies beside scenario.toml, wherever the run is started."""
+
+    def placed(choice: StrategyChoice) -> StrategyChoice:
+        file, _, name = choice.name.rpartition(":")
+        if not file.endswith(".py") or not (folder / file).is_file():
+            return choice
+        return StrategyChoice(name=f"{(folder / file).resolve()}:{name}", **choice.parameters)
+
+    old = scenario.strategies
+    new = old.replace(
+        **{kind: placed(getattr(old, kind)) for kind in BUILT_IN},
+        agents={name: placed(choice) for name, choice in old.agents.items()},
+    )
+    return scenario if new.model_dump() == old.model_dump() else scenario.replace(strategies=new)
 
 
 def make_strategies(scenario: Scenario, given: Mapping[str, Strategy]) -> dict[str, Strategy]:
@@ -72,7 +91,9 @@ def _problems(scenario: Scenario, kind: str, key: str, choice: StrategyChoice) -
         return
     if choice.name not in BUILT_IN[kind]:
         cure = f"Use {', '.join(BUILT_IN[kind])}, or your own as file.py:Class."
-        message = f"{choice.name!r} is no {kind} strategy. {suggest(choice.name, BUILT_IN[kind], cure)}"
+        message = (
+            f"{choice.name!r} is no {kind} strategy. {suggest(choice.name, BUILT_IN[kind], cure)}"
+        )
         yield Problem(message, SETTINGS, None, key)
         return
     built_in = BUILT_IN[kind][choice.name]

@@ -78,7 +78,14 @@ class Participant(mesa.Agent):
     def _observe(self, morning: Morning, **more: Any) -> Observation:
         own = self._own(morning.forecast)
         return Observation(
-            self.asset, morning.day, morning.times, self._hours, self._rules, self._stream, own, **more
+            self.asset,
+            morning.day,
+            morning.times,
+            self._hours,
+            self._rules,
+            self._stream,
+            own,
+            **more,
         )
 
     def _own(self, forecast: Forecast) -> Floats:
@@ -145,7 +152,9 @@ class TraderAgent(Participant):
 
 def roster(scenario: Scenario) -> list[tuple[type[Participant], str, Any]]:
     """The class, name and asset of every agent."""
-    ties = {t: tuple(tie for tie in scenario.tie_lines if tie.trader == t) for t in scenario.traders}
+    ties = {
+        t: tuple(tie for tie in scenario.tie_lines if tie.trader == t) for t in scenario.traders
+    }
     return [
         *((GeneratorAgent, unit.name, unit) for unit in scenario.generators),
         *((RenewableAgent, unit.name, unit) for unit in scenario.renewables),

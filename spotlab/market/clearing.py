@@ -89,7 +89,9 @@ class Clearing:
                 np.where(decided, on > 0.5, commitment.may_run),
             )
             good_enough = relaxed.objective + gap * abs(relaxed.objective)
-            start = self._solver.solve_milp(integers, gap / 2, self._seconds_left() / 2, None, good_enough)
+            start = self._solver.solve_milp(
+                integers, gap / 2, self._seconds_left() / 2, None, good_enough
+            )
             commitment.release()
             if start:
                 start = replace(start, bound=relaxed.objective)
@@ -111,7 +113,9 @@ class Clearing:
 
     def _both_ways(self, solution: Solution) -> bool:
         storage = self.model.storage
-        return bool(storage and storage.both_ways(solution, self.model.discharge_mw(solution)).any())
+        return bool(
+            storage and storage.both_ways(solution, self.model.discharge_mw(solution)).any()
+        )
 
     def _one_way(self, solution: Solution, plan: Solution | None = None) -> Solution:
         """Fix a store's direction only where it must be, so that prices still see its choice."""
@@ -136,7 +140,9 @@ class Clearing:
         while True:
             model.network.fix_load(fixed_mw + nudge[:, None] / fixed_mw.shape[1])
             nudged = self._solver.solve_lp()
-            stuck = (self._slack_mw(nudged) > 1e-3 * NUDGE_MW) & (slack_mw < NUDGE_MW) & (nudge != 0)
+            stuck = (
+                (self._slack_mw(nudged) > 1e-3 * NUDGE_MW) & (slack_mw < NUDGE_MW) & (nudge != 0)
+            )
             if not stuck.any():
                 model.network.fix_load(fixed_mw)
                 return replace(solution, duals=nudged.duals)

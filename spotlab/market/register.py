@@ -35,7 +35,9 @@ class Generators:
         up = self.ramp_up_mw_per_h * hours
         down = _floats(g.ramp_down_mw_per_h for g in units) * hours
         self.ramp_up_mw, self.ramp_down_mw = np.minimum([up, down], self.range_mw)
-        declared = [_floats((getattr(g, k) for g in units), np.nan) for k in ("start_mw", "stop_mw")]
+        declared = [
+            _floats((getattr(g, k) for g in units), np.nan) for k in ("start_mw", "stop_mw")
+        ]
         self.start_mw, self.stop_mw = np.clip(
             np.where(np.isnan(declared), [up, down], declared), self.min_mw, self.max_mw
         )

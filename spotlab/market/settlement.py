@@ -57,7 +57,10 @@ class Settlement:
         item["network_tariff"][:, grid] = used.sum(axis=1) * rules.network_tariff
 
         if schedule.reserve_price.any():
-            paid = np.minimum(schedule.reserve_price, np.inf if rules.price_cap is None else max(rules.price_cap, 0))
+            paid = np.minimum(
+                schedule.reserve_price,
+                np.inf if rules.price_cap is None else max(rules.price_cap, 0),
+            )
             earned = (schedule.reserve * paid[:, None]).sum(axis=2) * self._hours
             item["reserve"][:, self._generators] = earned
             load = used.clip(min=0)

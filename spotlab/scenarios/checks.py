@@ -132,11 +132,15 @@ def _rules_fit(scenario: Scenario) -> Iterator[Problem]:
     for technology in rules.offer_caps.keys() - technologies:
         message = f"no unit has this technology. {suggest(technology, technologies)}"
         yield Problem(message, SETTINGS, None, f"rules.offer_caps.{technology}")
-    agents = [item.name for table, _, item in _rows(scenario, *_ASSET_TABLES) if table != "tie_lines"]
+    agents = [
+        item.name for table, _, item in _rows(scenario, *_ASSET_TABLES) if table != "tie_lines"
+    ]
     agents += scenario.traders
     for name in scenario.strategies.agents.keys() - agents:
         cure = suggest(name, agents, "Name a generator, renewable, store, user or trader.")
-        yield Problem(f"there is no such agent. {cure}", SETTINGS, None, f"strategies.agents.{name}")
+        yield Problem(
+            f"there is no such agent. {cure}", SETTINGS, None, f"strategies.agents.{name}"
+        )
     for table, row, user in _rows(scenario, "users"):
         if user.on_tariff and rules.tariff is None:
             yield Problem("there is no tariff. Set rules.tariff.", table, row, "on_tariff")

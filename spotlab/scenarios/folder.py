@@ -107,7 +107,11 @@ class _Reader:
         return self._in_file(table, replace(problem, row=row))
 
     def _in_file(self, table: str, problem: Problem) -> Problem:
-        if part := re.fullmatch(r"\w+\.(\d+)\.(\w+)", problem.column or "") if table in DETAILS else None:
+        if (
+            part := re.fullmatch(r"\w+\.(\d+)\.(\w+)", problem.column or "")
+            if table in DETAILS
+            else None
+        ):
             row = self.detail_rows[table, problem.row or 0][int(part[1])]
             table, problem = DETAILS[table].file, replace(problem, row=row, column=part[2])
         return replace(problem, source=str(self.paths.get(table, self.folder / f"{table}.csv")))
@@ -196,7 +200,8 @@ class _Reader:
                 yield row, model.model_validate(cells)
             except ValidationError as error:
                 self.problems += [
-                    self._in_file(table, problem) for problem in problems_in(error, model, table, row)
+                    self._in_file(table, problem)
+                    for problem in problems_in(error, model, table, row)
                 ]
 
     def _cells(
@@ -211,12 +216,16 @@ class _Reader:
         refuse(_header_problems(table, columns, fields))
         readers = {key: _cell_reader(table, field.annotation) for key, field in fields.items()}
         for row, cells in table.rows:
-            filled = [(c, cell) for c, cell in zip(columns, cells, strict=True) if cell and c in fields]
+            filled = [
+                (c, cell) for c, cell in zip(columns, cells, strict=True) if cell and c in fields
+            ]
             values = {c: self._read(readers[c], cell, table, row, c) for c, cell in filled}
             if None not in values.values():
                 yield row, values
 
-    def _read(self, read: Callable[[str], Any], cell: str, table: Table, row: int, column: str) -> Any:
+    def _read(
+        self, read: Callable[[str], Any], cell: str, table: Table, row: int, column: str
+    ) -> Any:
         try:
             return read(cell)
         except ValueError as error:
@@ -243,7 +252,9 @@ class _Reader:
         return series_of(times, names, np.array(values), table.source, rows, minutes)
 
 
-def _header_problems(table: Table, columns: list[str], fields: Mapping[str, Any]) -> Iterator[Problem]:
+def _header_problems(
+    table: Table, columns: list[str], fields: Mapping[str, Any]
+) -> Iterator[Problem]:
     place = table.source, table.header_row
     for j, (title, column) in enumerate(zip(table.header, columns, strict=True)):
         if column in columns[:j]:

@@ -140,7 +140,9 @@ def read_matpower(path: Path) -> Scenario:
             users=tuple(users),
         )
     except InputError as error:
-        raise InputError(*(replace(p, source=str(path), row=None) for p in error.problems)) from None
+        raise InputError(
+            *(replace(p, source=str(path), row=None) for p in error.problems)
+        ) from None
 
 
 def _parse(path: Path) -> tuple[float, dict[str, list[_Row]]]:
@@ -253,7 +255,9 @@ def _generator(row: _Row, cost: _Row, name: str, bus: str) -> tuple[Generator, f
     # The curve is measured from 0 MW, so its value there is the no-load cost.
     no_load = max(c - p * x for x, c, p in zip(mw, money, prices, strict=False))
     limits: dict[str, Any] = {"min_mw": low, "max_mw": high, "no_load_cost": no_load}
-    steps = tuple(Step(float(edge), float(price)) for edge, price in zip(edges, prices, strict=True))
+    steps = tuple(
+        Step(float(edge), float(price)) for edge, price in zip(edges, prices, strict=True)
+    )
     with row.blamed():
         return Generator(name=name, bus=bus, cost_steps=steps, **limits), error
 

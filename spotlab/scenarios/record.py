@@ -38,7 +38,9 @@ class _Frozen(BaseModel):
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some fields changed."""
-        return type(self)(**{**{key: getattr(self, key) for key in self.model_fields_set}, **changes})
+        return type(self)(
+            **{**{key: getattr(self, key) for key in self.model_fields_set}, **changes}
+        )
 
 
 if typing.TYPE_CHECKING:

@@ -68,7 +68,9 @@ def as_series(given: Any, source: str, start: datetime, minutes: int) -> Series:
         frame.index = pd.date_range(start, periods=len(frame), freq=f"{minutes}min")
     if frame.index.tz is not None:
         raise InputError(Problem("times have a time zone. Use local standard time.", source))
-    return series_of(list(frame.index.to_pydatetime()), names, frame.to_numpy(), source, rows, minutes)
+    return series_of(
+        list(frame.index.to_pydatetime()), names, frame.to_numpy(), source, rows, minutes
+    )
 
 
 def series_of(

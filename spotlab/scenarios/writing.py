@@ -54,4 +54,6 @@ def save_scenario(scenario: Scenario, folder: str | Path, *, overwrite: bool = F
             write_table(folder / f"{detail.file}.csv", list(detail.model.model_fields), parts)
     for name in SERIES:
         if series := getattr(scenario, name):
-            write_table(folder / f"{name}.csv", ["time", *series.names], series.to_frame().itertuples())
+            write_table(
+                folder / f"{name}.csv", ["time", *series.names], series.to_frame().itertuples()
+            )

@@ -1,15 +1,15 @@
 """Strategies of generators, wind and solar farms, and traders."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from spotlab.agents.observation import Observation
 from spotlab.agents.strategies.base import BuiltIn, Expecting
 from spotlab.market.bids import Offer
-from spotlab.scenarios.assets import Generator
-from spotlab.scenarios.record import NonNegative, Number
+from spotlab.scenarios.assets import MOST_STEPS, Generator
+from spotlab.scenarios.record import NonNegative, Number, mistake
 
 
 def _marked_up(unit: Generator, markup: float) -> Offer:
@@ -44,13 +44,25 @@ class Markup(BuiltIn):
 
 
 class Forecast(BuiltIn):
-    """Offers its forecast at its marginal cost, at a given price, or as a price taker."""
+    """Offers its forecast at its marginal cost, or as a price taker if the farm is one.
 
-    price: Number | None = None
+    With `prices`, its capacity is cut into equal steps, which are offered up to the forecast.
+    """
+
+    prices: Annotated[tuple[Number, ...], Field(max_length=MOST_STEPS)] = ()
+
+    @model_validator(mode="after")
+    def _prices_rise(self) -> Self:
+        if list(self.prices) != sorted(self.prices):
+            raise mistake("prices", "must not fall as output rises. Put the lowest first.")
+        return self
 
     def bid(self, seen: Observation) -> Offer:
-        price = seen.asset.marginal_cost if self.price is None else self.price
-        return Offer.block(seen.forecast_mw, price, price_taker=seen.asset.price_taker)
+        farm, prices = seen.asset, self.prices or (seen.asset.marginal_cost,)
+        edges = farm.capacity_mw * np.arange(1, len(prices) + 1) / len(prices)
+        return Offer(
+            np.minimum(edges, seen.forecast_mw[:, None]), prices, price_taker=farm.price_taker
+        )
 
 
 class ImportWhenCheaper(Expecting):

@@ -38,7 +38,9 @@ class Elastic(Expecting):
     @model_validator(mode="after")
     def _is_a_demand_curve(self) -> Self:
         if np.max(self.elasticity) > 0:
-            raise mistake("elasticity", "load falls as its price rises. Write it with a minus sign.")
+            raise mistake(
+                "elasticity", "load falls as its price rises. Write it with a minus sign."
+            )
         cross = self.cross_elasticity
         if isinstance(cross, tuple) and any(len(row) != len(cross) for row in cross):
             raise mistake("cross_elasticity", "is not square. Give as many columns as rows.")
@@ -49,7 +51,9 @@ class Elastic(Expecting):
 
     def _misfit(self, periods: int, tariff: float | None) -> str | None:
         if (self.reference_price or tariff or 0) <= 0:
-            return "elastic users need a price to compare with. Set reference_price or rules.tariff."
+            return (
+                "elastic users need a price to compare with. Set reference_price or rules.tariff."
+            )
         for given in (self.elasticity, self.cross_elasticity):
             if isinstance(given, tuple) and periods % len(given) and len(given) % periods:
                 return f"{len(given)} elasticities do not fit a day of {periods} periods. Give {periods}."

@@ -33,7 +33,9 @@ class Findings:
         self._scenario, self.first = scenario, first
         self.findings: list[Finding] = []
 
-    def at_most(self, check: str, excess: Floats, places: Sequence[Any], allowed: float = MW) -> None:
+    def at_most(
+        self, check: str, excess: Floats, places: Sequence[Any], allowed: float = MW
+    ) -> None:
         """Fail `check` where `excess[period, place, ...]` is above `allowed`, or is NaN."""
         if excess.size == 0 or excess.max() <= allowed:
             return
@@ -41,7 +43,9 @@ class Findings:
         time = self._scenario.times(self.first + int(period), 1)[0].item()
         name = getattr(places[place], "name", places[place])
         count = int(np.count_nonzero(~(excess <= allowed)))
-        self.findings.append(Finding(check, f"{time:%Y-%m-%d %H:%M}", name, float(excess.max()), count))
+        self.findings.append(
+            Finding(check, f"{time:%Y-%m-%d %H:%M}", name, float(excess.max()), count)
+        )
 
     def zero(self, check: str, error: Floats, places: Sequence[Any], allowed: float = MW) -> None:
         self.at_most(check, np.abs(error), places, allowed)

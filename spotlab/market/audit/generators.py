@@ -27,8 +27,20 @@ class GeneratorAudit:
         self._min, self._max = column(units, "min_mw"), column(units, "max_mw")
         self._up = column(units, "ramp_up_mw_per_h") * hours
         self._down = column(units, "ramp_down_mw_per_h") * hours
-        self._first = np.maximum(self._min, [g.start_mw if g.start_mw is not None else r for g, r in zip(units, self._up, strict=True)])
-        self._last = np.maximum(self._min, [g.stop_mw if g.stop_mw is not None else r for g, r in zip(units, self._down, strict=True)])
+        self._first = np.maximum(
+            self._min,
+            [
+                g.start_mw if g.start_mw is not None else r
+                for g, r in zip(units, self._up, strict=True)
+            ],
+        )
+        self._last = np.maximum(
+            self._min,
+            [
+                g.stop_mw if g.stop_mw is not None else r
+                for g, r in zip(units, self._down, strict=True)
+            ],
+        )
         self._spinning = self._up / hours * scenario.rules.reserve.spinning_minutes / 60
         given = scenario.rules.commitment == "given"
         self._given = np.array([given or g.must_run or bool(g.status_profile) for g in units], bool)
@@ -62,7 +74,9 @@ class GeneratorAudit:
         running = on & was_on & ~np.isnan(was_mw)
         over_up = np.where(running, output - was_mw - self._up, -np.inf)
         over_down = np.where(running, was_mw - output - self._down, -np.inf)
-        over_down[0] = np.where(stops[0] & ~np.isnan(was_mw[0]), was_mw[0] - self._last, over_down[0])
+        over_down[0] = np.where(
+            stops[0] & ~np.isnan(was_mw[0]), was_mw[0] - self._last, over_down[0]
+        )
         # Only an outage or a scheduled stop excuses a drop, and only a reported one.
         too_fast = over_down.copy()
         too_fast[0] -= schedule.ramp_excess * (barred | (available < self._max)).any(axis=0)
@@ -88,7 +102,11 @@ class GeneratorAudit:
             lasted_h = now_h - self._switched_at_h[g] + _MOMENT
             if starts[period, g]:
                 too_soon_h[period, g] = unit.min_down_h - lasted_h
-                types[period, g, int(lasted_h >= unit.warm_after_h) + int(lasted_h >= unit.cold_after_h)] = 1
+                types[
+                    period,
+                    g,
+                    int(lasted_h >= unit.warm_after_h) + int(lasted_h >= unit.cold_after_h),
+                ] = 1
             elif g in switched_today or not barred[period, g]:
                 too_soon_h[period, g] = unit.min_up_h - lasted_h
             self._switched_at_h[g] = now_h

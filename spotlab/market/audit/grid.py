@@ -23,9 +23,15 @@ class GridAudit:
             entries = np.ones(len(buses)), (buses, np.arange(len(buses)))
             return sparse.csr_array(entries, shape=(count, len(buses)))
 
-        self._from, self._to = buses_of(scenario, lines, "from_bus"), buses_of(scenario, lines, "to_bus")
+        self._from, self._to = (
+            buses_of(scenario, lines, "from_bus"),
+            buses_of(scenario, lines, "to_bus"),
+        )
         self._leaving = at(self._from) - at(self._to)
-        units, users = at(buses_of(scenario, scenario.units)), at(buses_of(scenario, scenario.users))
+        units, users = (
+            at(buses_of(scenario, scenario.units)),
+            at(buses_of(scenario, scenario.users)),
+        )
         self._net = sparse.hstack([units, -users, -self._leaving], format="csr")
         self._mw_per_rad = BASE_MVA / column(lines, "reactance")[:, None]
         self._shift = np.radians(column(lines, "phase_shift_deg"))[:, None]
@@ -44,7 +50,9 @@ class GridAudit:
         graph = nx.MultiGraph()
         for i, line in enumerate(lines):
             graph.add_edge(self._from[i], self._to[i], i, weight=abs(line.reactance))
-        self._tree = np.array([i for *_, i in nx.minimum_spanning_edges(graph, data=False)], np.intp)
+        self._tree = np.array(
+            [i for *_, i in nx.minimum_spanning_edges(graph, data=False)], np.intp
+        )
         self._along_tree = splu(sparse.csc_array(self._leaving[self._others][:, self._tree].T))
 
     def check(self, found: Findings, schedule: Schedule) -> None:
@@ -55,7 +63,9 @@ class GridAudit:
 
         # The flows on a spanning tree fix every angle, and the angles every other flow.
         angle = np.zeros_like(net)
-        angle[self._others] = self._along_tree.solve((flow / self._mw_per_rad + self._shift)[self._tree])
+        angle[self._others] = self._along_tree.solve(
+            (flow / self._mw_per_rad + self._shift)[self._tree]
+        )
         driven = (angle[self._from] - angle[self._to] - self._shift) * self._mw_per_rad
         found.zero("flow follows reactance", (driven - flow).T, scenario.lines)
 
@@ -69,11 +79,15 @@ class GridAudit:
         shadow, penalty = schedule.shadow_price, scenario.rules.penalties.overload
         highest = np.where(below > MW, -penalty, np.where(above > -MW, penalty, 0.0))
         lowest = np.where(above > MW, penalty, np.where(below > -MW, -penalty, 0.0))
-        found.at_most("shadow price", np.maximum(shadow - highest, lowest - shadow), self._limits, PRICE)
+        found.at_most(
+            "shadow price", np.maximum(shadow - highest, lowest - shadow), self._limits, PRICE
+        )
 
         # No change of one bus's angle may save money: this ties price differences to limits.
         price = (schedule.energy_price + schedule.congestion_price).T
         on_lines = (shadow[:, : len(flow)] + shadow[:, len(flow) :] @ self._weights).T
         pull = self._leaving @ (self._mw_per_rad * (price[self._from] - price[self._to] + on_lines))
         found.zero("congestion price", (pull / self._stiffness).T, scenario.buses, PRICE)
-        found.zero("energy price", price[self._reference].T - schedule.energy_price, scenario.buses, PRICE)
+        found.zero(
+            "energy price", price[self._reference].T - schedule.energy_price, scenario.buses, PRICE
+        )

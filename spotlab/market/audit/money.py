@@ -19,7 +19,10 @@ class MoneyAudit:
         position = {name: i for i, name in enumerate(self._accounts)}
         self._owner = np.array([position[getattr(u, "trader", u.name)] for u in self._units])
         self._users = np.array([position[user.name] for user in scenario.users])
-        self._unit_bus, self._user_bus = buses_of(scenario, self._units), buses_of(scenario, scenario.users)
+        self._unit_bus, self._user_bus = (
+            buses_of(scenario, self._units),
+            buses_of(scenario, scenario.users),
+        )
         everyone = scenario.rules.demand_side == "fixed_tariff"
         self._on_tariff = np.array([everyone or user.on_tariff for user in scenario.users])
         self._outside = scenario.forecast([(t.price, t.price_profile) for t in scenario.tie_lines])
@@ -34,7 +37,10 @@ class MoneyAudit:
         total = ledger.payment.sum(axis=(1, 2))
         found.zero("ledger sums to zero", total[:, None], ["all accounts"], allowed)
         participants = len(self._accounts) - 2  # the grid company and other provinces come last
-        error = ledger.payment[:, :participants].sum(axis=2) - self._due(schedule, found.first)[:, :participants]
+        error = (
+            ledger.payment[:, :participants].sum(axis=2)
+            - self._due(schedule, found.first)[:, :participants]
+        )
         found.zero("payment", error, self._accounts, allowed)
         rent = (schedule.demand * schedule.price[:, self._user_bus]).sum(axis=1)
         rent += (schedule.surplus * schedule.price).sum(axis=1)
@@ -59,7 +65,9 @@ class MoneyAudit:
         """`[period, account]`: what each participant should receive in all."""
         rules, price = self._scenario.rules, schedule.price
         earned = schedule.dispatch * price[:, self._unit_bus]
-        earned[:, self._ties] -= schedule.dispatch[:, self._ties] * self._outside.window(first, len(price))
+        earned[:, self._ties] -= schedule.dispatch[:, self._ties] * self._outside.window(
+            first, len(price)
+        )
         bill = schedule.demand * (price[:, self._user_bus] + rules.network_tariff)
         if schedule.reserve_price.any():
             rates = np.minimum(schedule.reserve_price, self._reserve_cap)
@@ -70,5 +78,7 @@ class MoneyAudit:
             bill += shares * for_reserve.sum(axis=1, keepdims=True)
         due = np.zeros((len(price), len(self._accounts)))
         np.add.at(due.T, self._owner, earned.T)
-        due[:, self._users] = -np.where(self._on_tariff, schedule.demand * (rules.tariff or 0), bill)
+        due[:, self._users] = -np.where(
+            self._on_tariff, schedule.demand * (rules.tariff or 0), bill
+        )
         return due * self._hours

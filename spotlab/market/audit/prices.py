@@ -16,16 +16,26 @@ class PriceAudit:
         self._sellers = scenario.units[: scenario.span("storage").start]
         self._seller_bus = buses_of(scenario, self._sellers)
         self._user_bus = buses_of(scenario, scenario.users)
-        self._floor, self._cap = column([rules], "price_floor", -np.inf), column([rules], "price_cap")
+        self._floor, self._cap = (
+            column([rules], "price_floor", -np.inf),
+            column([rules], "price_cap"),
+        )
 
     def check(
-        self, found: Findings, book: Book, schedule: Schedule, available_mw: Floats, freedom: Freedom
+        self,
+        found: Findings,
+        book: Book,
+        schedule: Schedule,
+        available_mw: Floats,
+        freedom: Freedom,
     ) -> None:
         buses, penalties = self._scenario.buses, self._scenario.rules.penalties
         price = schedule.energy_price + schedule.congestion_price
         published = np.minimum(np.maximum(price, self._floor), self._cap)
         found.zero("price cap and floor", schedule.price - published, buses, PRICE)
-        self._check_sellers(found, book, schedule, price[:, self._seller_bus], available_mw, freedom)
+        self._check_sellers(
+            found, book, schedule, price[:, self._seller_bus], available_mw, freedom
+        )
         self._check_users(found, book, schedule, price[:, self._user_bus])
         if schedule.surplus.any():
             error = (price + penalties.surplus) * (schedule.surplus > MW)
@@ -43,7 +53,9 @@ class PriceAudit:
         count, generators = len(self._sellers), freedom.up.shape[1]
         output, edges = schedule.dispatch[:, :count], book.offer_mw[:, :count]
         asked = np.where(
-            book.price_taker[:count, None], book.priority_price[:, None, None], book.offer_price[:, :count]
+            book.price_taker[:count, None],
+            book.priority_price[:, None, None],
+            book.offer_price[:, :count],
         )
         period, unit = np.ogrid[: len(output), :count]
         next_mw = asked[period, unit, (edges[..., :-1] < output[..., None] + MW).sum(axis=2)]

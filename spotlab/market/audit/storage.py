@@ -15,13 +15,20 @@ class StorageAudit:
         self._span, self._hours = scenario.span("storage"), scenario.period_hours
         self._bus = buses_of(scenario, units)
         self._empty, self._full = column(units, "min_soc_mwh"), column(units, "energy_mwh")
-        self._into, self._out = column(units, "charge_efficiency"), column(units, "discharge_efficiency")
+        self._into, self._out = (
+            column(units, "charge_efficiency"),
+            column(units, "discharge_efficiency"),
+        )
         self._soc = column(units, "starting_soc_mwh")
 
     def check(self, found: Findings, book: Book, schedule: Schedule, available_mw: Floats) -> None:
         if not (units := self._units):
             return
-        net, soc, available = schedule.dispatch[:, self._span], schedule.soc, available_mw[:, self._span]
+        net, soc, available = (
+            schedule.dispatch[:, self._span],
+            schedule.soc,
+            available_mw[:, self._span],
+        )
         discharge, charge = net.clip(min=0), (-net).clip(min=0)
         unsold = np.minimum(book.offer_mw[:, self._span, -1], available) - discharge
         unbought = np.minimum(book.charge_bid_mw, available) - charge

@@ -35,7 +35,9 @@ class VolumeAudit:
         if self._scenario.outages:
             edges = self._scenario.times(first, periods + 1)
             for outage in self._scenario.outages:
-                hit = (edges[:-1] < np.datetime64(outage.end)) & (edges[1:] > np.datetime64(outage.start))
+                hit = (edges[:-1] < np.datetime64(outage.end)) & (
+                    edges[1:] > np.datetime64(outage.start)
+                )
                 unit = self._position[outage.unit]
                 available[hit, unit] = np.minimum(available[hit, unit], outage.available_mw)
         return available
@@ -45,7 +47,9 @@ class VolumeAudit:
         offered = np.minimum(book.offer_mw[..., -1], available_mw)
         if self._sellers.stop > self._sellers.start:
             sold, sellers = schedule.dispatch[:, self._sellers], units[self._sellers]
-            found.at_most("award within offer", np.maximum(sold - offered[:, self._sellers], -sold), sellers)
+            found.at_most(
+                "award within offer", np.maximum(sold - offered[:, self._sellers], -sold), sellers
+            )
             unsold = (offered - schedule.dispatch)[:, self._farms]
             found.zero("curtailment", unsold - schedule.curtailment, units[self._farms])
         if self._limited:
@@ -53,7 +57,9 @@ class VolumeAudit:
             found.at_most("offer caps", outside * ~book.price_taker[:, None], units, PRICE)
 
         bought = schedule.demand + schedule.shortage - book.fixed_demand
-        found.at_most("demand within bid", np.maximum(-bought, bought - book.block_mw.sum(axis=2)), users)
+        found.at_most(
+            "demand within bid", np.maximum(-bought, bought - book.block_mw.sum(axis=2)), users
+        )
         shed = np.maximum(-schedule.shortage, schedule.shortage - book.fixed_demand.clip(min=0))
         found.at_most("shortage within load", shed, users)
 
@@ -61,10 +67,16 @@ class VolumeAudit:
             required = (
                 self._reserve_mw.window(found.first, len(offered))
                 + np.outer(book.fixed_demand.sum(axis=1), column(self._needs, "load_share"))
-                + np.outer(offered[:, self._farms].sum(axis=1), column(self._needs, "renewable_share"))
+                + np.outer(
+                    offered[:, self._farms].sum(axis=1), column(self._needs, "renewable_share")
+                )
             ).clip(min=0)
             up, down, spinning = schedule.reserve.sum(axis=1).T
-            spare = np.column_stack([up + spinning, down, spinning]) + schedule.reserve_shortage - required
+            spare = (
+                np.column_stack([up + spinning, down, spinning])
+                + schedule.reserve_shortage
+                - required
+            )
             wrong = np.maximum(-spare, np.abs(required - schedule.reserve_required))
             found.at_most("reserve requirement", wrong, RESERVE_PRODUCTS)
             # Each requirement's own price: spinning reserve also earns that of up reserve.
@@ -72,4 +84,9 @@ class VolumeAudit:
             penalty = self._scenario.rules.penalties.reserve
             lowest = np.where(schedule.reserve_shortage > MW, penalty, 0.0)
             highest = np.where(spare > MW, 0.0, penalty)
-            found.at_most("reserve price", np.maximum(lowest - price, price - highest), RESERVE_PRODUCTS, PRICE)
+            found.at_most(
+                "reserve price",
+                np.maximum(lowest - price, price - highest),
+                RESERVE_PRODUCTS,
+                PRICE,
+            )

@@ -41,7 +41,9 @@ class Commitment:
         if self.graded.any():
             # A start costs as much as a cold one, less a discount if a stop was recent enough.
             graded = along(self.graded, unit)
-            type_after = np.where(lags >= limits.min_down, limits.start_type(lags * limits.hours), -1)
+            type_after = np.where(
+                lags >= limits.min_down, limits.start_type(lags * limits.hours), -1
+            )
             self._discounted, self._recent_stop = [], []
             for kind, name in enumerate(("hot_start", "warm_start")):
                 columns = program.variable(name, [time, unit], upper=1, mask=graded)

@@ -45,7 +45,9 @@ class MarketModel:
         book = window.book
         self.network.fix_load(book.fixed_demand)
         if self.storage:
-            charge_mw = np.minimum(book.charge_bid_mw, window.available_mw[:, self.register.storage_span])
+            charge_mw = np.minimum(
+                book.charge_bid_mw, window.available_mw[:, self.register.storage_span]
+            )
             self.storage.load(
                 window.before.soc_mwh,
                 charge_mw,
@@ -79,5 +81,7 @@ class MarketModel:
             if columns:
                 exists = columns.var.labels.to_numpy() >= 0
                 period, owner = np.indices(columns.shape)[:2]
-                parts.append(np.array([columns.labels, period * len(sides) + side, owner])[:, exists])
+                parts.append(
+                    np.array([columns.labels, period * len(sides) + side, owner])[:, exists]
+                )
         return Rivals(*np.hstack(parts))

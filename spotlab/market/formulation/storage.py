@@ -30,7 +30,9 @@ class StateOfCharge:
         power = along(limits.power_mw, unit)
         stored = along(hours * limits.charge_efficiency, unit) * charge
         drawn = along(hours / limits.discharge_efficiency, unit) * discharge
-        self._balance = program.constrain("state_of_charge", soc - earlier(soc) - stored + drawn == 0)
+        self._balance = program.constrain(
+            "state_of_charge", soc - earlier(soc) - stored + drawn == 0
+        )
         program.constrain("charge_limit", charge - power * charging <= 0)
         rows = program.constrain("discharge_limit", discharge + power * charging <= 0)
         rows.rhs[:] = limits.power_mw

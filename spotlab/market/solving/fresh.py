@@ -31,7 +31,9 @@ class FreshLinopy:
         model, x = self._solved([], {})
         if x is None:
             raise SolverError(f"{self._solver} found no dispatch: {model.termination_condition}.")
-        duals = [model.constraints[name].dual.fillna(0).values.ravel() for name in model.constraints]
+        duals = [
+            model.constraints[name].dual.fillna(0).values.ravel() for name in model.constraints
+        ]
         objective = float(self._program.cost @ x) + self._program.offset
         return Solution(x, objective, objective, np.concatenate(duals))
 
@@ -62,7 +64,9 @@ class FreshLinopy:
             model.solve(self._solver, io_api=api, progress=False, **options)
         if model.status != "ok" or not np.isfinite(model.objective.value or 0.0):
             return model, None
-        values = [model.variables[name].solution.fillna(0) for name in self._program.model.variables]
+        values = [
+            model.variables[name].solution.fillna(0) for name in self._program.model.variables
+        ]
         return model, np.concatenate([value.values.ravel() for value in values])
 
     def _labelled_copy(self, integers: set[str]) -> linopy.Model:
@@ -83,7 +87,9 @@ class FreshLinopy:
             )
             terms.append((at(program.cost, var.labels) * copy).sum())
         for name, con in program.model.constraints.items():
-            lhs = linopy.LinearExpression(xr.Dataset({"coeffs": con.coeffs, "vars": con.vars}), model)
+            lhs = linopy.LinearExpression(
+                xr.Dataset({"coeffs": con.coeffs, "vars": con.vars}), model
+            )
             sign = str(con.sign.values[con.labels.values >= 0][0]) if con.ncons else "="
             rhs = at(program.rhs, con.labels)
             model.add_constraints(lhs, sign, rhs, name=name, mask=con.labels >= 0)

@@ -43,10 +43,17 @@ class Handle:
         )
         new, none = coefficients[rows], np.zeros(0, np.int32)
         statuses = (
-            self.highs.addCols(len(added.cost), added.cost, added.lower, added.upper, 0, none, none, none),
+            self.highs.addCols(
+                len(added.cost), added.cost, added.lower, added.upper, 0, none, none, none
+            ),
             self.highs.addRows(
-                len(added.row_lower), added.row_lower, added.row_upper,
-                new.nnz, new.indptr, new.indices, new.data,
+                len(added.row_lower),
+                added.row_lower,
+                added.row_upper,
+                new.nnz,
+                new.indptr,
+                new.indices,
+                new.data,
             ),
         )
         if highspy.HighsStatus.kError in statuses:

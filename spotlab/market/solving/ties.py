@@ -99,7 +99,9 @@ def _level(
         np.append(face.row_lower, -award),
         np.append(face.row_upper, np.full(count, np.inf)),
     )
-    handle = Handle(sparse.block_array([[coefficients, None], [picks, sizes]], format="csr"), problem)
+    handle = Handle(
+        sparse.block_array([[coefficients, None], [picks, sizes]], format="csr"), problem
+    )
     rising = np.ones(count, bool)
     while True:
         move, duals = handle.solve_lp()

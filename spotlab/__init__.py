@@ -1,0 +1,74 @@
+"""An agent-based simulator of nodal electricity spot markets.
+
+The names in `__all__` are the public API. They load on first use, so the command starts fast.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from spotlab.agents import strategies as strategies
+    from spotlab.agents.observation import Feedback as Feedback
+    from spotlab.agents.observation import Observation as Observation
+    from spotlab.experiments.metrics import settling as settling
+    from spotlab.experiments.studies import run_study as run_study
+    from spotlab.market.bids import DemandBid as DemandBid
+    from spotlab.market.bids import Offer as Offer
+    from spotlab.market.bids import StorageBid as StorageBid
+    from spotlab.market.operator import Operator as Operator
+    from spotlab.market.solving.program import SolverError as SolverError
+    from spotlab.results.result import Result as Result
+    from spotlab.results.result import open_result as open_result
+    from spotlab.scenarios.assets import Generator as Generator
+    from spotlab.scenarios.assets import Outage as Outage
+    from spotlab.scenarios.assets import Renewable as Renewable
+    from spotlab.scenarios.assets import Storage as Storage
+    from spotlab.scenarios.assets import TieLine as TieLine
+    from spotlab.scenarios.assets import User as User
+    from spotlab.scenarios.catalogue import bundled as bundled
+    from spotlab.scenarios.catalogue import copy_template as copy_template
+    from spotlab.scenarios.errors import InputError as InputError
+    from spotlab.scenarios.grid import Bus as Bus
+    from spotlab.scenarios.grid import Line as Line
+    from spotlab.scenarios.grid import Section as Section
+    from spotlab.scenarios.rules import Rules as Rules
+    from spotlab.scenarios.scenario import Scenario as Scenario
+    from spotlab.scenarios.writing import save_scenario as save_scenario
+    from spotlab.simulation import Simulation as Simulation
+    from spotlab.simulation import clear as clear
+    from spotlab.simulation import load as load
+    from spotlab.simulation import simulate as simulate
+
+_HOMES = {
+    "agents.observation": ("Feedback", "Observation"),
+    "experiments.metrics": ("settling",),
+    "experiments.studies": ("run_study",),
+    "market.bids": ("DemandBid", "Offer", "StorageBid"),
+    "market.operator": ("Operator",),
+    "market.solving.program": ("SolverError",),
+    "results.result": ("Result", "open_result"),
+    "scenarios.assets": ("Generator", "Outage", "Renewable", "Storage", "TieLine", "User"),
+    "scenarios.catalogue": ("bundled", "copy_template"),
+    "scenarios.errors": ("InputError",),
+    "scenarios.grid": ("Bus", "Line", "Section"),
+    "scenarios.rules": ("Rules",),
+    "scenarios.scenario": ("Scenario",),
+    "scenarios.writing": ("save_scenario",),
+    "simulation": ("Simulation", "clear", "load", "simulate"),
+}
+__all__ = sorted(["strategies", *(name for names in _HOMES.values() for name in names)])
+
+
+def __getattr__(name: str) -> Any:
+    if name == "strategies":
+        return import_module("spotlab.agents.strategies")
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"spotlab.{home}"), name)
+    raise AttributeError(f"module 'spotlab' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,3 @@
+from spotlab.cli import main
+
+main()

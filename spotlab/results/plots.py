@@ -1,0 +1,195 @@
+"""Plots of a run, as plotly figures."""
+
+import html
+from collections.abc import Sequence
+from itertools import cycle
+from typing import Any
+
+import pandas as pd
+import plotly.graph_objects as go
+import xarray as xr
+
+from spotlab.results import tables
+from spotlab.scenarios.errors import InputError, suggest
+from spotlab.scenarios.scenario import Scenario
+
+MOST_POINTS = 1500  # along the time axis; longer runs are shown as means
+MOST_BARS = 30
+COLOURS = ("#2a6fb0", "#e07b28", "#3a9a5c", "#c23b3b", "#8662b5", "#8a6248", "#d377b0", "#6c757d")
+_TECHNOLOGIES = {
+    "nuclear": "#a85aa0",
+    "coal": "#55585c",
+    "thermal": "#6f6259",
+    "gas": "#d9822b",
+    "oil": "#8c3b2f",
+    "hydro": "#2a6fb0",
+    "wind": "#63b7c9",
+    "solar": "#f2c744",
+    "import": "#9c8ac9",
+    "storage": "#3a9a5c",
+}
+_FONT = "system-ui, 'Noto Sans CJK SC', 'Microsoft YaHei', 'PingFang SC', sans-serif"
+
+
+def plain(text: object) -> str:
+    """plotly reads tags in labels, so users' names are escaped."""
+    return html.escape(str(text), quote=False)
+
+
+def figure(title: str, y: str, x: str | None = None) -> go.Figure:
+    """An empty figure in the house style."""
+    layout = {
+        "template": "plotly_white",
+        "colorway": COLOURS,
+        "font": {"family": _FONT, "size": 13},
+        "title": {"text": plain(title), "x": 0, "xref": "paper", "font": {"size": 16}},
+        "xaxis": {"title": {"text": x and plain(x)}, "automargin": True},
+        "yaxis": {"title": {"text": plain(y)}, "automargin": True},
+        "margin": {"t": 50, "r": 20, "b": 40, "l": 60},
+        "height": 400,
+    }
+    return go.Figure(layout=layout)
+
+
+class Plots:
+    """`result.plot.prices()` and its kin. Call `.show()` on a figure outside a notebook."""
+
+    def __init__(self, tree: xr.DataTree, scenario: Scenario) -> None:
+        self._stage, self._settlement = (
+            tree["day_ahead"].to_dataset(),
+            tree["settlement"].to_dataset(),
+        )
+        self._scenario, self._per_mwh = scenario, f"{scenario.currency}/MWh"
+
+    def prices(self, buses: Sequence[str] = ()) -> go.Figure:
+        """The load-weighted price within the range over all buses, or the named buses' prices."""
+        price = self._stage["price"].to_pandas()
+        if len(price) == 1 and not buses:
+            fig = figure("Nodal prices", self._per_mwh, "Bus").update_xaxes(type="category")
+            return fig.add_scatter(
+                x=list(map(plain, price.columns)), y=price.iloc[0], mode="markers"
+            )
+        fig = self._over_time("Nodal prices", self._per_mwh)
+        for bus in map(str, [buses] if isinstance(buses, str) else buses):
+            if bus not in price:
+                raise InputError(f"There is no bus {bus!r}. {suggest(bus, price, 'Name a bus.')}")
+            self._line(fig, price[bus], f"bus {bus}")
+        if not buses:
+            band = {
+                "line": {"width": 0},
+                "fillcolor": "rgba(42,111,176,0.2)",
+                "legendgroup": "range",
+            }
+            self._line(fig, price.min(axis=1), "lowest bus", showlegend=False, **band)
+            self._line(fig, price.max(axis=1), "range over buses", fill="tonexty", **band)
+            self._line(
+                fig, tables.mean_price(self._stage), "weighted by load", line={"color": COLOURS[0]}
+            )
+        return fig
+
+    def dispatch(self) -> go.Figure:
+        """Output stacked by technology, with charging below zero, against the load."""
+        fig, stage = self._over_time("Dispatch by technology", "MW"), self._stage
+        output = tables.by_technology(stage.assign(dispatch=stage["dispatch"].clip(min=0)))
+        taken = tables.by_technology(stage.assign(dispatch=stage["dispatch"].clip(max=0)))
+        order, spare = list(_TECHNOLOGIES), cycle(COLOURS[3:])
+        for name in sorted(output, key=lambda t: order.index(t) if t in order else 4.5):
+            area = {
+                "line": {"width": 0},
+                "fillcolor": _TECHNOLOGIES.get(name) or next(spare),
+                "legendgroup": plain(name),
+            }
+            self._line(fig, output[name], name, stackgroup="out", **area)
+            if taken[name].any():
+                self._line(fig, taken[name], name, stackgroup="in", showlegend=False, **area)
+        if (curtailed := stage["curtailment"].sum("renewable").to_pandas()).any():
+            hatched = {"shape": "/", "fgcolor": "#9aa5ad", "bgcolor": "white", "size": 5}
+            self._line(
+                fig,
+                curtailed,
+                "curtailed",
+                stackgroup="out",
+                line={"width": 0},
+                fillpattern=hatched,
+            )
+        self._line(
+            fig,
+            stage["demand"].sum("user").to_pandas(),
+            "load",
+            line={"color": "black", "width": 1.5},
+        )
+        return fig
+
+    def congestion(self) -> go.Figure:
+        """The shadow price of the lines and sections that earn the most rent."""
+        ranked = tables.congestion(self._stage, self._scenario.period_hours).index
+        shadow = abs(self._stage["shadow_price"].sel(limit=list(ranked[:MOST_BARS]))).to_pandas()
+        if len(shadow) == 1:
+            fig = figure("Shadow prices of congested limits", self._per_mwh, "Line or section")
+            return fig.add_bar(x=list(map(plain, shadow)), y=shadow.iloc[0]).update_xaxes(
+                type="category"
+            )
+        fig = self._over_time("Shadow prices of congested limits", self._per_mwh)
+        for limit in ranked[: len(COLOURS)]:
+            self._line(fig, shadow[limit], limit)
+        return fig
+
+    def profits(self) -> go.Figure:
+        """Revenue and profit of the sellers that take in the most."""
+        table = tables.statements(self._settlement)
+        sellers = table[~table["kind"].isin(["user", "grid", "outside"])].nlargest(
+            MOST_BARS, "revenue"
+        )
+        fig = figure("Revenue and profit", self._scenario.currency).update_xaxes(type="category")
+        for column in ("revenue", "profit"):
+            fig.add_bar(x=list(map(plain, sellers.index)), y=sellers[column], name=column)
+        return fig
+
+    def load(self) -> go.Figure:
+        """Load before and after users respond to prices."""
+        fig = self._over_time("Load before and after response", "MW")
+        self._line(
+            fig,
+            self._stage["base_load"].sum("user").to_pandas(),
+            "base load",
+            line={"color": COLOURS[-1]},
+        )
+        self._line(
+            fig, self._stage["demand"].sum("user").to_pandas(), "served", line={"color": COLOURS[0]}
+        )
+        return fig
+
+    def storage(self) -> go.Figure:
+        """Each store's state of charge at the end of each period."""
+        fig = self._over_time("State of charge", "MWh")
+        for name, soc in self._stage["soc"].to_pandas().items():
+            self._line(fig, soc, name)
+        return fig
+
+    @property
+    def _grouped(self) -> int:
+        """How many periods make one point."""
+        periods, count = self._scenario.periods, self._stage.sizes["time"]
+        hour = max(60 // self._scenario.period_minutes, 1)
+        return next((n for n in (1, hour, periods) if count / n <= MOST_POINTS), 7 * periods)
+
+    def _over_time(self, title: str, units: str) -> go.Figure:
+        hours = self._grouped * self._scenario.period_hours
+        fig = figure(title + (f" (means over {hours:g} h)" if self._grouped > 1 else ""), units)
+        return fig.update_layout(hovermode="x unified", showlegend=True, yaxis_hoverformat=",.1f")
+
+    def _line(
+        self, fig: go.Figure, values: pd.Series, name: object, line: Any = None, **style: Any
+    ) -> None:
+        """A value holds for its whole period, so it is drawn as a step up to the period's end."""
+        step = pd.Timedelta(minutes=self._scenario.period_minutes * self._grouped)
+        means = values.resample(step, origin="start").mean()
+        fig.add_scatter(
+            x0=means.index[0].isoformat(),
+            dx=step.total_seconds() * 1000,
+            y=pd.concat([means, means[-1:]]).to_numpy("float32"),
+            name=plain(name),
+            mode="lines",
+            line={"shape": "hv", "width": 1.5, **(line or {})},
+            **style,
+        ).update_xaxes(type="date")

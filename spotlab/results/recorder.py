@@ -1,0 +1,145 @@
+"""Writing each day's records into preallocated arrays, and reading them back."""
+
+import dataclasses
+import json
+from collections.abc import Mapping, Sequence
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from spotlab import __version__
+from spotlab.market.ledger import ITEMS, accounts
+from spotlab.market.register import START_TYPES
+from spotlab.results.file import FORMAT_VERSION, packed
+from spotlab.scenarios.errors import InputError
+from spotlab.scenarios.rules import RESERVE_PRODUCTS
+from spotlab.scenarios.scenario import Scenario
+
+R = TypeVar("R")
+LARGEST_RECORD_GB = 16
+
+
+class Recorder:
+    """Takes any dataclass whose fields were made by `over`. Arrays are `[day, ...]`."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._arrays: dict[str, dict[str, np.ndarray]] = {}
+        self._metadata: dict[tuple[str, str], Mapping[str, Any]] = {}
+        self._bytes = 0
+
+    def record(self, day: int, group: str, *records: Any) -> None:
+        arrays = self._arrays.setdefault(group, {})
+        for record in records:
+            for name, metadata in _fields(type(record)):
+                value = getattr(record, name)
+                if name not in arrays:
+                    self._metadata[group, name] = metadata
+                    arrays[name] = self._allocated(np.asarray(value))
+                if np.shape(value) != arrays[name].shape[1:]:
+                    width = max(value.shape[-1], arrays[name].shape[-1])
+                    arrays[name] = _widened(arrays[name], width, metadata["dims"][-1])
+                    value = _widened(value, width, metadata["dims"][-1])
+                arrays[name][day] = value
+
+    def _allocated(self, value: np.ndarray) -> np.ndarray:
+        days = self._scenario.days
+        self._bytes += days * value.nbytes
+        if self._bytes > LARGEST_RECORD_GB * 2**30:
+            raise InputError(
+                f"{days} days would record more than {LARGEST_RECORD_GB} GB. Run fewer."
+            )
+        return np.zeros((days, *value.shape), value.dtype)
+
+    def tree(
+        self, days: int, strategies: Mapping[str, str], findings: Sequence[str] | None
+    ) -> xr.DataTree:
+        """The first `days`, labelled. The arrays are views of the recorder's own."""
+        scenario = self._scenario
+        labels = _labels(scenario, days, strategies)
+        groups = {group: self._dataset(group, days, labels) for group in self._arrays}
+        text, groups["scenario"] = packed(scenario)
+        attrs = {
+            "format_version": FORMAT_VERSION,
+            "spotlab_version": __version__,
+            "seed": scenario.seed,
+            "currency": scenario.currency,
+            "audit_findings": json.dumps(findings),
+            "scenario": text,
+        }
+        return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups})
+
+    def _dataset(self, group: str, days: int, labels: Mapping[str, Any]) -> xr.Dataset:
+        variables = {}
+        for name, array in self._arrays[group].items():
+            metadata, array = self._metadata[group, name], array[:days]
+            dims = metadata["dims"]
+            if dims[:1] == ("time",):
+                array = array.reshape(days * array.shape[1], *array.shape[2:])
+            else:
+                dims = ("day", *dims)
+            units = metadata["units"].replace("money", self._scenario.currency)
+            variables[name] = (dims, array, {"units": units, "long_name": metadata["long_name"]})
+        data = xr.Dataset(variables)
+        return data.assign_coords({k: v for k, v in labels.items() if v[0] in data.dims})
+
+
+def replayed(kind: type[R], data: xr.Dataset, day: int) -> R:
+    """The record of one day, as it was given to the recorder."""
+    values = {}
+    for name, metadata in _fields(kind):
+        array = data.variables[name].values
+        if metadata["dims"][:1] == ("time",):
+            periods = data.sizes["time"] // data.sizes["day"]
+            values[name] = array[day * periods : (day + 1) * periods]
+        else:
+            values[name] = array[day]
+    return kind(**values)
+
+
+@cache
+def _fields(kind: Any) -> list[tuple[str, Mapping[str, Any]]]:
+    return [(field.name, field.metadata) for field in dataclasses.fields(kind)]
+
+
+def _widened(array: np.ndarray, width: int, axis: str) -> np.ndarray:
+    """An offer repeats its last step, and a bid gains empty blocks."""
+    if array.shape[-1] == width:
+        return array
+    padding = [(0, 0)] * (array.ndim - 1) + [(0, width - array.shape[-1])]
+    return np.pad(array, padding, "edge") if axis == "step" else np.pad(array, padding)
+
+
+def _labels(scenario: Scenario, days: int, strategies: Mapping[str, str]) -> dict[str, Any]:
+    def text(dim: str, values: Any) -> tuple[str, np.ndarray]:
+        return dim, np.array(list(values), dtype=str)
+
+    tables: dict[str, Sequence[Any]] = {
+        "bus": scenario.buses,
+        "line": scenario.lines,
+        "section": scenario.sections,
+        "limit": (*scenario.lines, *scenario.sections),
+        "unit": scenario.units,
+        "generator": scenario.generators,
+        "renewable": scenario.renewables,
+        "tie_line": scenario.tie_lines,
+        "storage": scenario.storage,
+        "user": scenario.users,
+    }
+    kinds, times = accounts(scenario), scenario.times(0, days * scenario.periods)
+    return {
+        "time": ("time", times, {"long_name": "start of the period"}),
+        "day": ("day", times[:: scenario.periods], {"long_name": "start of the market day"}),
+        **{dim: text(dim, (row.name for row in rows)) for dim, rows in tables.items()},
+        "technology": text("unit", (unit.technology for unit in scenario.units)),
+        "unit_bus": text("unit", (unit.bus for unit in scenario.units)),
+        "user_bus": text("user", (user.bus for user in scenario.users)),
+        "account": text("account", kinds),
+        "kind": text("account", kinds.values()),
+        "strategy": text("account", (strategies.get(name, "") for name in kinds)),
+        "item": text("item", ITEMS),
+        "product": text("product", RESERVE_PRODUCTS),
+        "start_type": text("start_type", START_TYPES),
+    }

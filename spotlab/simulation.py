@@ -1,0 +1,132 @@
+"""The mesa model, in which one step is one market day, and the ways to run it."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import mesa
+
+from spotlab.agents.choice import check_strategies, make_strategies, with_files_in
+from spotlab.agents.observation import Strategy
+from spotlab.agents.participants import Positions, roster
+from spotlab.agents.world import World
+from spotlab.market.audit import Auditor, Finding
+from spotlab.market.operator import Operator
+from spotlab.market.settlement import Settlement
+from spotlab.results.recorder import Recorder
+from spotlab.results.result import Result
+from spotlab.scenarios import catalogue
+from spotlab.scenarios.errors import InputError
+from spotlab.scenarios.folder import locate_setting
+from spotlab.scenarios.rules import Strategies
+from spotlab.scenarios.scenario import Scenario
+
+
+class Simulation(mesa.Model):
+    """`strategies` replaces the scenario's, by an agent's name or for a whole kind of agent."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        strategies: Mapping[str, Strategy] | None = None,
+        *,
+        audit: bool = True,
+    ) -> None:
+        super().__init__(rng=scenario.seed)
+        self.scenario, self.day = scenario, 0
+        chosen, positions = make_strategies(scenario, strategies or {}), Positions(scenario)
+        self.participants = {
+            name: agent(self, scenario, positions, name, asset, chosen[name])
+            for agent, name, asset in roster(scenario)
+        }
+        # mesa 3.3 counts agents in a table keyed by model, which would keep this one for ever.
+        getattr(mesa.Agent, "_ids", {}).pop(self, None)
+        self._operator, self._settlement = Operator(scenario), Settlement(scenario)
+        self._world, self._state = World(scenario, self._settlement), self._operator.initial_state
+        self._auditor = Auditor(scenario) if audit else None
+        self._recorder = Recorder(scenario)
+        self._findings: list[Finding] = []
+
+    def step(self) -> None:
+        """One market day."""
+        day, before, agents = self.day, self._state, self.participants.values()
+        if day == self.scenario.days:
+            raise InputError(f"All {day} days have run. Give the scenario more days.")
+
+        morning = self._world.morning(day, before)
+        bids = {name: bid for agent in agents for name, bid in agent.bids(morning).items()}
+        outcome = self._operator.clear(bids, before)
+        ledger = self._settlement.settle(outcome.schedule, before.period)
+        if self._auditor:
+            self._findings += self._auditor.check(outcome.book, outcome.schedule, ledger)
+
+        evening = self._world.evening(day, before, outcome.schedule, ledger)
+        self._recorder.record(day, "day_ahead", outcome.schedule, morning.forecast)
+        self._recorder.record(day, "day_ahead/bids", outcome.book)
+        self._recorder.record(day, "settlement", ledger, evening.earnings)
+        for agent in agents:
+            agent.learn(evening)
+
+        self.day, self._state = day + 1, outcome.state
+        self.running = self.day < self.scenario.days
+
+    def result(self) -> Result:
+        """The days that have run so far."""
+        if not self.day:
+            raise InputError("No day has run yet. Call step() first.")
+        strategies = {name: type(a.strategy).__name__ for name, a in self.participants.items()}
+        findings = [str(finding) for finding in self._findings] if self._auditor else None
+        return Result(self._recorder.tree(self.day, strategies, findings))
+
+
+def load(source: str | Path, settings: Mapping[str, Any] | None = None) -> Scenario:
+    """Read and check a bundled scenario, a folder or a case file. No strategy's code is run.
+
+    `settings` replaces keys of scenario.toml, as in `{"days": 7, "rules.price_cap": 800}`.
+    """
+    path = catalogue.find(source)
+    scenario = catalogue.read(path, settings or {})
+    try:
+        scenario = with_files_in(path, scenario)
+        check_strategies(scenario)
+    except InputError as error:
+        if path.is_dir():
+            raise InputError(*(locate_setting(p, path) for p in error.problems)) from None
+        raise
+    return scenario
+
+
+def simulate(
+    scenario: Scenario | str | Path,
+    *,
+    days: int | None = None,
+    seed: int | None = None,
+    strategies: Mapping[str, Strategy] | None = None,
+    audit: bool = True,
+    on_day: Callable[[int], object] | None = None,
+) -> Result:
+    """Run a scenario to its end. `on_day` is told how many days are done, after each."""
+    changes = {key: value for key, value in (("days", days), ("seed", seed)) if value is not None}
+    model = Simulation(_with_settings(scenario, changes), strategies, audit=audit)
+    while model.running:
+        model.step()
+        if on_day:
+            on_day(model.day)
+    result = model.result()
+    if result.findings:
+        warnings.warn(f"The audit failed. {result.findings[0]}", RuntimeWarning, stacklevel=2)
+    return result
+
+
+def clear(case: Scenario | str | Path, *, gap: float | None = None) -> Result:
+    """One clearing at cost, of a case file or of a scenario's first day."""
+    changes = {"days": 1} | ({} if gap is None else {"rules.solver.gap": gap})
+    at_cost = Strategies().model_dump()
+    return simulate(_with_settings(case, {**changes, "strategies": at_cost}))
+
+
+def _with_settings(scenario: Scenario | str | Path, settings: Mapping[str, Any]) -> Scenario:
+    if not isinstance(scenario, Scenario):
+        return load(scenario, settings)
+    return scenario.with_settings(settings) if settings else scenario
