@@ -18,6 +18,7 @@ from spotlab.scenarios.series import Bools, Floats
 
 _STATUS = highspy.HighsModelStatus
 _AT_BOUND = 1e-7
+_WIDE = 30  # columns per row, past which presolve takes far longer than the solve
 
 
 class Handle:
@@ -27,6 +28,8 @@ class Handle:
         self.highs = highspy.Highs()
         self.highs.silent()
         self.highs.setOptionValue("parallel", "off")
+        if coefficients.shape[1] > _WIDE * coefficients.shape[0]:
+            self.highs.setOptionValue("presolve", "off")
         self._held = Numbers(*np.zeros((5, 0)))
         self.extend(coefficients, numbers)
 

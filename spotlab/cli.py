@@ -1,0 +1,250 @@
+"""The command line. Heavy imports wait inside the commands, so that help appears at once."""
+
+import itertools
+import re
+import sys
+import tomllib
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from rich.console import Console
+from rich.table import Table
+
+import spotlab
+from spotlab.scenarios.errors import InputError
+
+if TYPE_CHECKING:
+    from spotlab.results.result import Result
+
+app = typer.Typer(
+    help="Simulate nodal electricity spot markets with bidding agents.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+# No markup: names from users' files are printed as they are.
+out = Console(markup=False, highlight=False, emoji=False)
+err = Console(markup=False, highlight=False, emoji=False, stderr=True, soft_wrap=True)
+
+Source = Annotated[str, typer.Argument(help="A bundled name, a scenario folder or a case file.")]
+Folder = Annotated[Path, typer.Argument(help="The folder that a run wrote.")]
+Out = Annotated[
+    Path | None, typer.Option("--out", help="The folder to write.", show_default="results/NAME")
+]
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", help="Write into a folder that holds files.")
+]
+Set = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Change a key of scenario.toml. May be repeated."
+    ),
+]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        out.print(f"spotlab {spotlab.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True),
+    ] = False,
+) -> None:
+    """Exit status: 0 when done, 2 for bad input, 1 for anything else."""
+
+
+@app.command()
+def run(
+    scenario: Source,
+    folder: Out = None,
+    days: Annotated[int | None, typer.Option(help="How many market days to run.")] = None,
+    seed: Annotated[int | None, typer.Option(help="The seed of every random stream.")] = None,
+    changes: Set = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Simulate a scenario, and write results.nc, summary.json and report.html."""
+    from rich import progress
+
+    given = {key: value for key, value in (("days", days), ("seed", seed)) if value is not None}
+    loaded = spotlab.load(scenario, _settings(changes) | given)
+    columns = (
+        "Day",
+        progress.MofNCompleteColumn(),
+        progress.BarColumn(),
+        progress.TimeElapsedColumn(),
+    )
+    with _output(folder, loaded.name, overwrite) as folder:
+        with progress.Progress(*columns, console=err) as bar:
+            task = bar.add_task("", total=loaded.days)
+            result = spotlab.simulate(loaded, on_day=lambda done: bar.update(task, completed=done))
+        _finish(result, folder)
+
+
+@app.command()
+def clear(
+    file: Annotated[str, typer.Argument(help="A MATPOWER .m file.")],
+    folder: Out = None,
+    gap: Annotated[
+        float | None, typer.Option(help="The relative gap to prove, as in 0.001.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Clear one case at cost."""
+    loaded = spotlab.load(file)
+    with _output(folder, loaded.name, overwrite) as folder:
+        with err.status("Clearing"):
+            result = spotlab.clear(loaded, gap=gap)
+        _finish(result, folder)
+
+
+@app.command()
+def study(
+    name: Annotated[str, typer.Argument(help="One of those that `spotlab list` shows.")],
+    folder: Out = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Rerun a paper's experiments, and set its claims beside our figures."""
+    with _output(folder, name, overwrite) as folder:
+        with err.status("Running the study"):
+            done = spotlab.run_study(name, folder, overwrite=True)
+        table = Table("Claim", "Published", "Measured", "Verdict", box=None)
+        for claim in done.claims:
+            figures = (
+                f"{v:,g}" if isinstance(v, float) else str(v)
+                for v in (claim.published, claim.measured)
+            )
+            table.add_row(claim.claim, *figures, claim.verdict)
+        out.print(table)
+        out.print(f"\nWrote comparison.csv and report.html to {folder}", soft_wrap=True)
+    if not done.audit_passed:
+        err.print("The audit failed. See the report.", style="red")
+        raise typer.Exit(1)
+
+
+@app.command()
+def new(
+    template: Annotated[str, typer.Argument(help="A bundled scenario, such as five_bus.")],
+    folder: Annotated[Path, typer.Argument(help="The folder to create.")],
+    overwrite: Overwrite = False,
+) -> None:
+    """Copy a bundled scenario to edit."""
+    spotlab.copy_template(template, folder, overwrite=overwrite)
+    out.print(f"Wrote {folder}. Edit it, then: spotlab run {folder}", soft_wrap=True)
+
+
+@app.command()
+def check(scenario: Source, changes: Set = None) -> None:
+    """Report every mistake in a scenario, without running it or its strategies."""
+    loaded = spotlab.load(scenario, _settings(changes))
+    out.print(f"{loaded}\nNo mistakes found.", soft_wrap=True)
+    _warn(loaded.notes)
+
+
+@app.command()
+def audit(folder: Folder) -> None:
+    """Check a stored result again, from its bids and awards."""
+    findings = spotlab.open_result(folder).audit()
+    out.print("\n".join(findings) or "The audit passed.", soft_wrap=True)
+    if findings:
+        raise typer.Exit(1)
+
+
+@app.command()
+def report(folder: Folder) -> None:
+    """Write report.html again from a stored result."""
+    path = (folder if folder.is_dir() else folder.parent) / "report.html"
+    spotlab.open_result(folder).report(path)
+    out.print(f"Wrote {path}", soft_wrap=True)
+
+
+@app.command("list")
+def list_bundled() -> None:
+    """Show the bundled scenarios, studies and strategies."""
+    from spotlab.agents.strategies import BUILT_IN
+    from spotlab.experiments.studies import STUDIES
+
+    strategies = {kind: ", ".join(names) for kind, names in BUILT_IN.items()}
+    for title, rows in (
+        ("Scenarios", spotlab.bundled()),
+        ("Studies", STUDIES),
+        ("Strategies", strategies),
+    ):
+        out.print(title, style="bold")
+        _print_pairs(list(rows.items()))
+
+
+def _settings(changes: list[str] | None) -> dict[str, Any]:
+    settings = {}
+    for change in changes or ():
+        key, equals, text = change.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {change}: write KEY=VALUE, as in rules.price_cap=800.")
+        try:
+            settings[key.strip()] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            settings[key.strip()] = text.strip()  # a word needs no quotes
+    return settings
+
+
+@contextmanager
+def _output(folder: Path | None, name: str, overwrite: bool) -> Iterator[Path]:
+    """Claim the folder before any work is done, and leave no empty one behind."""
+    from spotlab.scenarios.writing import claim_folder
+
+    if folder is None:
+        stem = re.sub(r"[^\w-]+", "_", name)[:60]
+        choices = (Path("results", f"{stem}-{n}" if n > 1 else stem) for n in itertools.count(1))
+        folder = next(path for path in choices if overwrite or not path.exists())
+    created = [path for path in (folder, *folder.parents) if not path.exists()]
+    claim_folder(folder, overwrite)
+    try:
+        yield folder
+    finally:
+        for path in created:
+            if not any(path.iterdir()):
+                path.rmdir()
+
+
+def _finish(result: "Result", folder: Path) -> None:
+    result.save(folder, overwrite=True)
+    summary = result.summary
+    out.print(f"{summary.scenario}: {summary.days} day{'s' * (summary.days > 1)}", style="bold")
+    energy = ", ".join(f"{name} {mwh:,.0f}" for name, mwh in summary.generation_mwh.items())
+    _print_pairs([*summary.headlines(), ("Net output, MWh", energy)])
+    _warn([*summary.warnings, *(f"Audit: {finding}" for finding in summary.audit_findings[:20])])
+    out.print(f"Wrote results.nc, summary.json and report.html to {folder}", soft_wrap=True)
+    if not summary.audit_passed:
+        raise typer.Exit(1)
+
+
+def _print_pairs(pairs: Sequence[tuple[str, str]]) -> None:
+    table = Table(box=None, show_header=False)
+    for pair in pairs:
+        table.add_row(*pair)
+    out.print(table)
+
+
+def _warn(messages: Sequence[str]) -> None:
+    for message in messages:
+        err.print(f"Warning: {message}", style="yellow")
+
+
+def main() -> None:
+    warnings.filterwarnings("ignore", "The audit failed")  # the summary says so
+    try:
+        app()
+    except InputError as error:
+        err.print(str(error), style="red")
+        sys.exit(2)
+    except (OSError, MemoryError, spotlab.SolverError) as error:
+        err.print(str(error) or "Out of memory.", style="red")
+        sys.exit(1)

@@ -1,0 +1,24 @@
+"""Reruns of published experiments. Each is a bundled scenario and a short script."""
+
+from importlib import import_module
+from pathlib import Path
+
+from spotlab.experiments.studies.study import Study
+from spotlab.scenarios.errors import InputError, suggest
+from spotlab.scenarios.writing import claim_folder
+
+STUDIES = {
+    "bilateral": "Chen et al. (2020): a one-sided against a two-sided market, then 60 days of it.",
+}
+
+
+def run_study(name: str, folder: str | Path | None = None, *, overwrite: bool = False) -> Study:
+    """Run a study. With a folder, write comparison.csv, its tables, runs and report.html."""
+    if name not in STUDIES:
+        raise InputError(f"There is no study {name!r}. {suggest(name, STUDIES)}")
+    if folder is not None:
+        claim_folder(Path(folder), overwrite)
+    study: Study = import_module(f"{__name__}.{name.replace('-', '_')}").run()
+    if folder is not None:
+        study.write(Path(folder))
+    return study

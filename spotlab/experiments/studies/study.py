@@ -1,0 +1,75 @@
+"""What a study yields: a paper's claims beside our figures, tables, and a page."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from spotlab.results.report import Part, page
+from spotlab.results.result import Result
+from spotlab.scenarios.tables import write_table
+
+CLOSE = 0.1  # relative distance within which a published figure counts as reproduced
+
+
+@dataclass(frozen=True)
+class Claim:
+    claim: str
+    published: float | str
+    measured: float | str
+    verdict: str
+    note: str = ""
+
+
+def predicted(
+    claim: str, published: float, measured: float, note: str = "", *, change: bool = False
+) -> Claim:
+    """A figure that nothing was fitted to. A `change` can also be right in its sign alone."""
+    if abs(measured - published) <= CLOSE * abs(published):
+        verdict = "reproduced"
+    else:
+        verdict = "direction only" if change and measured * published > 0 else "not reproduced"
+    return Claim(claim, published, _rounded(measured), verdict, note)
+
+
+def calibrated(claim: str, published: float, measured: float) -> Claim:
+    return Claim(claim, published, _rounded(measured), "calibrated", "An input was fitted to this.")
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.5g}" if abs(value) < 1e4 else round(value))
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    title: str
+    lead: str
+    claims: Sequence[Claim]
+    parts: Sequence[Part]
+    tables: Mapping[str, pd.DataFrame]  # by the name of the CSV file
+    runs: Mapping[str, Result]  # by the name of the folder
+
+    @property
+    def comparison(self) -> pd.DataFrame:
+        return pd.DataFrame(map(dataclasses.asdict, self.claims))
+
+    @property
+    def audit_passed(self) -> bool:
+        return not any(run.findings for run in self.runs.values())
+
+    def write(self, folder: Path) -> None:
+        for name, table in {"comparison": self.comparison, **self.tables}.items():
+            write_table(folder / f"{name}.csv", list(table.columns), table.itertuples(index=False))
+        for name, run in self.runs.items():
+            run.save(folder / name, overwrite=True)
+        warnings = [
+            f"{name}: {warning}"
+            for name, run in self.runs.items()
+            for warning in (*run.summary.audit_findings[:5], *run.summary.warnings)
+        ]
+        rule = f"A figure within {CLOSE:.0%} of the published one counts as reproduced."
+        claims = Part("Claims", rule, table=self.comparison.rename(columns=str.capitalize))
+        html = page(self.title, self.lead, [], warnings, [claims, *self.parts])
+        (folder / "report.html").write_text(html, encoding="utf-8")

@@ -1,0 +1,25 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+import spotlab
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def template(tmp_path):
+    """A scenario folder to edit."""
+    spotlab.copy_template("five_bus", tmp_path / "case")
+    return tmp_path / "case"
+
+
+@pytest.fixture(scope="session")
+def five_bus():
+    return spotlab.simulate("five_bus", days=2)
