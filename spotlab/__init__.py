@@ -6,7 +6,7 @@ The names in `__all__` are the public API. They load on first use, so the comman
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from spotlab.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from spotlab.agents import strategies as strategies

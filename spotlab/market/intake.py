@@ -127,7 +127,7 @@ def _of_type(bids: Mapping[str, Bid], names: Sequence[str], kind: type[B]) -> li
     return found
 
 
-def _require(names: Sequence[str], holds: Bools, message: str) -> None:
+def _require(names: Sequence[str], holds: Bools | np.bool_, message: str) -> None:
     """`holds` is `[name]`, or has the names on its second axis."""
     if not holds.all():
         raise _refused(names[np.argwhere(~holds)[0][min(1, holds.ndim - 1)]], message)

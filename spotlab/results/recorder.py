@@ -3,19 +3,18 @@
 import dataclasses
 import json
 from collections.abc import Mapping, Sequence
-from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
 
-from spotlab import __version__
 from spotlab.market.ledger import ITEMS, accounts
 from spotlab.market.register import START_TYPES
 from spotlab.results.file import FORMAT_VERSION, packed
 from spotlab.scenarios.errors import InputError
 from spotlab.scenarios.rules import RESERVE_PRODUCTS
 from spotlab.scenarios.scenario import Scenario
+from spotlab.version import __version__
 
 R = TypeVar("R")
 LARGEST_RECORD_GB = 16
@@ -99,7 +98,6 @@ def replayed(kind: type[R], data: xr.Dataset, day: int) -> R:
     return kind(**values)
 
 
-@cache
 def _fields(kind: Any) -> list[tuple[str, Mapping[str, Any]]]:
     return [(field.name, field.metadata) for field in dataclasses.fields(kind)]
 

@@ -10,11 +10,11 @@ import plotly.graph_objects as go
 import xarray as xr
 from plotly.offline import get_plotlyjs
 
-from spotlab import __version__
 from spotlab.results import tables
 from spotlab.results.plots import Plots
 from spotlab.results.summary import Summary
 from spotlab.scenarios.scenario import Scenario
+from spotlab.version import __version__
 
 MOST_ROWS = 60
 
@@ -104,6 +104,9 @@ def run_report(tree: xr.DataTree, scenario: Scenario, summary: Summary) -> str:
         parts.append(Part("Slacks", "Where a limit or a need could not be met.", table=slacks))
 
     days = f"{summary.days} day{'s' * (summary.days > 1)}"
-    lead = f"{scenario.description} {days} from {scenario.start}, in periods of {scenario.period_minutes} minutes. Seed {scenario.seed}."
+    lead = (
+        f"{scenario.description} {days} from {scenario.start}, "
+        f"in periods of {scenario.period_minutes} minutes. Seed {scenario.seed}."
+    )
     failures = [f"Audit: {finding}" for finding in summary.audit_findings[:MOST_ROWS]]
     return page(scenario.name, lead, summary.headlines(), [*failures, *summary.warnings], parts)

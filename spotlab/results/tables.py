@@ -73,7 +73,8 @@ def congestion_by_limit(scenario: Scenario, stage: xr.Dataset) -> xr.DataArray:
 
 def by_technology(stage: xr.Dataset, name: str = "dispatch") -> pd.DataFrame:
     """MW in each period."""
-    return stage[name].to_pandas().T.groupby(stage["technology"].to_numpy(), sort=False).sum().T
+    table: pd.DataFrame = stage[name].to_pandas()
+    return table.T.groupby(stage["technology"].to_numpy(), sort=False).sum().T
 
 
 def mean_price(stage: xr.Dataset) -> pd.Series:

@@ -71,7 +71,8 @@ def locate_setting(problem: Problem, folder: Path) -> Problem:
     """Give a problem with a key of scenario.toml its file and, if the key is there, its row."""
     if problem.source != SETTINGS:
         return problem
-    wanted, table, row, depth = (problem.column or "").split("."), [], None, 0
+    wanted, row, depth = (problem.column or "").split("."), None, 0
+    table: list[str] = []
     for i, line in enumerate(read_text(folder / SETTINGS).split("\n"), start=1):
         if found := re.match(r"\s*(\[)?([^=#\[\]]+)[=\]]", line):
             path = [part.strip(" \t\"'") for part in found[2].split(".")]

@@ -121,7 +121,7 @@ def read_matpower(path: Path) -> Scenario:
             f"by at most {overstated:.2g} per hour."
         )
 
-    buses, lines = _live_grid(buses, lines, {asset.bus for asset in (*generators, *users)})
+    buses, lines = _live_grid(buses, lines, {g.bus for g in generators} | {u.bus for u in users})
     if left_out := len(kinds) - len(buses):
         notes.append(f"{left_out} isolated buses are left out, with anything connected to them.")
     dearest = max((unit.cost_curve[-1].price for unit in generators), default=0.0)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from spotlab.scenarios.errors import InputError, Problem
 from spotlab.scenarios.record import LARGEST
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
 

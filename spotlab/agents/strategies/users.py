@@ -56,7 +56,7 @@ class Elastic(Expecting):
             )
         for given in (self.elasticity, self.cross_elasticity):
             if isinstance(given, tuple) and periods % len(given) and len(given) % periods:
-                return f"{len(given)} elasticities do not fit a day of {periods} periods. Give {periods}."
+                return f"{len(given)} elasticities do not fit {periods} periods. Give {periods}."
         return None
 
     def bid(self, seen: Observation) -> DemandBid:
@@ -65,7 +65,7 @@ class Elastic(Expecting):
             if reason := self._misfit(seen.periods, seen.rules.tariff):
                 raise InputError(reason)
             return DemandBid(base)
-        change = self.expected.price / (self.reference_price or seen.rules.tariff) - 1
+        change = self.expected.price / (self.reference_price or seen.rules.tariff or 1) - 1
         load = base * (1 + _spread(self._own, len(base)) * change + self._cross(change)).clip(min=0)
         if self.limits == "day_range":
             load = load.clip(base.min(), base.max())

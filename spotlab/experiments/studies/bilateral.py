@@ -96,7 +96,7 @@ def run() -> Study:
             f"{DAYS} days", "The paper lets users answer once. Here they answer every day.", courses
         ),
     ]
-    lead = "Chen et al. (2020), Journal of Global Energy Interconnection. Only the one-sided totals were fitted."
+    lead = "Chen et al. (2020), rerun. Only the one-sided totals were fitted."
     return Study(
         "One-sided and two-sided spot markets",
         lead,
@@ -170,23 +170,32 @@ def _price_claims(prices: pd.DataFrame, two: Result) -> Iterator[Claim]:
         "our users answer more than the paper's, and their own load lifts the price."
     )
     yield predicted("Price paid by users, CNY/MWh", USER_PRICE, paid, note)
-    means = prices[["published", "measured"]].mean().round(2)
-    yield predicted("Mean of Table 6's prices, CNY/MWh", *means, "As for the price paid.")
+    published, measured = prices[["published", "measured"]].mean().round(2)
+    yield predicted(
+        "Mean of Table 6's prices, CNY/MWh", published, measured, "As for the price paid."
+    )
     near = prices["lines_from_a_farm"] <= 1
-    gaps = (prices[near].mean() - prices[~near].mean())[["published", "measured"]].round(1)
+    published, measured = (prices[near].mean() - prices[~near].mean())[
+        ["published", "measured"]
+    ].round(1)
     note = (
         "Load buses at most one line from a farm, less the others. The paper prints no ratings. "
         f"With ours, line {two.congestion().index[0]} earns the most rent, and the solar farms at "
         "buses 31 and 39 lie on its dear side."
     )
-    yield predicted("Prices are lower near renewables, CNY/MWh", *gaps, note, change=True)
+    yield predicted(
+        "Prices are lower near renewables, CNY/MWh", published, measured, note, change=True
+    )
 
 
 def _settling_claims(runs: Mapping[str, Result]) -> Iterator[Claim]:
     for name, result in runs.items():
         demand, price = settling(result, "demand"), settling(result, "price")
         cycle = f", repeating every {demand.cycle_days} days" if demand.cycle_days else ""
-        note = f"Over the last 20 days demand swings by {demand.swing:.1%}{cycle}, and prices by {price.swing:.1%}."
+        note = (
+            f"Over the last 20 days demand swings by {demand.swing:.1%}{cycle}, "
+            f"and prices by {price.swing:.1%}."
+        )
         yield Claim(
             f"Demand under {name.replace('_', ' ')} expectations",
             "",

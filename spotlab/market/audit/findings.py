@@ -39,9 +39,9 @@ class Findings:
         """Fail `check` where `excess[period, place, ...]` is above `allowed`, or is NaN."""
         if excess.size == 0 or excess.max() <= allowed:
             return
-        period, place = np.unravel_index(excess.argmax(), excess.shape)[:2]
-        time = self._scenario.times(self.first + int(period), 1)[0].item()
-        name = getattr(places[place], "name", places[place])
+        period, place = map(int, np.unravel_index(excess.argmax(), excess.shape)[:2])
+        time = self._scenario.times(self.first + period, 1)[0].item()
+        name = str(getattr(places[place], "name", places[place]))
         count = int(np.count_nonzero(~(excess <= allowed)))
         self.findings.append(
             Finding(check, f"{time:%Y-%m-%d %H:%M}", name, float(excess.max()), count)

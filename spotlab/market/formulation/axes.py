@@ -1,6 +1,7 @@
 """The model's axes, and sums over earlier periods."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import linopy
 import numpy as np
@@ -44,7 +45,7 @@ class Room:
 
     def widened_for(self, book: Book) -> "Room":
         """This very room, if the book fits into it."""
-        needed = (
+        needed: tuple[Any, ...] = (
             1 + _count((book.offer_mw[..., 1:] > book.offer_mw[..., :-1]).any(axis=0)),
             _count((book.block_mw > 0).any(axis=0)),
             book.start_cost[:, 0] < book.start_cost[:, -1],
@@ -56,7 +57,7 @@ class Room:
         return Room(*map(np.maximum, needed, held))
 
 
-def _count(used: Bools) -> Ints:
+def _count(used: Any) -> Ints:
     """How many entries each row needs, up to its last one in use."""
     return (used * np.arange(1, used.shape[1] + 1)).max(axis=1, initial=0)
 

@@ -55,10 +55,10 @@ class Ramping:
             program.constrain("footroom", reserve.plus(-above, DOWN) <= 0)
 
         self._up = self._down = None
-        if (needed := (np.minimum(up, first) < span).to_numpy()).any():
+        if (needed := ((up < span) | (first < span)).to_numpy()).any():
             rise = reserve.plus(above - earlier(above), SPINNING)
             self._up = constrain("ramp_up", rise - up * on - (first - up) * start <= 0, needed)
-        if (needed := (np.minimum(down, last) < span).to_numpy()).any():
+        if (needed := ((down < span) | (last < span)).to_numpy()).any():
             fall = earlier(above) - above
             room = down * earlier(on) + (last - down) * stop
             self._down = constrain("ramp_down", fall - room <= 0, needed)

@@ -46,7 +46,9 @@ class Reserve:
 
     def plus(self, expression: Expression, *products: int) -> Expression:
         """`expression[period, generator]` plus what is held of these products."""
-        return sum((self._held[p].var for p in products if p in self._held), expression)
+        for product in self._held.keys() & products:
+            expression = expression + self._held[product].var
+        return expression
 
     def load(self, window: Window) -> None:
         for product, rows in self._required.items():

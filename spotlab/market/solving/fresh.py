@@ -86,13 +86,14 @@ class FreshLinopy:
                 integer=name in integers,
             )
             terms.append((at(program.cost, var.labels) * copy).sum())
-        for name, con in program.model.constraints.items():
-            lhs = linopy.LinearExpression(
-                xr.Dataset({"coeffs": con.coeffs, "vars": con.vars}), model
-            )
+        for name, frozen in program.model.constraints.items():
+            con = frozen.mutable()
+            lhs = linopy.LinearExpression(con.data[["coeffs", "vars"]], model)
             sign = str(con.sign.values[con.labels.values >= 0][0]) if con.ncons else "="
             rhs = at(program.rhs, con.labels)
             model.add_constraints(lhs, sign, rhs, name=name, mask=con.labels >= 0)
         constant = model.add_variables(1, 1, name="constant")
-        model.add_objective(linopy.merge([*terms, program.offset * constant]))
+        model.add_objective(
+            linopy.merge([*terms, program.offset * constant], cls=linopy.LinearExpression)
+        )
         return model

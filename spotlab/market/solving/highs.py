@@ -85,7 +85,9 @@ class Handle:
         """The values of the columns and the duals of the rows."""
         self.highs.run()
         if self.highs.getModelStatus() != _STATUS.kOptimal:
-            self.highs.clearSolver()  # an old basis can be badly conditioned for new numbers
+            # An old basis can be badly conditioned, and presolve misled by rounding.
+            self.highs.clearSolver()
+            self.highs.setOptionValue("presolve", "off")
             self.highs.run()
         solution = self.highs.getSolution()
         if self.highs.getModelStatus() != _STATUS.kOptimal or not solution.dual_valid:

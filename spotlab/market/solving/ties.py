@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from spotlab.market.solving.highs import Handle
-from spotlab.market.solving.program import Numbers, Program, Solution
+from spotlab.market.solving.program import Numbers, Program, Solution, SolverError
 from spotlab.scenarios.series import Bools, Floats, Ints
 
 _ZERO = 1e-7  # of a dual or a reduced cost
@@ -102,9 +102,12 @@ def _level(
     handle = Handle(
         sparse.block_array([[coefficients, None], [picks, sizes]], format="csr"), problem
     )
-    rising = np.ones(count, bool)
+    rising, move = np.ones(count, bool), np.zeros(columns)
     while True:
-        move, duals = handle.solve_lp()
+        try:
+            move, duals = handle.solve_lp()
+        except SolverError:  # rounding closed a thin face; the last move is still optimal
+            return move[:columns]
         stuck = rising & ((duals[rows:] > _ZERO) | (move[columns:][groups] > 1 - _EVEN))
         rising &= ~stuck
         if not (stuck.any() and rising.any()):
@@ -112,6 +115,6 @@ def _level(
         lower, row_lower = problem.lower.copy(), problem.row_lower.copy()
         lower[members[stuck]] = np.minimum(move, problem.upper)[members[stuck]]
         row_lower[rows:][stuck] = -np.inf
-        cost = np.append(face.cost, -np.bincount(groups, size * rising))
+        cost = np.append(face.cost, -np.bincount(groups, size * rising)).astype(float)
         problem = replace(problem, cost=cost, lower=lower, row_lower=row_lower)
         handle.update(problem)

@@ -1,0 +1,102 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import h5py
+import pytest
+
+from spotlab.cli import main
+from tests.markets import PGLIB
+
+
+@pytest.fixture
+def spotlab(monkeypatch, capsys, tmp_path):
+    """Runs a command in an empty folder, and returns its exit status and all that it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def command(*arguments):
+        monkeypatch.setattr(sys, "argv", ["spotlab", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return ended.value.code, "".join(capsys.readouterr())
+
+    return command
+
+
+def test_new_check_run_audit_and_report(spotlab):
+    assert spotlab("new", "five_bus", "mine")[0] == 0
+    assert "3 generators" in spotlab("check", "mine")[1]
+    status, printed = spotlab(
+        "run",
+        "mine",
+        "--days",
+        1,
+        "--seed",
+        7,
+        "--set",
+        "rules.price_cap=20",
+        "--set",
+        "rules.commitment=given",
+    )
+    assert status == 0 and "passed" in printed
+    summary = json.loads(Path("results/mine/summary.json").read_text())
+    assert (summary["days"], summary["seed"], summary["highest_price"]) == (1, 7, 20)
+    Path("results/mine/report.html").unlink()
+    assert spotlab("report", "results/mine")[0] == 0 and Path("results/mine/report.html").exists()
+    assert spotlab("audit", "results/mine")[0] == 0
+    with h5py.File("results/mine/results.nc", "r+") as file:
+        file["day_ahead/dispatch"][3, 0] += 1
+    status, printed = spotlab("audit", "results/mine")
+    assert status == 1 and "balance: 1 at 2025-03-01 03:00" in printed
+
+
+def test_results_are_never_overwritten_unasked(spotlab):
+    case, first = PGLIB / "opf/pglib_opf_case5_pjm.m", Path("results/pglib_opf_case5_pjm")
+    first.mkdir(parents=True)
+    (first / "summary.json").write_text("precious")
+    assert spotlab("clear", case, "--out", first)[0] == 2
+    assert spotlab("clear", case)[0] == 0 and Path(f"{first}-2/results.nc").exists()
+    assert (first / "summary.json").read_text() == "precious"
+    assert spotlab("clear", case, "--out", first, "--overwrite")[0] == 0
+    assert "17479.89" in (first / "summary.json").read_text()
+
+
+def test_a_mistake_exits_with_2_and_writes_nothing(spotlab, template):
+    (template / "users.csv").write_text("name,bus,load_mw\ntown,3,lots\n")
+    status, printed = spotlab("run", template)
+    assert status == 2 and "users.csv, row 2, column load_mw" in printed
+    assert not Path("results").exists()
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "run provence",
+        "run five_bus --days 0",
+        "run five_bus --set days",
+        "study none",
+        "audit none",
+        "new none here",
+    ],
+)
+def test_bad_arguments_exit_with_2(spotlab, arguments):
+    assert spotlab(*arguments.split())[0] == 2
+    assert not list(Path().iterdir())
+
+
+def test_list(spotlab):
+    printed = spotlab("list")[1]
+    assert all(name in printed for name in ("province", "gansu", "bilateral", "arbitrage"))
+
+
+def test_the_province_runs(spotlab):
+    assert spotlab("run", "province", "--days", 2, "--set", "period_minutes=60")[0] == 0
+    summary = json.loads(Path("results/province/summary.json").read_text())
+    assert summary["audit_passed"] and summary["unserved_mwh"] == 0
+    assert summary["generation_mwh"].keys() >= {"coal", "wind", "solar", "import", "storage"}
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, spotlab.cli; print({'numpy', 'pandas', 'pydantic'} & sys.modules.keys())"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
