@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from spotlab.scenarios.assets import User as User
     from spotlab.scenarios.catalogue import bundled as bundled
     from spotlab.scenarios.catalogue import copy_template as copy_template
+    from spotlab.scenarios.contracts import Contract as Contract
     from spotlab.scenarios.errors import InputError as InputError
     from spotlab.scenarios.grid import Bus as Bus
     from spotlab.scenarios.grid import Line as Line
@@ -51,6 +52,7 @@ _HOMES = {
     "results.result": ("Result", "open_result"),
     "scenarios.assets": ("Generator", "Outage", "Renewable", "Storage", "TieLine", "User"),
     "scenarios.catalogue": ("bundled", "copy_template"),
+    "scenarios.contracts": ("Contract",),
     "scenarios.errors": ("InputError",),
     "scenarios.grid": ("Bus", "Line", "Section"),
     "scenarios.rules": ("Rules",),

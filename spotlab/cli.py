@@ -30,7 +30,9 @@ app = typer.Typer(
 out = Console(markup=False, highlight=False, emoji=False)
 err = Console(markup=False, highlight=False, emoji=False, stderr=True, soft_wrap=True)
 
-Source = Annotated[str, typer.Argument(help="A bundled name, a scenario folder or a case file.")]
+Source = Annotated[
+    str, typer.Argument(help="A bundled name, a scenario folder or an RTS-GMLC folder.")
+]
 Folder = Annotated[Path, typer.Argument(help="The folder that a run wrote.")]
 Out = Annotated[
     Path | None, typer.Option("--out", help="The folder to write.", show_default="results/NAME")
@@ -68,13 +70,18 @@ def run(
     folder: Out = None,
     days: Annotated[int | None, typer.Option(help="How many market days to run.")] = None,
     seed: Annotated[int | None, typer.Option(help="The seed of every random stream.")] = None,
+    start: Annotated[str | None, typer.Option(help="The first day, as in 2020-07-05.")] = None,
     changes: Set = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Simulate a scenario, and write results.nc, summary.json and report.html."""
     from rich import progress
 
-    given = {key: value for key, value in (("days", days), ("seed", seed)) if value is not None}
+    given = {
+        key: value
+        for key, value in (("days", days), ("seed", seed), ("start", start))
+        if value is not None
+    }
     loaded = spotlab.load(scenario, _settings(changes) | given)
     columns = (
         "Day",
@@ -91,7 +98,7 @@ def run(
 
 @app.command()
 def clear(
-    file: Annotated[str, typer.Argument(help="A MATPOWER .m file.")],
+    file: Annotated[str, typer.Argument(help="A MATPOWER .m or pglib-uc .json file.")],
     folder: Out = None,
     gap: Annotated[
         float | None, typer.Option(help="The relative gap to prove, as in 0.001.")

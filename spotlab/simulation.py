@@ -9,14 +9,18 @@ import mesa
 
 from spotlab.agents.choice import check_strategies, make_strategies, with_files_in
 from spotlab.agents.observation import Strategy
-from spotlab.agents.participants import Positions, roster
-from spotlab.agents.world import World
+from spotlab.agents.participants import Positions, RenewableAgent, roster
+from spotlab.agents.world import World, overstated_mw
 from spotlab.market.audit import Auditor, Finding
+from spotlab.market.bids import Bid
+from spotlab.market.ledger import MarketDay
 from spotlab.market.operator import Operator
+from spotlab.market.real_time import Look, Outlook
 from spotlab.market.settlement import Settlement
 from spotlab.results.recorder import Recorder
 from spotlab.results.result import Result
 from spotlab.scenarios import catalogue
+from spotlab.scenarios.checks import SETTINGS
 from spotlab.scenarios.errors import InputError
 from spotlab.scenarios.folder import locate_setting
 from spotlab.scenarios.rules import Strategies
@@ -43,33 +47,56 @@ class Simulation(mesa.Model):
         # mesa 3.3 counts agents in a table keyed by model, which would keep this one for ever.
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
         self._operator, self._settlement = Operator(scenario), Settlement(scenario)
-        self._world, self._state = World(scenario, self._settlement), self._operator.initial_state
+        self._world = World(scenario, self._settlement.journal.unit_account)
+        self._state = self._operator.initial_state
         self._auditor = Auditor(scenario) if audit else None
         self._recorder = Recorder(scenario)
         self._findings: list[Finding] = []
 
     def step(self) -> None:
         """One market day."""
-        day, before, agents = self.day, self._state, self.participants.values()
-        if day == self.scenario.days:
-            raise InputError(f"All {day} days have run. Give the scenario more days.")
+        before, agents, world = self._state, self.participants.values(), self._world
+        if self.day == self.scenario.days:
+            raise InputError(f"All {self.day} days have run. Give the scenario more days.")
 
-        morning = self._world.morning(day, before)
+        morning = world.morning(self.day, before)
         bids = {name: bid for agent in agents for name, bid in agent.bids(morning).items()}
-        outcome = self._operator.clear(bids, before)
-        ledger = self._settlement.settle(outcome.schedule, before.period)
-        if self._auditor:
-            self._findings += self._auditor.check(outcome.book, outcome.schedule, ledger)
+        day_ahead = last = self._operator.clear(bids, before)
+        real_time = None
+        if self.scenario.rules.real_time:
+            real_time = last = self._operator.dispatch(day_ahead, before, self._outlooks(bids))
+        day, actual = MarketDay(self.day, day_ahead, real_time), world.actual(self.day)
 
-        evening = self._world.evening(day, before, outcome.schedule, ledger)
-        self._recorder.record(day, "day_ahead", outcome.schedule, morning.forecast)
-        self._recorder.record(day, "day_ahead/bids", outcome.book)
-        self._recorder.record(day, "settlement", ledger, evening.earnings)
+        ledger = self._settlement.settle(day)
+        earnings = world.earnings(day, before, ledger)
+        if self._auditor:
+            self._findings += self._auditor.check(day, ledger, actual.available)
+        self._recorder.record_day(day, morning.forecast, actual, ledger, earnings)
+        evening = world.evening(day, ledger, earnings, actual)
         for agent in agents:
             agent.learn(evening)
 
-        self.day, self._state = day + 1, outcome.state
+        self.day, self._state = self.day + 1, last.state
         self.running = self.day < self.scenario.days
+
+    def _outlooks(self, bids: Mapping[str, Bid]) -> Look:
+        """What the operator learns as each real-time period begins, with any new offers."""
+        scenario, stage = self.scenario, self.scenario.rules.real_time
+        look = self._world.looks(self.day, overstated_mw(scenario, bids))
+        farms = [
+            a
+            for a in self.participants.values()
+            if isinstance(a, RenewableAgent) and stage and stage.rebid
+        ]
+
+        def outlook(period: int) -> Outlook:
+            now, load_change_mw = look(period)
+            offers = {farm.name: offer for farm in farms if (offer := farm.rebid(now))}
+            return Outlook(
+                now.forecast.available[:, scenario.span("renewables")], load_change_mw, offers
+            )
+
+        return outlook
 
     def result(self) -> Result:
         """The days that have run so far."""
@@ -91,7 +118,7 @@ def load(source: str | Path, settings: Mapping[str, Any] | None = None) -> Scena
         scenario = with_files_in(path, scenario)
         check_strategies(scenario)
     except InputError as error:
-        if path.is_dir():
+        if (path / SETTINGS).is_file():
             raise InputError(*(locate_setting(p, path) for p in error.problems)) from None
         raise
     return scenario

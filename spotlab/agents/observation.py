@@ -30,18 +30,22 @@ class Observation:
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Feedback:
-    """How the day went. Arrays are `[period]`; a trader's `[period, tie-line]`."""
+    """How the day went. Arrays are by day-ahead `[period]`; a trader's `[period, tie-line]`."""
 
     day: int
-    price: Floats  # at its own bus; for a user what it pays per MWh, tariffs included
+    price: Floats  # that it is settled at day ahead; for a user with tariffs included
     nodal_prices: Floats  # [period, bus], as published
     award_mw: Floats  # net injection; for a user the load served
     actual_mw: Floats  # what `forecast_mw` turned out to be
     profit: float  # payments received less true cost; a user's is minus its bill
+    real_time_price: Floats | None = None  # at its own bus, as means over the same periods
 
 
 class Strategy(Protocol):
-    """Any object with this method. One that learns also has `learn(feedback)`."""
+    """Any object with this method. One that learns also has `learn(feedback)`.
+
+    A farm's may have `rebid(seen)`, which returns an Offer for each real-time window.
+    """
 
     def bid(self, seen: Observation) -> Any:
         """An Offer, StorageBid or DemandBid; from a trader a dict of Offer by tie-line name."""

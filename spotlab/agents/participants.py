@@ -1,7 +1,7 @@
 """The five kinds of agent. An agent is an asset; its strategy is its behaviour."""
 
-import hashlib
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import mesa
@@ -9,17 +9,12 @@ import numpy as np
 
 from spotlab.agents.observation import Feedback, Observation, Strategy
 from spotlab.agents.world import Evening, Forecast, Morning
-from spotlab.market.bids import Bid
+from spotlab.market.bids import Bid, Offer
 from spotlab.market.ledger import accounts
 from spotlab.scenarios.errors import InputError, Problem
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats, Ints
-
-
-def random_stream(seed: int, purpose: str) -> np.random.Generator:
-    """A stream that depends on the seed and its purpose, not on what else is in the run."""
-    key = int.from_bytes(hashlib.sha256(purpose.encode()).digest()[:16])
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(key,)))
+from spotlab.scenarios.uncertainty.streams import random_stream
 
 
 class Positions:
@@ -64,6 +59,7 @@ class Participant(mesa.Agent):
 
     def learn(self, evening: Evening) -> None:
         if learn := getattr(self.strategy, "learn", None):
+            late = evening.real_time_price
             learn(
                 Feedback(
                     day=evening.day,
@@ -72,6 +68,7 @@ class Participant(mesa.Agent):
                     award_mw=self._award(evening),
                     actual_mw=self._own(evening.actual),
                     profit=float(evening.profit[self._account]),
+                    real_time_price=None if late is None else late[:, self._bus],
                 )
             )
 
@@ -92,7 +89,7 @@ class Participant(mesa.Agent):
         return forecast.available[:, self._column]
 
     def _price(self, evening: Evening) -> Floats:
-        return evening.schedule.price[:, self._bus]
+        return evening.seller_price[:, self._column]
 
     def _award(self, evening: Evening) -> Floats:
         return evening.schedule.dispatch[:, self._column]
@@ -104,6 +101,16 @@ class GeneratorAgent(Participant):
 
 class RenewableAgent(Participant):
     kind = "renewable"
+
+    def rebid(self, now: Morning) -> Offer | None:
+        """A new offer for a real-time window, if its strategy makes one."""
+        if not (rebid := getattr(self.strategy, "rebid", None)):
+            return None
+        assert self._rules.real_time
+        offer: Offer | None = rebid(
+            replace(self._observe(now), period_hours=self._rules.real_time.minutes / 60)
+        )
+        return offer
 
 
 class StorageAgent(Participant):
@@ -124,7 +131,7 @@ class UserAgent(Participant):
         return forecast.base_load[:, self._column]
 
     def _price(self, evening: Evening) -> Floats:
-        return evening.earnings.user_price[:, self._column]
+        return evening.user_price[:, self._column]
 
     def _award(self, evening: Evening) -> Floats:
         return evening.schedule.demand[:, self._column]

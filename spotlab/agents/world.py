@@ -1,18 +1,22 @@
 """One day's forecasts and outcomes for all agents, from which each is shown its own part."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from spotlab.agents.costs import TrueCosts
 from spotlab.market.arrays import over
-from spotlab.market.ledger import Ledger
+from spotlab.market.intake import by_name
+from spotlab.market.ledger import Ledger, MarketDay
 from spotlab.market.outcome import Schedule
 from spotlab.market.register import Register
-from spotlab.market.settlement import Settlement
 from spotlab.market.state import State
 from spotlab.scenarios.scenario import Scenario
-from spotlab.scenarios.series import Floats, Profiles
+from spotlab.scenarios.series import Floats, Ints
+from spotlab.scenarios.stages import as_delivered
+from spotlab.scenarios.uncertainty.weather import Weather
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,53 +39,122 @@ class Morning:
 @dataclass(frozen=True, eq=False)
 class Earnings:
     true_cost: Floats = over("time account", "money", "fuel, starts and wear, whatever was offered")
-    user_price: Floats = over("time user", "money/MWh", "what the user pays, tariffs included")
 
 
 @dataclass(frozen=True, eq=False)
 class Evening:
-    """What is known once the day is over."""
+    """What is known once the day is over. Arrays are in day-ahead periods."""
 
     day: int
-    schedule: Schedule
+    schedule: Schedule  # day ahead
+    seller_price: Floats
+    user_price: Floats
+    real_time_price: Floats | None
     actual: Forecast
-    earnings: Earnings
     profit: Floats  # [account]
 
 
 class World:
     """Keeps the series and the true costs, and hands out only what a day has revealed."""
 
-    def __init__(self, scenario: Scenario, settlement: Settlement) -> None:
-        self._scenario, self._settlement = scenario, settlement
-        self._register, self._costs = Register(scenario), TrueCosts(scenario)
-        assets = [
-            *((farm.capacity_mw, farm.profile) for farm in scenario.renewables),
-            *((user.load_mw, user.profile) for user in scenario.users),
-            *((tie.price, tie.price_profile) for tie in scenario.tie_lines),
-        ]
-        self._forecasts = scenario.forecast(assets)
-        self._actuals = scenario.actual(assets)
+    def __init__(self, scenario: Scenario, unit_account: Ints) -> None:
+        self._scenario, self._delivered = scenario, as_delivered(scenario)
+        self._unit_account, self._costs = unit_account, TrueCosts(self._delivered)
+        self._planned, self._metered = _Series(scenario), _Series(self._delivered)
+        self._parts = self._delivered.periods // scenario.periods
 
     def morning(self, day: int, state: State) -> Morning:
-        times = self._scenario.times(state.period, self._scenario.periods)
-        times.flags.writeable = False
-        return Morning(day, times, self._values(self._forecasts, state.period), state.soc_mwh)
+        first, periods = day * self._scenario.periods, self._scenario.periods
+        forecast = self._planned.forecast(first, periods)
+        return Morning(day, _shown(self._scenario.times(first, periods)), forecast, state.soc_mwh)
 
-    def evening(self, day: int, before: State, schedule: Schedule, ledger: Ledger) -> Evening:
+    def looks(self, day: int, overstated_mw: Floats) -> Callable[[int], tuple[Morning, Floats]]:
+        """For each real-time period: what is known by then, and how load differs from its bids."""
+        scenario, stage = self._scenario, self._scenario.rules.real_time
+        assert stage
+        bid_on = self._planned.forecast(day * scenario.periods, scenario.horizon).base_load
+        bid_on = (bid_on + overstated_mw[np.arange(scenario.horizon) % scenario.periods]).repeat(
+            self._parts, 0
+        )
+
+        def look(now: int) -> tuple[Morning, Floats]:
+            outlook, t = (
+                self._metered.outlook(now, stage.periods),
+                now - day * self._delivered.periods,
+            )
+            seen = Morning(day, self._delivered.times(now, stage.periods), outlook, np.zeros(0))
+            return seen, outlook.base_load - bid_on[t : t + stage.periods]
+
+        return look
+
+    def actual(self, day: int) -> Forecast:
+        """What happened, in the periods of the meters."""
+        return self._metered.actual(day * self._delivered.periods, self._delivered.periods)
+
+    def earnings(self, day: MarketDay, before: State, ledger: Ledger) -> Earnings:
         true_cost = np.zeros(ledger.payment.shape[:2])
-        np.add.at(true_cost.T, self._settlement.unit_account, self._costs.of(schedule, before.on).T)
-        earnings = Earnings(true_cost, self._settlement.user_prices(schedule))
-        profit = ledger.payment.sum(axis=0).sum(axis=1) - true_cost.sum(axis=0)
-        for shown in (schedule.price, schedule.dispatch, schedule.demand, earnings.user_price):
-            shown.flags.writeable = False
-        return Evening(day, schedule, self._values(self._actuals, before.period), earnings, profit)
+        np.add.at(true_cost.T, self._unit_account, self._costs.of(day.final.schedule, before.on).T)
+        return Earnings(true_cost)
 
-    def _values(self, profiles: Profiles, first: int) -> Forecast:
-        scenario, farms = self._scenario, self._register.renewable_span
-        values = profiles.window(first, scenario.periods)
-        users = slice(len(scenario.renewables), len(scenario.renewables) + len(scenario.users))
-        available = self._register.available_mw(first, scenario.periods)
-        available[:, farms] = np.minimum(available[:, farms], values[:, : users.start])
-        values.flags.writeable = available.flags.writeable = False
-        return Forecast(available, values[:, users], values[:, users.stop :])
+    def evening(
+        self, day: MarketDay, ledger: Ledger, earnings: Earnings, actual: Forecast
+    ) -> Evening:
+        schedule, mean = day.day_ahead.schedule, self._mean
+        for values in (schedule.price, schedule.dispatch, schedule.demand):
+            _shown(values)
+        return Evening(
+            day=day.day,
+            schedule=schedule,
+            seller_price=mean(ledger.seller_price),
+            user_price=mean(ledger.user_price),
+            real_time_price=mean(day.real_time.schedule.price) if day.real_time else None,
+            actual=Forecast(*map(mean, vars(actual).values())),
+            profit=ledger.payment.sum(axis=0).sum(axis=1) - earnings.true_cost.sum(axis=0),
+        )
+
+    def _mean(self, values: Floats) -> Floats:
+        if self._parts > 1:
+            values = values.reshape(self._scenario.periods, self._parts, values.shape[1]).mean(
+                axis=1
+            )
+        return _shown(values)
+
+
+def overstated_mw(scenario: Scenario, bids: Mapping[str, Any]) -> Floats:
+    """`[period, user]`: load that was declared but is not meant to be consumed."""
+    names = [user.name for user in scenario.users]
+    return by_name(names, [bids[name].overstated_mw for name in names], scenario.periods)
+
+
+class _Series:
+    """Every asset's values in the periods of one stage."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._register, self._farms = Register(scenario), len(scenario.renewables)
+        farms = [(farm.capacity_mw, farm.profile) for farm in scenario.renewables]
+        self._weather = Weather(scenario, farms + [(u.load_mw, u.profile) for u in scenario.users])
+        self._outside = scenario.forecast([(t.price, t.price_profile) for t in scenario.tie_lines])
+
+    def forecast(self, first: int, periods: int) -> Forecast:
+        return self._split(self._weather.forecast(first, periods), first, first)
+
+    def outlook(self, now: int, periods: int) -> Forecast:
+        return self._split(self._weather.outlook(now, periods), now, now)
+
+    def actual(self, first: int, periods: int) -> Forecast:
+        return self._split(self._weather.actual(first, periods), first, first + periods)
+
+    def _split(self, values: Floats, first: int, now: int) -> Forecast:
+        available, farms = (
+            self._register.available_mw(first, len(values), now),
+            self._register.renewable_span,
+        )
+        available[:, farms] = np.minimum(available[:, farms], values[:, : self._farms])
+        outside_price = self._outside.window(first, len(values))
+        return Forecast(*map(_shown, (available, values[:, self._farms :], outside_price)))
+
+
+def _shown(values: np.ndarray) -> np.ndarray:
+    """Strategies share these arrays, so none may change them."""
+    values.flags.writeable = False
+    return values

@@ -1,9 +1,55 @@
-"""Dataclass fields that know their axes and units, so that results can record them."""
+"""Dataclass fields that know their axes and units, so that records can be cut, joined and saved."""
 
-from dataclasses import field
-from typing import Any
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+R = TypeVar("R")
+_FIELDS: dict[type, list[tuple[str, Mapping[str, Any]]]] = {}
 
 
 def over(axes: str, units: str, meaning: str) -> Any:
     """An array field. In `units`, `money` stands for the scenario's currency."""
-    return field(metadata={"dims": tuple(axes.split()), "units": units, "long_name": meaning})
+    dims = tuple(axes.split())
+    metadata = {"dims": dims, "units": units, "long_name": meaning, "timed": dims[:1] == ("time",)}
+    return dataclasses.field(metadata=metadata)
+
+
+def fields_of(kind: Any) -> list[tuple[str, Mapping[str, Any]]]:
+    if kind not in _FIELDS:
+        _FIELDS[kind] = [(field.name, field.metadata) for field in dataclasses.fields(kind)]
+    return _FIELDS[kind]
+
+
+def during(record: R, periods: slice | np.ndarray) -> R:
+    """The record in some of its periods. Fields without a time axis stay as they are."""
+    values, kind = vars(record), type(record)
+    return kind(
+        **{
+            name: values[name][periods] if about["timed"] else values[name]
+            for name, about in fields_of(kind)
+        }
+    )
+
+
+def joined(records: Sequence[R], rest_from: int = 0) -> R:
+    """Records end to end. Fields without a time axis come from one of them."""
+    kind, values = type(records[0]), dict(vars(records[rest_from]))
+    for name, about in fields_of(kind):
+        if about["timed"]:
+            parts = [getattr(record, name) for record in records]
+            width = max(part.shape[-1] for part in parts)
+            values[name] = np.concatenate(
+                [widened(p, width, about["dims"][-1]) if p.ndim > 1 else p for p in parts]
+            )
+    return kind(**values)
+
+
+def widened(array: np.ndarray, width: int, axis: str) -> np.ndarray:
+    """With a longer last axis: an offer repeats its last step, and anything else gains zeros."""
+    if array.shape[-1] == width:
+        return array
+    padding = [(0, 0)] * (array.ndim - 1) + [(0, width - array.shape[-1])]
+    return np.pad(array, padding, "edge") if axis == "step" else np.pad(array, padding)

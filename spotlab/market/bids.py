@@ -53,6 +53,8 @@ class DemandBid:
     mw: ArrayLike
     block_mw: ArrayLike | None = None
     price: ArrayLike | None = None
+    # The part of `mw` that the user does not mean to consume. The operator never reads it.
+    overstated_mw: ArrayLike = field(default=0.0, kw_only=True)
 
 
 Bid = Offer | StorageBid | DemandBid

@@ -1,6 +1,8 @@
 """One clearing's bids as arrays, after the operator has checked and capped them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from spotlab.market.arrays import over
 from spotlab.scenarios.series import Bools, Floats
@@ -24,3 +26,10 @@ class Book:
     fixed_demand: Floats = over("time user", "MW", "load declared at any price")
     block_mw: Floats = over("time user block", "MW", "size of each priced block of demand")
     block_price: Floats = over("time user block", "money/MWh", "most a user will pay for the block")
+
+    def offering(self, units: slice, mw: Floats) -> "Book":
+        """With these units' steps cut off at `mw[period, unit]`, or their last stretched to it."""
+        offer_mw = self.offer_mw.copy()
+        offer_mw[:, units] = np.minimum(offer_mw[:, units], mw[..., None])
+        offer_mw[:, units, -1] = mw
+        return replace(self, offer_mw=offer_mw)

@@ -28,19 +28,47 @@ class Clearing:
         )
 
     def solve(self) -> Solution:
-        """The dispatch, the duals of the LP with commitment fixed, and the proven bound."""
+        """The dispatch, the duals of the LP with commitment fixed, and the proven bound.
+
+        The objective and bound are those of the pre-clearing, before any export.
+        """
         model = self.model
         self._deadline = time.monotonic() + self._settings.time_limit_s
         solution = self._dispatch()
         bound = solution.objective
         if model.commitment.limits.committable.any() or self._both_ways(solution):
             solution, bound = self._commit(solution)
+        objective = solution.objective
+        solution = self._with_export(solution)
         while True:
             priced = self._with_edge_prices(solution)
             shared = share_ties(model.program, priced, model.rivals, model.against_the_flow(priced))
             if shared is solution or not model.network.watch_overloaded(shared):
-                return replace(shared, bound=min(bound, shared.objective))
+                return replace(shared, objective=objective, bound=min(bound, objective))
             solution = self._one_way(self._dispatch())
+
+    def pricing_run(self) -> Solution:
+        """After `solve`: the LP again, with the penalties and commitment that set prices."""
+        model, pricing = self.model, self.model.register.rules.pricing
+        if pricing.commitment == "relaxed":
+            model.commitment.release()
+        model.slacks.charge(pricing.penalties)
+        solution = self._with_edge_prices(self._dispatch())
+        model.slacks.charge({})
+        return solution
+
+    def _with_export(self, solution: Solution) -> Solution:
+        """Sell what was curtailed and can reach a tie-line, then clear again with that fixed."""
+        model = self.model
+        if not model.export:
+            return solution
+        curtailed = model.offers.top_mw - solution.value(model.offers.dispatch)
+        if curtailed[:, model.register.renewable_span].max(initial=0) < NUDGE_MW:
+            return solution
+        with model.only_more_renewables(solution):
+            accepted_mw = self._dispatch().value(model.export.more)
+        model.fix_export(model.export.sold_mw + accepted_mw * (accepted_mw > NUDGE_MW))
+        return self._one_way(self._dispatch())
 
     def _dispatch(self) -> Solution:
         """The LP, with limits added until exact flows respect them all."""

@@ -1,10 +1,12 @@
 """Checking bids against the rules, and stacking them into a book."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 
+from spotlab.market.arrays import widened
 from spotlab.market.bids import Bid, DemandBid, Offer, StorageBid
 from spotlab.market.book import Book
 from spotlab.market.register import Register
@@ -20,6 +22,7 @@ class Intake:
     def __init__(self, register: Register) -> None:
         rules = register.rules
         self.register = register
+        self._position = {name: i for i, name in enumerate(register.units)}
         self._floor = -np.inf if rules.offer_floor is None else rules.offer_floor
         cap = np.inf if rules.offer_cap is None else rules.offer_cap
         self._caps = np.array([rules.offer_caps.get(t, cap) for t in register.technologies])
@@ -49,12 +52,12 @@ class Intake:
         lowest = np.minimum(price[..., 0].min(axis=1), self._lowest)
 
         names, stored = register.units[generators], register.units[stores]
-        fixed_costs = _by_name(
+        fixed_costs = by_name(
             names, [(o.no_load_cost, o.stop_cost, *o.start_costs) for o in offers[generators]], 5
         ).T
         rising = (fixed_costs[:, 1:3] >= 0).all(axis=1) & (np.diff(fixed_costs[:, 2:]) >= 0).all(1)
         _require(names, rising, "start and stop costs are 0 or more, and hot ≤ warm ≤ cold.")
-        charge_mw = _by_name(stored, [bid.charge_mw for bid in store_bids], periods)
+        charge_mw = by_name(stored, [bid.charge_mw for bid in store_bids], periods)
         _require(stored, charge_mw >= 0, "charge_mw is negative. Give 0 or more.")
         block_mw, block_price = self._blocks(demands, periods)
         return Book(
@@ -67,11 +70,37 @@ class Intake:
             start_cost=fixed_costs[:, 2:],
             stop_cost=fixed_costs[:, 1],
             charge_bid_mw=charge_mw,
-            charge_bid_price=_by_name(stored, [bid.charge_price for bid in store_bids], periods),
-            final_soc=_by_name(stored, [bid.final_soc_mwh for bid in store_bids], 1)[0],
-            fixed_demand=_by_name(register.users, [bid.mw for bid in demands], periods),
+            charge_bid_price=by_name(stored, [bid.charge_price for bid in store_bids], periods),
+            final_soc=by_name(stored, [bid.final_soc_mwh for bid in store_bids], 1)[0],
+            fixed_demand=by_name(register.users, [bid.mw for bid in demands], periods),
             block_mw=block_mw,
             block_price=block_price,
+        )
+
+    def reoffered(self, book: Book, offers: Mapping[str, Offer]) -> Book:
+        """With new offers from some farms, for what they can give at most. Priority is sealed."""
+        names, periods = list(offers), len(book.offer_mw)
+        found = _of_type(offers, names, Offer)
+        mw = _steps(names, [offer.to_mw for offer in found], periods, "to_mw")
+        asked = _steps(names, [offer.price for offer in found], periods, "price")
+        _check_steps(names, found, mw, asked)
+        _require(names, mw[..., -1] >= 0, "the offered MW are negative. Give 0 or more.")
+        at, steps = (
+            [self._position[name] for name in names],
+            max(mw.shape[-1], book.offer_mw.shape[-1]),
+        )
+        offer_mw, price = (
+            widened(old, steps, "step").copy() for old in (book.offer_mw, book.offer_price)
+        )
+        offer_mw[:, at] = np.minimum(widened(mw, steps, "step"), offer_mw[:, at, -1:])
+        price[:, at] = widened(asked, steps, "step").clip(self._floor, self._caps[at, None])
+        price[:, book.price_taker] = 0.0
+        below = price[..., 0].min(axis=1) - self.register.rules.penalties.curtailment
+        return replace(
+            book,
+            offer_mw=offer_mw,
+            offer_price=price,
+            priority_price=np.minimum(book.priority_price, below),
         )
 
     def _check_offers(
@@ -79,10 +108,7 @@ class Intake:
     ) -> None:
         register = self.register
         names, generators = register.units, register.generator_span
-        same = [_count(offer.to_mw) == _count(offer.price) for offer in offers]
-        _require(names, np.array(same), "to_mw and price need the same number of steps.")
-        _require(names, mw[..., 1:] >= mw[..., :-1], "to_mw falls. Give each step's upper end.")
-        _require(names, price[..., 1:] >= price[..., :-1], "the price falls as output rises.")
+        _check_steps(names, offers, mw, price)
         whole = mw[..., -1] >= 0
         whole[:, generators] = mw[:, generators, -1] >= available_mw[:, generators] - 1e-9
         _require(
@@ -113,6 +139,13 @@ class Intake:
         return mw, price
 
 
+def _check_steps(names: Sequence[str], offers: list[Offer], mw: Floats, price: Floats) -> None:
+    same = [_count(offer.to_mw) == _count(offer.price) for offer in offers]
+    _require(names, np.array(same), "to_mw and price need the same number of steps.")
+    _require(names, mw[..., 1:] >= mw[..., :-1], "to_mw falls. Give each step's upper end.")
+    _require(names, price[..., 1:] >= price[..., :-1], "the price falls as output rises.")
+
+
 def _refused(name: str, message: str) -> InputError:
     return InputError(Problem(message, f"the bid of {name!r}"))
 
@@ -137,7 +170,7 @@ def _count(steps: Any) -> int:
     return (np.shape(steps) or (1,))[-1]
 
 
-def _by_name(names: Sequence[str], values: Sequence[Any], length: int) -> Floats:
+def by_name(names: Sequence[str], values: Sequence[Any], length: int) -> Floats:
     """`[length, name]`, from a number or `length` numbers for each name."""
     stacked = np.empty((length, len(names)))
     for i, value in enumerate(values):

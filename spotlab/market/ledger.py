@@ -3,24 +3,63 @@
 from dataclasses import dataclass
 
 from spotlab.market.arrays import over
+from spotlab.market.outcome import Cleared
 from spotlab.scenarios.checks import GRID_COMPANY, OTHER_PROVINCES
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
 
-ITEMS = (
-    "day_ahead",
-    "reserve",
-    "congestion_rent",
-    "surplus",
-    "retail",
-    "network_tariff",
-    "import",
-)
+STAGES = ("day_ahead", "real_time")
 
 
 @dataclass(frozen=True, eq=False)
 class Ledger:
     payment: Floats = over("time account item", "money", "positive when received")
+    seller_price: Floats = over("time unit", "money/MWh", "day-ahead price that the unit is paid")
+    user_price: Floats = over(
+        "time user", "money/MWh", "day-ahead price that the user pays, with tariffs"
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class MarketDay:
+    """The stages of one day, as far as the rules have them."""
+
+    day: int
+    day_ahead: Cleared
+    real_time: Cleared | None = None
+
+    @property
+    def stages(self) -> dict[str, Cleared]:
+        """In order, by the name of their ledger item and their group in a result."""
+        return {name: stage for name in STAGES if (stage := getattr(self, name))}
+
+    @property
+    def final(self) -> Cleared:
+        return self.real_time or self.day_ahead
+
+
+def items(scenario: Scenario) -> list[str]:
+    """The `item` axis: those that the scenario's rules and tables can give rise to."""
+    rules, ties = scenario.rules, scenario.tie_lines
+    applies = {
+        "contract": scenario.contracts,
+        "day_ahead": True,
+        "real_time": rules.real_time,
+        "reserve": any(need.applies for need in rules.reserve.requirements),
+        "make_whole": rules.make_whole,
+        "renewable_cfd": any(farm.strike_price is not None for farm in scenario.renewables),
+        "recovery": rules.recovery_band is not None,
+        "congestion_rent": True,
+        "contract_congestion": scenario.contracts,
+        "price_averaging": (rules.pricing.sellers, rules.pricing.users) != ("nodal", "nodal"),
+        "surplus": True,
+        "retail": rules.tariff is not None,
+        "network_tariff": rules.network_tariff,
+        "wheeling": any(tie.wheeling for tie in ties),
+        "import": ties,
+        "export": any(tie.export_mw for tie in ties),
+    }
+    return [item for item, used in applies.items() if used]
 
 
 def accounts(scenario: Scenario) -> dict[str, str]:

@@ -1,16 +1,19 @@
 """What a clearing publishes."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
-from spotlab.market.arrays import over
+import numpy as np
+
+from spotlab.market.arrays import during, joined, over
 from spotlab.market.book import Book
 from spotlab.market.state import State
-from spotlab.scenarios.series import Bools, Floats
+from spotlab.scenarios.series import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Schedule:
-    """Awards, prices and slacks. Axes follow the scenario's tables."""
+class Prices:
+    """Only the outages that bind are listed, each in a `slot`. Other slots hold zeros."""
 
     price: Floats = over("time bus", "money/MWh", "nodal price, within the cap and floor")
     energy_price: Floats = over("time bus", "money/MWh", "price at the island's reference bus")
@@ -18,9 +21,22 @@ class Schedule:
     shadow_price: Floats = over(
         "time limit", "money/MWh", "saving per MW more of a limit; negative at its lower end"
     )
+    n1_line: Ints = over("time slot", "1", "position of the line that would be overloaded")
+    n1_outage: Ints = over("time slot", "1", "position of the line that would be lost")
+    n1_shadow_price: Floats = over(
+        "time slot", "money/MWh", "shadow price of the limit after the loss"
+    )
     ramp_price: Floats = over(
         "time generator", "money/MWh", "saving per MW more ramp into the period; negative if down"
     )
+    onward_ramp_price: Floats = over("time generator", "money/MWh", "the same, out of the period")
+    storage_value: Floats = over("time storage", "money/MWh", "worth of a MWh more in the store")
+    reserve_price: Floats = over("time product", "money/MWh", "paid per MW held for an hour")
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule(Prices):
+    """Prices, awards and slacks. Axes follow the scenario's tables."""
 
     dispatch: Floats = over("time unit", "MW", "net injection")
     demand: Floats = over("time user", "MW", "load served")
@@ -28,19 +44,24 @@ class Schedule:
     section_flow: Floats = over("time section", "MW", "weighted flow through the section")
     on: Bools = over("time generator", "1", "whether the generator runs")
     start: Bools = over("time generator start_type", "1", "whether the generator starts")
+    next_dispatch: Floats = over(
+        "time generator", "MW", "output then planned for the next period; NaN if off by then"
+    )
     soc: Floats = over("time storage", "MWh", "state of charge at the period's end")
     curtailment: Floats = over("time renewable", "MW", "offered but not dispatched")
+    export: Floats = over("time tie_line", "MW", "curtailed power sold to other provinces")
 
     reserve: Floats = over("time generator product", "MW", "reserve held; up is beside spinning")
     reserve_required: Floats = over("time product", "MW", "reserve required; up includes spinning")
-    reserve_price: Floats = over("time product", "money/MWh", "paid per MW held for an hour")
 
     shortage: Floats = over("time user", "MW", "load shed")
     surplus: Floats = over("time bus", "MW", "output that nothing could absorb")
     overload: Floats = over("time limit", "MW", "flow beyond the limit")
+    n1_overload: Floats = over("time line", "MW", "flow beyond the limit after the worst outage")
+    floor_shortage: Floats = over("time unit", "MW", "contracted or must-take output not taken")
     reserve_shortage: Floats = over("time product", "MW", "reserve not found")
-    soc_shortage: Floats = over("storage", "MWh", "final charge not reached")
-    ramp_excess: Floats = over("generator", "MW", "first drop beyond the ramp, to meet an outage")
+    soc_shortage: Floats = over("time storage", "MWh", "final charge not reached")
+    ramp_excess: Floats = over("time generator", "MW", "drop beyond the ramp, to meet an outage")
 
     cost: Floats = over("time unit", "money", "cost of the schedule at offered prices")
     objective: float = over("", "money", "cost plus penalties and the value of unserved bids")
@@ -52,12 +73,45 @@ class Schedule:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
-    """The bids as the operator took them, its schedule, and the state in which that ends."""
+class Cleared:
+    """The bids as the operator took them, and its schedule.
+
+    If prices came from a pricing run, `scheduling_run` has those that the awards were made at.
+    """
 
     book: Book
     schedule: Schedule
+    scheduling_run: Prices | None
+
+    @property
+    def as_scheduled(self) -> Schedule:
+        run = self.scheduling_run
+        return replace(self.schedule, **vars(run)) if run else self.schedule
+
+    def during(self, periods: slice | np.ndarray) -> "Cleared":
+        run = self.scheduling_run
+        return Cleared(
+            during(self.book, periods), during(self.schedule, periods), run and during(run, periods)
+        )
+
+    @staticmethod
+    def joined(parts: Sequence["Cleared"]) -> "Cleared":
+        """Clearings end to end. The objective and bound are those with the widest gap."""
+        worst = int(np.argmax([part.schedule.gap for part in parts]))
+        runs = [part.scheduling_run for part in parts if part.scheduling_run]
+        return Cleared(
+            joined([part.book for part in parts]),
+            joined([part.schedule for part in parts], worst),
+            joined(runs) if runs else None,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome(Cleared):
+    """One stage of one day, and the state in which it ends."""
+
     state: State
+    plan: Cleared  # the same, with the periods that were only looked ahead to
 
 
 def relative_gap(objective: float, bound: float) -> float:

@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from spotlab.scenarios.errors import InputError, Problem
-from spotlab.scenarios.grid import BASE_MVA, islands
+from spotlab.scenarios.grid import BASE_MVA, contingencies, islands
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats, Ints
 
@@ -13,7 +13,10 @@ DUST = 1e-9  # smaller shift factors are rounding, and would mislead the solver
 
 
 class PowerFlow:
-    """A limit is a line or a section. The `limit` axis holds all lines, then all sections."""
+    """A limit is a line or a section. The `limit` axis holds all lines, then all sections.
+
+    Under N-1 security, each line after each outage is a limit too, numbered past that axis.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         buses, lines, sections = scenario.buses, scenario.lines, scenario.sections
@@ -60,14 +63,70 @@ class PowerFlow:
         self.shifted_mw = np.zeros(len(self.max_mw))
         self.shifted_mw = to_limits @ forced - self.flows((incidence.T @ forced)[None])[0]
 
+        self.outages = np.array(
+            contingencies(lines) if scenario.rules.security == "n-1" else [], np.intp
+        )
+        self._emergency_mw = np.array(
+            [line.emergency_mw or line.rating_mw or np.inf for line in lines]
+        )
+        # [outage, line]: the share of a lost line's flow that moves onto each line.
+        moved = (self.flows(incidence[self.outages].toarray()) - self.shifted_mw)[:, : len(lines)]
+        own = np.arange(len(self.outages)), self.outages
+        self._outage_factors = moved / (1 - moved[own])[:, None]
+        self._outage_factors[own] = -1
+
     def flows(self, injection_mw: Floats) -> Floats:
         """`[period, limit]` from `[period, bus]`."""
         angles = self._factors.solve(injection_mw.T[self._free])
         return (self._by_angle @ angles).T + self.shifted_mw
 
+    def overloads(self, flows: Floats) -> tuple[Ints, Floats]:
+        """The limits that may be broken, and `[period, those]` by how much."""
+        excess = np.maximum(flows - self.max_mw, self.min_mw - flows).clip(min=0)
+        limits = np.arange(len(self.max_mw))
+        if not len(self.outages):
+            return limits, excess
+        peak = np.abs(flows).max(axis=0)
+        reach = peak[: self.line_count] + np.abs(self._outage_factors) * peak[self.outages, None]
+        case, line = np.nonzero(reach > self._emergency_mw)
+        lost = self.outages[case]
+        after = flows[:, line] + self._outage_factors[case, line] * flows[:, lost]
+        beyond = (np.abs(after) - self._emergency_mw[line]).clip(min=0)
+        return np.append(limits, self.after_outage(line, lost)), np.hstack([excess, beyond])
+
+    def after_outage(self, lines: Ints, lost: Ints) -> Ints:
+        """The numbers of the limits on these lines after those are lost."""
+        return len(self.max_mw) + lost * self.line_count + lines
+
+    def parts(self, limits: Ints) -> tuple[Ints, Ints]:
+        """The line or section that each limit is on, and the line that is lost, or -1."""
+        lost, line = np.divmod(limits - len(self.max_mw), max(self.line_count, 1))
+        intact = limits < len(self.max_mw)
+        return np.where(intact, limits, line), np.where(intact, -1, lost)
+
+    def bounds(self, limits: Ints) -> tuple[Floats, Floats]:
+        """The least and most flow that injections may cause, beside what phase shifters drive."""
+        on, lost = self.parts(limits)
+        low, high, n1 = self.min_mw[on], self.max_mw[on], lost >= 0
+        low[n1], high[n1] = -self._emergency_mw[on[n1]], self._emergency_mw[on[n1]]
+        shifted = self._weights(limits) @ self.shifted_mw
+        return low - shifted, high - shifted
+
     def shift_factors(self, limits: Ints) -> Floats:
         """`[limit, bus]`: flow per MW sent from the bus to its island's reference bus."""
         factors = np.zeros((len(limits), len(self.island)))
-        factors[:, self._free] = self._factors.solve(self._by_angle[limits].toarray().T).T
+        factors[:, self._free] = self._factors.solve(
+            (self._weights(limits) @ self._by_angle).toarray().T
+        ).T
         factors[np.abs(factors) < DUST] = 0.0
         return factors
+
+    def _weights(self, limits: Ints) -> sparse.csr_array:
+        """Each limit's flow as a sum of flows in the intact grid."""
+        on, lost = self.parts(limits)
+        n1 = np.flatnonzero(lost >= 0)
+        shares = self._outage_factors[np.searchsorted(self.outages, lost[n1]), on[n1]]
+        places = np.append(np.arange(len(limits)), n1), np.append(on, lost[n1])
+        return sparse.csr_array(
+            (np.append(np.ones(len(limits)), shares), places), (len(limits), len(self.max_mw))
+        )

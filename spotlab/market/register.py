@@ -5,10 +5,13 @@ from datetime import timedelta
 
 import numpy as np
 
+from spotlab.market.outcome import Schedule
 from spotlab.market.state import State
 from spotlab.scenarios.assets import Generator, Storage
+from spotlab.scenarios.decomposition import Deliveries
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Bools, Floats, Ints
+from spotlab.scenarios.uncertainty.outages import all_outages
 
 START_TYPES = ("hot", "warm", "cold")
 _INSTANT = 1e-9  # hours; absorbs rounding in sums of period lengths
@@ -41,6 +44,7 @@ class Generators:
         self.start_mw, self.stop_mw = np.clip(
             np.where(np.isnan(declared), [up, down], declared), self.min_mw, self.max_mw
         )
+        self.ramp_limited = np.minimum(up, down) < self.range_mw
         self.min_up_h = _floats(g.min_up_h for g in units)
         self.min_down_h = _floats(g.min_down_h for g in units)
         self.min_up = np.maximum(whole_periods(self.min_up_h, hours), 1)
@@ -83,9 +87,11 @@ class Stores:
 class Register:
     """Names, places, limits and outages, as arrays along the `unit` and `user` axes."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.rules = scenario.rules
-        self.periods = scenario.periods
+    def __init__(self, scenario: Scenario, window: int | None = None) -> None:
+        """A later stage gives the periods of its `window`, and follows the day-ahead plan."""
+        self.rules, self.follows_a_plan = scenario.rules, window is not None
+        self.periods, self.day_periods = window or scenario.horizon, scenario.periods
+        self.minutes = scenario.period_minutes
         self.hours = scenario.period_hours
         self.generators = Generators(
             scenario.generators, self.hours, self.rules.commitment == "given"
@@ -93,6 +99,7 @@ class Register:
         self.stores = Stores(scenario.storage)
         self.generator_span = scenario.span("generators")
         self.renewable_span = scenario.span("renewables")
+        self.tie_span = scenario.span("tie_lines")
         self.storage_span = scenario.span("storage")
 
         self.units = [unit.name for unit in scenario.units]
@@ -113,29 +120,72 @@ class Register:
                 self.stores.power_mw,
             ]
         )
-        period, start = timedelta(minutes=scenario.period_minutes), scenario.start_time
-        self._outages = [
-            (
-                self.units.index(outage.unit),
-                (outage.start - start) // period,
-                -((start - outage.end) // period),
-                outage.available_mw,
-            )
-            for outage in scenario.outages
-        ]
-        self.has_outages = np.isin(np.arange(len(self.units)), [o[0] for o in self._outages])
+        self.export_mw = _floats(tie.export_mw for tie in scenario.tie_lines)
+        self._export_price = scenario.forecast(
+            [(t.export_price, t.price_profile) for t in scenario.tie_lines]
+        )
+        self._wheeling = _floats(tie.wheeling for tie in scenario.tie_lines)
+
+        unit = {name: i for i, name in enumerate(self.units)}
+        physical = tuple(c for c in scenario.contracts if c.kind == "physical")
+        self._physical = Deliveries(scenario.model_copy(update={"contracts": physical}))
+        self._sellers = np.array([unit[contract.seller] for contract in physical], np.intp)
+        self.must_take = np.zeros(len(unit), bool)
+        self.must_take[self.renewable_span] = [farm.must_take for farm in scenario.renewables]
+        self.has_floor = self.must_take.copy()
+        self.has_floor[self._sellers] = True
+        self.has_floor[self.tie_span] |= self.follows_a_plan
+
+        # A planned outage takes each period that it touches; a forced one, those after it began.
+        period, start = timedelta(minutes=self.minutes), scenario.start_time
+        outages = all_outages(scenario)
+        self._outages = np.array(
+            [
+                (
+                    unit[o.unit],
+                    -((start - o.start) // period) if o.forced else (o.start - start) // period,
+                    -((start - o.end) // period),
+                    o.forced,
+                )
+                for o in outages
+            ],
+            np.intp,
+        ).reshape(-1, 4)
+        self._left_mw = _floats(outage.available_mw for outage in outages)
+        self.has_outages = np.isin(np.arange(len(unit)), self._outages[:, 0])
         self._schedule = scenario.forecast([(1.0, g.status_profile) for g in scenario.generators])
         self._reserve_mw = scenario.forecast(
             [(need.mw, need.profile) for need in self.rules.reserve.requirements]
         )
 
-    def available_mw(self, first: int, periods: int) -> Floats:
-        """`[period, unit]`. An outage takes every period that it touches."""
+    def available_mw(self, first: int, periods: int, now: int | None = None) -> Floats:
+        """`[period, unit]`, as known in period `now`, which by default is the first."""
         available = np.tile(self.max_mw, (periods, 1))
-        for unit, start, end, mw in self._outages:
-            during = available[max(start - first, 0) : max(end - first, 0), unit]
-            np.minimum(during, mw, out=during)
+        if len(self._outages):
+            unit, start, end, forced = self._outages.T
+            known = (forced == 0) | (start <= (first if now is None else now))
+            for i in np.flatnonzero(known & (start < first + periods) & (end > first)):
+                during = available[max(start[i] - first, 0) : end[i] - first, unit[i]]
+                np.minimum(during, self._left_mw[i], out=during)
         return available
+
+    def floor_mw(self, first: int, offered_mw: Floats) -> Floats:
+        """`[period, unit]`: physical contracts, and all that a must-take farm offers."""
+        floor = np.zeros_like(offered_mw)
+        if len(self._sellers):
+            np.add.at(floor.T, self._sellers, self._physical.mw(first, len(floor)).T)
+        return np.maximum(floor, offered_mw * self.must_take)
+
+    def export_limit_mw(self, available_mw: Floats) -> Floats:
+        """`[period, tie-line]`. An outage limits both directions."""
+        available = available_mw[:, self.tie_span]
+        return np.minimum(
+            self.export_mw, np.where(available < self.max_mw[self.tie_span], available, np.inf)
+        )
+
+    def export_price(self, first: int, periods: int) -> Floats:
+        """`[period, tie-line]`: what other provinces pay, less wheeling."""
+        return self._export_price.window(first, periods) - self._wheeling
 
     def may_run(self, first: int, available_mw: Floats) -> Bools:
         """`[period, generator]`: neither out of service nor scheduled off."""
@@ -152,3 +202,7 @@ class Register:
             + renewable_mw[:, None] * [need.renewable_share for need in needs],
             0.0,
         )
+
+    def state_after(self, before: State, schedule: Schedule) -> State:
+        output_mw = schedule.dispatch[:, self.generator_span]
+        return before.after(schedule.on, output_mw, schedule.soc, self.hours)

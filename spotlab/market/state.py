@@ -10,9 +10,9 @@ from spotlab.scenarios.series import Bools, Floats
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """Generators and stores at the start of `period`, counted from the run's first."""
+    """Generators and stores at the start of a period."""
 
-    period: int
+    minute: int  # from the start of the run
     on: Bools
     hours: Floats  # in the present status; infinite if it began long ago
     output_mw: Floats  # NaN if it is not known, which leaves the first ramp free
@@ -22,7 +22,7 @@ class State:
     def initial(cls, scenario: Scenario) -> "State":
         units = scenario.generators
         return cls(
-            period=0,
+            minute=0,
             on=np.array([g.initial_on for g in units], bool),
             hours=np.array([g.initial_h or np.inf for g in units], float),
             output_mw=np.array([g.initial_mw if g.initial_on else 0 for g in units], float),
@@ -40,4 +40,10 @@ class State:
     def after(self, on: Bools, output_mw: Floats, soc_mwh: Floats, period_hours: float) -> "State":
         """The state at the end of a schedule, whose arrays are `[period, ...]`."""
         hours = self.hours_in_status(on, period_hours)
-        return State(self.period + len(on), on[-1], hours[-1], output_mw[-1], soc_mwh[-1])
+        return State(
+            self.minute + round(len(on) * period_hours * 60),
+            on[-1],
+            hours[-1],
+            output_mw[-1],
+            soc_mwh[-1],
+        )

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -39,9 +40,8 @@ class Explanation:
         )
 
 
-def explain(
-    scenario: Scenario, stage: xr.Dataset, bids: xr.Dataset, t: int, bus: str
-) -> Explanation:
+def explain(scenario: Scenario, group: Any, t: int, bus: str) -> Explanation:
+    stage, bids = group.to_dataset(), group["bids"].to_dataset()
     day = t // (stage.sizes["time"] // stage.sizes["day"])
     period = stage.isel(time=[t], day=[day])
     now, book = stage.isel(time=t, day=day), bids.isel(time=t, day=day)
@@ -53,13 +53,17 @@ def explain(
             f"{row.kind}, {row.place}: {row.amount:,.4g} {row.units}"
             for row in tables.slacks(period).itertuples()
         ),
-        *_ramps(stage, t),
+        *_ramps(now),
         *(
             f"{product} reserve, worth {value:,.2f}"
             for product, value in now["reserve_price"].to_series().items()
             if value > _SAME
         ),
     ]
+    if "scheduling_run" in group.children:
+        scheduled = float(group["scheduling_run/price"].sel(bus=bus)[t])
+        if abs(scheduled - price) > _SAME:
+            binding.append(f"the pricing run's rules; the awards were made at {scheduled:,.2f}")
     if abs((uncapped := float(raw.sel(bus=bus))) - price) > _SAME:
         binding.append(f"the price {'cap' if uncapped > price else 'floor'}, from {uncapped:,.2f}")
     return Explanation(
@@ -103,11 +107,9 @@ def _buyers(now: xr.Dataset, book: xr.Dataset, raw: xr.DataArray) -> Iterator[st
         yield f"{now['user'].item(i)} at bus {now['user_bus'].item(i)}, bidding {price[i]:,.2f}"
 
 
-def _ramps(stage: xr.Dataset, t: int) -> Iterator[str]:
-    periods = stage.sizes["time"] // stage.sizes["day"]
-    for into, words in ((t, "into"), (t + 1, "out of")):
-        if into == t or into % periods:  # the next day was cleared apart from this one
-            for name, value in stage["ramp_price"][into].to_series().items():
-                if abs(value) > _SAME:
-                    way = "up" if value > 0 else "down"
-                    yield f"the ramp {way} of {name} {words} this period, worth {abs(value):,.2f}"
+def _ramps(now: xr.Dataset) -> Iterator[str]:
+    for variable, words in (("ramp_price", "into"), ("onward_ramp_price", "out of")):
+        for name, value in now[variable].to_series().items():
+            if abs(value) > _SAME:
+                way = "up" if value > 0 else "down"
+                yield f"the ramp {way} of {name} {words} this period, worth {abs(value):,.2f}"

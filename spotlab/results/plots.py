@@ -56,13 +56,15 @@ class Plots:
 
     def __init__(self, tree: xr.DataTree, scenario: Scenario) -> None:
         self._stage, self._settlement = (
-            tree["day_ahead"].to_dataset(),
+            tables.stage(tree, "day_ahead"),
             tree["settlement"].to_dataset(),
         )
+        self._later = {name: tables.stage(tree, name) for name in tables.stages(tree)[1:]}
+        self._final = tables.stage(tree, tables.stages(tree)[-1])
         self._scenario, self._per_mwh = scenario, f"{scenario.currency}/MWh"
 
     def prices(self, buses: Sequence[str] = ()) -> go.Figure:
-        """The load-weighted price within the range over all buses, or the named buses' prices."""
+        """Load-weighted prices within the day-ahead range over all buses, or some buses' prices."""
         price = self._stage["price"].to_pandas()
         if len(price) == 1 and not buses:
             fig = figure("Nodal prices", self._per_mwh, "Bus").update_xaxes(type="category")
@@ -81,15 +83,19 @@ class Plots:
                 "legendgroup": "range",
             }
             self._line(fig, price.min(axis=1), "lowest bus", showlegend=False, **band)
-            self._line(fig, price.max(axis=1), "range over buses", fill="tonexty", **band)
-            self._line(
-                fig, tables.mean_price(self._stage), "weighted by load", line={"color": COLOURS[0]}
-            )
+            self._line(fig, price.max(axis=1), "day ahead, all buses", fill="tonexty", **band)
+            for k, (name, stage) in enumerate({"day_ahead": self._stage, **self._later}.items()):
+                self._line(
+                    fig,
+                    tables.mean_price(stage),
+                    name.replace("_", " "),
+                    line={"color": COLOURS[k]},
+                )
         return fig
 
     def dispatch(self) -> go.Figure:
         """Output stacked by technology, with charging below zero, against the load."""
-        fig, stage = self._over_time("Dispatch by technology", "MW"), self._stage
+        fig, stage = self._over_time("Dispatch by technology", "MW"), self._final
         output = tables.by_technology(stage.assign(dispatch=stage["dispatch"].clip(min=0)))
         taken = tables.by_technology(stage.assign(dispatch=stage["dispatch"].clip(max=0)))
         order, spare = list(_TECHNOLOGIES), cycle(COLOURS[3:])
@@ -122,8 +128,8 @@ class Plots:
 
     def congestion(self) -> go.Figure:
         """The shadow price of the lines and sections that earn the most rent."""
-        ranked = tables.congestion(self._stage, self._scenario.period_hours).index
-        shadow = abs(self._stage["shadow_price"].sel(limit=list(ranked[:MOST_BARS]))).to_pandas()
+        ranked = tables.congestion(self._scenario, self._stage).index
+        shadow = tables.binding(self._scenario, self._stage)[0][ranked[:MOST_BARS]].abs()
         if len(shadow) == 1:
             fig = figure("Shadow prices of congested limits", self._per_mwh, "Line or section")
             return fig.add_bar(x=list(map(plain, shadow)), y=shadow.iloc[0]).update_xaxes(
@@ -155,14 +161,24 @@ class Plots:
             line={"color": COLOURS[-1]},
         )
         self._line(
-            fig, self._stage["demand"].sum("user").to_pandas(), "served", line={"color": COLOURS[0]}
+            fig,
+            self._stage["demand"].sum("user").to_pandas(),
+            "cleared day ahead",
+            line={"color": COLOURS[0]},
         )
+        if self._scenario.rules.real_time:
+            self._line(
+                fig,
+                self._final["demand"].sum("user").to_pandas(),
+                "metered",
+                line={"color": COLOURS[1]},
+            )
         return fig
 
     def storage(self) -> go.Figure:
         """Each store's state of charge at the end of each period."""
         fig = self._over_time("State of charge", "MWh")
-        for name, soc in self._stage["soc"].to_pandas().items():
+        for name, soc in self._final["soc"].to_pandas().items():
             self._line(fig, soc, name)
         return fig
 
@@ -183,6 +199,8 @@ class Plots:
     ) -> None:
         """A value holds for its whole period, so it is drawn as a step up to the period's end."""
         step = pd.Timedelta(minutes=self._scenario.period_minutes * self._grouped)
+        if self._grouped == 1 and len(values) > 1:
+            step = values.index[1] - values.index[0]  # a later stage has shorter periods
         means = values.resample(step, origin="start").mean()
         fig.add_scatter(
             x0=means.index[0].isoformat(),

@@ -1,19 +1,23 @@
 """Writing each day's records into preallocated arrays, and reading them back."""
 
-import dataclasses
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
 
-from spotlab.market.ledger import ITEMS, accounts
+from spotlab.agents.world import Forecast
+from spotlab.market.arrays import fields_of, widened
+from spotlab.market.book import Book
+from spotlab.market.ledger import STAGES, Ledger, MarketDay, accounts, items
+from spotlab.market.outcome import Cleared, Prices, Schedule
 from spotlab.market.register import START_TYPES
 from spotlab.results.file import FORMAT_VERSION, packed
 from spotlab.scenarios.errors import InputError
 from spotlab.scenarios.rules import RESERVE_PRODUCTS
 from spotlab.scenarios.scenario import Scenario
+from spotlab.scenarios.series import Floats
 from spotlab.version import __version__
 
 R = TypeVar("R")
@@ -29,18 +33,27 @@ class Recorder:
         self._metadata: dict[tuple[str, str], Mapping[str, Any]] = {}
         self._bytes = 0
 
+    def record_day(self, day: MarketDay, forecast: Forecast, actual: Forecast, *money: Any) -> None:
+        for name, stage in day.stages.items():
+            known = {"day_ahead": [forecast], "real_time": [actual]}.get(name, [])
+            self.record(day.day, name, stage.schedule, *known)
+            self.record(day.day, f"{name}/bids", stage.book)
+            if stage.scheduling_run:
+                self.record(day.day, f"{name}/scheduling_run", stage.scheduling_run)
+        self.record(day.day, "settlement", *money)
+
     def record(self, day: int, group: str, *records: Any) -> None:
         arrays = self._arrays.setdefault(group, {})
         for record in records:
-            for name, metadata in _fields(type(record)):
+            for name, metadata in fields_of(type(record)):
                 value = getattr(record, name)
                 if name not in arrays:
                     self._metadata[group, name] = metadata
                     arrays[name] = self._allocated(np.asarray(value))
                 if np.shape(value) != arrays[name].shape[1:]:
                     width = max(value.shape[-1], arrays[name].shape[-1])
-                    arrays[name] = _widened(arrays[name], width, metadata["dims"][-1])
-                    value = _widened(value, width, metadata["dims"][-1])
+                    arrays[name] = widened(arrays[name], width, metadata["dims"][-1])
+                    value = widened(value, width, metadata["dims"][-1])
                 arrays[name][day] = value
 
     def _allocated(self, value: np.ndarray) -> np.ndarray:
@@ -75,39 +88,54 @@ class Recorder:
         for name, array in self._arrays[group].items():
             metadata, array = self._metadata[group, name], array[:days]
             dims = metadata["dims"]
-            if dims[:1] == ("time",):
+            if metadata["timed"]:
                 array = array.reshape(days * array.shape[1], *array.shape[2:])
             else:
                 dims = ("day", *dims)
             units = metadata["units"].replace("money", self._scenario.currency)
             variables[name] = (dims, array, {"units": units, "long_name": metadata["long_name"]})
         data = xr.Dataset(variables)
+        scenario = self._scenario
+        period = np.timedelta64(
+            days * scenario.periods * scenario.period_minutes // data.sizes["time"], "m"
+        )
+        times = np.datetime64(scenario.start, "s") + period * np.arange(data.sizes["time"])
+        labels = {"time": ("time", times, {"long_name": "start of the period"}), **labels}
+        if "slot" in data.dims:  # a group may not differ from its parent in an axis's length
+            data = data.rename_dims(slot=f"{group.rpartition('/')[2]}_slot")
         return data.assign_coords({k: v for k, v in labels.items() if v[0] in data.dims})
 
 
-def replayed(kind: type[R], data: xr.Dataset, day: int) -> R:
+def replayed(kind: type[R], data: xr.Dataset, day: int, days: int) -> R:
     """The record of one day, as it was given to the recorder."""
     values = {}
-    for name, metadata in _fields(kind):
+    for name, about in fields_of(kind):
         array = data.variables[name].values
-        if metadata["dims"][:1] == ("time",):
-            periods = data.sizes["time"] // data.sizes["day"]
-            values[name] = array[day * periods : (day + 1) * periods]
-        else:
-            values[name] = array[day]
+        periods = len(array) // days
+        values[name] = array[day * periods : (day + 1) * periods] if about["timed"] else array[day]
     return kind(**values)
 
 
-def _fields(kind: Any) -> list[tuple[str, Mapping[str, Any]]]:
-    return [(field.name, field.metadata) for field in dataclasses.fields(kind)]
+def replayed_days(tree: xr.DataTree) -> Iterator[tuple[MarketDay, Ledger, Floats]]:
+    """What the auditor was given, day by day."""
+    groups = {node.path.lstrip("/"): node.to_dataset() for node in tree.subtree}
+    days = groups["day_ahead"].sizes["day"]
+    for day in range(days):
 
+        def record(kind: type[R], group: str, day: int = day) -> R:
+            return replayed(kind, groups[group], day, days)
 
-def _widened(array: np.ndarray, width: int, axis: str) -> np.ndarray:
-    """An offer repeats its last step, and a bid gains empty blocks."""
-    if array.shape[-1] == width:
-        return array
-    padding = [(0, 0)] * (array.ndim - 1) + [(0, width - array.shape[-1])]
-    return np.pad(array, padding, "edge") if axis == "step" else np.pad(array, padding)
+        stages = {
+            name: Cleared(
+                record(Book, f"{name}/bids"),
+                record(Schedule, name),
+                record(Prices, run) if (run := f"{name}/scheduling_run") in groups else None,
+            )
+            for name in STAGES
+            if name in groups
+        }
+        actual = record(Forecast, "real_time" if "real_time" in stages else "day_ahead")
+        yield MarketDay(day, **stages), record(Ledger, "settlement"), actual.available
 
 
 def _labels(scenario: Scenario, days: int, strategies: Mapping[str, str]) -> dict[str, Any]:
@@ -128,7 +156,6 @@ def _labels(scenario: Scenario, days: int, strategies: Mapping[str, str]) -> dic
     }
     kinds, times = accounts(scenario), scenario.times(0, days * scenario.periods)
     return {
-        "time": ("time", times, {"long_name": "start of the period"}),
         "day": ("day", times[:: scenario.periods], {"long_name": "start of the market day"}),
         **{dim: text(dim, (row.name for row in rows)) for dim, rows in tables.items()},
         "technology": text("unit", (unit.technology for unit in scenario.units)),
@@ -137,7 +164,7 @@ def _labels(scenario: Scenario, days: int, strategies: Mapping[str, str]) -> dic
         "account": text("account", kinds),
         "kind": text("account", kinds.values()),
         "strategy": text("account", (strategies.get(name, "") for name in kinds)),
-        "item": text("item", ITEMS),
+        "item": text("item", items(scenario)),
         "product": text("product", RESERVE_PRODUCTS),
         "start_type": text("start_type", START_TYPES),
     }

@@ -71,7 +71,7 @@ def run_report(tree: xr.DataTree, scenario: Scenario, summary: Summary) -> str:
     if several and scenario.storage:
         parts.append(Part("Storage", figures=[plots.storage()]))
 
-    congested = tables.congestion(stage, scenario.period_hours).reset_index()
+    congested = tables.congestion(scenario, stage).reset_index()
     congested.columns = [
         "Line or section",
         "Hours binding",
@@ -88,6 +88,9 @@ def run_report(tree: xr.DataTree, scenario: Scenario, summary: Summary) -> str:
         ["kind", "revenue", "true_cost", "profit"]
     ]
     accounts.columns = ["Kind", f"Received, {money}", f"True cost, {money}", f"Profit, {money}"]
+    by_item = (
+        tables.statements(tree["settlement"].to_dataset()).groupby("kind", sort=False).sum().T[:-3]
+    )
     by_size = accounts.iloc[(-accounts.iloc[:, 1].abs()).argsort(kind="stable")]
     text = "Payments sum to zero. A user's profit is minus its bill."
     parts += [
@@ -97,9 +100,14 @@ def run_report(tree: xr.DataTree, scenario: Scenario, summary: Summary) -> str:
             [plots.profits()],
             accounts.groupby("Kind", sort=False).sum().reset_index(),
         ),
+        Part(
+            "Payments by item",
+            f"In {money}, by kind of account.",
+            table=by_item.reset_index(names="Item"),
+        ),
         Part("Accounts", table=by_size.rename_axis("Account").reset_index()),
     ]
-    if len(slacks := tables.slacks(stage)):
+    if len(slacks := tables.all_slacks(tree)):
         slacks = slacks.sort_values("amount", ascending=False).rename(columns=str.capitalize)
         parts.append(Part("Slacks", "Where a limit or a need could not be met.", table=slacks))
 

@@ -10,15 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from spotlab.market.audit import Auditor
-from spotlab.market.book import Book
-from spotlab.market.ledger import Ledger
-from spotlab.market.outcome import Schedule
 from spotlab.results import file, tables
 from spotlab.results.explanation import Explanation, explain
 from spotlab.results.plots import Plots
-from spotlab.results.recorder import replayed
+from spotlab.results.recorder import replayed_days
 from spotlab.results.report import run_report
 from spotlab.results.summary import Summary, summarise
+from spotlab.scenarios.decomposition import Deliveries
 from spotlab.scenarios.errors import InputError, suggest
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.writing import claim_folder
@@ -56,6 +54,10 @@ class Result:
         return self.tree["day_ahead"].to_dataset()
 
     @property
+    def real_time(self) -> xr.Dataset:
+        return tables.stage(self.tree, "real_time")
+
+    @property
     def bids(self) -> xr.Dataset:
         """The day-ahead bids, as the operator took them."""
         return self.tree["day_ahead/bids"].to_dataset()
@@ -72,48 +74,48 @@ class Result:
         """Each account's payments by item, and its revenue, true cost and profit."""
         return tables.statements(self.settlement)
 
+    def contracts(self) -> xr.DataArray:
+        """`(time, contract)`: the MW that each contract delivers."""
+        times, names = self.day_ahead["time"], [c.name for c in self.scenario.contracts]
+        mw = Deliveries(self.scenario).mw(0, len(times))
+        return xr.DataArray(
+            mw, [times, ("contract", names)], name="delivery", attrs={"units": "MW"}
+        )
+
     def slacks(self) -> pd.DataFrame:
-        """Every shortage, surplus and overload, by time and place."""
-        return tables.slacks(self.day_ahead)
+        """Every shortage, surplus and overload, by stage, time and place."""
+        return tables.all_slacks(self.tree)
 
-    def congestion(self) -> pd.DataFrame:
+    def congestion(self, stage: str = "day_ahead") -> pd.DataFrame:
         """The lines and sections that bind: for how long, at what shadow price and rent."""
-        return tables.congestion(self.day_ahead, self.scenario.period_hours)
+        return tables.congestion(self.scenario, tables.stage(self.tree, stage))
 
-    def congestion_by_limit(self) -> xr.DataArray:
+    def congestion_by_limit(self, stage: str = "day_ahead") -> xr.DataArray:
         """`(time, bus, limit)`: each binding line's or section's part of each price."""
-        return tables.congestion_by_limit(self.scenario, self.day_ahead)
+        return tables.congestion_by_limit(self.scenario, tables.stage(self.tree, stage))
 
-    def explain(self, time: str | datetime, bus: str | int) -> Explanation:
+    def explain(
+        self, time: str | datetime, bus: str | int, stage: str = "day_ahead"
+    ) -> Explanation:
         """The price at a bus, in the period that holds `time`."""
-        stage = self.day_ahead
-        times, buses = stage.indexes["time"], stage.indexes["bus"]
+        data = tables.stage(self.tree, stage)
+        times, buses = data.indexes["time"], data.indexes["bus"]
         if str(bus) not in buses:
             raise InputError(f"There is no bus {bus!r}. {suggest(str(bus), buses, 'Name a bus.')}")
         try:
             period = (pd.Timestamp(time) - times[0]) // pd.Timedelta(
-                minutes=self.scenario.period_minutes
+                hours=tables.hours(self.scenario, data)
             )
         except (TypeError, ValueError):
             period = -1
         if not 0 <= period < len(times):
             raise InputError(f"{time!r} is no time in the run. Give {times[0]} to {times[-1]}.")
-        return explain(self.scenario, stage, self.bids, period, str(bus))
+        return explain(self.scenario, self.tree[stage], period, str(bus))
 
     def audit(self) -> list[str]:
         """Audit the recorded arrays anew. An empty list means that every check passed."""
-        stage, bids = self.day_ahead, self.bids
-        settlement = self.settlement.assign_coords(day=stage["day"])
         auditor = Auditor(self.scenario)
-        return [
-            str(finding)
-            for day in range(stage.sizes["day"])
-            for finding in auditor.check(
-                replayed(Book, bids, day),
-                replayed(Schedule, stage, day),
-                replayed(Ledger, settlement, day),
-            )
-        ]
+        return [str(finding) for day in replayed_days(self.tree) for finding in auditor.check(*day)]
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
         """Write results.nc, summary.json and report.html."""

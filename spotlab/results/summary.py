@@ -8,6 +8,7 @@ import xarray as xr
 
 from spotlab.market.outcome import relative_gap
 from spotlab.results import tables
+from spotlab.scenarios.grid import splitting_lines
 from spotlab.scenarios.scenario import Scenario
 
 
@@ -27,10 +28,12 @@ class Summary:
     curtailment_mwh: float
     unserved_mwh: float
     generation_mwh: dict[str, float]  # by technology; net of charging
-    mean_price: float  # nodal, weighted by load
+    export_mwh: float
+    mean_price: float  # day ahead, nodal, weighted by load
     lowest_price: float
     highest_price: float
-    user_price: float  # what users paid, tariffs included
+    real_time_price: float | None  # the same mean in real time
+    user_price: float  # all that users paid, over their consumption
     congestion_rent: float
     audit_passed: bool | None  # None if the audit was switched off
     audit_findings: tuple[str, ...]
@@ -40,13 +43,16 @@ class Summary:
         """The figures as words, for a terminal or a page."""
         money, price = self.currency, f"{self.currency}/MWh"
         audit = {True: "passed", False: "FAILED", None: "switched off"}[self.audit_passed]
+        late = self.real_time_price
         return [
             ("Cost at offered prices", f"{self.cost:,.2f} {money}"),
-            ("Mean nodal price", f"{self.mean_price:,.2f} {price}"),
+            ("Mean day-ahead price", f"{self.mean_price:,.2f} {price}"),
             ("Price range", f"{self.lowest_price:,.2f} to {self.highest_price:,.2f} {price}"),
+            *([] if late is None else [("Mean real-time price", f"{late:,.2f} {price}")]),
             ("Price paid by users", f"{self.user_price:,.2f} {price}"),
             ("Consumption", f"{self.consumption_mwh:,.0f} MWh"),
             ("Curtailment", f"{self.curtailment_mwh:,.0f} MWh"),
+            *([("Export", f"{self.export_mwh:,.0f} MWh")] if self.export_mwh else []),
             ("Unserved load", f"{self.unserved_mwh:,.1f} MWh"),
             ("Congestion rent", f"{self.congestion_rent:,.0f} {money}"),
             ("Proven gap", f"{self.gap:.3%}"),
@@ -55,11 +61,12 @@ class Summary:
 
 
 def summarise(tree: xr.DataTree, scenario: Scenario, findings: Sequence[str] | None) -> Summary:
-    stage, hours = tree["day_ahead"].to_dataset(), scenario.period_hours
-    settlement = tree["settlement"].to_dataset()
+    planned, stage = tables.stage(tree, "day_ahead"), tables.stage(tree, tables.stages(tree)[-1])
+    settlement, hours = tree["settlement"].to_dataset(), tables.hours(scenario, stage)
     load = stage["demand"].to_numpy().clip(min=0)
-    weights = load if load.any() else np.ones_like(load)
-    gap = max(map(relative_gap, stage["objective"].to_numpy(), stage["bound"].to_numpy()))
+    gap = max(map(relative_gap, planned["objective"].to_numpy(), planned["bound"].to_numpy()))
+    bills = -settlement["payment"].to_numpy()[:, settlement["kind"].to_numpy() == "user"].sum()
+    net_mwh = stage["demand"].to_numpy().sum() * hours
     return Summary(
         format_version=int(tree.attrs["format_version"]),
         spotlab_version=tree.attrs["spotlab_version"],
@@ -73,10 +80,12 @@ def summarise(tree: xr.DataTree, scenario: Scenario, findings: Sequence[str] | N
         curtailment_mwh=float(stage["curtailment"].sum()) * hours,
         unserved_mwh=float(stage["shortage"].sum()) * hours,
         generation_mwh=(tables.by_technology(stage).sum() * hours).to_dict(),
-        mean_price=float(np.average(tables.mean_price(stage), weights=weights.sum(axis=1))),
-        lowest_price=float(stage["price"].min()),
-        highest_price=float(stage["price"].max()),
-        user_price=float(np.average(settlement["user_price"], weights=weights)),
+        export_mwh=float(stage["export"].sum()) * hours,
+        mean_price=_mean_price(planned),
+        lowest_price=float(planned["price"].min()),
+        highest_price=float(planned["price"].max()),
+        real_time_price=_mean_price(stage) if scenario.rules.real_time else None,
+        user_price=float(bills / net_mwh) if net_mwh else 0.0,
         congestion_rent=float(settlement["payment"].sel(item="congestion_rent").sum()),
         audit_passed=None if findings is None else not findings,
         audit_findings=tuple(findings or ()),
@@ -84,14 +93,22 @@ def summarise(tree: xr.DataTree, scenario: Scenario, findings: Sequence[str] | N
     )
 
 
+def _mean_price(stage: xr.Dataset) -> float:
+    load = stage["demand"].to_numpy().clip(min=0).sum(axis=1)
+    return float(np.average(tables.mean_price(stage), weights=load if load.any() else None))
+
+
 def _warnings(tree: xr.DataTree, scenario: Scenario, gap: float) -> Iterator[str]:
-    stage, bids = tree["day_ahead"].to_dataset(), tree["day_ahead/bids"].to_dataset()
-    for kind, rows in tables.slacks(stage).groupby("kind", sort=False):
-        worst = rows.loc[rows["amount"].idxmax()]
+    bids = tree["day_ahead/bids"].to_dataset()
+    for (name, kind), rows in tables.all_slacks(tree).groupby(["stage", "kind"], sort=False):
+        worst, periods = rows.loc[rows["amount"].idxmax()], f"{name.replace('_', '-')} period"
         yield (
-            f"{kind.capitalize()} in {_count(rows['time'].nunique(), 'period')}: at most "
+            f"{kind.capitalize()} in {_count(rows['time'].nunique(), periods)}: at most "
             f"{worst.amount:,.4g} {worst.units}, for {worst.place} at {worst.time:%Y-%m-%d %H:%M}."
         )
+    if scenario.rules.security == "n-1" and (radial := splitting_lines(scenario.lines)):
+        names = ", ".join(scenario.lines[i].name for i in radial)
+        yield f"N-1 security skips the lines whose loss splits the grid: {names}."
     if gap > (asked := scenario.rules.solver.gap) + 1e-9:
         yield (
             f"The proven gap is {gap:.3%}, above the {asked:.3%} asked for. "
@@ -100,9 +117,12 @@ def _warnings(tree: xr.DataTree, scenario: Scenario, gap: float) -> Iterator[str
     if len(capped := bids["unit"].to_numpy()[bids["offer_capped"].to_numpy().any(axis=0)]):
         names = ", ".join(capped[:5]) + (", ..." if len(capped) > 5 else "")
         yield f"A cap or floor changed the offers of {_count(len(capped), 'unit')}: {names}."
-    raw = stage["energy_price"] + stage["congestion_price"]
-    if limited := int((abs(raw - stage["price"]) > 1e-6).any("bus").sum()):
-        yield f"The price cap or floor changed prices in {_count(limited, 'period')}."
+    for name in tables.stages(tree):
+        stage = tables.stage(tree, name)
+        raw = stage["energy_price"] + stage["congestion_price"]
+        if limited := int((abs(raw - stage["price"]) > 0.02).any("bus").sum()):
+            periods = _count(limited, f"{name.replace('_', '-')} period")
+            yield f"The price cap or floor changed prices in {periods}."
 
 
 def _count(number: int, noun: str) -> str:

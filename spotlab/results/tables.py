@@ -4,18 +4,39 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from spotlab.market.ledger import STAGES
 from spotlab.market.powerflow import PowerFlow
+from spotlab.scenarios.errors import InputError, suggest
 from spotlab.scenarios.scenario import Scenario
+from spotlab.scenarios.series import Floats
 
 BINDING = 1e-6  # money per MWh at which a shadow price counts
 SLACKS = {
     "shortage": "load shed",
     "surplus": "surplus output",
     "overload": "overload",
+    "n1_overload": "overload after an outage",
+    "floor_shortage": "floor on output missed",
     "reserve_shortage": "reserve shortage",
     "soc_shortage": "final charge missed",
     "ramp_excess": "ramp exceeded to meet an outage",
 }
+
+
+def stages(tree: xr.DataTree) -> list[str]:
+    """The last of them holds the final schedule."""
+    return [name for name in STAGES if name in tree.children]
+
+
+def stage(tree: xr.DataTree, name: str) -> xr.Dataset:
+    if name not in stages(tree):
+        raise InputError(f"This run has no stage {name!r}. {suggest(name, stages(tree))}")
+    return tree[name].to_dataset()
+
+
+def hours(scenario: Scenario, stage: xr.Dataset) -> float:
+    """The length of a stage's periods."""
+    return scenario.periods * scenario.period_hours * stage.sizes["day"] / stage.sizes["time"]
 
 
 def statements(settlement: xr.Dataset) -> pd.DataFrame:
@@ -41,34 +62,58 @@ def slacks(stage: xr.Dataset) -> pd.DataFrame:
     return table.sort_values("time", kind="stable", ignore_index=True)
 
 
-def binding(stage: xr.Dataset) -> xr.DataArray:
-    """The shadow prices of the limits that ever bind."""
-    shadow = stage["shadow_price"]
-    return shadow.isel(limit=(np.abs(shadow.to_numpy()) > BINDING).any(axis=0))
+def all_slacks(tree: xr.DataTree) -> pd.DataFrame:
+    found = {name: slacks(stage(tree, name)) for name in stages(tree)}
+    some = {name: table for name, table in found.items() if len(table)} or found
+    return pd.concat(some, names=["stage"]).reset_index(0).reset_index(drop=True)
 
 
-def congestion(stage: xr.Dataset, hours: float) -> pd.DataFrame:
-    shadow = binding(stage).to_pandas()
-    flow = pd.concat([stage["flow"].to_pandas(), stage["section_flow"].to_pandas()], axis=1)
-    active = shadow.abs().where(shadow.abs() > BINDING)
+def binding(scenario: Scenario, stage: xr.Dataset) -> tuple[pd.DataFrame, Floats]:
+    """The shadow prices `[time, limit]` of the limits that ever bind, and their shift factors."""
+    shadow, grid = stage["shadow_price"].to_numpy(), PowerFlow(scenario)
+    limits = np.flatnonzero((np.abs(shadow) > BINDING).any(axis=0))
+    n1_price = stage["n1_shadow_price"].to_numpy()
+    period, _ = at = np.nonzero(np.abs(n1_price) > BINDING)
+    after = grid.after_outage(stage["n1_line"].to_numpy()[at], stage["n1_outage"].to_numpy()[at])
+    after, column = np.unique(after, return_inverse=True)
+    n1 = np.zeros((len(shadow), len(after)))
+    n1[period, column] = n1_price[at]
+    names, limits_and_after = stage["limit"].to_numpy(), np.append(limits, after)
+    labels = [
+        str(names[on]) + (f" after losing {names[lost]}" if lost >= 0 else "")
+        for on, lost in zip(*grid.parts(limits_and_after), strict=True)
+    ]
+    table = pd.DataFrame(
+        np.hstack([shadow[:, limits], n1]), stage.indexes["time"], pd.Index(labels, name="limit")
+    )
+    return table, grid.shift_factors(limits_and_after)
+
+
+def congestion(scenario: Scenario, stage: xr.Dataset) -> pd.DataFrame:
+    (shadow, factors), buses = binding(scenario, stage), stage.indexes["bus"]
+    flow = -stage["surplus"].to_numpy() @ factors.T
+    for name, where, sign in (("dispatch", "unit_bus", 1), ("demand", "user_bus", -1)):
+        flow += (
+            sign * stage[name].to_numpy() @ factors[:, buses.get_indexer(stage[where].to_numpy())].T
+        )
+    active, length = shadow.abs().where(shadow.abs() > BINDING), hours(scenario, stage)
     table = pd.DataFrame(
         {
-            "hours_binding": active.count() * hours,
+            "hours_binding": active.count() * length,
             "mean_shadow_price": active.mean(),
-            "rent": (shadow * flow[shadow.columns]).sum() * hours,
+            "rent": (shadow * flow).sum() * length,
         }
     )
-    return table.rename_axis("limit").sort_values("rent", ascending=False)
+    return table.sort_values("rent", ascending=False)
 
 
 def congestion_by_limit(scenario: Scenario, stage: xr.Dataset) -> xr.DataArray:
-    shadow = binding(stage)
-    positions = stage.indexes["limit"].get_indexer(shadow.indexes["limit"])
-    factors = xr.DataArray(
-        PowerFlow(scenario).shift_factors(positions), coords=[shadow["limit"], stage["bus"]]
+    shadow, factors = binding(scenario, stage)
+    parts = 0.0 - shadow.to_numpy()[:, None] * factors.T
+    coords = [stage["time"], stage["bus"], shadow.columns]
+    return xr.DataArray(
+        parts, coords, name="congestion_price", attrs={"units": stage["price"].attrs["units"]}
     )
-    parts = (0.0 - shadow * factors).transpose(..., "bus", "limit")
-    return parts.drop_attrs().assign_attrs(units=shadow.attrs["units"]).rename("congestion_price")
 
 
 def by_technology(stage: xr.Dataset, name: str = "dispatch") -> pd.DataFrame:

@@ -12,6 +12,7 @@ from spotlab.scenarios.record import (
     Number,
     Positive,
     Record,
+    Share,
     mistake,
 )
 
@@ -53,6 +54,10 @@ class Generator(Record):
     stop_mw: Number | None = None  # most output in the last period on
     must_run: bool = False
     status_profile: Name | None = None
+
+    forced_outage_rate: Annotated[float, Field(ge=0, le=0.9)] = 0.0  # share of all time
+    repair_h: Annotated[float, Field(ge=0.25, le=10_000)] = 24.0
+    emission_t_per_mwh: NonNegative = 0.0  # of CO2
 
     initial_on: bool = True
     initial_h: Positive | None = None  # hours on, or off, before the run; None is "long"
@@ -128,6 +133,9 @@ class Renewable(Record):
     profile: Name | None = None
     marginal_cost: Number = 0.0
     price_taker: bool = False
+    must_take: bool = False  # curtailed only at a penalty
+    strike_price: Number | None = None  # of its contract for difference
+    strike_share: Share = 1.0  # of its output, which that contract covers
 
 
 class Storage(Record):
@@ -179,15 +187,22 @@ class TieLine(Record):
     max_mw: NonNegative
     price: Number
     price_profile: Name | None = None
+    wheeling: NonNegative = 0.0  # per MWh, either way
+    export_mw: NonNegative = 0.0  # of curtailed renewable power
+    export_price: Number = 0.0  # times the same profile
 
 
 class Outage(Record):
-    """From `start` until `end`, a unit can give only `available_mw`."""
+    """From `start` until `end`, a unit can give only `available_mw`.
+
+    A forced outage is known to no one before it begins.
+    """
 
     unit: Name
     start: NaiveDatetime
     end: NaiveDatetime
     available_mw: NonNegative = 0.0
+    forced: bool = False
 
     @model_validator(mode="after")
     def _ends_after_it_starts(self) -> Self:

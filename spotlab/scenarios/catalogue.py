@@ -6,10 +6,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from spotlab.scenarios.cases.matpower import read_matpower
+from spotlab.scenarios.cases.pglib_uc import read_pglib_uc
+from spotlab.scenarios.cases.rts_gmlc import read_rts_gmlc, source_data
 from spotlab.scenarios.checks import SETTINGS
 from spotlab.scenarios.errors import InputError, Problem, suggest
 from spotlab.scenarios.folder import FILES, read_folder
-from spotlab.scenarios.matpower import read_matpower
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.writing import claim_folder
 
@@ -31,6 +33,8 @@ def find(source: str | Path) -> Path:
         return path.parent
     if path.is_file() or (path / SETTINGS).is_file():
         return path
+    if data := source_data(path):
+        return data
     if str(source) in bundled():
         return _BUNDLED / str(source)
     if path.is_dir():
@@ -43,10 +47,12 @@ def find(source: str | Path) -> Path:
 
 def read(path: Path, settings: Mapping[str, Any]) -> Scenario:
     if path.is_dir():
-        return read_folder(path, settings)
-    if path.suffix.lower() != ".m":
-        raise InputError(Problem("is not a scenario folder or a MATPOWER .m file.", str(path)))
-    scenario = read_matpower(path)
+        return (read_folder if (path / SETTINGS).is_file() else read_rts_gmlc)(path, settings)
+    readers = {".m": read_matpower, ".json": read_pglib_uc}
+    if path.suffix.lower() not in readers:
+        message = "is not a scenario folder, a MATPOWER .m file or a pglib-uc .json file."
+        raise InputError(Problem(message, str(path)))
+    scenario = readers[path.suffix.lower()](path)
     return scenario.with_settings(settings) if settings else scenario
 
 

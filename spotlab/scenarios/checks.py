@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from datetime import timedelta
+from datetime import datetime, time, timedelta
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -42,7 +42,12 @@ def _rows(scenario: Scenario, *tables: str) -> Iterator[tuple[str, int, Any]]:
 
 def _repeated_names(scenario: Scenario) -> Iterator[Problem]:
     accounts = dict.fromkeys((GRID_COMPANY, OTHER_PROVINCES), "the ledger")
-    for tables, taken in ((("buses",), {}), (("lines", "sections"), {}), (_ASSET_TABLES, accounts)):
+    apart: list[tuple[tuple[str, ...], dict[str, str]]] = [
+        (("buses",), {}),
+        (("lines", "sections"), {}),
+        (("contracts",), {}),
+    ]
+    for tables, taken in (*apart, (_ASSET_TABLES, accounts)):
         for table, row, item in _rows(scenario, *tables):
             if item.name in taken:
                 message = f"{item.name!r} is already used in {taken[item.name]}. Rename one."
@@ -59,6 +64,8 @@ def _unknown_names(scenario: Scenario) -> Iterator[Problem]:
         "buses": {bus.name for bus in scenario.buses},
         "lines": {line.name for line in scenario.lines},
         "units": {unit.name for unit in scenario.units},
+        "sellers": {unit.name for unit in scenario.units[: scenario.span("storage").start]},
+        "users": {user.name for user in scenario.users},
         "forecasts": set(scenario.forecasts.names if scenario.forecasts else ()),
     }
     unknown = 0
@@ -73,10 +80,12 @@ def _unknown_names(scenario: Scenario) -> Iterator[Problem]:
             yield Problem(f"{name!r} is not among the {among}. {cure}", *place)
 
     for tables, column, among in (
-        (_ASSET_TABLES, "bus", "buses"),
+        ((*_ASSET_TABLES, "contracts"), "bus", "buses"),
+        (("contracts",), "seller", "sellers"),
+        (("contracts",), "buyer", "users"),
         (("lines",), "from_bus", "buses"),
         (("lines",), "to_bus", "buses"),
-        (("renewables", "users"), "profile", "forecasts"),
+        (("renewables", "users", "contracts"), "profile", "forecasts"),
         (("generators",), "status_profile", "forecasts"),
         (("tie_lines",), "price_profile", "forecasts"),
         (("outages",), "unit", "units"),
@@ -91,12 +100,19 @@ def _unknown_names(scenario: Scenario) -> Iterator[Problem]:
     for product, need in zip(RESERVE_PRODUCTS, scenario.rules.reserve.requirements, strict=True):
         key = f"rules.reserve.{product}.profile"
         yield from look_up(need.profile, "forecasts", SETTINGS, None, key)
-    for name in scenario.actuals.names if scenario.actuals else ():
-        yield from look_up(name, "forecasts", "actuals", None, name)
+    for source, series in _later_series(scenario):
+        for name in series.names:
+            yield from look_up(name, "forecasts", source, None, name)
+    for name in scenario.errors:
+        yield from look_up(name, "forecasts", SETTINGS, None, f"errors.{name}")
+
+
+def _later_series(scenario: Scenario) -> list[tuple[str, Any]]:
+    return [(name, s) for name in ("short_term", "actuals") if (s := getattr(scenario, name))]
 
 
 def _series_cover_the_run(scenario: Scenario) -> Iterator[Problem]:
-    forecasts, actuals = scenario.forecasts, scenario.actuals
+    forecasts = scenario.forecasts
     if forecasts is None:
         return
     day = timedelta(minutes=scenario.periods * scenario.period_minutes)
@@ -114,12 +130,21 @@ def _series_cover_the_run(scenario: Scenario) -> Iterator[Problem]:
             "Run fewer days, extend the series, or set repeat_series = true."
         )
         yield Problem(message, SETTINGS, None, "days")
-    if actuals and (
-        actuals.minutes != forecasts.minutes
-        or (actuals.start, actuals.end) != (forecasts.start, forecasts.end)
-    ):
-        message = f"the times differ from those of the forecasts: {spans}. Use the same rows."
-        yield Problem(message, "actuals", None, "time")
+    for source, series in _later_series(scenario):
+        if (series.start, series.end) != (forecasts.start, forecasts.end):
+            message = f"runs from {series.start} to {series.end}, but {spans}. Cover the same time."
+            yield Problem(message, source, None, "time")
+    for table, row, contract in _rows(scenario, "contracts"):
+        follows = contract.energy_mwh is not None and (contract.curve == "load" or contract.profile)
+        if follows and not scenario.repeat_series:
+            first, last = (
+                datetime.combine(d, time()) for d in (contract.first_day, contract.last_day)
+            )
+            if first < forecasts.start or last + timedelta(days=1) > forecasts.end:
+                message = (
+                    f"the curve needs series for its whole term, but {spans}. Shorten the term."
+                )
+                yield Problem(message, table, row, "last_day")
 
 
 def _rules_fit(scenario: Scenario) -> Iterator[Problem]:
@@ -141,6 +166,12 @@ def _rules_fit(scenario: Scenario) -> Iterator[Problem]:
         yield Problem(
             f"there is no such agent. {cure}", SETTINGS, None, f"strategies.agents.{name}"
         )
+    if "zonal" in rules.pricing.sellers + rules.pricing.users:
+        for table, row, bus in _rows(scenario, "buses"):
+            if bus.zone is None:
+                yield Problem(
+                    "zonal prices need a zone for each bus. Give one.", table, row, "zone"
+                )
     for table, row, user in _rows(scenario, "users"):
         if user.on_tariff and rules.tariff is None:
             yield Problem("there is no tariff. Set rules.tariff.", table, row, "on_tariff")
@@ -168,13 +199,15 @@ def _islands_are_live(scenario: Scenario) -> Iterator[Problem]:
 def _profiles_in_range(scenario: Scenario) -> Iterator[Problem]:
     shares = {farm.profile for farm in scenario.renewables}
     statuses = {unit.status_profile for unit in scenario.generators}
-    for source, series in (("forecasts", scenario.forecasts), ("actuals", scenario.actuals)):
+    for source, series in (("forecasts", scenario.forecasts), *_later_series(scenario)):
         if series is None:
             continue
         for name, values in zip(series.names, series.values.T, strict=True):
             if name in statuses:
                 wrong, cure = (values != 0) & (values != 1), "Give 1 for on and 0 for off."
-            elif name in shares:
+            elif name in shares or (
+                name in scenario.errors and scenario.errors[name].distribution != "normal"
+            ):
                 wrong, cure = (values < 0) | (values > 1), "Give a share of capacity, from 0 to 1."
             else:
                 continue

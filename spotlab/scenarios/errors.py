@@ -20,7 +20,7 @@ class Problem:
     column: str | None = None
 
     def __str__(self) -> str:
-        field = "key" if self.source and self.source.endswith(".toml") else "column"
+        field = "key" if self.source and self.source.endswith((".toml", ".json")) else "column"
         place = [
             self.source,
             None if self.row is None else f"row {self.row}",

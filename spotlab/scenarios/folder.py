@@ -7,6 +7,7 @@ import typing
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,10 +23,18 @@ from spotlab.scenarios.scenario import (
     TABLES,
     Scenario,
     Settings,
-    overridden,
+    settings_from,
 )
 from spotlab.scenarios.series import Series, series_of
-from spotlab.scenarios.tables import Table, as_name, as_time, as_yes_or_no, column_key, read_table
+from spotlab.scenarios.tables import (
+    Table,
+    as_day,
+    as_name,
+    as_time,
+    as_yes_or_no,
+    column_key,
+    read_table,
+)
 from spotlab.scenarios.text import read_text
 
 
@@ -154,10 +163,7 @@ class _Reader:
             )
             raise InputError(Problem(message, SETTINGS, None, "format_version"))
         given.setdefault("name", self.folder.resolve().name)
-        try:
-            return Settings.model_validate(overridden(given, changes))
-        except ValidationError as error:
-            raise InputError(*problems_in(error, Settings, SETTINGS)) from None
+        return settings_from(given, changes)
 
     def _table(self, table: str) -> list[Record]:
         model, detail = TABLES[table], DETAILS.get(table)
@@ -275,5 +281,6 @@ def _cell_reader(table: Table, annotation: Any) -> Callable[[str], Any]:
         float: table.number,
         int: table.number,
         NaiveDatetime: as_time,
+        date: as_day,
     }
     return readers.get(annotation, as_name)

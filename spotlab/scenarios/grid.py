@@ -28,6 +28,8 @@ class Line(Record):
     reactance: Number
     rating_mw: Positive | None = None
     phase_shift_deg: Number = 0.0
+    emergency_mw: Positive | None = None  # the limit after another line is lost
+    contingency: bool = True  # whether N-1 security covers its loss
 
     @model_validator(mode="after")
     def _is_a_line(self) -> Self:
@@ -64,3 +66,16 @@ def islands(buses: Sequence[Bus], lines: Sequence[Line]) -> list[list[int]]:
         sorted(island, key=lambda i: (not buses[i].reference, i))
         for island in nx.connected_components(graph)
     )
+
+
+def splitting_lines(lines: Sequence[Line]) -> list[int]:
+    """The positions of the lines whose loss would split the grid."""
+    graph = nx.MultiGraph((line.from_bus, line.to_bus) for line in lines)
+    bridges = set(map(frozenset, nx.bridges(graph)))
+    return [i for i, line in enumerate(lines) if frozenset((line.from_bus, line.to_bus)) in bridges]
+
+
+def contingencies(lines: Sequence[Line]) -> list[int]:
+    """The positions of the lines whose loss N-1 security covers."""
+    skipped = set(splitting_lines(lines))
+    return [i for i, line in enumerate(lines) if line.contingency and i not in skipped]

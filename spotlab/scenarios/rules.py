@@ -1,9 +1,11 @@
 """The market's rules, and the choice of strategies. Prices are money per MWh."""
 
+import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, field_validator, model_validator
 
+from spotlab.scenarios.contracts import StandardCurves
 from spotlab.scenarios.record import Name, NonNegative, Number, Positive, Record, Share, mistake
 
 
@@ -43,6 +45,7 @@ class Penalties(Record):
     shortage: Positive = 10_000.0
     surplus: Positive = 10_000.0
     overload: Positive = 50_000.0
+    floor: Positive = 5_000.0
     reserve: Positive = 2_000.0
     storage_target: Positive = 2_000.0
     curtailment: Annotated[Positive, Field(ge=0.001)] = 0.01
@@ -57,11 +60,44 @@ class SolverSettings(Record):
     fresh: bool = False
 
 
+class RealTime(Record):
+    """A dispatch every `minutes`, of which only the first period is carried out."""
+
+    minutes: Annotated[int, Field(ge=1, le=1440)] = 15
+    look_ahead_h: Annotated[Positive, Field(le=24)] = 2.0
+    rebid: bool = True  # whether renewables may change their offers
+
+    @property
+    def periods(self) -> int:
+        """In one dispatch."""
+        return max(math.ceil(self.look_ahead_h * 60 / self.minutes), 2)
+
+
+Slack = Literal["shortage", "surplus", "overload", "floor", "reserve", "storage_target"]
+Zonal = Literal["nodal", "zonal_highest", "zonal_weighted"]
+
+
+class Pricing(Record):
+    """Prices come from a run of their own if it has other penalties, or relaxed commitment."""
+
+    commitment: Literal["fixed", "relaxed"] = "fixed"
+    penalties: dict[Slack, Positive] = Field(default_factory=dict)
+    sellers: Zonal = "nodal"
+    users: Literal[Zonal, "uniform"] = "nodal"
+
+
 class Rules(Record):
     """How the market clears and settles."""
 
     commitment: Literal["optimised", "given"] = "optimised"
     demand_side: Literal["fixed_tariff", "quantity", "price_and_quantity"] = "price_and_quantity"
+    look_ahead_h: Annotated[NonNegative, Field(le=168)] = 0.0
+    real_time: RealTime | None = None
+    security: Literal["none", "n-1"] = "none"
+    pricing: Pricing = Pricing()
+    make_whole: bool = False
+    recovery_band: Share | None = None  # of a quantity, past which profit on its error is recovered
+    standard_curves: StandardCurves = StandardCurves()
     tariff: Number | None = None
     network_tariff: NonNegative = 0.0
     offer_floor: Number | None = None
@@ -73,10 +109,18 @@ class Rules(Record):
     penalties: Penalties = Penalties()
     solver: SolverSettings = SolverSettings()
 
+    @field_validator("real_time", mode="before")
+    @classmethod
+    def _switch(cls, given: Any) -> Any:
+        """`true` takes a stage's defaults, and `false` leaves it out."""
+        return ({} if given else None) if isinstance(given, bool) else given
+
     @model_validator(mode="after")
     def _choices_combine(self) -> Self:
         if self.demand_side == "fixed_tariff" and self.tariff is None:
             raise mistake("demand_side", "users on a fixed tariff need one. Set rules.tariff.")
+        if self.recovery_band is not None and not self.real_time:
+            raise mistake("recovery_band", "needs real time to compare with. Set rules.real_time.")
         caps = [self.offer_cap, *self.offer_caps.values()]
         for key, floor, above in (
             ("offer_floor", self.offer_floor, caps),

@@ -1,13 +1,13 @@
 """A whole input to a simulation."""
 
 import copy
+import math
 import re
 from collections.abc import Mapping, Sequence
 from datetime import date, datetime, time
 from typing import Annotated, Any, Self
 
 import numpy as np
-import pandas as pd
 from pydantic import (
     ConfigDict,
     Field,
@@ -19,11 +19,13 @@ from pydantic import (
 
 from spotlab.scenarios.assets import Generator, Outage, Renewable, Storage, TieLine, Unit, User
 from spotlab.scenarios.checks import cross_check
+from spotlab.scenarios.contracts import Contract, Day
 from spotlab.scenarios.errors import InputError, Problem, refuse
 from spotlab.scenarios.grid import Bus, Line, Section
 from spotlab.scenarios.record import Name, Record, mistake, problems_in
 from spotlab.scenarios.rules import Rules, Strategies
 from spotlab.scenarios.series import Profiles, Series, as_series
+from spotlab.scenarios.uncertainty.errors import ForecastError
 
 FORMAT_VERSION = 1
 DAY_MINUTES = 1440
@@ -38,8 +40,9 @@ TABLES: dict[str, type[Record]] = {
     "storage": Storage,
     "users": User,
     "outages": Outage,
+    "contracts": Contract,
 }
-SERIES = ("forecasts", "actuals")
+SERIES = ("forecasts", "short_term", "actuals")
 
 
 class Settings(Record):
@@ -48,7 +51,7 @@ class Settings(Record):
     name: Name = "scenario"
     description: str = ""
     currency: Name = "CNY"
-    start: Annotated[date, Field(ge=date(1900, 1, 1), le=date(2200, 1, 1))] = date(2025, 1, 1)
+    start: Day = date(2025, 1, 1)
     days: Annotated[int, Field(ge=1, le=100_000)] = 1
     period_minutes: Annotated[int, Field(ge=1, le=DAY_MINUTES)] = 60
     periods_per_day: Annotated[int, Field(ge=1, le=DAY_MINUTES)] | None = None
@@ -56,18 +59,30 @@ class Settings(Record):
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
     notes: tuple[str, ...] = ()
     rules: Rules = Rules()
+    errors: dict[Name, ForecastError] = Field(default_factory=dict)  # by profile
     strategies: Strategies = Strategies()
 
     @model_validator(mode="after")
     def _periods_fill_a_day(self) -> Self:
         if DAY_MINUTES % self.period_minutes:
             raise mistake("period_minutes", "must divide a day evenly. Use 5, 15, 30 or 60.")
+        if self.rules.real_time and self.period_minutes % self.rules.real_time.minutes:
+            message = f"must divide period_minutes, {self.period_minutes}, evenly."
+            raise mistake("rules.real_time.minutes", message)
         return self
 
     @property
     def periods(self) -> int:
         """Periods in a market day."""
         return self.periods_per_day or DAY_MINUTES // self.period_minutes
+
+    @property
+    def horizon(self) -> int:
+        """Periods in a day-ahead clearing. It looks at least as far as real time will."""
+        minutes, later = self.rules.look_ahead_h * 60, self.rules.real_time
+        if later:
+            minutes = max(minutes, later.periods * later.minutes)
+        return self.periods + math.ceil(minutes / self.period_minutes)
 
     @property
     def period_hours(self) -> float:
@@ -100,7 +115,9 @@ class Scenario(Settings):
     storage: tuple[Storage, ...] = ()
     users: tuple[User, ...] = ()
     outages: tuple[Outage, ...] = ()
+    contracts: tuple[Contract, ...] = ()
     forecasts: Series | None = None
+    short_term: Series | None = None
     actuals: Series | None = None
 
     @field_validator(*SERIES, mode="before")
@@ -144,26 +161,20 @@ class Scenario(Settings):
         """Day-ahead values for assets, each given as its scale and its profile's name."""
         return Profiles(self.forecasts, self.start_time, self.period_minutes, assets)
 
-    def actual(self, assets: Sequence[tuple[float, str | None]]) -> Profiles:
-        """As `forecast`, for what then happens. A profile without actuals comes true."""
-        series = self.forecasts
-        if series and self.actuals:
-            both: pd.DataFrame = series.to_frame()
-            both.update(self.actuals.to_frame())
-            series = Series(series.start, series.minutes, series.names, both.to_numpy())
-        return Profiles(series, self.start_time, self.period_minutes, assets)
-
     def with_settings(self, settings: Mapping[str, Any]) -> "Scenario":
         """A copy with keys of scenario.toml changed, as in `{"rules.price_cap": 800}`."""
         current = self.model_dump(include=set(Settings.model_fields))
-        try:
-            changed = Settings.model_validate(overridden(current, settings))
-        except ValidationError as error:
-            raise InputError(*problems_in(error, Settings, "scenario.toml")) from None
-        return self.replace(**dict(changed))
+        return self.replace(**dict(settings_from(current, settings)))
 
 
-def overridden(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def settings_from(given: Mapping[str, Any], changes: Mapping[str, Any]) -> Settings:
+    try:
+        return Settings.model_validate(_overridden(given, changes))
+    except ValidationError as error:
+        raise InputError(*problems_in(error, Settings, "scenario.toml")) from None
+
+
+def _overridden(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Nested settings with values replaced at dotted keys."""
     result = copy.deepcopy(dict(settings))
     for key, value in changes.items():
@@ -173,6 +184,8 @@ def overridden(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[
             child = table.setdefault(parent, {})
             if parents[0] == "strategies" and isinstance(child, str):
                 child = table[parent] = {"name": child}
+            if child is None or (isinstance(child, bool) and parents[:depth] == ["rules"]):
+                child = table[parent] = {}  # a stage that was off, or on with its defaults
             if not isinstance(child, dict):
                 owner = ".".join(parents[: depth + 1])
                 raise InputError(Problem(f"cannot set {key}: {owner} holds a single value."))

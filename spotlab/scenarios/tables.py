@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from pathlib import Path
 
 from spotlab.scenarios.errors import InputError, Problem, refuse
@@ -84,6 +84,13 @@ def as_time(cell: str) -> datetime:
         f"{cell!r} is not a time that can be read with certainty. "
         "Write the year first and no time zone, as in 2025-03-01 08:15."
     )
+
+
+def as_day(cell: str) -> date:
+    moment = as_time(cell)
+    if moment.hour or moment.minute:
+        raise ValueError(f"{cell!r} has a time of day. Give the date alone.")
+    return moment.date()
 
 
 def read_table(path: Path, known: Collection[str]) -> Table:

@@ -1,5 +1,6 @@
 """Strategies of generators, wind and solar farms, and traders."""
 
+from collections.abc import Sequence
 from typing import Annotated, Self
 
 import numpy as np
@@ -8,8 +9,9 @@ from pydantic import Field, model_validator
 from spotlab.agents.observation import Observation
 from spotlab.agents.strategies.base import BuiltIn, Expecting
 from spotlab.market.bids import Offer
-from spotlab.scenarios.assets import MOST_STEPS, Generator
+from spotlab.scenarios.assets import MOST_STEPS, Generator, Renewable
 from spotlab.scenarios.record import NonNegative, Number, mistake
+from spotlab.scenarios.series import Floats
 
 
 def _marked_up(unit: Generator, markup: float) -> Offer:
@@ -47,22 +49,35 @@ class Forecast(BuiltIn):
     """Offers its forecast at its marginal cost, or as a price taker if the farm is one.
 
     With `prices`, its capacity is cut into equal steps, which are offered up to the forecast.
+    With `real_time_prices` it bids again in real time, in the same way.
     """
 
     prices: Annotated[tuple[Number, ...], Field(max_length=MOST_STEPS)] = ()
+    real_time_prices: Annotated[tuple[Number, ...], Field(max_length=MOST_STEPS)] = ()
+    declared_share: Annotated[float, Field(ge=0, le=10)] = 1.0  # of its forecast, day ahead
 
     @model_validator(mode="after")
     def _prices_rise(self) -> Self:
-        if list(self.prices) != sorted(self.prices):
-            raise mistake("prices", "must not fall as output rises. Put the lowest first.")
+        for key in ("prices", "real_time_prices"):
+            if list(getattr(self, key)) != sorted(getattr(self, key)):
+                raise mistake(key, "must not fall as output rises. Put the lowest first.")
         return self
 
     def bid(self, seen: Observation) -> Offer:
-        farm, prices = seen.asset, self.prices or (seen.asset.marginal_cost,)
-        edges = farm.capacity_mw * np.arange(1, len(prices) + 1) / len(prices)
-        return Offer(
-            np.minimum(edges, seen.forecast_mw[:, None]), prices, price_taker=farm.price_taker
+        return farm_offer(seen.asset, seen.forecast_mw * self.declared_share, self.prices)
+
+    def rebid(self, seen: Observation) -> Offer | None:
+        return (
+            farm_offer(seen.asset, seen.forecast_mw, self.real_time_prices)
+            if self.real_time_prices
+            else None
         )
+
+
+def farm_offer(farm: Renewable, mw: Floats, prices: Sequence[float] = ()) -> Offer:
+    prices = prices or (farm.marginal_cost,)
+    edges = farm.capacity_mw * np.arange(1, len(prices) + 1) / len(prices)
+    return Offer(np.minimum(edges, mw[:, None]), prices, price_taker=farm.price_taker)
 
 
 class ImportWhenCheaper(Expecting):
@@ -72,7 +87,8 @@ class ImportWhenCheaper(Expecting):
 
     def bid(self, seen: Observation) -> dict[str, Offer]:
         assert seen.outside_price is not None
-        asked, mw = seen.outside_price + self.margin, seen.forecast_mw
+        wheeling = [tie.wheeling for tie in seen.asset]
+        asked, mw = seen.outside_price + wheeling + self.margin, seen.forecast_mw
         if self.expected.price is not None:
             mw = mw * (self.expected.price >= asked - 1e-6)
         return {tie.name: Offer.block(mw[:, i], asked[:, i]) for i, tie in enumerate(seen.asset)}

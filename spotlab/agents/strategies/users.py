@@ -16,10 +16,18 @@ from spotlab.scenarios.series import Floats
 
 
 class Fixed(BuiltIn):
-    """Declares its base load whatever the price, as a user on a fixed tariff does."""
+    """Declares its base load whatever the price, as a user on a fixed tariff does.
+
+    With another `declared_share` it declares more or less than it means to consume.
+    """
+
+    declared_share: Annotated[float, Field(ge=0, le=10)] = 1.0
 
     def bid(self, seen: Observation) -> DemandBid:
-        return DemandBid(seen.forecast_mw)
+        if self.declared_share == 1:
+            return DemandBid(seen.forecast_mw)
+        declared_mw = seen.forecast_mw * self.declared_share
+        return DemandBid(declared_mw, overstated_mw=declared_mw - seen.forecast_mw)
 
 
 class Elastic(Expecting):

@@ -7,16 +7,14 @@ own memory of earlier days, so it also checks the state that the operator carrie
 import numpy as np
 
 from spotlab.market.audit.findings import Finding, Findings
-from spotlab.market.audit.generators import GeneratorAudit
 from spotlab.market.audit.grid import GridAudit
+from spotlab.market.audit.memory import Memory
 from spotlab.market.audit.money import MoneyAudit
-from spotlab.market.audit.prices import PriceAudit
-from spotlab.market.audit.storage import StorageAudit
-from spotlab.market.audit.volumes import VolumeAudit
-from spotlab.market.book import Book
-from spotlab.market.ledger import Ledger
-from spotlab.market.outcome import Schedule
+from spotlab.market.audit.stage import StageAudit
+from spotlab.market.ledger import Ledger, MarketDay
 from spotlab.scenarios.scenario import Scenario
+from spotlab.scenarios.series import Floats
+from spotlab.scenarios.stages import as_delivered, in_real_time
 
 __all__ = ["Auditor", "Finding"]
 
@@ -25,25 +23,23 @@ class Auditor:
     """Give it each day in turn, from the first."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._period = scenario, 0
-        self._volumes = VolumeAudit(scenario)
-        self._generators = GeneratorAudit(scenario)
-        self._storage = StorageAudit(scenario)
-        self._grid = GridAudit(scenario)
-        self._prices = PriceAudit(scenario)
-        self._money = MoneyAudit(scenario)
+        self._delivered, grid = as_delivered(scenario), GridAudit(scenario)
+        self._stages = {"day_ahead": StageAudit(scenario, grid, "day_ahead")}
+        if scenario.rules.real_time:
+            self._stages["real_time"] = StageAudit(in_real_time(scenario), grid, "real_time")
+        self.memory, self.money = Memory.initial(scenario), MoneyAudit(scenario)
 
-    def check(self, book: Book, schedule: Schedule, ledger: Ledger) -> list[Finding]:
-        """What is wrong with the day: the worst case of each check that fails."""
-        first, periods = self._period, len(schedule.price)
-        self._period += periods
-        found = Findings(self._scenario, first)
+    def check(self, day: MarketDay, ledger: Ledger, able_mw: Floats) -> list[Finding]:
+        """The worst case of each check that fails. `able_mw` is what units could really give."""
+        findings, earlier = [], None
         with np.errstate(invalid="ignore"):  # NaN in a result is a finding, not a warning
-            available_mw = self._volumes.available_mw(first, periods)
-            self._volumes.check(found, book, schedule, available_mw)
-            freedom = self._generators.check(found, schedule, available_mw)
-            self._storage.check(found, book, schedule, available_mw)
-            self._grid.check(found, schedule)
-            self._prices.check(found, book, schedule, available_mw, freedom)
-            self._money.check(found, book, schedule, ledger)
-        return found.findings
+            for name, cleared in day.stages.items():
+                found, after = self._stages[name].check(
+                    day.day, cleared, earlier, self.memory, able_mw
+                )
+                findings += found
+                earlier = cleared
+            self.memory = after
+            money = Findings(self._delivered, day.day)
+            self.money.check(money, day, ledger)
+        return findings + money.findings

@@ -11,6 +11,7 @@ from spotlab.scenarios.series import Floats, Ints
 
 MW = 2e-3  # also for MWh
 PRICE = 1e-3  # money per MWh
+CENT = 0.01
 
 
 @dataclass(frozen=True)
@@ -29,8 +30,9 @@ class Finding:
 
 
 class Findings:
-    def __init__(self, scenario: Scenario, first: int) -> None:
-        self._scenario, self.first = scenario, first
+    def __init__(self, scenario: Scenario, day: int, stage: str = "") -> None:
+        self._scenario, self.first = scenario, day * scenario.periods
+        self._stage = "" if stage in ("", "day_ahead") else f" ({stage.replace('_', ' ')})"
         self.findings: list[Finding] = []
 
     def at_most(
@@ -44,7 +46,7 @@ class Findings:
         name = str(getattr(places[place], "name", places[place]))
         count = int(np.count_nonzero(~(excess <= allowed)))
         self.findings.append(
-            Finding(check, f"{time:%Y-%m-%d %H:%M}", name, float(excess.max()), count)
+            Finding(check + self._stage, f"{time:%Y-%m-%d %H:%M}", name, float(excess.max()), count)
         )
 
     def zero(self, check: str, error: Floats, places: Sequence[Any], allowed: float = MW) -> None:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spotlab.market.audit.findings import MW, Findings, column
+from spotlab.market.audit.findings import MW, PRICE, Findings, column
+from spotlab.market.audit.memory import Memory
 from spotlab.market.outcome import Schedule
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Bools, Floats
@@ -21,7 +22,8 @@ class Freedom:
 
 
 class GeneratorAudit:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, together: int) -> None:
+        self._together = together
         self._units = units = scenario.generators
         self._hours = hours = scenario.period_hours
         self._min, self._max = column(units, "min_mw"), column(units, "max_mw")
@@ -46,60 +48,78 @@ class GeneratorAudit:
         self._given = np.array([given or g.must_run or bool(g.status_profile) for g in units], bool)
         self._status = scenario.forecast([(1.0, g.status_profile) for g in units])
 
-        self._on = np.array([g.initial_on for g in units], bool)
-        self._output = np.where(self._on, column(units, "initial_mw", np.nan), 0.0)
-        self._switched_at_h = -column(units, "initial_h")  # from the start of the run
-
-    def check(self, found: Findings, schedule: Schedule, available_mw: Floats) -> Freedom:
+    def check(
+        self,
+        found: Findings,
+        schedule: Schedule,
+        ahead_mw: Floats,
+        before: Memory,
+        planned_on: Bools | None,
+    ) -> tuple[Freedom, Floats]:
+        """`ahead_mw` is what is available over the horizon. Also returns when each switched."""
         units, on = self._units, schedule.on
-        output, available = schedule.dispatch[:, : len(units)], available_mw[:, : len(units)]
+        output, ahead = schedule.dispatch[:, : len(units)], ahead_mw[:, : len(units)]
         up, down, spinning = np.moveaxis(schedule.reserve, 2, 0)
-        was_on, was_mw = np.vstack([self._on, on[:-1]]), np.vstack([self._output, output[:-1]])
+        was_on, was_mw = np.vstack([before.on, on[:-1]]), np.vstack([before.output_mw, output[:-1]])
         starts, stops = on & ~was_on, was_on & ~on
 
-        barred = (available < self._max) & ((available == 0) | (available < self._min))
-        barred |= self._status.window(found.first, len(on)) == 0
+        barred = (ahead < self._max) & ((ahead == 0) | (ahead < self._min))
+        barred |= self._status.window(found.first, len(ahead)) == 0
+        troubled = (barred | (ahead < self._max)).any(axis=0)
+        barred, available = barred[: len(on)], ahead[: len(on)]
+        if planned_on is not None and self._given.all():
+            barred = ~planned_on | np.logical_or.accumulate(barred & planned_on)
         wrong_status = np.where(barred, on, self._given & ~on)
         found.at_most("must-run, schedule or outage", wrong_status * 1.0, units)
-        self._check_switches(found, schedule, starts, stops, barred)
+        switched_at_h = self._check_switches(found, schedule, starts, stops, barred, before)
 
+        # The next period, as the clearing saw it.
+        next_mw, last = (
+            np.roll(np.where(on, output, np.nan), -1, 0),
+            slice(self._together - 1, None, self._together),
+        )
+        next_mw[last] = schedule.next_dispatch[last]
         ceiling = np.where(starts, np.minimum(available, self._first), available) * on
-        ceiling[:-1] = np.where(stops[1:], np.minimum(ceiling[:-1], self._last), ceiling[:-1])
+        ceiling = np.where(np.isnan(next_mw) & on, np.minimum(ceiling, self._last), ceiling)
         floor = self._min * on
         found.at_most("upper limit", output + up + spinning - ceiling, units)
         found.at_most("lower limit", floor + down - output, units)
         reach = np.maximum(spinning - self._spinning, -schedule.reserve.min(axis=2))
         found.at_most("reserve within reach", reach, units)
 
-        running = on & was_on & ~np.isnan(was_mw)
-        over_up = np.where(running, output - was_mw - self._up, -np.inf)
-        over_down = np.where(running, was_mw - output - self._down, -np.inf)
-        over_down[0] = np.where(
-            stops[0] & ~np.isnan(was_mw[0]), was_mw[0] - self._last, over_down[0]
-        )
-        # Only an outage or a scheduled stop excuses a drop, and only a reported one.
-        too_fast = over_down.copy()
-        too_fast[0] -= schedule.ramp_excess * (barred | (available < self._max)).any(axis=0)
+        known = ~np.isnan(was_mw)
+        over_up = np.where(on & was_on & known, output - was_mw - self._up, -np.inf)
+        over_down = np.where(on & was_on & known, was_mw - output - self._down, -np.inf)
+        over_down = np.where(stops & known, was_mw - self._last, over_down)
         found.at_most("ramp up", over_up + spinning, units)
-        found.at_most("ramp down", too_fast, units)
+        # Only an outage or a scheduled stop excuses a drop, and only a reported one.
+        found.at_most("ramp down", over_down - schedule.ramp_excess * troubled, units)
 
-        self._on, self._output = on[-1], output[-1]
-        can_rise = (output < ceiling - MW) & (over_up < -MW)
-        can_fall = (output > floor + MW) & (over_down < -MW)
-        can_rise[:-1] &= over_down[1:] < -MW
-        can_fall[:-1] &= over_up[1:] < -MW
-        return Freedom(can_rise, can_fall)
+        can_rise = (output < ceiling - MW) & (over_up < -MW) & ~(output - next_mw > self._down - MW)
+        can_fall = (output > floor + MW) & (over_down < -MW) & ~(next_mw - output > self._up - MW)
+        # Reserve held in a period that was only looked ahead to also takes up ramp.
+        can_fall[last] &= schedule.onward_ramp_price[last] < PRICE
+        return Freedom(can_rise, can_fall), switched_at_h
 
     def _check_switches(
-        self, found: Findings, schedule: Schedule, starts: Bools, stops: Bools, barred: Bools
-    ) -> None:
+        self,
+        found: Findings,
+        schedule: Schedule,
+        starts: Bools,
+        stops: Bools,
+        barred: Bools,
+        before: Memory,
+    ) -> Floats:
         if not (starts.any() or stops.any() or schedule.start.any()):
-            return
+            return before.switched_at_h
         too_soon_h, types = np.zeros(starts.shape), np.zeros(schedule.start.shape)
-        switched_today = set()
+        switched_at_h = before.switched_at_h.copy()
         for period, g in np.argwhere(starts | stops):
             unit, now_h = self._units[g], (found.first + period) * self._hours
-            lasted_h = now_h - self._switched_at_h[g] + _MOMENT
+            lasted_h = now_h - switched_at_h[g] + _MOMENT
+            same_clearing = (
+                switched_at_h[g] >= now_h - period % self._together * self._hours - _MOMENT
+            )
             if starts[period, g]:
                 too_soon_h[period, g] = unit.min_down_h - lasted_h
                 types[
@@ -107,13 +127,13 @@ class GeneratorAudit:
                     g,
                     int(lasted_h >= unit.warm_after_h) + int(lasted_h >= unit.cold_after_h),
                 ] = 1
-            elif g in switched_today or not barred[period, g]:
+            elif same_clearing or not barred[period, g]:
                 too_soon_h[period, g] = unit.min_up_h - lasted_h
-            self._switched_at_h[g] = now_h
-            switched_today.add(g)
+            switched_at_h[g] = now_h
         chosen = ~self._given
         found.at_most("minimum down time", np.where(starts & chosen, too_soon_h, 0), self._units, 0)
         found.at_most("minimum up time", np.where(stops & chosen, too_soon_h, 0), self._units, 0)
         extra = np.where(chosen, starts.cumsum(axis=0) - column(self._units, "max_starts"), 0)
         found.at_most("most starts", extra, self._units, 0)
         found.zero("start type", types - schedule.start, self._units, 0)
+        return switched_at_h

@@ -6,6 +6,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from spotlab.market.audit.findings import MW, PRICE, Findings, buses_of, column
+from spotlab.market.audit.security import SecurityAudit
 from spotlab.market.outcome import Schedule
 from spotlab.scenarios.grid import BASE_MVA, islands
 from spotlab.scenarios.scenario import Scenario
@@ -54,6 +55,8 @@ class GridAudit:
             [i for *_, i in nx.minimum_spanning_edges(graph, data=False)], np.intp
         )
         self._along_tree = splu(sparse.csc_array(self._leaving[self._others][:, self._tree].T))
+        secured = scenario.rules.security == "n-1" and bool(lines)
+        self._security = SecurityAudit(scenario, self._leaving, self._others) if secured else None
 
     def check(self, found: Findings, schedule: Schedule) -> None:
         scenario, flow = self._scenario, schedule.flow.T
@@ -83,9 +86,17 @@ class GridAudit:
             "shadow price", np.maximum(shadow - highest, lowest - shadow), self._limits, PRICE
         )
 
-        # No change of one bus's angle may save money: this ties price differences to limits.
+        if self._security:
+            self._security.check(found, schedule)
+        self.check_pattern(found, schedule)
+
+    def check_pattern(self, found: Findings, schedule: Schedule) -> None:
+        """No change of one bus's angle may save money: this ties price differences to limits."""
+        scenario, shadow, lines = self._scenario, schedule.shadow_price, len(self._from)
         price = (schedule.energy_price + schedule.congestion_price).T
-        on_lines = (shadow[:, : len(flow)] + shadow[:, len(flow) :] @ self._weights).T
+        on_lines = (shadow[:, :lines] + shadow[:, lines:] @ self._weights).T
+        if self._security:
+            on_lines += self._security.on_lines(schedule).T
         pull = self._leaving @ (self._mw_per_rad * (price[self._from] - price[self._to] + on_lines))
         found.zero("congestion price", (pull / self._stiffness).T, scenario.buses, PRICE)
         found.zero(

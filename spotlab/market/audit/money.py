@@ -1,84 +1,202 @@
-"""The cost of the schedule, and the ledger."""
+"""The ledger, against what each participant is due under the rules."""
 
 import numpy as np
 
-from spotlab.market.audit.findings import Findings, buses_of, column
-from spotlab.market.book import Book
-from spotlab.market.ledger import ITEMS, Ledger, accounts
+from spotlab.market.audit.findings import CENT, PRICE, Findings, buses_of, column
+from spotlab.market.ledger import Ledger, MarketDay, accounts, items
 from spotlab.market.outcome import Schedule
+from spotlab.scenarios.decomposition import Deliveries
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
-
-_CENT = 0.01
+from spotlab.scenarios.stages import as_delivered
 
 
 class MoneyAudit:
+    """Units and users lie on one axis here, with load as negative output."""
+
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._units, self._hours = scenario, scenario.units, scenario.period_hours
-        self._accounts = list(accounts(scenario))
+        self._scenario, self._rules, delivered = scenario, scenario.rules, as_delivered(scenario)
+        self._periods, self._hours = delivered.periods, delivered.period_hours
+        self._parties = parties = (*scenario.units, *scenario.users)
+        self._users, self._accounts = slice(len(scenario.units), None), list(accounts(scenario))
         position = {name: i for i, name in enumerate(self._accounts)}
-        self._owner = np.array([position[getattr(u, "trader", u.name)] for u in self._units])
-        self._users = np.array([position[user.name] for user in scenario.users])
-        self._unit_bus, self._user_bus = (
-            buses_of(scenario, self._units),
-            buses_of(scenario, scenario.users),
+        self._owner = np.array([position[getattr(p, "trader", p.name)] for p in parties])
+        self._bus, self._rent = (
+            buses_of(scenario, parties),
+            items(scenario).index("congestion_rent"),
         )
         everyone = scenario.rules.demand_side == "fixed_tariff"
         self._on_tariff = np.array([everyone or user.on_tariff for user in scenario.users])
-        self._outside = scenario.forecast([(t.price, t.price_profile) for t in scenario.tie_lines])
-        self._ties, self._stores = scenario.span("tie_lines"), scenario.span("storage")
-        self._reserve_cap = column([scenario.rules], "price_cap").clip(min=0)
-        self._on = np.array([unit.initial_on for unit in scenario.generators], bool)
+        self._outside = scenario.forecast([(1.0, tie.price_profile) for tie in scenario.tie_lines])
+        self._deliveries = Deliveries(scenario)
+        self._party = {party.name: i for i, party in enumerate(parties)}
+        self.month = np.zeros(
+            (2, len(scenario.renewables))
+        )  # each farm's MWh, and their spot value
 
-    def check(self, found: Findings, book: Book, schedule: Schedule, ledger: Ledger) -> None:
-        cost = self._cost(book, schedule)
-        found.zero("cost", cost - schedule.cost, self._units, _CENT + 1e-7 * np.abs(cost).max())
-        allowed = _CENT + 1e-8 * np.abs(ledger.payment).max()
+    def check(self, found: Findings, day: MarketDay, ledger: Ledger) -> None:
+        allowed = CENT + 1e-8 * np.abs(ledger.payment).max()
         total = ledger.payment.sum(axis=(1, 2))
         found.zero("ledger sums to zero", total[:, None], ["all accounts"], allowed)
-        participants = len(self._accounts) - 2  # the grid company and other provinces come last
-        error = (
-            ledger.payment[:, :participants].sum(axis=2)
-            - self._due(schedule, found.first)[:, :participants]
+        schedules = [stage.schedule for stage in day.stages.values()]
+        prices = [self._fine(self._prices(schedule)) for schedule in schedules]
+        due = np.zeros(ledger.payment.shape[:2])
+        np.add.at(due.T, self._owner, self._due(day, schedules, prices).T)
+        # The grid company and other provinces come last, and get what is left.
+        found.zero("payment", (ledger.payment.sum(axis=2) - due)[:, :-2], self._accounts, allowed)
+        found.zero(
+            "settlement price",
+            ledger.seller_price - prices[0][:, : self._users.start],
+            self._parties,
+            PRICE,
         )
-        found.zero("payment", error, self._accounts, allowed)
-        rent = (schedule.demand * schedule.price[:, self._user_bus]).sum(axis=1)
-        rent += (schedule.surplus * schedule.price).sum(axis=1)
-        rent -= (schedule.dispatch * schedule.price[:, self._unit_bus]).sum(axis=1)
-        booked = ledger.payment[..., ITEMS.index("congestion_rent")].sum(axis=1)
+
+        rent, before = np.zeros(self._periods), (0.0, 0.0)
+        for schedule in schedules:
+            price, now = (
+                self._fine(schedule.price),
+                (self._net_mw(schedule), self._fine(schedule.surplus)),
+            )
+            rent += ((now[1] - before[1]) * price).sum(axis=1) - (
+                (now[0] - before[0]) * price[:, self._bus]
+            ).sum(axis=1)
+            before = now  # type: ignore[assignment]
+        booked = ledger.payment[..., self._rent].sum(axis=1)
         found.zero("congestion rent", (booked - rent * self._hours)[:, None], ["the grid"], allowed)
 
-    def _cost(self, book: Book, schedule: Schedule) -> Floats:
-        output, count = schedule.dispatch.copy(), len(self._on)
-        output[:, self._stores] = output[:, self._stores].clip(min=0)
-        # The first price on everything, and each rise in price on what lies past its edge.
-        edges, prices = book.offer_mw[..., :-1], book.offer_price
-        past = np.maximum(output[..., None], edges) - np.maximum(0, edges)
-        cost = (prices[..., 0] * output + (np.diff(prices) * past).sum(axis=2)) * self._hours
-        stops = np.vstack([self._on, schedule.on[:-1]]) & ~schedule.on
-        cost[:, :count] += schedule.on * book.no_load_cost * self._hours + stops * book.stop_cost
-        cost[:, :count] += (schedule.start * book.start_cost).sum(axis=2)
-        self._on = schedule.on[-1]
-        return cost
+    def _fine(self, values: Floats) -> Floats:
+        return (
+            values
+            if len(values) == self._periods
+            else np.repeat(values, self._periods // len(values), 0)
+        )
 
-    def _due(self, schedule: Schedule, first: int) -> Floats:
-        """`[period, account]`: what each participant should receive in all."""
-        rules, price = self._scenario.rules, schedule.price
-        earned = schedule.dispatch * price[:, self._unit_bus]
-        earned[:, self._ties] -= schedule.dispatch[:, self._ties] * self._outside.window(
-            first, len(price)
+    def _net_mw(self, schedule: Schedule) -> Floats:
+        return self._fine(np.hstack([schedule.dispatch, -schedule.demand]))
+
+    def _prices(self, schedule: Schedule) -> Floats:
+        nodal, pricing = schedule.price[:, self._bus], self._rules.pricing
+        if pricing.sellers == pricing.users == "nodal":
+            return nodal
+        price, volume = nodal.copy(), np.hstack([schedule.dispatch, schedule.demand])
+        volume[volume <= 1e-6] = 0
+        is_user = np.arange(len(self._bus)) >= self._users.start
+        zones = np.array([bus.zone or "" for bus in self._scenario.buses])
+        for side, rule in ((~is_user, pricing.sellers), (is_user, pricing.users)):
+            areas = (
+                [zones == zones] if rule == "uniform" else [zones == zone for zone in set(zones)]
+            )
+            for area in areas if rule != "nodal" else ():
+                weights = volume * (area[self._bus] & (~is_user if rule == "uniform" else side))
+                mean = (nodal * weights).sum(axis=1) / weights.sum(axis=1)
+                mean = np.where(weights.any(axis=1), mean, schedule.price[:, area].mean(axis=1))
+                one = schedule.price[:, area].max(axis=1) if rule == "zonal_highest" else mean
+                price[:, side & area[self._bus]] = one[:, None]
+        return price
+
+    def _due(self, day: MarketDay, schedules: list[Schedule], prices: list[Floats]) -> Floats:
+        """`[period, party]`."""
+        scenario, rules, users, hours = self._scenario, self._rules, self._users, self._hours
+        planned, final, count = schedules[0], schedules[-1], len(scenario.generators)
+        # The meter at the last price, and each earlier position at its spread to the next price.
+        due = self._net_mw(final) * prices[-1] * hours
+        for schedule, price, next_price in zip(schedules, prices, prices[1:], strict=False):
+            due += self._net_mw(schedule) * (price - next_price) * hours
+        load = final.demand.clip(min=0)
+        if planned.reserve_price.any():
+            rates = np.minimum(planned.reserve_price, column([rules], "price_cap").clip(min=0))
+            earned = self._fine(np.einsum("tgp,tp->tg", planned.reserve, rates)) * hours
+            due[:, :count] += earned
+            due[:, users] -= np.nan_to_num(load / load.sum(axis=1, keepdims=True)) * earned.sum(
+                axis=1, keepdims=True
+            )
+        if rules.make_whole or any(farm.strike_price is not None for farm in scenario.renewables):
+            support = np.concatenate(
+                [self._make_whole(due, final), self._differences(day.day, final, prices[-1])]
+            )
+            due[-1, : len(support)] += support
+            due[-1, users] -= np.nan_to_num(load.sum(axis=0) / load.sum()) * support.sum()
+        if scenario.contracts:
+            self._add_contracts(due, day.day, self._fine(planned.price), prices[0])
+        if rules.recovery_band is not None:
+            due -= self._recovered(planned, final, prices[-1] - prices[0], rules.recovery_band)
+        if ties := scenario.tie_lines:
+            profile = self._fine(self._outside.window(day.day * scenario.periods, scenario.periods))
+            span, wheeling = scenario.span("tie_lines"), column(ties, "wheeling")
+            due[:, span] -= (
+                (final.dispatch[:, span] + final.export)
+                * (profile * column(ties, "price") + wheeling)
+                * hours
+            )
+            due[:, span] += (
+                final.export * (profile * column(ties, "export_price") - wheeling) * hours
+            )
+        due[:, users] -= final.demand * rules.network_tariff * hours
+        due[:, users] = np.where(
+            self._on_tariff, -final.demand * (rules.tariff or 0) * hours, due[:, users]
         )
-        bill = schedule.demand * (price[:, self._user_bus] + rules.network_tariff)
-        if schedule.reserve_price.any():
-            rates = np.minimum(schedule.reserve_price, self._reserve_cap)
-            for_reserve = np.einsum("tgp,tp->tg", schedule.reserve, rates)
-            earned[:, : len(self._on)] += for_reserve
-            load = schedule.demand.clip(min=0)
-            shares = np.nan_to_num(load / load.sum(axis=1, keepdims=True))
-            bill += shares * for_reserve.sum(axis=1, keepdims=True)
-        due = np.zeros((len(price), len(self._accounts)))
-        np.add.at(due.T, self._owner, earned.T)
-        due[:, self._users] = -np.where(
-            self._on_tariff, schedule.demand * (rules.tariff or 0), bill
+        return due
+
+    def _make_whole(self, due: Floats, final: Schedule) -> list[float]:
+        physical = [c.seller for c in self._scenario.contracts if c.kind == "physical"]
+        return [
+            max(final.cost[:, i].sum() - due[:, i].sum(), 0)
+            if self._rules.make_whole and not (g.must_run or g.status_profile or g.name in physical)
+            else 0.0
+            for i, g in enumerate(self._scenario.generators)
+        ]
+
+    def _differences(self, day: int, final: Schedule, price: Floats) -> Floats:
+        """What today adds to each farm's contract for difference."""
+        scenario, span = self._scenario, self._scenario.span("renewables")
+
+        def owed() -> Floats:
+            amounts = np.zeros(len(scenario.renewables))
+            for i, farm in enumerate(scenario.renewables):
+                if farm.strike_price is not None and self.month[0, i] > 0:
+                    alike = [other.technology == farm.technology for other in scenario.renewables]
+                    mwh, value = self.month[:, alike].sum(axis=1)
+                    amounts[i] = (
+                        (farm.strike_price - value / mwh) * farm.strike_share * self.month[0, i]
+                    )
+            return amounts
+
+        times = scenario.times((day - 1) * scenario.periods, scenario.periods + 1)
+        if times[0].item().month != times[-1].item().month:
+            self.month[:] = 0
+        before, mwh = owed(), final.dispatch[:, span] * self._hours
+        self.month += [mwh.sum(axis=0), (mwh * price[:, span]).sum(axis=0)]
+        return owed() - before
+
+    def _add_contracts(self, due: Floats, day: int, nodal: Floats, price: Floats) -> None:
+        scenario = self._scenario
+        mwh = (
+            self._fine(self._deliveries.mw(day * scenario.periods, scenario.periods)) * self._hours
         )
-        return due * self._hours
+        for k, contract in enumerate(scenario.contracts):
+            hub = nodal[:, buses_of(scenario, [contract])[0]] if contract.bus else None
+            for party, sign in (
+                (self._party[contract.seller], 1),
+                (self._party[contract.buyer], -1),
+            ):
+                due[:, party] += (
+                    sign * mwh[:, k] * (contract.price - (price[:, party] if hub is None else hub))
+                )
+
+    def _recovered(self, planned: Schedule, final: Schedule, rise: Floats, band: float) -> Floats:
+        farms, users, taken = self._scenario.span("renewables"), self._users, np.zeros_like(rise)
+        true_load, sold = (
+            (final.demand + final.shortage).clip(min=0),
+            self._fine(planned.dispatch[:, farms]),
+        )
+        taken[:, users] = np.where(
+            rise[:, users] > 0,
+            self._fine(planned.demand) - (1 + band) * true_load,
+            (1 - band) * true_load - self._fine(planned.demand + planned.shortage).clip(min=0),
+        )
+        taken[:, farms] = np.where(
+            rise[:, farms] > 0,
+            (1 - band) * final.dispatch[:, farms] - sold - self._fine(planned.curtailment),
+            sold - (1 + band) * (final.dispatch[:, farms] + final.curtailment),
+        )
+        return taken.clip(min=0) * np.abs(rise) * self._hours

@@ -27,19 +27,24 @@ class PriceAudit:
         book: Book,
         schedule: Schedule,
         available_mw: Floats,
+        floor_mw: Floats,
         freedom: Freedom,
     ) -> None:
         buses, penalties = self._scenario.buses, self._scenario.rules.penalties
         price = schedule.energy_price + schedule.congestion_price
-        published = np.minimum(np.maximum(price, self._floor), self._cap)
-        found.zero("price cap and floor", schedule.price - published, buses, PRICE)
+        self.check_limits(found, schedule)
         self._check_sellers(
-            found, book, schedule, price[:, self._seller_bus], available_mw, freedom
+            found, book, schedule, price[:, self._seller_bus], available_mw, floor_mw, freedom
         )
         self._check_users(found, book, schedule, price[:, self._user_bus])
         if schedule.surplus.any():
             error = (price + penalties.surplus) * (schedule.surplus > MW)
             found.zero("price of surplus", error, buses, PRICE)
+
+    def check_limits(self, found: Findings, schedule: Schedule) -> None:
+        price = schedule.energy_price + schedule.congestion_price
+        published = np.minimum(np.maximum(price, self._floor), self._cap)
+        found.zero("price cap and floor", schedule.price - published, self._scenario.buses, PRICE)
 
     def _check_sellers(
         self,
@@ -48,6 +53,7 @@ class PriceAudit:
         schedule: Schedule,
         price: Floats,
         available_mw: Floats,
+        floor_mw: Floats,
         freedom: Freedom,
     ) -> None:
         count, generators = len(self._sellers), freedom.up.shape[1]
@@ -62,7 +68,10 @@ class PriceAudit:
         last_mw = asked[period, unit, (edges[..., :-1] < output[..., None] - MW).sum(axis=2)]
         can_rise = output < np.minimum(edges[..., -1], available_mw[:, :count]) - MW
         can_fall = output > MW
-        can_rise[:, :generators], can_fall[:, :generators] = freedom.up, freedom.down
+        can_rise[:, :generators] &= freedom.up
+        can_fall[:, :generators] = freedom.down
+        can_rise[:, count - schedule.export.shape[1] :] &= schedule.export <= 0
+        can_fall &= (floor_mw[:, :count] <= 0) | (output > floor_mw[:, :count] + MW)
 
         gain_up, gain_down = price - next_mw, last_mw - price
         if schedule.reserve_price.any():

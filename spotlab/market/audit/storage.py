@@ -6,11 +6,12 @@ from spotlab.market.audit.findings import MW, PRICE, Findings, buses_of, column
 from spotlab.market.book import Book
 from spotlab.market.outcome import Schedule
 from spotlab.scenarios.scenario import Scenario
-from spotlab.scenarios.series import Bools, Floats
+from spotlab.scenarios.series import Floats
 
 
 class StorageAudit:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, together: int) -> None:
+        self._together, self._ends_today = together, scenario.horizon == scenario.periods
         self._units = units = scenario.storage
         self._span, self._hours = scenario.span("storage"), scenario.period_hours
         self._bus = buses_of(scenario, units)
@@ -19,9 +20,10 @@ class StorageAudit:
             column(units, "charge_efficiency"),
             column(units, "discharge_efficiency"),
         )
-        self._soc = column(units, "starting_soc_mwh")
 
-    def check(self, found: Findings, book: Book, schedule: Schedule, available_mw: Floats) -> None:
+    def check(
+        self, found: Findings, book: Book, schedule: Schedule, available_mw: Floats, before: Floats
+    ) -> None:
         if not (units := self._units):
             return
         net, soc, available = (
@@ -35,12 +37,12 @@ class StorageAudit:
         found.at_most("storage power", -np.minimum(unsold, unbought), units)
         # Worked from net dispatch, so charging and discharging at once shows as lost energy.
         gained = (charge * self._into - discharge / self._out) * self._hours
-        found.zero("state of charge", np.diff(soc, axis=0, prepend=self._soc[None]) - gained, units)
+        found.zero("state of charge", np.diff(soc, axis=0, prepend=before[None]) - gained, units)
         found.at_most("storage energy", np.maximum(soc - self._full, self._empty - soc), units)
-        missing = np.zeros_like(soc)
-        missing[-1] = np.minimum(book.final_soc, self._full) - soc[-1] - schedule.soc_shortage
-        found.at_most("final charge", missing, units)
-        self._soc = soc[-1]
+        if self._ends_today:
+            missing = np.zeros_like(soc)
+            missing[-1] = np.minimum(book.final_soc, self._full) - (soc + schedule.soc_shortage)[-1]
+            found.at_most("final charge", missing, units)
 
         # Each trade says what a stored MWh is worth at least, or at most.
         price = (schedule.energy_price + schedule.congestion_price)[:, self._bus]
@@ -50,14 +52,12 @@ class StorageAudit:
         selling, buying = discharge > MW, charge > MW
         at_least = np.where(buying | (selling & (unsold > MW)), worth, -np.inf)
         at_most = np.where(selling | (buying & (unbought > MW)), worth, np.inf)
-        clash = _clash(at_least, at_most, soc < self._empty + MW, soc > self._full - MW)
+        value = schedule.storage_value
+        clash = np.maximum(at_least - value, value - at_most)
+        # Within a clearing, that worth may fall only when empty, and rise only when full.
+        rise = np.diff(value, axis=0) * (np.arange(1, len(value)) % self._together > 0)[:, None]
+        jump = np.maximum(
+            rise * (soc[:-1] < self._full - MW), -rise * (soc[:-1] > self._empty + MW)
+        )
+        clash[1:] = np.maximum(clash[1:], jump)
         found.at_most("price against storage bid", clash, units, PRICE)
-
-
-def _clash(at_least: Floats, at_most: Floats, empty: Bools, full: Bools) -> Floats:
-    """How far the trades disagree. Worth may fall only when empty, and rise only when full."""
-    low, high = at_least.copy(), at_most.copy()
-    for t in range(1, len(low)):
-        np.maximum(low[t], low[t - 1], out=low[t], where=~empty[t - 1])
-        np.minimum(high[t], high[t - 1], out=high[t], where=~full[t - 1])
-    return low - high

@@ -2,16 +2,22 @@
 
 import numpy as np
 
-from spotlab.market.audit.findings import MW, PRICE, Findings, column
+from spotlab.market.audit.findings import CENT, MW, PRICE, Findings, column
 from spotlab.market.book import Book
 from spotlab.market.outcome import Schedule
+from spotlab.scenarios.decomposition import Deliveries
 from spotlab.scenarios.rules import RESERVE_PRODUCTS
 from spotlab.scenarios.scenario import Scenario
-from spotlab.scenarios.series import Floats
+from spotlab.scenarios.series import Bools, Floats
+from spotlab.scenarios.uncertainty.outages import all_outages
 
 
 class VolumeAudit:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, together: int) -> None:
+        self._together, self._outages = together, all_outages(scenario)
+        self._ties, self._stores = scenario.span("tie_lines"), scenario.span("storage")
+        self._deliveries = Deliveries(scenario)
+        self._must_take = np.array([getattr(unit, "must_take", False) for unit in scenario.units])
         self._scenario, self._units, rules = scenario, scenario.units, scenario.rules
         self._size_mw = np.concatenate(
             [
@@ -32,21 +38,77 @@ class VolumeAudit:
 
     def available_mw(self, first: int, periods: int) -> Floats:
         available = np.repeat(self._size_mw[None], periods, axis=0)
-        if self._scenario.outages:
+        if self._outages:
             edges = self._scenario.times(first, periods + 1)
-            for outage in self._scenario.outages:
-                hit = (edges[:-1] < np.datetime64(outage.end)) & (
-                    edges[1:] > np.datetime64(outage.start)
-                )
+            begins, ends, last = edges[:-1], edges[1:], self._scenario.periods - 1
+            cleared_at = begins[
+                np.arange(periods).clip(max=last) // self._together * self._together
+            ]
+            for outage in self._outages:
+                start, end = np.datetime64(outage.start), np.datetime64(outage.end)
+                hit = (begins < end) & (cleared_at >= start if outage.forced else ends > start)
                 unit = self._position[outage.unit]
                 available[hit, unit] = np.minimum(available[hit, unit], outage.available_mw)
         return available
 
-    def check(self, found: Findings, book: Book, schedule: Schedule, available_mw: Floats) -> None:
+    def _sold_mw(self, schedule: Schedule) -> Floats:
+        """What was taken from each unit's offer."""
+        sold = schedule.dispatch.copy()
+        sold[:, self._stores] = sold[:, self._stores].clip(min=0)
+        sold[:, self._ties] += schedule.export
+        return sold
+
+    def check_cost(self, found: Findings, book: Book, schedule: Schedule, on_before: Bools) -> None:
+        output, count, hours = self._sold_mw(schedule), len(on_before), self._scenario.period_hours
+        # The first price on everything, and each rise in price on what lies past its edge.
+        edges, prices = book.offer_mw[..., :-1], book.offer_price
+        past = np.maximum(output[..., None], edges) - np.maximum(0, edges)
+        cost = (prices[..., 0] * output + (np.diff(prices) * past).sum(axis=2)) * hours
+        stops = np.vstack([on_before, schedule.on[:-1]]) & ~schedule.on
+        cost[:, :count] += schedule.on * book.no_load_cost * hours + stops * book.stop_cost
+        cost[:, :count] += (schedule.start * book.start_cost).sum(axis=2)
+        found.zero("cost", cost - schedule.cost, self._units, CENT + 1e-7 * np.abs(cost).max())
+
+    def _check_floors(
+        self, found: Findings, schedule: Schedule, offered: Floats, holds_imports: bool
+    ) -> Floats:
+        floor = np.zeros_like(offered)
+        if contracts := self._scenario.contracts:
+            for contract, mw in zip(
+                contracts, self._deliveries.mw(found.first, len(floor)).T, strict=True
+            ):
+                floor[:, self._position[contract.seller]] += mw * (contract.kind == "physical")
+        floor = np.maximum(floor, offered * self._must_take)
+        if holds_imports:
+            floor[:, self._ties] = offered[:, self._ties]
+        missing = (floor - schedule.dispatch).clip(min=0) * (floor > 0)
+        found.zero("floor on output", missing - schedule.floor_shortage, self._units)
+        return floor
+
+    def check(
+        self,
+        found: Findings,
+        book: Book,
+        schedule: Schedule,
+        available_mw: Floats,
+        holds_imports: bool,
+    ) -> Floats:
+        """Returns the floor on each unit's output."""
         users, units = self._scenario.users, self._units
         offered = np.minimum(book.offer_mw[..., -1], available_mw)
+        if ties := self._scenario.tie_lines:
+            left = available_mw[:, self._ties]
+            limit = np.minimum(
+                column(ties, "export_mw"), np.where(left < column(ties, "max_mw"), left, np.inf)
+            )
+            both_ways = np.minimum(schedule.export, self._sold_mw(schedule)[:, self._ties])
+            found.at_most(
+                "export",
+                np.maximum(np.maximum(schedule.export - limit, -schedule.export), both_ways),
+                ties,
+            )
         if self._sellers.stop > self._sellers.start:
-            sold, sellers = schedule.dispatch[:, self._sellers], units[self._sellers]
+            sold, sellers = self._sold_mw(schedule)[:, self._sellers], units[self._sellers]
             found.at_most(
                 "award within offer", np.maximum(sold - offered[:, self._sellers], -sold), sellers
             )
@@ -64,29 +126,31 @@ class VolumeAudit:
         found.at_most("shortage within load", shed, users)
 
         if any(need.applies for need in self._needs) or schedule.reserve_price.any():
-            required = (
-                self._reserve_mw.window(found.first, len(offered))
-                + np.outer(book.fixed_demand.sum(axis=1), column(self._needs, "load_share"))
-                + np.outer(
-                    offered[:, self._farms].sum(axis=1), column(self._needs, "renewable_share")
-                )
-            ).clip(min=0)
-            up, down, spinning = schedule.reserve.sum(axis=1).T
-            spare = (
-                np.column_stack([up + spinning, down, spinning])
-                + schedule.reserve_shortage
-                - required
-            )
-            wrong = np.maximum(-spare, np.abs(required - schedule.reserve_required))
-            found.at_most("reserve requirement", wrong, RESERVE_PRODUCTS)
-            # Each requirement's own price: spinning reserve also earns that of up reserve.
-            price = schedule.reserve_price - np.outer(schedule.reserve_price[:, 0], [0, 0, 1])
-            penalty = self._scenario.rules.penalties.reserve
-            lowest = np.where(schedule.reserve_shortage > MW, penalty, 0.0)
-            highest = np.where(spare > MW, 0.0, penalty)
-            found.at_most(
-                "reserve price",
-                np.maximum(lowest - price, price - highest),
-                RESERVE_PRODUCTS,
-                PRICE,
-            )
+            self._check_reserve(found, book, schedule, offered)
+        return self._check_floors(found, schedule, offered, holds_imports)
+
+    def _check_reserve(
+        self, found: Findings, book: Book, schedule: Schedule, offered: Floats
+    ) -> None:
+        required = (
+            self._reserve_mw.window(found.first, len(offered))
+            + np.outer(book.fixed_demand.sum(axis=1), column(self._needs, "load_share"))
+            + np.outer(offered[:, self._farms].sum(axis=1), column(self._needs, "renewable_share"))
+        ).clip(min=0)
+        up, down, spinning = schedule.reserve.sum(axis=1).T
+        spare = (
+            np.column_stack([up + spinning, down, spinning]) + schedule.reserve_shortage - required
+        )
+        wrong = np.maximum(-spare, np.abs(required - schedule.reserve_required))
+        found.at_most("reserve requirement", wrong, RESERVE_PRODUCTS)
+        # Each requirement's own price: spinning reserve also earns that of up reserve.
+        price = schedule.reserve_price - np.outer(schedule.reserve_price[:, 0], [0, 0, 1])
+        penalty = self._scenario.rules.penalties.reserve
+        lowest = np.where(schedule.reserve_shortage > MW, penalty, 0.0)
+        highest = np.where(spare > MW, 0.0, penalty)
+        found.at_most(
+            "reserve price",
+            np.maximum(lowest - price, price - highest),
+            RESERVE_PRODUCTS,
+            PRICE,
+        )

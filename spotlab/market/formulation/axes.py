@@ -10,21 +10,9 @@ import xarray as xr
 
 from spotlab.market.book import Book
 from spotlab.market.register import Register
-from spotlab.market.state import State
-from spotlab.scenarios.series import Bools, Floats, Ints
+from spotlab.scenarios.series import Bools, Ints
 
 Expression = linopy.LinearExpression
-
-
-@dataclass(frozen=True, eq=False)
-class Window:
-    """The numbers of one clearing."""
-
-    book: Book
-    before: State
-    available_mw: Floats  # [period, unit]
-    may_run: Bools  # [period, generator]
-    reserve_mw: Floats  # [period, product]
 
 
 @dataclass(frozen=True, eq=False)

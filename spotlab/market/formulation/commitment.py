@@ -3,16 +3,19 @@
 import numpy as np
 import pandas as pd
 
-from spotlab.market.formulation.axes import Room, Window, along, axis, earlier, over_lags
+from spotlab.market.formulation.axes import Room, along, axis, earlier, over_lags
 from spotlab.market.register import Generators, whole_periods
 from spotlab.market.solving.program import Program
+from spotlab.market.window import Window
 from spotlab.scenarios.series import Bools
 
 
 class Commitment:
     """A generator whose status is given needs no rows here: its bounds say it all."""
 
-    def __init__(self, program: Program, time: pd.Index, limits: Generators, room: Room) -> None:
+    def __init__(
+        self, program: Program, time: pd.Index, limits: Generators, room: Room, day_periods: int
+    ) -> None:
         self.limits = limits
         unit = axis("unit", len(limits.min_mw))
         self.on, self.start, self.stop = (
@@ -35,7 +38,11 @@ class Commitment:
         self._min_down.rhs[:] = 1
         counted = limits.committable & np.isfinite(limits.max_starts)
         if counted.any():
-            rows = program.constrain("max_starts", start.sum("time") <= 0, along(counted, unit))
+            rows = program.constrain(
+                "max_starts",
+                start.isel(time=slice(day_periods)).sum("time") <= 0,
+                along(counted, unit),
+            )
             rows.rhs[counted] = limits.max_starts[counted]
 
         if self.graded.any():

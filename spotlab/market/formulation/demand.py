@@ -2,18 +2,21 @@
 
 import pandas as pd
 
-from spotlab.market.formulation.axes import Room, Window, along, axis
+from spotlab.market.formulation.axes import Room, along, axis
+from spotlab.market.formulation.slacks import Slacks
 from spotlab.market.register import Register
 from spotlab.market.solving.program import Program, Solution
+from spotlab.market.window import Window
 from spotlab.scenarios.series import Floats
 
 
 class Demand:
-    def __init__(self, program: Program, time: pd.Index, register: Register, room: Room) -> None:
+    def __init__(
+        self, program: Program, time: pd.Index, register: Register, room: Room, slacks: Slacks
+    ) -> None:
         self._program, self._hours = program, register.hours
         user, block = axis("user", len(register.users)), axis("block", room.blocks.max())
-        self.shortage = program.variable("shortage", [time, user])
-        self.shortage.cost[:] = register.rules.penalties.shortage * register.hours
+        self.shortage = slacks.add("shortage", [time, user], "shortage", register.hours)
         self.bought = None
         # What is served beyond the fixed load, which stands on the right-hand side.
         self.change = -1 * self.shortage.var

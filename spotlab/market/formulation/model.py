@@ -1,61 +1,121 @@
 """The blocks, assembled into the model of one clearing."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Protocol
+
 import numpy as np
 
-from spotlab.market.formulation.axes import Room, Window, axis
+from spotlab.market.formulation.axes import Room, axis
 from spotlab.market.formulation.commitment import Commitment
 from spotlab.market.formulation.demand import Demand
+from spotlab.market.formulation.export import Export
+from spotlab.market.formulation.floors import Floors
+from spotlab.market.formulation.handover import Handover
 from spotlab.market.formulation.network import Network
 from spotlab.market.formulation.offers import Offers
 from spotlab.market.formulation.ramping import Ramping
 from spotlab.market.formulation.reserve import Reserve
+from spotlab.market.formulation.slacks import Slacks
 from spotlab.market.formulation.storage import IDLE_MW, StateOfCharge
 from spotlab.market.powerflow import PowerFlow
 from spotlab.market.register import Register
 from spotlab.market.solving.program import Program, Solution
 from spotlab.market.solving.ties import Rivals
+from spotlab.market.window import Window
 from spotlab.scenarios.series import Bools, Floats, Ints
+
+
+class Block(Protocol):
+    def load(self, window: Window) -> None: ...
 
 
 class MarketModel:
     """Built once. `load` puts a clearing's numbers into it."""
 
     def __init__(self, register: Register, grid: PowerFlow, room: Room) -> None:
-        self.register, self.room = register, room
+        self.register, self.grid, self.room = register, grid, room
         self.program = program = Program()
-        time = axis("time", register.periods)
+        self.slacks = slacks = Slacks(program, register.rules.penalties)
+        time, limits = axis("time", register.periods), register.generators
         with program.building():
-            self.offers = Offers(program, time, register, room)
-            self.commitment = Commitment(program, time, register.generators, room)
+            self.offers = offers = Offers(program, time, register, room)
+            self.commitment = Commitment(program, time, limits, room, register.day_periods)
             self.storage = None
             if len(register.stores.power_mw):
-                discharge = self.offers.step.var.isel(unit=register.storage_span).sum("step")
+                discharge = offers.step.var.isel(unit=register.storage_span).sum("step")
                 self.storage = StateOfCharge(program, register.stores, register.hours, discharge)
-            self.offers.add_up(self.commitment, self.storage.charge.var if self.storage else None)
-            self.reserve = Reserve(program, time, register)
-            self.ramping = Ramping(program, register, self.offers, self.commitment, self.reserve)
-            self.demand = Demand(program, time, register, room)
-            self.network = Network(program, time, register, room, grid, self.offers, self.demand)
+            self.export = (
+                Export(program, time, register, slacks) if register.export_mw.any() else None
+            )
+            taken = [1 * self.storage.charge.var] if self.storage else []
+            offers.add_up(self.commitment, taken + ([self.export.taken] if self.export else []))
+            self.floors = (
+                Floors(program, register, offers, slacks) if register.has_floor.any() else None
+            )
+            self.reserve = Reserve(program, time, register, slacks)
+            self.ramping = Ramping(program, register, offers, self.commitment, self.reserve)
+            hands_over = register.follows_a_plan and limits.ramp_limited.any()
+            handover = Handover(program, register, offers) if hands_over else None
+            self.demand = Demand(program, time, register, room, slacks)
+            self.network = Network(program, time, register, room, grid, offers, self.demand, slacks)
+        blocks = (
+            self.commitment,
+            offers,
+            self.export,
+            self.floors,
+            self.reserve,
+            self.ramping,
+            handover,
+            self.demand,
+        )
+        self._blocks: list[Block] = [block for block in blocks if block]
         self.rivals = self._rivals()
 
     def load(self, window: Window) -> None:
-        self.program.offset = 0.0
-        for block in (self.commitment, self.offers, self.reserve, self.ramping, self.demand):
+        self.window, self.program.offset = window, 0.0
+        for block in self._blocks:
             block.load(window)
-        book = window.book
-        self.network.fix_load(book.fixed_demand)
+        self.network.fix_load(window.book.fixed_demand)
         if self.storage:
-            charge_mw = np.minimum(
-                book.charge_bid_mw, window.available_mw[:, self.register.storage_span]
-            )
-            self.storage.load(
-                window.before.soc_mwh,
-                charge_mw,
-                book.charge_bid_price,
-                book.final_soc,
-                self.register.rules.penalties.storage_target,
-            )
-            self.program.offset -= float((self.storage.charge.cost * charge_mw).sum())
+            self._load_storage(self.storage, window)
+
+    def _load_storage(self, storage: StateOfCharge, window: Window) -> None:
+        book, onward, soc_mwh = window.book, window.onward, window.before.soc_mwh
+        charge_mw = np.minimum(
+            book.charge_bid_mw, window.available_mw[:, self.register.storage_span]
+        )
+        if onward:
+            values = onward.storage_value + onward.MARGIN, onward.storage_value - onward.MARGIN
+            storage.load(soc_mwh, charge_mw, book.charge_bid_price, onward.soc_mwh, *values)
+        else:
+            penalty = self.register.rules.penalties.storage_target
+            storage.load(soc_mwh, charge_mw, book.charge_bid_price, book.final_soc, penalty)
+        self.program.offset -= float((storage.charge.cost * charge_mw).sum())
+
+    def fix_export(self, mw: Floats) -> None:
+        """A tie-line that exports does not also import."""
+        assert self.export
+        self.export.fix(mw)
+        self.offers.step.upper[:, self.register.tie_span][mw > 0] = 0
+
+    @contextmanager
+    def only_more_renewables(self, solution: Solution) -> Iterator[None]:
+        """Hold everything as in `solution`, but let farms rise and idle tie-lines export more."""
+        assert self.export
+        ties, dispatch = self.register.tie_span, self.offers.dispatch
+        idle = solution.value(self.offers.step)[:, ties].sum(axis=2) < IDLE_MW
+        room = (self.window.export_limit_mw - self.export.sold_mw).clip(min=0)
+        with self.program.bounds_restored():
+            dispatch.lower[:] = dispatch.upper[:] = solution.value(dispatch)
+            dispatch.upper[:, self.register.renewable_span] = np.inf
+            dispatch.lower[:, ties][idle] = -np.inf
+            self.offers.step.upper[:, ties][idle] = 0
+            self.export.more.upper[:] = room * idle
+            for held in (self.demand.bought, self.demand.shortage, self.export.short):
+                if held:
+                    held.lower[:] = held.upper[:] = solution.value(held)
+            yield
 
     def discharge_mw(self, solution: Solution) -> Floats:
         return solution.value(self.offers.step)[:, self.register.storage_span, 0]

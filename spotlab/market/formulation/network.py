@@ -9,6 +9,7 @@ from scipy import sparse
 from spotlab.market.formulation.axes import Expression, Room, along, axis
 from spotlab.market.formulation.demand import Demand
 from spotlab.market.formulation.offers import Offers
+from spotlab.market.formulation.slacks import Slacks
 from spotlab.market.powerflow import PowerFlow
 from spotlab.market.register import Register
 from spotlab.market.solving.program import Program, Rows, Solution
@@ -38,9 +39,11 @@ class Network:
         grid: PowerFlow,
         offers: Offers,
         demand: Demand,
+        slacks: Slacks,
     ) -> None:
         self._program, self._register, self._grid = program, register, grid
         self._time, self._offers, self._demand = time, offers, demand
+        self._slacks = slacks
         # Only these buses can be left with power that has nowhere to go.
         self._sources = np.unique(
             np.concatenate(
@@ -51,22 +54,19 @@ class Network:
                 ]
             )
         )
-        self.surplus = program.variable("surplus", [time, axis("source", len(self._sources))])
-        self.surplus.cost[:] = register.rules.penalties.surplus * register.hours
+        self.surplus = slacks.add(
+            "surplus", [time, axis("source", len(self._sources))], "surplus", register.hours
+        )
         in_island = (grid.island == np.arange(len(grid.references))[:, None]).astype(float)
         self._user_island = in_island[:, register.user_bus].T
         self._balance = program.constrain("balance", self._injected(in_island, "island") == 0)
         self._watches: list[_Watch] = []
-        self._watched = np.zeros(len(grid.max_mw), bool)
+        self.watched = np.zeros(0, np.intp)
         places = np.concatenate([register.unit_bus, register.user_bus, self._sources])
         signs = np.where(np.arange(len(places)) < len(register.units), 1.0, -1.0)
         self._to_bus = sparse.csr_array(
             (signs, (places, np.arange(len(places)))), shape=(len(grid.island), len(places))
         )
-
-    @property
-    def watched(self) -> Ints:
-        return np.flatnonzero(self._watched)
 
     def _injected(self, weights: Floats, name: str) -> Expression:
         """`weights[row, bus]` times the injections at each bus, leaving out fixed load."""
@@ -87,23 +87,28 @@ class Network:
         factors, n = grid.shift_factors(limits), len(self._watches)
         with program.building():
             coords = [self._time, axis("limit", len(limits))]
-            flow, over, under = (
-                program.variable(f"{name}_{n}", coords) for name in ("flow", "over", "under")
+            flow = program.variable(f"flow_{n}", coords)
+            over, under = (
+                self._slacks.add(f"{name}_{n}", coords, "overload", register.hours)
+                for name in ("over", "under")
             )
             carried = flow.var + over.var - under.var
             rows = program.constrain(f"flow_{n}", self._injected(factors, "limit") - carried == 0)
-        flow.lower[:], flow.upper[:] = grid.min_mw[limits], grid.max_mw[limits]
-        over.cost[:] = under.cost[:] = register.rules.penalties.overload * register.hours
+        flow.lower[:], flow.upper[:] = grid.bounds(limits)
         self._watches.append(_Watch(limits, factors, factors[:, register.user_bus].T, rows))
-        self._watched[limits] = True
+        self.watched = np.append(self.watched, limits)
 
     def watch_overloaded(self, solution: Solution) -> bool:
         """Check every limit against exact flows. True if any had to be added."""
-        excess = self.overload_mw(self.flows(solution)).max(axis=0, initial=0) * ~self._watched
-        if excess.max(initial=0) <= OVERLOAD_MW:
+        limits, excess = self._grid.overloads(self.flows(solution))
+        excess = excess.max(axis=0)
+        new = np.flatnonzero(excess > OVERLOAD_MW)
+        if not len(new) or not len(new := new[~np.isin(limits[new], self.watched)]):
             return False
-        worst = np.argsort(-excess, kind="stable")[:MOST_ADDED]
-        self.watch(np.sort(worst[excess[worst] > OVERLOAD_MW]))
+        worst = limits[new[np.argsort(-excess[new], kind="stable")]]
+        # One outage for each line at a time: guarding against the worst often covers the others.
+        _, firsts = np.unique(self._grid.parts(worst)[0], return_index=True)
+        self.watch(np.sort(worst[np.sort(firsts)[:MOST_ADDED]]))
         self.fix_load(self._demand.fixed_mw)
         return True
 
@@ -111,7 +116,7 @@ class Network:
         self._demand.fix_load(fixed_mw)
         self._balance.rhs[:] = fixed_mw @ self._user_island
         for watch in self._watches:
-            watch.rows.rhs[:] = fixed_mw @ watch.user_factors - self._grid.shifted_mw[watch.limits]
+            watch.rows.rhs[:] = fixed_mw @ watch.user_factors
 
     def flows(self, solution: Solution) -> Floats:
         """`[period, limit]`."""
@@ -122,9 +127,6 @@ class Network:
         ]
         return self._grid.flows((self._to_bus @ np.hstack(parts).T).T)
 
-    def overload_mw(self, flows: Floats) -> Floats:
-        return np.maximum(np.maximum(flows - self._grid.max_mw, self._grid.min_mw - flows), 0)
-
     def surplus_mw(self, solution: Solution) -> Floats:
         """`[period, bus]`."""
         surplus = np.zeros((len(self._time), len(self._grid.island)))
@@ -132,13 +134,12 @@ class Network:
         return surplus
 
     def prices(self, solution: Solution) -> tuple[Floats, Floats, Floats]:
-        """The energy and congestion price `[period, bus]`, and shadow prices `[period, limit]`."""
+        """Energy and congestion prices `[period, bus]`, and shadow prices `[period, watched]`."""
         hours = self._register.hours
         energy = solution.dual(self._balance)[:, self._grid.island] / hours
-        congestion = np.zeros_like(energy)
-        shadow = np.zeros((len(energy), len(self._watched)))
+        congestion, shadow = np.zeros_like(energy), [energy[:, :0]]
         for watch in self._watches:
             dual = solution.dual(watch.rows) / hours
-            shadow[:, watch.limits] -= dual
+            shadow.append(0.0 - dual)
             congestion += dual @ watch.factors
-        return energy, congestion, shadow
+        return energy, congestion, np.hstack(shadow)

@@ -1,14 +1,16 @@
 """Stepped offers, and the dispatch that they add up to."""
 
-import linopy
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from spotlab.market.curves import filled, hourly_cost
-from spotlab.market.formulation.axes import Room, Window, along, axis, earlier
+from spotlab.market.formulation.axes import Expression, Room, along, axis, earlier
 from spotlab.market.formulation.commitment import Commitment
 from spotlab.market.register import Register
 from spotlab.market.solving.program import Program, Solution
+from spotlab.market.window import Window
 from spotlab.scenarios.series import Floats
 
 
@@ -27,14 +29,14 @@ class Offers:
         )
         self.dispatch = program.variable("dispatch", [time, self.unit], lower=-np.inf)
 
-    def add_up(self, commitment: Commitment, charge: linopy.Variable | None) -> None:
+    def add_up(self, commitment: Commitment, taken: Sequence[Expression]) -> None:
         """Define dispatch, once the blocks that it depends on exist."""
         self._commitment = commitment
         on = commitment.on.var
         minimum = along(commitment.limits.min_mw, on.indexes["unit"]) * on
         total = self.step.var.sum("step") + minimum.reindex(unit=self.unit).fillna(0)
-        if charge is not None:
-            total -= (1 * charge).reindex(unit=self.unit).fillna(0)
+        for power in taken:  # by stores that charge, and tie-lines that export
+            total -= power.reindex(unit=self.unit).fillna(0)
         self._program.constrain("dispatch", self.dispatch.var - total == 0)
         if commitment.limits.committable.any():
             self._tighten(commitment)

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from spotlab.market.formulation.axes import Window, along, earlier
+from spotlab.market.formulation.axes import along, earlier
 from spotlab.market.formulation.commitment import Commitment
 from spotlab.market.formulation.offers import Offers
 from spotlab.market.formulation.reserve import DOWN, SPINNING, UP, Reserve
 from spotlab.market.register import Register
 from spotlab.market.solving.program import Program, Rows, Solution
+from spotlab.market.window import Window
 from spotlab.scenarios.series import Bools, Floats
 
 

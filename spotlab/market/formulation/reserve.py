@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from spotlab.market.formulation.axes import Expression, Window, axis
+from spotlab.market.formulation.axes import Expression, axis
+from spotlab.market.formulation.slacks import Slacks
 from spotlab.market.register import Register
 from spotlab.market.solving.program import Columns, Program, Rows, Solution
+from spotlab.market.window import Window
 from spotlab.scenarios.rules import RESERVE_PRODUCTS
 from spotlab.scenarios.series import Floats
 
@@ -17,7 +19,9 @@ _MET_BY = {UP: (UP, SPINNING), DOWN: (DOWN,), SPINNING: (SPINNING,)}
 class Reserve:
     """Only a product that the rules require has variables."""
 
-    def __init__(self, program: Program, time: pd.Index, register: Register) -> None:
+    def __init__(
+        self, program: Program, time: pd.Index, register: Register, slacks: Slacks
+    ) -> None:
         rules, limits = register.rules, register.generators
         self._hours = register.hours
         self._shape = (len(time), len(limits.min_mw), len(RESERVE_PRODUCTS))
@@ -34,8 +38,9 @@ class Reserve:
         self._required: dict[int, Rows] = {}
         for p in products:
             name = RESERVE_PRODUCTS[p]
-            short = self._short[p] = program.variable(f"{name}_reserve_shortage", [time])
-            short.cost[:] = rules.penalties.reserve * self._hours
+            short = self._short[p] = slacks.add(
+                f"{name}_reserve_shortage", [time], "reserve", self._hours
+            )
             held = [self._held[q].var.sum("unit") for q in _MET_BY[p] if q in self._held]
             self._required[p] = program.constrain(
                 f"{name}_requirement", sum(held, 1 * short.var) >= 0

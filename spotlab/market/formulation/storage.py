@@ -24,6 +24,7 @@ class StateOfCharge:
         self.charging = program.variable("charging", [time, unit], upper=1)
         self.soc = program.variable("soc", [time, unit])
         self.short = program.variable("soc_shortage", [unit])
+        self.spare = program.variable("spare_soc", [unit])
         self.soc.lower[:], self.soc.upper[:] = limits.min_soc_mwh, limits.energy_mwh
 
         charge, charging, soc = self.charge.var, self.charging.var, self.soc.var
@@ -37,18 +38,27 @@ class StateOfCharge:
         rows = program.constrain("discharge_limit", discharge + power * charging <= 0)
         rows.rhs[:] = limits.power_mw
         final = soc.isel(time=[-1]).sum("time")
-        self._final = program.constrain("final_soc", final + self.short.var >= 0)
+        self._final = program.constrain("final_soc", final + self.short.var - self.spare.var == 0)
 
     def load(
-        self, soc_mwh: Floats, charge_mw: Floats, price: Floats, final_mwh: Floats, penalty: float
+        self,
+        soc_mwh: Floats,
+        charge_mw: Floats,
+        price: Floats,
+        final_mwh: Floats,
+        penalty: Floats | float,
+        reward: Floats | float = 0.0,
     ) -> None:
-        """`price[period, store]` is what a MWh of charging is worth."""
+        """`price[period, store]` is what a MWh of charging is worth.
+
+        Each MWh short of the final charge costs `penalty`, and each beyond it earns `reward`.
+        """
         limits = self._limits
         self._balance.rhs[0] = np.clip(soc_mwh, limits.min_soc_mwh, limits.energy_mwh)
         self.charge.upper[:] = charge_mw
         self.charge.cost[:] = -price * self._hours
         self._final.rhs[:] = np.minimum(final_mwh, limits.energy_mwh)
-        self.short.cost[:] = penalty
+        self.short.cost[:], self.spare.cost[:] = penalty, -reward
         self.release()
 
     def release(self) -> None:
@@ -56,6 +66,10 @@ class StateOfCharge:
 
     def fix(self, where: Bools, charging: Bools) -> None:
         self.charging.lower[where] = self.charging.upper[where] = charging[where]
+
+    def value(self, solution: Solution) -> Floats:
+        """`[period, store]`: what a MWh more at the period's start is worth."""
+        return 0.0 - solution.dual(self._balance)
 
     def both_ways(self, solution: Solution, discharge_mw: Floats) -> Bools:
         """`[period, store]`: where a relaxed solution charges and discharges at once."""

@@ -152,6 +152,13 @@ class Program:
         time_first = sorted(range(labels.ndim), key=lambda axis: labels.dims[axis] != "time")
         return Rows(self, slice(first, len(self.rhs)), labels.shape, tuple(time_first))
 
+    @contextmanager
+    def bounds_restored(self) -> Iterator[None]:
+        """Undo all changes to the bounds of the variables that exist now."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        yield
+        self.lower[: len(lower)], self.upper[: len(upper)] = lower, upper
+
     @property
     def matrix(self) -> Matrix:
         if self._matrix is None:

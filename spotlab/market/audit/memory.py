@@ -1,0 +1,26 @@
+"""What the auditor remembers from one day to the next."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spotlab.market.audit.findings import column
+from spotlab.scenarios.scenario import Scenario
+from spotlab.scenarios.series import Bools, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Memory:
+    on: Bools
+    output_mw: Floats
+    switched_at_h: Floats  # from the start of the run
+    soc_mwh: Floats
+
+    @classmethod
+    def initial(cls, scenario: Scenario) -> "Memory":
+        units = scenario.generators
+        on = np.array([g.initial_on for g in units], bool)
+        output_mw = np.where(on, column(units, "initial_mw", np.nan), 0.0)
+        return cls(
+            on, output_mw, -column(units, "initial_h"), column(scenario.storage, "starting_soc_mwh")
+        )

@@ -1,0 +1,75 @@
+"""One stage's checks, and what it must keep from the stage before."""
+
+import numpy as np
+
+from spotlab.market.audit.findings import PRICE, Finding, Findings
+from spotlab.market.audit.generators import GeneratorAudit
+from spotlab.market.audit.grid import GridAudit
+from spotlab.market.audit.memory import Memory
+from spotlab.market.audit.prices import PriceAudit
+from spotlab.market.audit.storage import StorageAudit
+from spotlab.market.audit.volumes import VolumeAudit
+from spotlab.market.outcome import Cleared
+from spotlab.scenarios.scenario import Scenario
+from spotlab.scenarios.series import Bools, Floats
+
+
+class StageAudit:
+    def __init__(self, scenario: Scenario, grid: GridAudit, name: str) -> None:
+        self._scenario, self._grid, self._name = scenario, grid, name
+        # Periods that were cleared together. Each real-time period is a clearing of its own.
+        self._together = 1 if name == "real_time" else scenario.periods
+        self._volumes, self._prices = VolumeAudit(scenario, self._together), PriceAudit(scenario)
+        self._generators = GeneratorAudit(scenario, self._together)
+        self._storage = StorageAudit(scenario, self._together)
+
+    def check(
+        self, day: int, cleared: Cleared, earlier: Cleared | None, before: Memory, able_mw: Floats
+    ) -> tuple[list[Finding], Memory]:
+        found, book, schedule = (
+            Findings(self._scenario, day, self._name),
+            cleared.book,
+            cleared.as_scheduled,
+        )
+        ahead_mw = self._volumes.available_mw(found.first, self._scenario.horizon)
+        available_mw, planned_on = ahead_mw[: self._scenario.periods], None
+        if earlier:
+            planned_on = self._check_sealed(found, cleared, earlier, available_mw, able_mw)
+        floor_mw = self._volumes.check(
+            found, book, schedule, available_mw, holds_imports=bool(earlier)
+        )
+        self._volumes.check_cost(found, book, schedule, before.on)
+        freedom, switched_at_h = self._generators.check(
+            found, schedule, ahead_mw, before, planned_on
+        )
+        self._storage.check(found, book, schedule, available_mw, before.soc_mwh)
+        self._grid.check(found, schedule)
+        self._prices.check(found, book, schedule, available_mw, floor_mw, freedom)
+        if cleared.scheduling_run:
+            self._grid.check_pattern(found, cleared.schedule)
+            self._prices.check_limits(found, cleared.schedule)
+        output_mw = schedule.dispatch[-1, : len(before.on)]
+        return found.findings, Memory(schedule.on[-1], output_mw, switched_at_h, schedule.soc[-1])
+
+    def _check_sealed(
+        self,
+        found: Findings,
+        cleared: Cleared,
+        earlier: Cleared,
+        available_mw: Floats,
+        able_mw: Floats,
+    ) -> Bools:
+        """Returns the statuses that were planned."""
+        scenario, book, sealed, plan = self._scenario, cleared.book, earlier.book, earlier.schedule
+        units, farms, ties = scenario.units, scenario.span("renewables"), scenario.span("tie_lines")
+        period = np.arange(scenario.periods) // (scenario.periods // len(plan.on))
+        step = np.arange(book.offer_price.shape[-1]).clip(max=sealed.offer_price.shape[-1] - 1)
+        changed = np.abs(book.offer_price - sealed.offer_price[period][..., step])
+        changed[:, farms] *= not (scenario.rules.real_time and scenario.rules.real_time.rebid)
+        found.at_most("sealed offers", changed, units, PRICE)
+        imports = (plan.dispatch[:, ties] + plan.export)[period]
+        found.zero("imports as bought", book.offer_mw[:, ties, -1] - imports, units[ties])
+        found.at_most(
+            "output within weather", (cleared.schedule.dispatch - able_mw)[:, farms], units[farms]
+        )
+        return plan.on[period]

@@ -1,0 +1,30 @@
+"""Floors on output: physical contracts, must-take renewables, and imports already bought."""
+
+import numpy as np
+
+from spotlab.market.formulation.axes import along
+from spotlab.market.formulation.offers import Offers
+from spotlab.market.formulation.slacks import Slacks
+from spotlab.market.register import Register
+from spotlab.market.solving.program import Program, Solution
+from spotlab.market.window import Window
+from spotlab.scenarios.series import Floats
+
+
+class Floors:
+    def __init__(
+        self, program: Program, register: Register, offers: Offers, slacks: Slacks
+    ) -> None:
+        dispatch, floored = offers.dispatch.var, along(register.has_floor, offers.unit)
+        coords = [dispatch.indexes["time"], offers.unit]
+        self._short = slacks.add("floor_shortage", coords, "floor", register.hours, floored)
+        self._rows = program.constrain("floor", dispatch + self._short.var.fillna(0) >= 0, floored)
+        # Below any dispatch, for the periods without a floor.
+        self._none = np.minimum(register.min_mw, 0) - 1
+        self._none[register.tie_span] -= register.export_mw
+
+    def load(self, window: Window) -> None:
+        self._rows.rhs[:] = np.where(window.floor_mw > 0, window.floor_mw, self._none)
+
+    def shortage(self, solution: Solution) -> Floats:
+        return solution.value(self._short)

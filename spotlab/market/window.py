@@ -1,0 +1,36 @@
+"""The numbers of one clearing."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from spotlab.market.book import Book
+from spotlab.market.state import State
+from spotlab.scenarios.series import Bools, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Onward:
+    """What the day's plan needs at the end of a shorter window, and what that is worth to it."""
+
+    # Added to the cost of leaving the plan, so that it is left only for a gain.
+    MARGIN: ClassVar[float] = 0.01
+
+    lowest_mw: Floats  # [generator], from which its next planned output is in reach
+    highest_mw: Floats
+    ramp_value: Floats  # [generator], money per MW; negative for the ramp down
+    soc_mwh: Floats  # [storage]
+    storage_value: Floats  # [storage], money per MWh
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    book: Book
+    before: State
+    available_mw: Floats  # [period, unit]
+    may_run: Bools  # [period, generator]
+    reserve_mw: Floats  # [period, product]
+    floor_mw: Floats  # [period, unit]
+    export_mw: Floats  # [period, tie-line], sold in an earlier stage
+    export_limit_mw: Floats  # [period, tie-line]
+    export_price: Floats  # [period, tie-line], net of wheeling
+    onward: Onward | None = None

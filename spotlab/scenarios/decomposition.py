@@ -1,0 +1,111 @@
+"""Each contract's MW in each period."""
+
+from datetime import date, datetime, time
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spotlab.scenarios.contracts import Contract, StandardCurves
+from spotlab.scenarios.errors import InputError, Problem
+from spotlab.scenarios.scenario import DAY_MINUTES, Scenario
+from spotlab.scenarios.series import Floats, Profiles
+
+
+class Deliveries:
+    """Over its whole term, a contract's periods add up to its energy, at any period length."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, contracts = scenario, scenario.contracts
+        self._per_day = DAY_MINUTES // scenario.period_minutes
+        self._agreed = scenario.forecast([(c.mw or 0.0, c.profile) for c in contracts])
+        self._first = np.array([self._period(c.first_day, 0, -np.inf) for c in contracts])
+        self._end = np.array([self._period(c.last_day, 1, np.inf) for c in contracts])
+        alike: dict[Any, list[int]] = {}
+        for i, c in enumerate(contracts):
+            if c.energy_mwh is not None:
+                alike.setdefault((c.curve, c.profile, c.first_day, c.last_day), []).append(i)
+        self._spread = [
+            (
+                columns,
+                self._shape(contracts[columns[0]]),
+                [contracts[i].energy_mwh or 0.0 for i in columns],
+            )
+            for columns in alike.values()
+        ]
+
+    def mw(self, first: int, periods: int) -> Floats:
+        """`[period, contract]`."""
+        mw, period = self._agreed.window(first, periods), np.arange(first, first + periods)
+        for columns, shape, energy_mwh in self._spread:
+            into_term = period - int(self._first[columns[0]])
+            mw[:, columns] = np.outer(shape.take(into_term, mode="clip"), energy_mwh)
+        return mw * ((period[:, None] >= self._first) & (period[:, None] < self._end))
+
+    def _period(self, day: date | None, later: int, otherwise: float) -> float:
+        return ((day - self._scenario.start).days + later) * self._per_day if day else otherwise
+
+    def _shape(self, contract: Contract) -> Floats:
+        """MW per MWh, in each period of the term."""
+        scenario, standard = self._scenario, self._scenario.rules.standard_curves
+        days = pd.date_range(contract.first_day, contract.last_day)
+        if contract.curve == "load":
+            weights = self._series([(user.load_mw, user.profile) for user in scenario.users], days)
+        elif contract.curve == "agreed":
+            weights = self._series([(1.0, contract.profile)], days)
+        else:
+            within_day = (
+                minute_weights(standard, contract.curve).reshape(self._per_day, -1).mean(axis=1)
+            )
+            weights = np.outer(day_weights(standard, days), within_day).ravel()
+        if weights.min() < 0 or not weights.any():
+            message = "its curve is negative, or 0 throughout its term. Choose another."
+            raise InputError(Problem(message, f"contract {contract.name!r}", None, "curve"))
+        return weights / (weights.sum() * scenario.period_hours)
+
+    def _series(self, assets: list[tuple[float, str | None]], days: pd.DatetimeIndex) -> Floats:
+        scenario = self._scenario
+        # Repeating series repeat from the run's start. Others were checked to cover the term.
+        origin = scenario.start if scenario.repeat_series else days[0].date()
+        profiles = Profiles(
+            scenario.forecasts, datetime.combine(origin, time()), scenario.period_minutes, assets
+        )
+        first = (days[0].date() - origin).days * self._per_day
+        return profiles.window(first, len(days) * self._per_day).sum(axis=1)
+
+
+def minute_weights(standard: StandardCurves, curve: str) -> Floats:
+    hour = (np.arange(DAY_MINUTES) + 0.5) / 60
+
+    def within(spans: tuple[tuple[float, float], ...]) -> np.ndarray:
+        inside = [(hour - a) % 24 < (b - a if b >= a else b - a + 24) for a, b in spans]
+        return np.any([np.zeros(DAY_MINUTES, bool), *inside], axis=0)
+
+    peak, valley = within(standard.peak_hours), within(standard.valley_hours)
+    if curve == "peak_flat_valley":
+        return np.where(peak, standard.peak, np.where(valley, standard.valley, 1.0))
+    return peak * 1.0 if curve == "peak" else np.ones(DAY_MINUTES)
+
+
+def day_weights(standard: StandardCurves, days: pd.DatetimeIndex) -> Floats:
+    """By China's calendar, in which a weekend may be worked to make up for a holiday."""
+    from holidays.countries.china import China  # slow to import
+
+    months = pd.date_range(days[0].replace(day=1), days[-1] + pd.offsets.MonthEnd(0))
+    calendar = China(years=range(months[0].year - 1, months[-1].year + 2))
+
+    def weight(day: date) -> float:
+        if calendar.is_working_day(day):
+            return 1.0
+        return (
+            standard.holiday
+            if day in calendar
+            else (standard.saturday, standard.sunday)[day.weekday() - 5]
+        )
+
+    weights = pd.Series([weight(day) for day in months.date], months)
+    by_month = weights.groupby([months.year, months.month])
+    energy = (
+        np.array(standard.months)[months.month - 1] if standard.months else months.days_in_month
+    )
+    return (weights / by_month.transform("sum") * energy)[days].to_numpy()

@@ -1,0 +1,1 @@
+"""What is not known when bids are made: forecast errors, samples and forced outages."""

@@ -1,0 +1,56 @@
+"""A profile's forecast error, as scenario.toml describes it."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from spotlab.scenarios.record import Name, NonNegative, Positive, Record, Share, mistake
+from spotlab.scenarios.series import Floats
+from spotlab.scenarios.uncertainty.distributions import (
+    Beta,
+    Distribution,
+    Normal,
+    PowerCurve,
+    Weibull,
+)
+
+
+class ForecastError(Record):
+    """The deviation is `sigma` times the forecast, plus `sigma_capacity` where that is not 0."""
+
+    distribution: Literal["normal", "weibull", "beta"] = "normal"
+    sigma: Annotated[NonNegative, Field(le=10)] = 0.1
+    sigma_capacity: NonNegative = 0.0
+    bins: Annotated[int, Field(ge=1, le=99)] | None = None
+    shape: Annotated[float, Field(ge=0.5, le=100)] = 8.0  # of the Weibull wind speed
+    power_curve: tuple[NonNegative, Positive, Positive] = (3.0, 12.0, 25.0)
+    hours: Annotated[NonNegative, Field(le=72)] = 4.0  # in which correlation falls to 1/e
+    group: Name | None = None
+    correlation: Share = 0.0  # with other profiles of its group that give the same number
+
+    @model_validator(mode="after")
+    def _is_usable(self) -> Self:
+        cut_in, rated, cut_out = self.power_curve
+        if not cut_in < rated <= cut_out:
+            raise mistake("power_curve", "give the cut-in, rated and cut-out speeds, rising.")
+        if self.correlation and not self.group:
+            raise mistake("correlation", "with what? Give the profiles the same group.")
+        if self.bins and self.distribution != "normal":
+            raise mistake("bins", "only a normal error has bins. Remove this key.")
+        return self
+
+    def around(self, forecast: Floats, is_share: bool) -> Distribution:
+        """A share of capacity stays within 0 and 1, and a load keeps its sign."""
+        if self.distribution == "weibull":
+            return Weibull.around(forecast, self.shape, PowerCurve(*self.power_curve))
+        sigma = self.sigma * np.abs(forecast) + self.sigma_capacity * (forecast != 0)
+        if self.distribution == "beta":
+            return Beta(forecast, sigma)
+        return Normal(forecast, sigma, self.bins, *bounds(forecast, is_share))
+
+
+def bounds(forecast: Floats, is_share: np.ndarray | bool) -> tuple[Floats, Floats]:
+    """The range in which an outcome can lie."""
+    highest = np.where(is_share, 1.0, np.inf)
+    return np.where(forecast < 0, -np.inf, 0.0), np.where(forecast > 0, highest, 0.0)

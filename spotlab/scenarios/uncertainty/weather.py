@@ -1,0 +1,109 @@
+"""Forecasts, and what then happens: given as series, or drawn."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from spotlab.scenarios.scenario import DAY_MINUTES, Scenario
+from spotlab.scenarios.series import Floats, Profiles, Series
+from spotlab.scenarios.uncertainty.errors import ForecastError, bounds
+from spotlab.scenarios.uncertainty.streams import random_stream
+
+_MEMORY = 12  # correlation times, after which old noise no longer counts
+
+
+class Weather:
+    """`[period, asset]` for assets given as a scale and a profile's name.
+
+    A draw depends on the seed, the profile and the time alone, so that two market designs
+    meet the same weather.
+    """
+
+    def __init__(self, scenario: Scenario, assets: Sequence[tuple[float, str | None]]) -> None:
+        self._scenario, self._minutes = scenario, scenario.period_minutes
+        self._names = names = list(dict.fromkeys(name for _, name in assets))
+        self._columns = np.array([names.index(name) for _, name in assets], np.intp)
+        self._scales = np.array([scale for scale, _ in assets], float)
+        shares = {farm.profile for farm in scenario.renewables}
+        self._is_share = np.array([name in shares for name in names], bool)
+        self._forecast = scenario.forecast([(1.0, name) for name in names])
+        self._actual, self._short_term = map(self._given, (scenario.actuals, scenario.short_term))
+        errors = [scenario.errors.get(name or "") for name in names]
+        self._hours = np.array([(error or ForecastError()).hours for error in errors])
+        self._drawn = {j: e for j, e in enumerate(errors) if e and j not in self._actual[0]}
+        self._tick = math.gcd(scenario.forecasts.minutes if scenario.forecasts else 15, 15)
+        if self._drawn:
+            drawn = [(1.0, names[j]) for j in self._drawn]
+            self._by_tick = Profiles(scenario.forecasts, scenario.start_time, self._tick, drawn)
+        self._days: dict[int, Floats] = {}
+
+    def _given(self, series: Series | None) -> tuple[list[int], Profiles]:
+        columns = [j for j, name in enumerate(self._names) if series and name in series.names]
+        assets = [(1.0, self._names[j]) for j in columns]
+        return columns, Profiles(series, self._scenario.start_time, self._minutes, assets)
+
+    def forecast(self, first: int, periods: int) -> Floats:
+        return self._forecast.window(first, periods)[:, self._columns] * self._scales
+
+    def actual(self, first: int, periods: int) -> Floats:
+        """A profile with neither actuals nor an error comes true."""
+        return self._outcome(first, periods)[:, self._columns] * self._scales
+
+    def outlook(self, now: int, periods: int) -> Floats:
+        """The present period as measured, and the short-term forecast of those after it.
+
+        Where none is given, it is the day-ahead forecast plus the present error, fading.
+        """
+        forecast, present = self._forecast.window(now, periods), self._outcome(now, 1)[0]
+        lead_h = np.arange(periods)[:, None] * self._minutes / 60
+        fading = np.exp(-lead_h / np.maximum(self._hours, 1e-9))
+        values = np.clip(
+            forecast + fading * (present - forecast[0]), *bounds(forecast, self._is_share)
+        )
+        columns, given = self._short_term
+        values[:, columns] = given.window(now, periods)
+        values[0] = present
+        return values[:, self._columns] * self._scales
+
+    def _outcome(self, first: int, periods: int) -> Floats:
+        values, (columns, given) = self._forecast.window(first, periods), self._actual
+        values[:, columns] = given.window(first, periods)
+        if self._drawn:
+            fine = math.gcd(self._tick, self._minutes)
+            minutes = np.arange(first * self._minutes, (first + periods) * self._minutes, fine)
+            days = range(minutes[0] // DAY_MINUTES, minutes[-1] // DAY_MINUTES + 1)
+            self._days = {d: self._days[d] if d in self._days else self._draw(d) for d in days}
+            ticks = np.vstack(list(self._days.values()))[
+                (minutes - days[0] * DAY_MINUTES) // self._tick
+            ]
+            values[:, list(self._drawn)] = ticks.reshape(periods, -1, len(self._drawn)).mean(axis=1)
+        return values
+
+    def _draw(self, day: int) -> Floats:
+        ticks = DAY_MINUTES // self._tick
+        values = self._by_tick.window(day * ticks, ticks)
+        for k, (j, error) in enumerate(self._drawn.items()):
+            noise = math.sqrt(1 - error.correlation) * self._noise(
+                f"profile {self._names[j]}", day, error.hours
+            )
+            if error.correlation:
+                noise += math.sqrt(error.correlation) * self._noise(
+                    f"group {error.group}", day, error.hours
+                )
+            values[:, k] = error.around(values[:, k], self._is_share[j]).quantile(
+                special.ndtr(noise)
+            )
+        return values
+
+    def _noise(self, source: str, day: int, hours: float) -> Floats:
+        """A day of standard normal noise that continues the day before: an AR(1) process."""
+        ticks, seed = DAY_MINUTES // self._tick, self._scenario.seed
+        days = range(day - math.ceil(_MEMORY * hours / 24), day + 1)
+        shocks = np.concatenate(
+            [random_stream(seed, f"{source} {d}").standard_normal(ticks) for d in days]
+        )
+        kept = math.exp(-self._tick / 60 / hours) if hours else 0.0
+        weights = math.sqrt(1 - kept**2) * kept ** np.arange(len(shocks) - ticks + 1)
+        return np.convolve(shocks, weights, "valid")
