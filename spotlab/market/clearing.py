@@ -1,6 +1,7 @@
 """How a loaded model is solved: commit, fix, dispatch, price, share ties."""
 
 import time
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -9,12 +10,13 @@ from spotlab.market.formulation.model import MarketModel
 from spotlab.market.outcome import relative_gap
 from spotlab.market.solving.fresh import FreshLinopy
 from spotlab.market.solving.highs import WarmHighs
-from spotlab.market.solving.program import Columns, Solution, SolverError
+from spotlab.market.solving.program import Columns, Search, Solution, SolverError
 from spotlab.market.solving.ties import share_ties
 from spotlab.scenarios.series import Floats
 
 NUDGE_MW = 1e-4
 _WHOLE = 1e-6  # distance from 0 or 1 at which a status counts as decided
+_QUICK_NODES = 50  # unlike a time limit, this gives the same result on every machine
 
 
 class Clearing:
@@ -34,6 +36,8 @@ class Clearing:
         """
         model = self.model
         self._deadline = time.monotonic() + self._settings.time_limit_s
+        if model.adequacy:
+            self._solver.forget()  # presolve does more for a relaxation than a fixed day's basis
         solution = self._dispatch()
         bound = solution.objective
         if model.commitment.limits.committable.any() or self._both_ways(solution):
@@ -83,11 +87,12 @@ class Clearing:
         Stores' directions are rounded at first, and made integer only if that costs too much.
         """
         model, bound = self.model, relaxed.objective
-        integers = [model.commitment.on] if model.commitment.limits.committable.any() else []
+        integers = model.commitment.binaries if model.commitment.limits.committable.any() else []
         directions = [model.storage.charging] if model.storage else []
         while True:
             watched = len(model.network.watched)
-            plan = self._search(relaxed, integers) if integers else relaxed
+            with model.adequacy.enforced() if model.adequacy else nullcontext():
+                plan = self._search(relaxed, integers) if integers else relaxed
             bound = max(bound, plan.bound)
             on = plan.value(model.commitment.on) > 0.5
             model.commitment.restrict(on, on)
@@ -104,28 +109,27 @@ class Clearing:
             relaxed = self._dispatch()
 
     def _search(self, relaxed: Solution, integers: list[Columns]) -> Solution:
-        """Search first among the units that the relaxation left undecided, then among all."""
+        """Search the periods that the relaxation left undecided, then those units, then all."""
         commitment, gap = self.model.commitment, self._settings.gap
         on = relaxed.value(commitment.on)
-        decided = (np.abs(on - on.round()) < _WHOLE).all(axis=0)
-        if decided.all() and integers == [commitment.on]:
+        undecided = np.abs(on - on.round()) > _WHOLE
+        if not undecided.any() and integers == commitment.binaries:
             return relaxed
-        start = None
-        if (decided & commitment.limits.committable).any():
+        start, good_enough = None, relaxed.objective + gap * abs(relaxed.objective)
+        for free in (undecided, undecided.any(axis=0)):
+            if not (~free & commitment.limits.committable).any():
+                break
             commitment.restrict(
-                np.where(decided, on > 0.5, commitment.must_run),
-                np.where(decided, on > 0.5, commitment.may_run),
+                np.where(free, commitment.must_run, on > 0.5),
+                np.where(free, commitment.may_run, on > 0.5),
             )
-            good_enough = relaxed.objective + gap * abs(relaxed.objective)
-            start = self._solver.solve_milp(
-                integers, gap / 2, self._seconds_left() / 2, None, good_enough
-            )
+            limits = Search(gap / 2, self._seconds_left() / 2, good_enough, _QUICK_NODES)
+            better = self._solver.solve_milp(integers, limits, start)
             commitment.release()
-            if start:
-                start = replace(start, bound=relaxed.objective)
-                if self._proven(start, start.bound):
-                    return start
-        found = self._solver.solve_milp(integers, gap, self._seconds_left(), start) or start
+            start = replace(better, bound=relaxed.objective) if better else start
+            if start and self._proven(start, start.bound):
+                return start
+        found = self._solver.solve_milp(integers, Search(gap, self._seconds_left()), start) or start
         if found is None:
             raise SolverError(
                 f"No commitment was found in {self._settings.time_limit_s:g} s. "

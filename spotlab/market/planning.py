@@ -6,7 +6,7 @@ from spotlab.market.formulation.axes import axis
 from spotlab.market.formulation.storage import StateOfCharge
 from spotlab.market.register import Stores
 from spotlab.market.solving.highs import WarmHighs
-from spotlab.market.solving.program import Program
+from spotlab.market.solving.program import Program, Search
 from spotlab.scenarios.assets import Storage
 from spotlab.scenarios.series import Floats
 
@@ -34,5 +34,5 @@ class StoragePlanner:
         discharge.cost[:] = (store.wear_cost - price) * self._hours
         plan = self._solver.solve_lp()
         if block.both_ways(plan, plan.value(discharge)).any():
-            plan = self._solver.solve_milp([block.charging], 1e-6, np.inf) or plan
+            plan = self._solver.solve_milp([block.charging], Search(1e-6)) or plan
         return plan.value(block.charge)[:, 0].clip(min=0), plan.value(discharge)[:, 0].clip(min=0)

@@ -21,6 +21,7 @@ class Commitment:
         self.on, self.start, self.stop = (
             program.variable(name, [time, unit], upper=1) for name in ("on", "start", "stop")
         )
+        self.binaries = [self.on, self.start, self.stop]
         self.graded = limits.committable & room.graded_starts
         if not limits.committable.any():
             return

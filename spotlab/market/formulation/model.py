@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from spotlab.market.formulation.adequacy import Adequacy
 from spotlab.market.formulation.axes import Room, axis
 from spotlab.market.formulation.commitment import Commitment
 from spotlab.market.formulation.demand import Demand
@@ -58,6 +59,11 @@ class MarketModel:
             hands_over = register.follows_a_plan and limits.ramp_limited.any()
             handover = Handover(program, register, offers) if hands_over else None
             self.demand = Demand(program, time, register, room, slacks)
+            self.adequacy = None
+            if limits.committable.any():
+                self.adequacy = Adequacy(
+                    program, register, self.ramping.capacity, offers, self.demand, self.reserve
+                )
             self.network = Network(program, time, register, room, grid, offers, self.demand, slacks)
         blocks = (
             self.commitment,
@@ -68,6 +74,7 @@ class MarketModel:
             self.ramping,
             handover,
             self.demand,
+            self.adequacy,
         )
         self._blocks: list[Block] = [block for block in blocks if block]
         self.rivals = self._rivals()

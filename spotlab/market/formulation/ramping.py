@@ -46,6 +46,7 @@ class Ramping:
             at_stop = np.where(brief, np.maximum(first - last, 0), span - last)
             lost = (span - first) * start + along(at_stop, unit) * stops_next
             constrain("capacity", used + lost <= 0, bounded)
+            self.capacity = along(limits.max_mw, unit) * on - along(bounded * 1.0, unit) * lost
             if (needed := bounded & brief & (limits.stop_mw < limits.max_mw)).any():
                 lost = (last - first).clip(min=0) * start + (span - last) * stops_next
                 constrain("capacity_before_stop", used + lost <= 0, needed)

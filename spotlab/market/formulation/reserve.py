@@ -55,6 +55,12 @@ class Reserve:
             expression = expression + self._held[product].var
         return expression
 
+    def plus_shortage(self, expression: Expression) -> Expression:
+        """`expression[period]` plus the up and spinning reserve that is not found."""
+        for product in self._short.keys() & {UP, SPINNING}:
+            expression = expression + self._short[product].var
+        return expression
+
     def load(self, window: Window) -> None:
         for product, rows in self._required.items():
             rows.rhs[:] = window.reserve_mw[:, product]

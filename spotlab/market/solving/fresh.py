@@ -7,7 +7,7 @@ import linopy
 import numpy as np
 import xarray as xr
 
-from spotlab.market.solving.program import Columns, Program, Solution, SolverError
+from spotlab.market.solving.program import Columns, Program, Search, Solution, SolverError
 from spotlab.scenarios.errors import InputError, Problem, suggest
 from spotlab.scenarios.series import Floats
 
@@ -37,17 +37,17 @@ class FreshLinopy:
         objective = float(self._program.cost @ x) + self._program.offset
         return Solution(x, objective, objective, np.concatenate(duals))
 
+    def forget(self) -> None:
+        """Nothing is kept between solves."""
+
     def solve_milp(
-        self,
-        integers: Sequence[Columns],
-        gap: float,
-        seconds: float,
-        start: Solution | None = None,
-        good_enough: float = -np.inf,
+        self, integers: Sequence[Columns], search: Search, start: Solution | None = None
     ) -> Solution | None:
-        """As WarmHighs.solve_milp, without the hints `start` and `good_enough`."""
+        """As WarmHighs.solve_milp, but limited by gap and time alone."""
         gap_option, time_option, _ = _OPTIONS[self._solver]
-        model, x = self._solved(integers, {gap_option: gap, time_option: max(seconds, 0.0)})
+        model, x = self._solved(
+            integers, {gap_option: search.gap, time_option: max(search.seconds, 0.0)}
+        )
         if x is None:
             return None
         report = model.solver.report if model.solver else None

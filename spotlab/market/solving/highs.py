@@ -11,6 +11,7 @@ from spotlab.market.solving.program import (
     Matrix,
     Numbers,
     Program,
+    Search,
     Solution,
     SolverError,
 )
@@ -130,13 +131,12 @@ class WarmHighs:
         )
         return Solution(program.by_label(x), objective, objective, duals, inside == len(row_duals))
 
+    def forget(self) -> None:
+        """Start the next LP without a basis."""
+        self._handle = None
+
     def solve_milp(
-        self,
-        integers: Sequence[Columns],
-        gap: float,
-        seconds: float,
-        start: Solution | None = None,
-        good_enough: float = -np.inf,
+        self, integers: Sequence[Columns], search: Search, start: Solution | None = None
     ) -> Solution | None:
         """The best solution found and its proven bound, or None if none was found."""
         program = self._program
@@ -149,9 +149,12 @@ class WarmHighs:
         at = np.flatnonzero(integer[matrix.columns])
         highs.changeColsIntegrality(len(at), at, np.ones(len(at), np.uint8))
         highs.changeObjectiveOffset(numbers.offset)
-        highs.setOptionValue("mip_rel_gap", gap)
-        highs.setOptionValue("time_limit", max(seconds, 0.0))
-        highs.setOptionValue("objective_target", good_enough)
+        for option in ("mip_find_analytic_centre", "mip_heuristic_run_feasibility_jump"):
+            highs.setOptionValue(option, False)  # on commitment they cost more than they find
+        highs.setOptionValue("mip_rel_gap", search.gap)
+        highs.setOptionValue("time_limit", max(search.seconds, 0.0))
+        highs.setOptionValue("objective_target", search.good_enough)
+        highs.setOptionValue("mip_max_nodes", search.nodes)
         if start is not None and len(start.x) == len(program.cost):
             count = len(matrix.columns)
             highs.setSolution(count, np.arange(count), start.x[matrix.columns])

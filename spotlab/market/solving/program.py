@@ -87,6 +87,16 @@ class Solution:
         return rows.of(self.duals)
 
 
+@dataclass(frozen=True)
+class Search:
+    """When a MILP search may stop."""
+
+    gap: float
+    seconds: float = np.inf
+    good_enough: float = -np.inf  # an objective
+    nodes: int = 2**31 - 1
+
+
 @dataclass(frozen=True, eq=False)
 class Matrix:
     """The coefficients of the unmasked labels, in the order in which a solver sees them."""
