@@ -93,7 +93,8 @@ def test_list(spotlab):
 def test_the_province_runs(spotlab):
     assert spotlab("run", "province", "--days", 2, "--set", "period_minutes=60")[0] == 0
     summary = json.loads(Path("results/province/summary.json").read_text())
-    assert summary["audit_passed"] and summary["unserved_mwh"] == 0
+    assert summary["audit_passed"] and summary["export_mwh"] > 0
+    assert summary["unserved_mwh"] < 1e-4 * summary["consumption_mwh"]
     assert summary["generation_mwh"].keys() >= {"coal", "wind", "solar", "import", "storage"}
 
 

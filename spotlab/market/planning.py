@@ -18,7 +18,7 @@ class StoragePlanner:
         with program.building():
             coords = [axis("time", periods), axis("unit", 1)]
             self._discharge = program.variable("discharge", coords)
-            self._block = StateOfCharge(program, Stores([store]), hours, 1 * self._discharge.var)
+            self._block = StateOfCharge(program, Stores([store]), hours, self._discharge.var)
         self._solver = WarmHighs(program)
 
     def plan(

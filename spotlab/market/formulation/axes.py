@@ -34,7 +34,8 @@ class Room:
     def widened_for(self, book: Book) -> "Room":
         """This very room, if the book fits into it."""
         needed: tuple[Any, ...] = (
-            1 + _count((book.offer_mw[..., 1:] > book.offer_mw[..., :-1]).any(axis=0)),
+            1
+            + _count(((np.diff(book.offer_mw) > 0) | (np.diff(book.offer_price) > 0)).any(axis=0)),
             _count((book.block_mw > 0).any(axis=0)),
             book.start_cost[:, 0] < book.start_cost[:, -1],
             (book.fixed_demand < 0).any(axis=0),
@@ -58,17 +59,18 @@ def along(values: np.ndarray, *axes: pd.Index) -> xr.DataArray:
     return xr.DataArray(values, coords=list(axes))
 
 
-def earlier(term: linopy.Variable | Expression, periods: int = 1) -> Expression:
+def earlier(term: Expression, periods: int = 1) -> Expression:
     """The value some periods before. What lies before the window goes to the right-hand side."""
-    return (1 * term).shift(time=periods).fillna(0)
+    return term.shift(time=periods).fillna(0)
 
 
-def over_lags(var: linopy.Variable, counts: Bools) -> Expression:
-    """The sum of `var[t - lag, unit]` over the lags at which `counts[lag, unit]` holds."""
-    time, unit = var.indexes["time"], var.indexes["unit"]
+def over_lags(term: Expression, counts: Bools) -> Expression:
+    """The sum of `term[t - lag, unit]` over the lags at which `counts[lag, unit]` holds."""
+    time, unit = term.indexes["time"], term.indexes["unit"]
     lags = np.flatnonzero(counts.any(axis=1)) if counts.any() else np.zeros(1, np.intp)
-    lag = pd.Index(lags, name="lag")
-    past = along(time.to_numpy()[:, None] - lags, time, lag)
-    lagged = var.rename(time="past").isel(past=past.clip(min=0))
-    weights = (past >= 0) * along(counts[lags].astype(float), lag, unit)
-    return (weights * lagged).drop_vars("past").sum("lag")
+    # One entry for each period and lag, which are then added up by period.
+    now, lag = (values.ravel() for values in np.meshgrid(time, lags, indexing="ij"))
+    now, lag, pair = now[now >= lag], lag[now >= lag], axis("pair", int((now >= lag).sum()))
+    lagged = term.isel(time=now - lag).rename(time="pair").assign_coords(pair=pair)
+    weighted = lagged * along(counts[lag].astype(float), pair, unit)
+    return weighted.groupby(along(now, pair).rename("time")).sum().reindex(time=time).fillna(0)

@@ -19,7 +19,7 @@ class Demand:
         self.shortage = slacks.add("shortage", [time, user], "shortage", register.hours)
         self.bought = None
         # What is served beyond the fixed load, which stands on the right-hand side.
-        self.change = -1 * self.shortage.var
+        self.change = -self.shortage.var
         if len(block):
             exists = along(block.to_numpy() < room.blocks[:, None], user, block)
             self.bought = program.variable("bought", [time, user, block], mask=exists)

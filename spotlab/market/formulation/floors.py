@@ -18,7 +18,7 @@ class Floors:
         dispatch, floored = offers.dispatch.var, along(register.has_floor, offers.unit)
         coords = [dispatch.indexes["time"], offers.unit]
         self._short = slacks.add("floor_shortage", coords, "floor", register.hours, floored)
-        self._rows = program.constrain("floor", dispatch + self._short.var.fillna(0) >= 0, floored)
+        self._rows = program.constrain("floor", dispatch + self._short.var >= 0, floored)
         # Below any dispatch, for the periods without a floor.
         self._none = np.minimum(register.min_mw, 0) - 1
         self._none[register.tie_span] -= register.export_mw

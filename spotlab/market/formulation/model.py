@@ -49,7 +49,7 @@ class MarketModel:
             self.export = (
                 Export(program, time, register, slacks) if register.export_mw.any() else None
             )
-            taken = [1 * self.storage.charge.var] if self.storage else []
+            taken = [self.storage.charge.var] if self.storage else []
             offers.add_up(self.commitment, taken + ([self.export.taken] if self.export else []))
             self.floors = (
                 Floors(program, register, offers, slacks) if register.has_floor.any() else None
@@ -146,7 +146,7 @@ class MarketModel:
         parts = []
         for side, columns in enumerate(sides):
             if columns:
-                exists = columns.var.labels.to_numpy() >= 0
+                exists = columns.variable.labels.to_numpy() >= 0
                 period, owner = np.indices(columns.shape)[:2]
                 parts.append(
                     np.array([columns.labels, period * len(sides) + side, owner])[:, exists]

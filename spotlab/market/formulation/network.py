@@ -76,9 +76,9 @@ class Network:
             return term @ along(weights[:, buses].T, term.indexes[dim], row)
 
         return (
-            weighted(1 * self._offers.dispatch.var, "unit", register.unit_bus)
+            weighted(self._offers.dispatch.var, "unit", register.unit_bus)
             - weighted(self._demand.change, "user", register.user_bus)
-            - weighted(1 * self.surplus.var, "source", self._sources)
+            - weighted(self.surplus.var, "source", self._sources)
         )
 
     def watch(self, limits: Ints) -> None:

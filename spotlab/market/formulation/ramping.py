@@ -30,7 +30,7 @@ class Ramping:
         low, span = along(limits.min_mw, unit), along(limits.range_mw, unit)
         up, down = along(limits.ramp_up_mw, unit), along(limits.ramp_down_mw, unit)
         first, last = along(limits.start_mw, unit) - low, along(limits.stop_mw, unit) - low
-        output = 1 * offers.dispatch.var.sel(unit=unit)
+        output = offers.dispatch.var.sel(unit=unit)
         above = output - low * on
 
         def constrain(name: str, rows: object, needed: Bools) -> Rows:

@@ -42,9 +42,7 @@ class Reserve:
                 f"{name}_reserve_shortage", [time], "reserve", self._hours
             )
             held = [self._held[q].var.sum("unit") for q in _MET_BY[p] if q in self._held]
-            self._required[p] = program.constrain(
-                f"{name}_requirement", sum(held, 1 * short.var) >= 0
-            )
+            self._required[p] = program.constrain(f"{name}_requirement", sum(held, short.var) >= 0)
 
     def has(self, *products: int) -> bool:
         return any(product in self._held for product in products)

@@ -58,7 +58,7 @@ class FreshLinopy:
         self, integers: Sequence[Columns], options: dict[str, Any]
     ) -> tuple[linopy.Model, Floats | None]:
         with self._program.building():
-            model = self._labelled_copy({columns.var.name for columns in integers})
+            model = self._labelled_copy({columns.variable.name for columns in integers})
             options |= _OPTIONS[self._solver][2]
             api = "direct" if self._solver == "highs" else "lp"
             model.solve(self._solver, io_api=api, progress=False, **options)
