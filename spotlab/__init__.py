@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from spotlab.experiments.studies import run_study as run_study
     from spotlab.market.bids import DemandBid as DemandBid
     from spotlab.market.bids import Offer as Offer
+    from spotlab.market.bids import ReserveOffer as ReserveOffer
     from spotlab.market.bids import StorageBid as StorageBid
     from spotlab.market.operator import Operator as Operator
     from spotlab.market.solving.program import SolverError as SolverError
@@ -46,7 +47,7 @@ _HOMES = {
     "agents.observation": ("Feedback", "Observation"),
     "experiments.metrics": ("settling",),
     "experiments.studies": ("run_study",),
-    "market.bids": ("DemandBid", "Offer", "StorageBid"),
+    "market.bids": ("DemandBid", "Offer", "ReserveOffer", "StorageBid"),
     "market.operator": ("Operator",),
     "market.solving.program": ("SolverError",),
     "results.result": ("Result", "open_result"),
@@ -60,12 +61,16 @@ _HOMES = {
     "scenarios.writing": ("save_scenario",),
     "simulation": ("Simulation", "clear", "load", "simulate"),
 }
-__all__ = sorted(["strategies", *(name for names in _HOMES.values() for name in names)])
+__all__ = sorted(
+    ["strategies", "uncertainty", *(name for names in _HOMES.values() for name in names)]
+)
 
 
 def __getattr__(name: str) -> Any:
     if name == "strategies":
         return import_module("spotlab.agents.strategies")
+    if name == "uncertainty":
+        return import_module("spotlab.uncertainty")
     for home, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"spotlab.{home}"), name)

@@ -124,6 +124,9 @@ def with_a_full_day(scenario, seed):
         rules |= {"real_time": {"minutes": int(rng.choice([15, 30])), "look_ahead_h": 1}} | some(
             recovery_band=0.05
         )
+    if rng.random() < 0.4:
+        rules["samples"] = {"count": 3, "drawn": 20} | some(clearing="sequential")
+        rules["pricing"] = some(users="uniform")
     sellers = [
         unit.name for unit in (*scenario.generators, *scenario.renewables, *scenario.tie_lines)
     ]
@@ -139,6 +142,7 @@ def with_a_full_day(scenario, seed):
         for i in range(rng.integers(3))
     ]
     changes = {f"rules.{key}": value for key, value in rules.items()}
+    changes |= some(**{"strategies.generator.reserve_share": 0.1})
     changes |= {"errors": some(wind={"sigma": 0.3}, load_a={"sigma": 0.2}), "repeat_series": True}
     return scenario.replace(
         buses=[bus.replace(zone=str(rng.integers(2))) for bus in scenario.buses],

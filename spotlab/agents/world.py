@@ -1,7 +1,7 @@
 """One day's forecasts and outcomes for all agents, from which each is shown its own part."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -93,7 +93,15 @@ class World:
 
     def earnings(self, day: MarketDay, before: State, ledger: Ledger) -> Earnings:
         true_cost = np.zeros(ledger.payment.shape[:2])
-        np.add.at(true_cost.T, self._unit_account, self._costs.of(day.final.schedule, before.on).T)
+        schedule, samples = day.final.schedule, day.final.balancing
+        if samples:  # with no real time, costs are as expected as the payments are
+            outcomes = (replace(schedule, dispatch=mw) for mw in samples.dispatch.swapaxes(0, 1))
+            cost = np.average(
+                [self._costs.of(o, before.on) for o in outcomes], 0, samples.probability
+            )
+        else:
+            cost = self._costs.of(schedule, before.on)
+        np.add.at(true_cost.T, self._unit_account, cost.T)
         return Earnings(true_cost)
 
     def evening(

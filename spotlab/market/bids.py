@@ -6,6 +6,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ReserveOffer:
+    """What a generator asks per MW held for an hour, and per MWh deployed. Numbers or `[period]`.
+
+    Deploying up costs at least its last step's price, and deploying down refunds at most its
+    first's. Those are the defaults.
+    """
+
+    up_price: ArrayLike = 0.0
+    down_price: ArrayLike = 0.0
+    deploy_up_price: ArrayLike | None = None
+    deploy_down_price: ArrayLike | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Offer:
     """An offer to sell: output from the step before up to `to_mw` at `price`.
@@ -21,6 +35,7 @@ class Offer:
     no_load_cost: float = field(default=0.0, kw_only=True)  # per hour on
     start_costs: tuple[float, float, float] = field(default=(0.0, 0.0, 0.0), kw_only=True)
     stop_cost: float = field(default=0.0, kw_only=True)
+    reserve: ReserveOffer | None = field(default=None, kw_only=True)
     price_taker: bool = field(default=False, kw_only=True)
 
     @classmethod

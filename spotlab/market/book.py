@@ -20,6 +20,12 @@ class Book:
     no_load_cost: Floats = over("generator", "money/h", "offered cost of being on")
     start_cost: Floats = over("generator start_type", "money", "offered cost of a start")
     stop_cost: Floats = over("generator", "money", "offered cost of a stop")
+    reserve_offer: Floats = over(
+        "time generator direction", "money/MWh", "asked per MW held for an hour"
+    )
+    deployment_price: Floats = over(
+        "time unit direction", "money/MWh", "asked to rise, and refunded to fall"
+    )
     charge_bid_mw: Floats = over("time storage", "MW", "charging that a store bids for")
     charge_bid_price: Floats = over("time storage", "money/MWh", "most a store will pay to charge")
     final_soc: Floats = over("storage", "MWh", "least charge asked for at the end")

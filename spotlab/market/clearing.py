@@ -47,9 +47,23 @@ class Clearing:
         while True:
             priced = self._with_edge_prices(solution)
             shared = share_ties(model.program, priced, model.rivals, model.against_the_flow(priced))
-            if shared is solution or not model.network.watch_overloaded(shared):
+            if shared is solution or not model.watch_overloaded(shared):
                 return replace(shared, objective=objective, bound=min(bound, objective))
             solution = self._one_way(self._dispatch())
+
+    def balance(
+        self,
+        dispatch_mw: Floats,
+        demand_mw: Floats,
+        least_mw: Floats,
+        most_mw: Floats | None = None,
+    ) -> Solution:
+        """With statuses fixed: the reserve, within these bounds, and deployment for a schedule."""
+        assert self.model.recourse
+        self.model.recourse.weigh(True)
+        with self.model.only_balancing(dispatch_mw, demand_mw):
+            self.model.reserve.hold(least_mw, most_mw)
+            return self._dispatch()
 
     def pricing_run(self) -> Solution:
         """After `solve`: the LP again, with the penalties and commitment that set prices."""
@@ -78,7 +92,7 @@ class Clearing:
         """The LP, with limits added until exact flows respect them all."""
         while True:
             solution = self._solver.solve_lp()
-            if not self.model.network.watch_overloaded(solution):
+            if not self.model.watch_overloaded(solution):
                 return solution
 
     def _commit(self, relaxed: Solution) -> tuple[Solution, float]:
@@ -90,7 +104,7 @@ class Clearing:
         integers = model.commitment.binaries if model.commitment.limits.committable.any() else []
         directions = [model.storage.charging] if model.storage else []
         while True:
-            watched = len(model.network.watched)
+            size = len(model.program.rhs)
             with model.adequacy.enforced() if model.adequacy else nullcontext():
                 plan = self._search(relaxed, integers) if integers else relaxed
             bound = max(bound, plan.bound)
@@ -99,7 +113,7 @@ class Clearing:
             solution = self._one_way(self._dispatch(), plan)
             if self._proven(solution, bound) or time.monotonic() > self._deadline:
                 return solution, bound
-            if len(model.network.watched) == watched:
+            if len(model.program.rhs) == size:  # no limit was added
                 if not directions:
                     return solution, bound
                 integers, directions = integers + directions, []
@@ -170,13 +184,13 @@ class Clearing:
         fixed_mw, slack_mw = model.demand.fixed_mw, self._slack_mw(solution)
         nudge = np.full(len(fixed_mw), -NUDGE_MW)
         while True:
-            model.network.fix_load(fixed_mw + nudge[:, None] / fixed_mw.shape[1])
+            model.fix_load(fixed_mw + nudge[:, None] / fixed_mw.shape[1])
             nudged = self._solver.solve_lp()
             stuck = (
                 (self._slack_mw(nudged) > 1e-3 * NUDGE_MW) & (slack_mw < NUDGE_MW) & (nudge != 0)
             )
             if not stuck.any():
-                model.network.fix_load(fixed_mw)
+                model.fix_load(fixed_mw)
                 return replace(solution, duals=nudged.duals)
             nudge[stuck] = np.where(nudge[stuck] < 0, NUDGE_MW, 0.0)
 

@@ -60,12 +60,16 @@ class Intake:
         charge_mw = by_name(stored, [bid.charge_mw for bid in store_bids], periods)
         _require(stored, charge_mw >= 0, "charge_mw is negative. Give 0 or more.")
         block_mw, block_price = self._blocks(demands, periods)
+        priority_price = lowest - register.rules.penalties.curtailment
+        deployment = np.where(takers[:, None], priority_price[:, None, None], price[..., [-1, 0]])
         return Book(
+            reserve_offer=self._reserve(offers[generators], deployment),
+            deployment_price=deployment,
             offer_mw=offer_mw,
             offer_price=price,
             offer_capped=capped,
             price_taker=takers,
-            priority_price=lowest - register.rules.penalties.curtailment,
+            priority_price=priority_price,
             no_load_cost=fixed_costs[:, 0],
             start_cost=fixed_costs[:, 2:],
             stop_cost=fixed_costs[:, 1],
@@ -102,6 +106,31 @@ class Intake:
             offer_price=price,
             priority_price=np.minimum(book.priority_price, below),
         )
+
+    def _reserve(self, offers: list[Offer], deployment: Floats) -> Floats:
+        """Capacity prices `[period, generator, direction]`. Offered deployment prices are put in."""
+        periods = len(deployment)
+        capacity = np.zeros((periods, len(offers), 2))
+        for g, offer in enumerate(offers):
+            if offered := offer.reserve:
+                name, (last, first) = [self.register.units[g]] * 4, deployment[:, g].T
+                up, down = offered.deploy_up_price, offered.deploy_down_price
+                asked = by_name(
+                    name,
+                    [
+                        offered.up_price,
+                        offered.down_price,
+                        last if up is None else up,
+                        first if down is None else down,
+                    ],
+                    periods,
+                )
+                _require(name, asked[:, :2] >= 0, "a reserve price is negative. Give 0 or more.")
+                capacity[:, g] = np.minimum(asked[:, :2], max(self._caps[g], 0))
+                # Else scheduling one thing and deploying another would pay without any error.
+                deployment[:, g, 0] = np.clip(asked[:, 2], last, self._caps[g])
+                deployment[:, g, 1] = np.clip(asked[:, 3], self._floor, first)
+        return capacity
 
     def _check_offers(
         self, offers: list[Offer], mw: Floats, price: Floats, takers: Bools, available_mw: Floats

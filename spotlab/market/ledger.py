@@ -45,6 +45,7 @@ def items(scenario: Scenario) -> list[str]:
         "contract": scenario.contracts,
         "day_ahead": True,
         "real_time": rules.real_time,
+        "balancing": rules.samples and not rules.real_time,
         "reserve": any(need.applies for need in rules.reserve.requirements),
         "make_whole": rules.make_whole,
         "renewable_cfd": any(farm.strike_price is not None for farm in scenario.renewables),

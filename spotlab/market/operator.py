@@ -7,16 +7,19 @@ import numpy as np
 
 from spotlab.market.arrays import during
 from spotlab.market.auction import Auction
+from spotlab.market.balancing import Balancing
 from spotlab.market.bids import Bid
 from spotlab.market.book import Book
 from spotlab.market.intake import Intake
-from spotlab.market.outcome import Outcome
+from spotlab.market.outcome import Outcome, Schedule
 from spotlab.market.powerflow import PowerFlow
 from spotlab.market.real_time import Look, RealTimeMarket
 from spotlab.market.register import Register
 from spotlab.market.state import State
 from spotlab.market.window import Window
 from spotlab.scenarios.scenario import Scenario
+from spotlab.scenarios.uncertainty.sampler import Sampler, Samples
+from spotlab.scenarios.uncertainty.streams import random_stream
 
 
 class Operator:
@@ -33,6 +36,8 @@ class Operator:
         self._real_time = RealTimeMarket(scenario, grid) if scenario.rules.real_time else None
         self._farms = scenario.forecast([(f.capacity_mw, f.profile) for f in scenario.renewables])
         self._loads = scenario.forecast([(user.load_mw, user.profile) for user in scenario.users])
+        samples, self._seed = scenario.rules.samples, scenario.seed
+        self._sampler = Sampler(scenario, samples) if samples else None
 
     def clear(self, bids: Mapping[str, Bid], state: State | None = None) -> Outcome:
         """Clear the day that begins in `state`, given a bid for each unit and user by name."""
@@ -44,6 +49,14 @@ class Operator:
             else plan
         )
         return Outcome(**vars(day), state=register.state_after(before, day.schedule), plan=plan)
+
+    def replay(self, bids: Mapping[str, Bid], schedule: Schedule, samples: Samples) -> Balancing:
+        """How a first day's schedule and reserve would fare in other samples, as many as before."""
+        balancing = self._auction.replay(
+            replace(self._window(bids, self.initial_state), samples=samples), schedule
+        )
+        assert balancing
+        return balancing
 
     def dispatch(self, day_ahead: Outcome, state: State, look: Look) -> Outcome:
         """Run the day in real time. `look(period)` says what is known as each period begins."""
@@ -62,7 +75,13 @@ class Operator:
             book.fixed_demand.sum(axis=1),
             offered_mw[:, register.renewable_span].sum(axis=1),
         )
+        samples = None
+        if self._sampler:
+            samples = self._sampler.samples(
+                first, periods, random_stream(self._seed, f"samples {first}")
+            )
         return Window(
+            samples=samples,
             book=book,
             before=before,
             available_mw=available_mw,

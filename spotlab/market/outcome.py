@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spotlab.market.arrays import during, joined, over
+from spotlab.market.balancing import Balancing
 from spotlab.market.book import Book
 from spotlab.market.state import State
 from spotlab.scenarios.series import Bools, Floats, Ints
@@ -82,17 +83,29 @@ class Cleared:
     book: Book
     schedule: Schedule
     scheduling_run: Prices | None
+    balancing: Balancing | None
 
     @property
     def as_scheduled(self) -> Schedule:
         run = self.scheduling_run
         return replace(self.schedule, **vars(run)) if run else self.schedule
 
-    def during(self, periods: slice | np.ndarray) -> "Cleared":
-        run = self.scheduling_run
-        return Cleared(
-            during(self.book, periods), during(self.schedule, periods), run and during(run, periods)
+    def deployment_cost(self, hours: float) -> Floats:
+        """`[period, unit]`: what the samples are expected to add, at offered prices."""
+        if not self.balancing:
+            return np.zeros_like(self.schedule.cost)
+        moved = self.balancing.dispatch - self.schedule.dispatch[:, None]
+        up, down = np.moveaxis(self.book.deployment_price, -1, 0)[:, :, None]
+        return (
+            np.einsum(
+                "tsu,s->tu", moved * np.where(moved > 0, up, down), self.balancing.probability
+            )
+            * hours
         )
+
+    def during(self, periods: slice | np.ndarray) -> "Cleared":
+        parts = (self.book, self.schedule, self.scheduling_run, self.balancing)
+        return Cleared(*(part and during(part, periods) for part in parts))  # type: ignore[arg-type]
 
     @staticmethod
     def joined(parts: Sequence["Cleared"]) -> "Cleared":
@@ -103,6 +116,7 @@ class Cleared:
             joined([part.book for part in parts]),
             joined([part.schedule for part in parts], worst),
             joined(runs) if runs else None,
+            None,
         )
 
 

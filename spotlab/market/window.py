@@ -6,6 +6,7 @@ from typing import ClassVar
 from spotlab.market.book import Book
 from spotlab.market.state import State
 from spotlab.scenarios.series import Bools, Floats
+from spotlab.scenarios.uncertainty.sampler import Samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,3 +35,4 @@ class Window:
     export_limit_mw: Floats  # [period, tie-line]
     export_price: Floats  # [period, tie-line], net of wheeling
     onward: Onward | None = None
+    samples: Samples | None = None

@@ -9,6 +9,7 @@ import xarray as xr
 
 from spotlab.agents.world import Forecast
 from spotlab.market.arrays import fields_of, widened
+from spotlab.market.balancing import Balancing
 from spotlab.market.book import Book
 from spotlab.market.ledger import STAGES, Ledger, MarketDay, accounts, items
 from spotlab.market.outcome import Cleared, Prices, Schedule
@@ -40,6 +41,8 @@ class Recorder:
             self.record(day.day, f"{name}/bids", stage.book)
             if stage.scheduling_run:
                 self.record(day.day, f"{name}/scheduling_run", stage.scheduling_run)
+            if stage.balancing:
+                self.record(day.day, f"{name}/samples", stage.balancing)
         self.record(day.day, "settlement", *money)
 
     def record(self, day: int, group: str, *records: Any) -> None:
@@ -130,6 +133,7 @@ def replayed_days(tree: xr.DataTree) -> Iterator[tuple[MarketDay, Ledger, Floats
                 record(Book, f"{name}/bids"),
                 record(Schedule, name),
                 record(Prices, run) if (run := f"{name}/scheduling_run") in groups else None,
+                record(Balancing, part) if (part := f"{name}/samples") in groups else None,
             )
             for name in STAGES
             if name in groups
@@ -166,5 +170,6 @@ def _labels(scenario: Scenario, days: int, strategies: Mapping[str, str]) -> dic
         "strategy": text("account", (strategies.get(name, "") for name in kinds)),
         "item": text("item", items(scenario)),
         "product": text("product", RESERVE_PRODUCTS),
+        "direction": text("direction", ("up", "down")),
         "start_type": text("start_type", START_TYPES),
     }

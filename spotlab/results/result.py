@@ -58,6 +58,13 @@ class Result:
         return tables.stage(self.tree, "real_time")
 
     @property
+    def samples(self) -> xr.Dataset:
+        """What the day-ahead clearing expected of each sample."""
+        if "samples" not in self.tree["day_ahead"].children:
+            raise InputError("This run has no samples. Set rules.samples.")
+        return self.tree["day_ahead/samples"].to_dataset()
+
+    @property
     def bids(self) -> xr.Dataset:
         """The day-ahead bids, as the operator took them."""
         return self.tree["day_ahead/bids"].to_dataset()

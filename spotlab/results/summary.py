@@ -67,6 +67,10 @@ def summarise(tree: xr.DataTree, scenario: Scenario, findings: Sequence[str] | N
     gap = max(map(relative_gap, planned["objective"].to_numpy(), planned["bound"].to_numpy()))
     bills = -settlement["payment"].to_numpy()[:, settlement["kind"].to_numpy() == "user"].sum()
     net_mwh = stage["demand"].to_numpy().sum() * hours
+    cost = float(stage["cost"].sum())
+    if scenario.rules.samples and not scenario.rules.real_time:
+        samples = tree["day_ahead/samples"].to_dataset()
+        cost += float(tables.expected(samples, samples["cost"]).sum())
     return Summary(
         format_version=int(tree.attrs["format_version"]),
         spotlab_version=tree.attrs["spotlab_version"],
@@ -74,7 +78,7 @@ def summarise(tree: xr.DataTree, scenario: Scenario, findings: Sequence[str] | N
         seed=scenario.seed,
         days=stage.sizes["day"],
         currency=scenario.currency,
-        cost=float(stage["cost"].sum()),
+        cost=cost,
         gap=float(gap),
         consumption_mwh=float(load.sum()) * hours,
         curtailment_mwh=float(stage["curtailment"].sum()) * hours,
@@ -106,6 +110,15 @@ def _warnings(tree: xr.DataTree, scenario: Scenario, gap: float) -> Iterator[str
             f"{kind.capitalize()} in {_count(rows['time'].nunique(), periods)}: at most "
             f"{worst.amount:,.4g} {worst.units}, for {worst.place} at {worst.time:%Y-%m-%d %H:%M}."
         )
+    if scenario.rules.samples:
+        samples = tree["day_ahead/samples"].to_dataset()
+        for kind, mw in (
+            ("Load shed", samples["load"] - samples["demand"]),
+            ("Surplus", samples["surplus"]),
+            ("Overload", samples["overload"]),
+        ):
+            if (mwh := float(tables.expected(samples, mw).sum()) * scenario.period_hours) > 1e-3:
+                yield f"{kind} in some samples: {mwh:,.4g} MWh expected, and at most {float(mw.max()):,.4g} MW."
     if scenario.rules.security == "n-1" and (radial := splitting_lines(scenario.lines)):
         names = ", ".join(scenario.lines[i].name for i in radial)
         yield f"N-1 security skips the lines whose loss splits the grid: {names}."

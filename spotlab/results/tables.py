@@ -116,6 +116,14 @@ def congestion_by_limit(scenario: Scenario, stage: xr.Dataset) -> xr.DataArray:
     )
 
 
+def expected(samples: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
+    """The mean of `values(time, sample, ...)` over each day's samples."""
+    chance = (
+        samples["probability"].to_numpy().repeat(samples.sizes["time"] // samples.sizes["day"], 0)
+    )
+    return (values * xr.DataArray(chance, dims=("time", "sample"))).sum("sample")
+
+
 def by_technology(stage: xr.Dataset, name: str = "dispatch") -> pd.DataFrame:
     """MW in each period."""
     table: pd.DataFrame = stage[name].to_pandas()

@@ -50,7 +50,11 @@ class Deliveries:
         scenario, standard = self._scenario, self._scenario.rules.standard_curves
         days = pd.date_range(contract.first_day, contract.last_day)
         if contract.curve == "load":
-            weights = self._series([(user.load_mw, user.profile) for user in scenario.users], days)
+            load = [(user.load_mw, user.profile) for user in scenario.users]
+            taken = [
+                (-farm.capacity_mw, farm.profile) for farm in scenario.renewables if farm.must_take
+            ]
+            weights = self._series(load + taken, days).clip(min=0)
         elif contract.curve == "agreed":
             weights = self._series([(1.0, contract.profile)], days)
         else:

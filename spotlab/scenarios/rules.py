@@ -73,6 +73,28 @@ class RealTime(Record):
         return max(math.ceil(self.look_ahead_h * 60 / self.minutes), 2)
 
 
+class Sampling(Record):
+    """`drawn` samples of the profiles' errors are cut down to `count`."""
+
+    count: Annotated[int, Field(ge=1, le=200)] = 10
+    drawn: Annotated[int, Field(ge=1, le=10_000)] = 1000
+    method: Literal["latin_hypercube", "monte_carlo"] = "latin_hypercube"
+    reduction: Literal["backward", "forward", "k_means"] = "backward"
+    weights: Literal["equal", "bins"] = "equal"
+
+    @model_validator(mode="after")
+    def _enough_are_drawn(self) -> Self:
+        if self.count > self.drawn:
+            raise mistake("count", "is above drawn. Draw more.")
+        return self
+
+
+class SampleClearing(Sampling):
+    """`sequential` clears energy alone, and then reserve from what is left."""
+
+    clearing: Literal["joint", "sequential"] = "joint"
+
+
 Slack = Literal["shortage", "surplus", "overload", "floor", "reserve", "storage_target"]
 Zonal = Literal["nodal", "zonal_highest", "zonal_weighted"]
 
@@ -93,6 +115,7 @@ class Rules(Record):
     demand_side: Literal["fixed_tariff", "quantity", "price_and_quantity"] = "price_and_quantity"
     look_ahead_h: Annotated[NonNegative, Field(le=168)] = 0.0
     real_time: RealTime | None = None
+    samples: SampleClearing | None = None
     security: Literal["none", "n-1"] = "none"
     pricing: Pricing = Pricing()
     make_whole: bool = False
@@ -109,7 +132,7 @@ class Rules(Record):
     penalties: Penalties = Penalties()
     solver: SolverSettings = SolverSettings()
 
-    @field_validator("real_time", mode="before")
+    @field_validator("real_time", "samples", mode="before")
     @classmethod
     def _switch(cls, given: Any) -> Any:
         """`true` takes a stage's defaults, and `false` leaves it out."""
@@ -121,6 +144,11 @@ class Rules(Record):
             raise mistake("demand_side", "users on a fixed tariff need one. Set rules.tariff.")
         if self.recovery_band is not None and not self.real_time:
             raise mistake("recovery_band", "needs real time to compare with. Set rules.real_time.")
+        if self.samples and (self.pricing.penalties or self.pricing.commitment == "relaxed"):
+            raise mistake(
+                "pricing",
+                "a pricing run would part energy from balancing prices. Remove it, or rules.samples.",
+            )
         caps = [self.offer_cap, *self.offer_caps.values()]
         for key, floor, above in (
             ("offer_floor", self.offer_floor, caps),

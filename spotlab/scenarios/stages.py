@@ -9,7 +9,9 @@ def in_real_time(scenario: Scenario) -> Scenario:
     """Shorter periods, given statuses, and reserve released to meet the errors it was held for."""
     assert scenario.rules.real_time
     minutes = scenario.rules.real_time.minutes
-    rules = scenario.rules.model_copy(update={"commitment": "given", "reserve": Reserve()})
+    rules = scenario.rules.model_copy(
+        update={"commitment": "given", "reserve": Reserve(), "samples": None}
+    )
     return scenario.model_copy(
         update={
             "period_minutes": minutes,

@@ -8,31 +8,41 @@ from pydantic import Field, model_validator
 
 from spotlab.agents.observation import Observation
 from spotlab.agents.strategies.base import BuiltIn, Expecting
-from spotlab.market.bids import Offer
+from spotlab.market.bids import Offer, ReserveOffer
 from spotlab.scenarios.assets import MOST_STEPS, Generator, Renewable
 from spotlab.scenarios.record import NonNegative, Number, mistake
 from spotlab.scenarios.series import Floats
 
 
-def _marked_up(unit: Generator, markup: float) -> Offer:
-    to_mw, cost = np.array(unit.cost_curve).T
-    return Offer(
-        to_mw,
-        cost + markup * np.abs(cost),
-        no_load_cost=unit.no_load_cost,
-        start_costs=unit.start_costs,
-        stop_cost=unit.stop_cost,
-    )
-
-
 class Cost(BuiltIn):
-    """Offers its true costs."""
+    """Offers its true costs, and reserve at the given prices plus a share of its last step's."""
+
+    reserve_up: NonNegative = 0.0  # per MW held for an hour
+    reserve_down: NonNegative = 0.0
+    reserve_share: NonNegative = 0.0
 
     def bid(self, seen: Observation) -> Offer:
-        return _marked_up(seen.asset, 0.0)
+        return self.marked_up(seen.asset, 0.0)
+
+    def marked_up(self, unit: Generator, markup: float) -> Offer:
+        to_mw, cost = np.array(unit.cost_curve).T
+        price, reserve = cost + markup * np.abs(cost), None
+        if self.reserve_up or self.reserve_down or self.reserve_share:
+            share = self.reserve_share * abs(price[-1])
+            reserve = ReserveOffer(
+                up_price=self.reserve_up + share, down_price=self.reserve_down + share
+            )
+        return Offer(
+            to_mw,
+            price,
+            no_load_cost=unit.no_load_cost,
+            start_costs=unit.start_costs,
+            stop_cost=unit.stop_cost,
+            reserve=reserve,
+        )
 
 
-class Markup(BuiltIn):
+class Markup(Cost):
     """Offers energy at cost times 1 + markup, drawn daily within ± spread."""
 
     markup: Annotated[float, Field(ge=-1, le=1000)] = 0.1
@@ -42,7 +52,7 @@ class Markup(BuiltIn):
         drawn = self.markup + self.spread * seen.rng.uniform(-1, 1)
         # Below -1 a dearer step would become the cheaper one, and likewise above 1 if negative.
         most = 1.0 if seen.asset.cost_curve[0].price < 0 else np.inf
-        return _marked_up(seen.asset, min(max(drawn, -1.0), most))
+        return self.marked_up(seen.asset, min(max(drawn, -1.0), most))
 
 
 class Forecast(BuiltIn):

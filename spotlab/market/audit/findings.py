@@ -1,6 +1,7 @@
 """What the audit reports, and how much error it lets pass."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,6 +35,12 @@ class Findings:
         self._scenario, self.first = scenario, day * scenario.periods
         self._stage = "" if stage in ("", "day_ahead") else f" ({stage.replace('_', ' ')})"
         self.findings: list[Finding] = []
+
+    @contextmanager
+    def within(self, place: str) -> Iterator[None]:
+        before, self._stage = self._stage, f" ({place})"
+        yield
+        self._stage = before
 
     def at_most(
         self, check: str, excess: Floats, places: Sequence[Any], allowed: float = MW

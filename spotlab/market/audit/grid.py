@@ -58,7 +58,7 @@ class GridAudit:
         secured = scenario.rules.security == "n-1" and bool(lines)
         self._security = SecurityAudit(scenario, self._leaving, self._others) if secured else None
 
-    def check(self, found: Findings, schedule: Schedule) -> None:
+    def check(self, found: Findings, schedule: Schedule, secured: bool = True) -> None:
         scenario, flow = self._scenario, schedule.flow.T
         net = self._net @ np.vstack([schedule.dispatch.T, schedule.demand.T, flow])
         found.zero("balance", net.T - schedule.surplus, scenario.buses)
@@ -86,16 +86,16 @@ class GridAudit:
             "shadow price", np.maximum(shadow - highest, lowest - shadow), self._limits, PRICE
         )
 
-        if self._security:
+        if self._security and secured:
             self._security.check(found, schedule)
-        self.check_pattern(found, schedule)
+        self.check_pattern(found, schedule, secured)
 
-    def check_pattern(self, found: Findings, schedule: Schedule) -> None:
+    def check_pattern(self, found: Findings, schedule: Schedule, secured: bool = True) -> None:
         """No change of one bus's angle may save money: this ties price differences to limits."""
         scenario, shadow, lines = self._scenario, schedule.shadow_price, len(self._from)
         price = (schedule.energy_price + schedule.congestion_price).T
         on_lines = (shadow[:, :lines] + shadow[:, lines:] @ self._weights).T
-        if self._security:
+        if self._security and secured:
             on_lines += self._security.on_lines(schedule).T
         pull = self._leaving @ (self._mw_per_rad * (price[self._from] - price[self._to] + on_lines))
         found.zero("congestion price", (pull / self._stiffness).T, scenario.buses, PRICE)

@@ -4,7 +4,7 @@ import numpy as np
 
 from spotlab.market.audit.findings import CENT, PRICE, Findings, buses_of, column
 from spotlab.market.ledger import Ledger, MarketDay, accounts, items
-from spotlab.market.outcome import Schedule
+from spotlab.market.outcome import Cleared, Schedule
 from spotlab.scenarios.decomposition import Deliveries
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
@@ -61,6 +61,13 @@ class MoneyAudit:
                 (now[0] - before[0]) * price[:, self._bus]
             ).sum(axis=1)
             before = now  # type: ignore[assignment]
+        if samples := day.final.balancing:
+            rent += np.einsum(
+                "tsb,s->t",
+                (samples.surplus - schedules[0].surplus[:, None]) * samples.price,
+                samples.probability,
+            )
+            rent -= self._balancing(day.final).sum(axis=1)
         booked = ledger.payment[..., self._rent].sum(axis=1)
         found.zero("congestion rent", (booked - rent * self._hours)[:, None], ["the grid"], allowed)
 
@@ -73,6 +80,17 @@ class MoneyAudit:
 
     def _net_mw(self, schedule: Schedule) -> Floats:
         return self._fine(np.hstack([schedule.dispatch, -schedule.demand]))
+
+    def _balancing(self, cleared: Cleared) -> Floats:
+        """`[period, party]`, per hour."""
+        assert cleared.balancing
+        samples, planned = cleared.balancing, self._net_mw(cleared.schedule)
+        return sum(
+            chance
+            * (np.hstack([samples.dispatch[:, s], -samples.demand[:, s]]) - planned)
+            * samples.price[:, s, self._bus]
+            for s, chance in enumerate(samples.probability)
+        )
 
     def _prices(self, schedule: Schedule) -> Floats:
         nodal, pricing = schedule.price[:, self._bus], self._rules.pricing
@@ -102,6 +120,8 @@ class MoneyAudit:
         due = self._net_mw(final) * prices[-1] * hours
         for schedule, price, next_price in zip(schedules, prices, prices[1:], strict=False):
             due += self._net_mw(schedule) * (price - next_price) * hours
+        if day.final.balancing:
+            due += self._balancing(day.final) * hours
         load = final.demand.clip(min=0)
         if planned.reserve_price.any():
             rates = np.minimum(planned.reserve_price, column([rules], "price_cap").clip(min=0))
@@ -112,7 +132,10 @@ class MoneyAudit:
             )
         if rules.make_whole or any(farm.strike_price is not None for farm in scenario.renewables):
             support = np.concatenate(
-                [self._make_whole(due, final), self._differences(day.day, final, prices[-1])]
+                [
+                    self._make_whole(due, final.cost + day.final.deployment_cost(hours)),
+                    self._differences(day.day, final, prices[-1]),
+                ]
             )
             due[-1, : len(support)] += support
             due[-1, users] -= np.nan_to_num(load.sum(axis=0) / load.sum()) * support.sum()
@@ -137,10 +160,10 @@ class MoneyAudit:
         )
         return due
 
-    def _make_whole(self, due: Floats, final: Schedule) -> list[float]:
+    def _make_whole(self, due: Floats, cost: Floats) -> list[float]:
         physical = [c.seller for c in self._scenario.contracts if c.kind == "physical"]
         return [
-            max(final.cost[:, i].sum() - due[:, i].sum(), 0)
+            max(cost[:, i].sum() - due[:, i].sum(), 0)
             if self._rules.make_whole and not (g.must_run or g.status_profile or g.name in physical)
             else 0.0
             for i, g in enumerate(self._scenario.generators)

@@ -29,12 +29,20 @@ class PriceAudit:
         available_mw: Floats,
         floor_mw: Floats,
         freedom: Freedom,
+        unsampled: Freedom | None,
     ) -> None:
         buses, penalties = self._scenario.buses, self._scenario.rules.penalties
         price = schedule.energy_price + schedule.congestion_price
         self.check_limits(found, schedule)
         self._check_sellers(
-            found, book, schedule, price[:, self._seller_bus], available_mw, floor_mw, freedom
+            found,
+            book,
+            schedule,
+            price[:, self._seller_bus],
+            available_mw,
+            floor_mw,
+            freedom,
+            unsampled,
         )
         self._check_users(found, book, schedule, price[:, self._user_bus])
         if schedule.surplus.any():
@@ -55,6 +63,7 @@ class PriceAudit:
         available_mw: Floats,
         floor_mw: Floats,
         freedom: Freedom,
+        unsampled: Freedom | None,
     ) -> None:
         count, generators = len(self._sellers), freedom.up.shape[1]
         output, edges = schedule.dispatch[:, :count], book.offer_mw[:, :count]
@@ -72,6 +81,12 @@ class PriceAudit:
         can_fall[:, :generators] = freedom.down
         can_rise[:, count - schedule.export.shape[1] :] &= schedule.export <= 0
         can_fall &= (floor_mw[:, :count] <= 0) | (output > floor_mw[:, :count] + MW)
+        if unsampled:  # reserve that samples deploy is worth an amount that is not published
+            free = slice(unsampled.up.shape[1])
+            can_rise[:, free] &= unsampled.up
+            can_fall[:, free] &= unsampled.down
+            can_rise[:, :generators] &= ~schedule.reserve[..., ::2].any(axis=2)
+            can_fall[:, :generators] &= ~schedule.reserve[..., 1].astype(bool)
 
         gain_up, gain_down = price - next_mw, last_mw - price
         if schedule.reserve_price.any():

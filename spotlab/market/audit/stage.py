@@ -7,6 +7,7 @@ from spotlab.market.audit.generators import GeneratorAudit
 from spotlab.market.audit.grid import GridAudit
 from spotlab.market.audit.memory import Memory
 from spotlab.market.audit.prices import PriceAudit
+from spotlab.market.audit.samples import SampleAudit
 from spotlab.market.audit.storage import StorageAudit
 from spotlab.market.audit.volumes import VolumeAudit
 from spotlab.market.outcome import Cleared
@@ -21,6 +22,7 @@ class StageAudit:
         self._together = 1 if name == "real_time" else scenario.periods
         self._volumes, self._prices = VolumeAudit(scenario, self._together), PriceAudit(scenario)
         self._generators = GeneratorAudit(scenario, self._together)
+        self._samples = SampleAudit(scenario, grid) if scenario.rules.samples else None
         self._storage = StorageAudit(scenario, self._together)
 
     def check(
@@ -32,7 +34,7 @@ class StageAudit:
             cleared.as_scheduled,
         )
         ahead_mw = self._volumes.available_mw(found.first, self._scenario.horizon)
-        available_mw, planned_on = ahead_mw[: self._scenario.periods], None
+        available_mw, planned_on, unsampled = ahead_mw[: self._scenario.periods], None, None
         if earlier:
             planned_on = self._check_sealed(found, cleared, earlier, available_mw, able_mw)
         floor_mw = self._volumes.check(
@@ -43,8 +45,12 @@ class StageAudit:
             found, schedule, ahead_mw, before, planned_on
         )
         self._storage.check(found, book, schedule, available_mw, before.soc_mwh)
-        self._grid.check(found, schedule)
-        self._prices.check(found, book, schedule, available_mw, floor_mw, freedom)
+        if self._samples and cleared.balancing:
+            self._grid.check(found, self._samples.without_samples(schedule, cleared.balancing))
+            unsampled = self._samples.check(found, book, schedule, cleared.balancing, before)
+        else:
+            self._grid.check(found, schedule)
+        self._prices.check(found, book, schedule, available_mw, floor_mw, freedom, unsampled)
         if cleared.scheduling_run:
             self._grid.check_pattern(found, cleared.schedule)
             self._prices.check_limits(found, cleared.schedule)

@@ -10,9 +10,25 @@ import xarray as xr
 
 from spotlab.market.book import Book
 from spotlab.market.register import Register
-from spotlab.scenarios.series import Bools, Ints
+from spotlab.scenarios.series import Bools, Floats, Ints
 
 Expression = linopy.LinearExpression
+
+
+@dataclass(frozen=True, eq=False)
+class Scope:
+    """A block holds in each period, or in each period and sample."""
+
+    axes: list[pd.Index]
+    hours: Floats | float  # what a MW weighs: a period's length, times any sample's probability
+
+    def each(self, term: Expression) -> Expression:
+        """A term of the schedule, repeated along any further axis."""
+        for extra in self.axes[1:]:
+            term = term.expand_dims(once=[0]) @ along(
+                np.ones((1, len(extra))), axis("once", 1), extra
+            )
+        return term
 
 
 @dataclass(frozen=True, eq=False)

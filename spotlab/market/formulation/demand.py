@@ -1,8 +1,6 @@
 """Users' load: a fixed part that can only be shed, and priced blocks."""
 
-import pandas as pd
-
-from spotlab.market.formulation.axes import Room, along, axis
+from spotlab.market.formulation.axes import Room, Scope, along, axis
 from spotlab.market.formulation.slacks import Slacks
 from spotlab.market.register import Register
 from spotlab.market.solving.program import Program, Solution
@@ -11,18 +9,28 @@ from spotlab.scenarios.series import Floats
 
 
 class Demand:
+    """In samples, what the `scheduled` demand bought or shed stands, and more can be shed."""
+
     def __init__(
-        self, program: Program, time: pd.Index, register: Register, room: Room, slacks: Slacks
+        self,
+        program: Program,
+        scope: Scope,
+        register: Register,
+        room: Room,
+        slacks: Slacks,
+        scheduled: "Demand | None" = None,
     ) -> None:
-        self._program, self._hours = program, register.hours
+        self._program, self._hours, self._scheduled = program, register.hours, scheduled
         user, block = axis("user", len(register.users)), axis("block", room.blocks.max())
-        self.shortage = slacks.add("shortage", [time, user], "shortage", register.hours)
+        self.shortage = slacks.add("shortage", [*scope.axes, user], "shortage", scope.hours)
         self.bought = None
         # What is served beyond the fixed load, which stands on the right-hand side.
         self.change = -self.shortage.var
-        if len(block):
+        if scheduled:
+            self.change += scope.each(scheduled.change)
+        elif len(block):
             exists = along(block.to_numpy() < room.blocks[:, None], user, block)
-            self.bought = program.variable("bought", [time, user, block], mask=exists)
+            self.bought = program.variable("bought", [*scope.axes, user, block], mask=exists)
             self.change += self.bought.var.sum("block")
 
     def load(self, window: Window) -> None:
@@ -41,4 +49,6 @@ class Demand:
 
     def served_mw(self, solution: Solution) -> Floats:
         served = self.fixed_mw - solution.value(self.shortage)
+        if scheduled := self._scheduled:
+            served += (scheduled.served_mw(solution) - scheduled.fixed_mw)[:, None]
         return served + solution.value(self.bought).sum(axis=2) if self.bought else served

@@ -4,6 +4,7 @@ import numpy as np
 
 from spotlab.market.formulation.axes import along
 from spotlab.market.formulation.offers import Offers
+from spotlab.market.formulation.reserve import DOWN, Reserve
 from spotlab.market.formulation.slacks import Slacks
 from spotlab.market.register import Register
 from spotlab.market.solving.program import Program, Solution
@@ -13,11 +14,16 @@ from spotlab.scenarios.series import Floats
 
 class Floors:
     def __init__(
-        self, program: Program, register: Register, offers: Offers, slacks: Slacks
+        self, program: Program, register: Register, offers: Offers, slacks: Slacks, reserve: Reserve
     ) -> None:
         dispatch, floored = offers.dispatch.var, along(register.has_floor, offers.unit)
         coords = [dispatch.indexes["time"], offers.unit]
         self._short = slacks.add("floor_shortage", coords, "floor", register.hours, floored)
+        if register.rules.samples and reserve.has(
+            DOWN
+        ):  # down reserve would be deployed through it
+            held = reserve.plus(0 * dispatch.isel(unit=register.generator_span), DOWN)
+            dispatch -= held.reindex(unit=offers.unit).fillna(0)
         self._rows = program.constrain("floor", dispatch + self._short.var >= 0, floored)
         # Below any dispatch, for the periods without a floor.
         self._none = np.minimum(register.min_mw, 0) - 1

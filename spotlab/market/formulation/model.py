@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 import numpy as np
 
 from spotlab.market.formulation.adequacy import Adequacy
-from spotlab.market.formulation.axes import Room, axis
+from spotlab.market.formulation.axes import Room, Scope, axis
+from spotlab.market.formulation.capacity import Capacity
 from spotlab.market.formulation.commitment import Commitment
 from spotlab.market.formulation.demand import Demand
 from spotlab.market.formulation.export import Export
@@ -16,6 +17,7 @@ from spotlab.market.formulation.handover import Handover
 from spotlab.market.formulation.network import Network
 from spotlab.market.formulation.offers import Offers
 from spotlab.market.formulation.ramping import Ramping
+from spotlab.market.formulation.recourse import Recourse
 from spotlab.market.formulation.reserve import Reserve
 from spotlab.market.formulation.slacks import Slacks
 from spotlab.market.formulation.storage import IDLE_MW, StateOfCharge
@@ -31,6 +33,9 @@ class Block(Protocol):
     def load(self, window: Window) -> None: ...
 
 
+B = TypeVar("B", bound=Block)
+
+
 class MarketModel:
     """Built once. `load` puts a clearing's numbers into it."""
 
@@ -39,53 +44,95 @@ class MarketModel:
         self.program = program = Program()
         self.slacks = slacks = Slacks(program, register.rules.penalties)
         time, limits = axis("time", register.periods), register.generators
+        scope, self._blocks = Scope([time], register.hours), list[Block]()
+
+        def add(block: B) -> B:
+            self._blocks.append(block)
+            return block
+
+        self.storage = self.export = self.floors = self.adequacy = self.recourse = None
         with program.building():
-            self.offers = offers = Offers(program, time, register, room)
-            self.commitment = Commitment(program, time, limits, room, register.day_periods)
-            self.storage = None
+            self.commitment = commitment = add(
+                Commitment(program, time, limits, room, register.day_periods)
+            )
+            self.offers = offers = add(Offers(program, time, register, room))
+            taken = []
             if len(register.stores.power_mw):
                 discharge = offers.step.var.isel(unit=register.storage_span).sum("step")
                 self.storage = StateOfCharge(program, register.stores, register.hours, discharge)
-            self.export = (
-                Export(program, time, register, slacks) if register.export_mw.any() else None
+                taken.append(self.storage.charge.var)
+            if register.export_mw.any():
+                self.export = add(Export(program, time, register, slacks))
+                taken.append(self.export.taken)
+            offers.add_up(commitment, taken)
+            self.reserve = reserve = add(Reserve(program, time, register, slacks))
+            if register.has_floor.any():
+                self.floors = add(Floors(program, register, offers, slacks, reserve))
+            capacity = add(Capacity(program, register, offers, commitment, reserve))
+            self.ramping = add(
+                Ramping(program, scope, register, offers.dispatch.var, commitment, reserve)
             )
-            taken = [self.storage.charge.var] if self.storage else []
-            offers.add_up(self.commitment, taken + ([self.export.taken] if self.export else []))
-            self.floors = (
-                Floors(program, register, offers, slacks) if register.has_floor.any() else None
-            )
-            self.reserve = Reserve(program, time, register, slacks)
-            self.ramping = Ramping(program, register, offers, self.commitment, self.reserve)
-            hands_over = register.follows_a_plan and limits.ramp_limited.any()
-            handover = Handover(program, register, offers) if hands_over else None
-            self.demand = Demand(program, time, register, room, slacks)
-            self.adequacy = None
+            if register.follows_a_plan and limits.ramp_limited.any():
+                add(Handover(program, register, offers))
+            self.demand = demand = add(Demand(program, scope, register, room, slacks))
             if limits.committable.any():
-                self.adequacy = Adequacy(
-                    program, register, self.ramping.capacity, offers, self.demand, self.reserve
+                self.adequacy = add(
+                    Adequacy(program, register, capacity.committed, offers, demand, reserve)
                 )
-            self.network = Network(program, time, register, room, grid, offers, self.demand, slacks)
-        blocks = (
-            self.commitment,
-            offers,
-            self.export,
-            self.floors,
-            self.reserve,
-            self.ramping,
-            handover,
-            self.demand,
-            self.adequacy,
-        )
-        self._blocks: list[Block] = [block for block in blocks if block]
+            self.network = Network(
+                program, scope, register, room, grid, offers.dispatch, demand, slacks
+            )
+            if register.rules.samples:
+                self.recourse = add(
+                    Recourse(
+                        program,
+                        time,
+                        register,
+                        room,
+                        slacks,
+                        offers,
+                        commitment,
+                        reserve,
+                        self.network,
+                    )
+                )
         self.rivals = self._rivals()
 
     def load(self, window: Window) -> None:
         self.window, self.program.offset = window, 0.0
         for block in self._blocks:
             block.load(window)
-        self.network.fix_load(window.book.fixed_demand)
+        self.fix_load(window.book.fixed_demand)
         if self.storage:
             self._load_storage(self.storage, window)
+
+    def fix_load(self, fixed_mw: Floats) -> None:
+        self.network.fix_load(fixed_mw)
+        if self.recourse:
+            self.recourse.network.fix_load(fixed_mw[:, None] + self.recourse.load_change_mw)
+
+    def watch_overloaded(self, solution: Solution) -> bool:
+        """Add the limits that exact flows break, in the schedule or a sample. True if any were."""
+        added = self.network.watch_overloaded(solution)
+        if self.recourse and self.recourse.counted:
+            added |= self.recourse.network.watch_overloaded(solution)
+        return added
+
+    @contextmanager
+    def only_balancing(self, dispatch_mw: Floats, demand_mw: Floats) -> Iterator[None]:
+        """Hold the schedule's energy, and leave reserve and the samples to be chosen."""
+        with self.program.bounds_restored():
+            self.offers.dispatch.lower[:] = self.offers.dispatch.upper[:] = dispatch_mw
+            shed = self.demand.shortage
+            shed.lower[:] = shed.upper[:] = (self.demand.fixed_mw - demand_mw).clip(min=0)
+            if bought := self.demand.bought:
+                # The dearest blocks are those that were bought.
+                order = np.argsort(bought.cost, axis=-1, kind="stable")
+                sizes = np.take_along_axis(bought.upper, order, -1)
+                left = (demand_mw - self.demand.fixed_mw)[..., None] - (sizes.cumsum(-1) - sizes)
+                np.put_along_axis(bought.lower, order, left.clip(0, sizes), -1)
+                bought.upper[:] = bought.lower
+            yield
 
     def _load_storage(self, storage: StateOfCharge, window: Window) -> None:
         book, onward, soc_mwh = window.book, window.onward, window.before.soc_mwh

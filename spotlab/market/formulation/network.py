@@ -1,18 +1,17 @@
 """A balance for each island, and flow limits that are added once they are found to matter."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
-from spotlab.market.formulation.axes import Expression, Room, along, axis
+from spotlab.market.formulation.axes import Expression, Room, Scope, along, axis
 from spotlab.market.formulation.demand import Demand
-from spotlab.market.formulation.offers import Offers
 from spotlab.market.formulation.slacks import Slacks
 from spotlab.market.powerflow import PowerFlow
 from spotlab.market.register import Register
-from spotlab.market.solving.program import Program, Rows, Solution
+from spotlab.market.solving.program import Columns, Program, Rows, Solution
 from spotlab.scenarios.series import Floats, Ints
 
 OVERLOAD_MW = 1e-6  # flow beyond an unwatched limit that gets it watched
@@ -30,20 +29,28 @@ class _Watch:
 
 
 class Network:
+    """In samples, the surplus of the `scheduled` network stands, and more can be added."""
+
     def __init__(
         self,
         program: Program,
-        time: pd.Index,
+        scope: Scope,
         register: Register,
         room: Room,
         grid: PowerFlow,
-        offers: Offers,
+        dispatch: Columns,
         demand: Demand,
         slacks: Slacks,
+        scheduled: "Network | None" = None,
     ) -> None:
-        self._program, self._register, self._grid = program, register, grid
-        self._time, self._offers, self._demand = time, offers, demand
-        self._slacks = slacks
+        self._program, self._prefix, self._register, self.grid = (
+            program,
+            program.prefix,
+            register,
+            grid,
+        )
+        self._scope, self._dispatch, self.demand = scope, dispatch, demand
+        self._slacks, self._scheduled = slacks, scheduled
         # Only these buses can be left with power that has nowhere to go.
         self._sources = np.unique(
             np.concatenate(
@@ -55,7 +62,10 @@ class Network:
             )
         )
         self.surplus = slacks.add(
-            "surplus", [time, axis("source", len(self._sources))], "surplus", register.hours
+            "surplus", [*scope.axes, axis("source", len(self._sources))], "surplus", scope.hours
+        )
+        self._dumped = (
+            self.surplus.var + scope.each(scheduled.surplus.var) if scheduled else self.surplus.var
         )
         in_island = (grid.island == np.arange(len(grid.references))[:, None]).astype(float)
         self._user_island = in_island[:, register.user_bus].T
@@ -76,20 +86,20 @@ class Network:
             return term @ along(weights[:, buses].T, term.indexes[dim], row)
 
         return (
-            weighted(self._offers.dispatch.var, "unit", register.unit_bus)
-            - weighted(self._demand.change, "user", register.user_bus)
-            - weighted(self.surplus.var, "source", self._sources)
+            weighted(self._dispatch.var, "unit", register.unit_bus)
+            - weighted(self.demand.change, "user", register.user_bus)
+            - weighted(self._dumped, "source", self._sources)
         )
 
     def watch(self, limits: Ints) -> None:
         """Add these limits to the model, for every period and from now on."""
-        program, grid, register = self._program, self._grid, self._register
+        program, grid, register = self._program, self.grid, self._register
         factors, n = grid.shift_factors(limits), len(self._watches)
-        with program.building():
-            coords = [self._time, axis("limit", len(limits))]
+        with program.building(), program.prefixed(self._prefix):
+            coords = [*self._scope.axes, axis("limit", len(limits))]
             flow = program.variable(f"flow_{n}", coords)
             over, under = (
-                self._slacks.add(f"{name}_{n}", coords, "overload", register.hours)
+                self._slacks.add(f"{name}_{n}", coords, "overload", self._scope.hours)
                 for name in ("over", "under")
             )
             carried = flow.var + over.var - under.var
@@ -100,46 +110,57 @@ class Network:
 
     def watch_overloaded(self, solution: Solution) -> bool:
         """Check every limit against exact flows. True if any had to be added."""
-        limits, excess = self._grid.overloads(self.flows(solution))
+        limits, excess = self.grid.overloads(_by_row(self.flows(solution)))
         excess = excess.max(axis=0)
         new = np.flatnonzero(excess > OVERLOAD_MW)
         if not len(new) or not len(new := new[~np.isin(limits[new], self.watched)]):
             return False
         worst = limits[new[np.argsort(-excess[new], kind="stable")]]
         # One outage for each line at a time: guarding against the worst often covers the others.
-        _, firsts = np.unique(self._grid.parts(worst)[0], return_index=True)
+        _, firsts = np.unique(self.grid.parts(worst)[0], return_index=True)
         self.watch(np.sort(worst[np.sort(firsts)[:MOST_ADDED]]))
-        self.fix_load(self._demand.fixed_mw)
+        self.fix_load(self.demand.fixed_mw)
         return True
 
     def fix_load(self, fixed_mw: Floats) -> None:
-        self._demand.fix_load(fixed_mw)
+        self.demand.fix_load(fixed_mw)
         self._balance.rhs[:] = fixed_mw @ self._user_island
         for watch in self._watches:
             watch.rows.rhs[:] = fixed_mw @ watch.user_factors
 
     def flows(self, solution: Solution) -> Floats:
-        """`[period, limit]`."""
+        """`[period, ..., limit]`."""
         parts = [
-            solution.value(self._offers.dispatch),
-            self._demand.served_mw(solution),
-            solution.value(self.surplus),
+            solution.value(self._dispatch),
+            self.demand.served_mw(solution),
+            self._dumped_mw(solution),
         ]
-        return self._grid.flows((self._to_bus @ np.hstack(parts).T).T)
+        mw = np.concatenate(parts, axis=-1)
+        flows = self.grid.flows((self._to_bus @ _by_row(mw).T).T)
+        return flows.reshape(*mw.shape[:-1], flows.shape[-1])
+
+    def _dumped_mw(self, solution: Solution) -> Floats:
+        mw = solution.value(self.surplus)
+        return mw + solution.value(self._scheduled.surplus)[:, None] if self._scheduled else mw
 
     def surplus_mw(self, solution: Solution) -> Floats:
-        """`[period, bus]`."""
-        surplus = np.zeros((len(self._time), len(self._grid.island)))
-        surplus[:, self._sources] = solution.value(self.surplus)
+        """`[period, ..., bus]`."""
+        surplus = np.zeros((*self.surplus.shape[:-1], len(self.grid.island)))
+        surplus[..., self._sources] = self._dumped_mw(solution)
         return surplus
 
     def prices(self, solution: Solution) -> tuple[Floats, Floats, Floats]:
-        """Energy and congestion prices `[period, bus]`, and shadow prices `[period, watched]`."""
-        hours = self._register.hours
-        energy = solution.dual(self._balance)[:, self._grid.island] / hours
-        congestion, shadow = np.zeros_like(energy), [energy[:, :0]]
+        """Energy and congestion prices by bus, and the shadow prices of the watched limits."""
+        hours = self._scope.hours
+        energy = solution.dual(self._balance)[..., self.grid.island] / hours
+        congestion, shadow = np.zeros_like(energy), [energy[..., :0]]
         for watch in self._watches:
             dual = solution.dual(watch.rows) / hours
             shadow.append(0.0 - dual)
             congestion += dual @ watch.factors
-        return energy, congestion, np.hstack(shadow)
+        return energy, congestion, np.concatenate(shadow, axis=-1)
+
+
+def _by_row(values: Floats) -> Floats:
+    """Periods and samples on one axis."""
+    return values.reshape(math.prod(values.shape[:-1]), values.shape[-1])

@@ -1,82 +1,63 @@
-"""The range in which a generator's output and reserve must lie, and how fast it may move."""
+"""How fast a generator's output may move, in the schedule or in each sample."""
 
 import numpy as np
 
-from spotlab.market.formulation.axes import along, earlier
+from spotlab.market.formulation.axes import Expression, Scope, along, earlier
 from spotlab.market.formulation.commitment import Commitment
-from spotlab.market.formulation.offers import Offers
-from spotlab.market.formulation.reserve import DOWN, SPINNING, UP, Reserve
+from spotlab.market.formulation.reserve import SPINNING, Reserve
 from spotlab.market.register import Register
-from spotlab.market.solving.program import Program, Rows, Solution
+from spotlab.market.solving.program import Program, Solution
 from spotlab.market.window import Window
 from spotlab.scenarios.series import Bools, Floats
 
 
 class Ramping:
-    """Rows that could never bind are left out."""
+    """Rows that could never bind are left out. Spinning reserve takes up ramp, if it is given."""
 
     def __init__(
         self,
         program: Program,
+        scope: Scope,
         register: Register,
-        offers: Offers,
+        dispatch: Expression,
         commitment: Commitment,
-        reserve: Reserve,
+        reserve: Reserve | None = None,
     ) -> None:
         self._limits = limits = register.generators
-        self._span = register.generator_span
-        on, start, stop = commitment.on.var, commitment.start.var, commitment.stop.var
-        unit = on.indexes["unit"]
-        low, span = along(limits.min_mw, unit), along(limits.range_mw, unit)
-        up, down = along(limits.ramp_up_mw, unit), along(limits.ramp_down_mw, unit)
-        first, last = along(limits.start_mw, unit) - low, along(limits.stop_mw, unit) - low
-        output = offers.dispatch.var.sel(unit=unit)
-        above = output - low * on
-
-        def constrain(name: str, rows: object, needed: Bools) -> Rows:
-            return program.constrain(name, rows, along(needed, unit))
-
-        holds_up = reserve.has(UP, SPINNING)
-        bounded = limits.committable | holds_up
-        if bounded.any():
-            used = reserve.plus(above - span * on, UP, SPINNING)
-            stops_next = earlier(stop, -1)
-            # A unit that can run for a single period meets both limits at once.
-            brief = (limits.min_up == 1) | ~limits.committable
-            at_stop = np.where(brief, np.maximum(first - last, 0), span - last)
-            lost = (span - first) * start + along(at_stop, unit) * stops_next
-            constrain("capacity", used + lost <= 0, bounded)
-            self.capacity = along(limits.max_mw, unit) * on - along(bounded * 1.0, unit) * lost
-            if (needed := bounded & brief & (limits.stop_mw < limits.max_mw)).any():
-                lost = (last - first).clip(min=0) * start + (span - last) * stops_next
-                constrain("capacity_before_stop", used + lost <= 0, needed)
-        self._derated = None
-        if holds_up and (needed := register.has_outages[self._span]).any():
-            self._derated = constrain("derating", reserve.plus(output, UP, SPINNING) <= 0, needed)
-        if reserve.has(DOWN):
-            program.constrain("footroom", reserve.plus(-above, DOWN) <= 0)
-
+        self._span, self._shape = (
+            register.generator_span,
+            (*map(len, scope.axes), len(limits.min_mw)),
+        )
+        up, down = limits.ramp_up_mw, limits.ramp_down_mw
+        first, last = limits.start_mw - limits.min_mw, limits.stop_mw - limits.min_mw
+        rises, falls = np.minimum([up, down], [first, last]) < limits.range_mw
         self._up = self._down = None
-        if (needed := ((up < span) | (first < span)).to_numpy()).any():
-            rise = reserve.plus(above - earlier(above), SPINNING)
-            self._up = constrain("ramp_up", rise - up * on - (first - up) * start <= 0, needed)
-        if (needed := ((down < span) | (last < span)).to_numpy()).any():
-            fall = earlier(above) - above
-            room = down * earlier(on) + (last - down) * stop
-            self._down = constrain("ramp_down", fall - room <= 0, needed)
+        if not (rises | falls).any():
+            return
+        on, start, stop = (
+            scope.each(c.var) for c in (commitment.on, commitment.start, commitment.stop)
+        )
+        unit = on.indexes["unit"]
+        above = dispatch.sel(unit=unit) - on * along(limits.min_mw, unit)
+        change = above - earlier(above)
+        if rises.any():
+            rise = reserve.plus(change, SPINNING) if reserve else change
+            room = on * along(up, unit) + start * along(first - up, unit)
+            self._up = program.constrain("ramp_up", rise - room <= 0, along(rises, unit))
+        if falls.any():
+            room = earlier(on) * along(down, unit) + stop * along(last - down, unit)
+            self._down = program.constrain("ramp_down", -change - room <= 0, along(falls, unit))
 
     def load(self, window: Window) -> None:
         limits, before = self._limits, window.before
-        available = window.available_mw[:, self._span]
         known = ~np.isnan(before.output_mw)
         above = np.where(known & before.on, before.output_mw - limits.min_mw, 0.0)
-        if self._derated:
-            self._derated.rhs[:] = np.maximum(available, 0.0)
         if self._up:
             self._up.rhs[0] = np.where(known, above, limits.range_mw)
         self._waived_mw = np.zeros(len(above))
         if self._down:
-            self._waived_mw = np.maximum(above - self._highest_start(available, window.may_run), 0)
+            highest = self._highest_start(window.available_mw[:, self._span], window.may_run)
+            self._waived_mw = np.maximum(above - highest, 0)
             self._down.rhs[0] = limits.ramp_down_mw * before.on - above + self._waived_mw
 
     def _highest_start(self, available: Floats, may_run: Bools) -> Floats:
@@ -94,9 +75,9 @@ class Ramping:
         allowed = np.where(on[0], output_mw[0] + limits.ramp_down_mw, limits.stop_mw)
         return np.where(self._waived_mw > 0, np.maximum(before - allowed, 0), 0.0)
 
-    def prices(self, solution: Solution, periods: int) -> Floats:
-        """`[period, generator]`."""
-        prices = np.zeros((periods, len(self._limits.min_mw)))
+    def prices(self, solution: Solution) -> Floats:
+        """`[period, ..., generator]`. A sample's are already weighed by its probability."""
+        prices = np.zeros(self._shape)
         for rows, sign in ((self._up, -1), (self._down, 1)):
             if rows:
                 prices += sign * solution.dual(rows) / self._limits.hours

@@ -17,7 +17,7 @@ _MET_BY = {UP: (UP, SPINNING), DOWN: (DOWN,), SPINNING: (SPINNING,)}
 
 
 class Reserve:
-    """Only a product that the rules require has variables."""
+    """Only a product that is required, or that samples can deploy, has variables."""
 
     def __init__(
         self, program: Program, time: pd.Index, register: Register, slacks: Slacks
@@ -28,7 +28,8 @@ class Reserve:
         unit = axis("unit", len(limits.min_mw))
         products = [p for p, need in enumerate(rules.reserve.requirements) if need.applies]
         self._held = {
-            p: program.variable(f"{RESERVE_PRODUCTS[p]}_reserve", [time, unit]) for p in products
+            p: program.variable(f"{RESERVE_PRODUCTS[p]}_reserve", [time, unit])
+            for p in sorted({*products, *((UP, DOWN) if rules.samples else ())})
         }
         if SPINNING in self._held:
             reach_mw = limits.ramp_up_mw_per_h * rules.reserve.spinning_minutes / 60
@@ -62,6 +63,15 @@ class Reserve:
     def load(self, window: Window) -> None:
         for product, rows in self._required.items():
             rows.rhs[:] = window.reserve_mw[:, product]
+        for product, columns in self._held.items():
+            columns.cost[:] = window.book.reserve_offer[..., int(product == DOWN)] * self._hours
+
+    def hold(self, least_mw: Floats, most_mw: Floats | None = None) -> None:
+        """Bound the awards `[period, generator, product]`."""
+        for product, columns in self._held.items():
+            columns.lower[:] = least_mw[..., product].clip(0, columns.upper)
+            if most_mw is not None:
+                columns.upper[:] = most_mw[..., product].clip(min=0)
 
     def awards(self, solution: Solution) -> Floats:
         """`[period, generator, product]`."""

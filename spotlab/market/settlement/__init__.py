@@ -6,6 +6,7 @@ to zero is evidence that prices, awards and flows agree.
 
 import numpy as np
 
+from spotlab.market.balancing import Balancing
 from spotlab.market.ledger import Ledger, MarketDay
 from spotlab.market.outcome import Schedule
 from spotlab.market.settlement.adjustments import MakeWhole, recover
@@ -20,6 +21,7 @@ _MARKET_BILL = (
     "contract",
     "day_ahead",
     "real_time",
+    "balancing",
     "reserve",
     "make_whole",
     "renewable_cfd",
@@ -56,10 +58,12 @@ class Settlement:
             prices.append(self._energy(item, stage.schedule, before))
             before = stage.schedule
         (sellers, users), (last_sellers, last_users) = prices[0], prices[-1]
+        if day.day_ahead.balancing and not day.real_time:
+            self._balancing(day.day_ahead.balancing, planned)
         if planned.reserve_price.any():
             self._reserve(planned)
         if self._make_whole:
-            self._make_whole.settle(journal, final.cost)
+            self._make_whole.settle(journal, final.cost + day.final.deployment_cost(journal.hours))
         if self._contracts:
             self._contracts.settle(journal, day.day, journal.metered(planned.price), sellers, users)
         if self.cfds:
@@ -97,6 +101,22 @@ class Settlement:
             overpaid -= (sold * (sellers - nodal[:, self._prices.unit_bus])).sum(axis=1)
             journal["price_averaging"][:, journal.grid] += overpaid
         return sellers, users
+
+    def _balancing(self, samples: Balancing, planned: Schedule) -> None:
+        """With no real time, each sample's changes are paid at its prices, times its probability."""
+        journal, price = self.journal, samples.price
+
+        def expected(name: str, at: Floats) -> Floats:
+            change_mw = getattr(samples, name) - getattr(planned, name)[:, None]
+            return np.einsum("tsx,s->tx", change_mw * at, samples.probability) * journal.hours
+
+        journal.to_units("balancing", expected("dispatch", price[..., self._prices.unit_bus]))
+        journal["balancing"][:, journal.users] -= expected(
+            "demand", price[..., self._prices.user_bus]
+        )
+        spread = price[..., self._to_bus] - price[..., self._from_bus]
+        journal["congestion_rent"][:, journal.grid] += expected("flow", spread).sum(axis=1)
+        journal["surplus"][:, journal.grid] -= expected("surplus", price).sum(axis=1)
 
     def _reserve(self, schedule: Schedule) -> None:
         cap = np.inf if self._rules.price_cap is None else max(self._rules.price_cap, 0)

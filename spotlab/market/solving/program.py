@@ -144,6 +144,14 @@ class Program:
         self.cost, self.lower, self.upper, self.rhs = (np.zeros(0) for _ in range(4))
         self.offset = 0.0  # the objective's constant term
         self._matrix: Matrix | None = None
+        self.prefix = ""
+
+    @contextmanager
+    def prefixed(self, prefix: str) -> Iterator[None]:
+        """Tell apart the names in a second use of a block."""
+        before, self.prefix = self.prefix, prefix
+        yield
+        self.prefix = before
 
     @staticmethod
     @contextmanager
@@ -163,7 +171,9 @@ class Program:
     ) -> Columns:
         if mask is not None:
             mask = mask.broadcast_like(xr.DataArray(False, coords=coords))
-        var = self.model.add_variables(lower, upper, coords=coords, name=name, mask=mask)
+        var = self.model.add_variables(
+            lower, upper, coords=coords, name=self.prefix + name, mask=mask
+        )
         self.cost = np.append(self.cost, np.zeros(var.size))
         self.lower = np.append(self.lower, np.full(var.size, lower))
         self.upper = np.append(self.upper, np.full(var.size, upper))
@@ -172,12 +182,13 @@ class Program:
 
     def constrain(self, name: str, constraint: Any, mask: xr.DataArray | None = None) -> Rows:
         """Add `expression <sign> 0`. A block loads any other right-hand side."""
-        labels = self.model.add_constraints(constraint, name=name, mask=mask).labels
+        labels = self.model.add_constraints(constraint, name=self.prefix + name, mask=mask).labels
         first = len(self.rhs)
         self.rhs = np.append(self.rhs, np.zeros(labels.size))
         self._matrix = None
-        time_first = sorted(range(labels.ndim), key=lambda axis: labels.dims[axis] != "time")
-        return Rows(self, slice(first, len(self.rhs)), labels.shape, tuple(time_first))
+        leading = {"time": 0, "sample": 1}
+        order = sorted(range(labels.ndim), key=lambda axis: leading.get(str(labels.dims[axis]), 2))
+        return Rows(self, slice(first, len(self.rhs)), labels.shape, tuple(order))
 
     @contextmanager
     def bounds_restored(self) -> Iterator[None]:

@@ -31,6 +31,13 @@ class Normal:
             return z
         return np.clip(np.floor(z + self.bins / 2), 0, self.bins - 1) - (self.bins - 1) / 2
 
+    def bin_chance(self, chance: Floats) -> Floats:
+        """The probability of the bin in which each quantile falls."""
+        middle, last = self.deviations(chance), ((self.bins or 1) - 1) / 2
+        return np.where(middle < last, special.ndtr(middle + 0.5), 1) - np.where(
+            middle > -last, special.ndtr(middle - 0.5), 0
+        )
+
     @classmethod
     def fit(cls, history: ArrayLike) -> Self:
         """`history` is `[day]`, or `[day, period]` for a fit in each period."""

@@ -1,0 +1,60 @@
+"""The range in which a generator's output and reserve must lie."""
+
+import numpy as np
+
+from spotlab.market.formulation.axes import along, earlier
+from spotlab.market.formulation.commitment import Commitment
+from spotlab.market.formulation.offers import Offers
+from spotlab.market.formulation.reserve import DOWN, SPINNING, UP, Reserve
+from spotlab.market.register import Register
+from spotlab.market.solving.program import Program
+from spotlab.market.window import Window
+
+
+class Capacity:
+    """Rows that could never bind are left out."""
+
+    def __init__(
+        self,
+        program: Program,
+        register: Register,
+        offers: Offers,
+        commitment: Commitment,
+        reserve: Reserve,
+    ) -> None:
+        limits, self._span = register.generators, register.generator_span
+        on, start, stop = commitment.on.var, commitment.start.var, commitment.stop.var
+        unit = on.indexes["unit"]
+        output, holds_up = offers.dispatch.var.sel(unit=unit), reserve.has(UP, SPINNING)
+        bounded = limits.committable | holds_up
+        if bounded.any():
+            used, stops_next = reserve.plus(output, UP, SPINNING), earlier(stop, -1)
+            at_start, at_stop = limits.max_mw - limits.start_mw, limits.max_mw - limits.stop_mw
+            # A unit that can run for a single period meets both limits at once.
+            brief = (limits.min_up == 1) | ~limits.committable
+            more_at_stop = np.where(brief, (at_stop - at_start).clip(min=0), at_stop)
+            full = on * along(limits.max_mw, unit)
+            self.committed = (
+                full - start * along(at_start, unit) - stops_next * along(more_at_stop, unit)
+            )
+            program.constrain("capacity", used - self.committed <= 0, along(bounded, unit))
+            if (needed := bounded & brief & (at_stop > 0)).any():
+                lost = start * along((at_start - at_stop).clip(min=0), unit) + stops_next * along(
+                    at_stop, unit
+                )
+                program.constrain(
+                    "capacity_before_stop", used + lost - full <= 0, along(needed, unit)
+                )
+        self._derated = None
+        if holds_up and (needed := register.has_outages[self._span]).any():
+            self._derated = program.constrain(
+                "derating", reserve.plus(output, UP, SPINNING) <= 0, along(needed, unit)
+            )
+        if reserve.has(DOWN):
+            program.constrain(
+                "footroom", reserve.plus(on * along(limits.min_mw, unit) - output, DOWN) <= 0
+            )
+
+    def load(self, window: Window) -> None:
+        if self._derated:
+            self._derated.rhs[:] = np.maximum(window.available_mw[:, self._span], 0.0)
