@@ -10,7 +10,7 @@ import mesa
 from spotlab.agents.choice import check_strategies, make_strategies, with_files_in
 from spotlab.agents.observation import Strategy
 from spotlab.agents.participants import Positions, RenewableAgent, roster
-from spotlab.agents.world import World, overstated_mw
+from spotlab.agents.world import Morning, World
 from spotlab.market.audit import Auditor, Finding
 from spotlab.market.bids import Bid
 from spotlab.market.ledger import MarketDay
@@ -60,17 +60,17 @@ class Simulation(mesa.Model):
             raise InputError(f"All {self.day} days have run. Give the scenario more days.")
 
         morning = world.morning(self.day, before)
-        bids = {name: bid for agent in agents for name, bid in agent.bids(morning).items()}
+        bids = self._bids(morning)
         day_ahead = last = self._operator.clear(bids, before)
         real_time = None
         if self.scenario.rules.real_time:
             real_time = last = self._operator.dispatch(day_ahead, before, self._outlooks(bids))
-        day, actual = MarketDay(self.day, day_ahead, real_time), world.actual(self.day)
+        day, actual = MarketDay(self.day, day_ahead, real_time), world.actual(morning, bids)
 
         ledger = self._settlement.settle(day)
         earnings = world.earnings(day, before, ledger)
         if self._auditor:
-            self._findings += self._auditor.check(day, ledger, actual.available)
+            self._findings += self._auditor.check(day, ledger, actual)
         self._recorder.record_day(day, morning.forecast, actual, ledger, earnings)
         evening = world.evening(day, ledger, earnings, actual)
         for agent in agents:
@@ -79,10 +79,19 @@ class Simulation(mesa.Model):
         self.day, self._state = self.day + 1, last.state
         self.running = self.day < self.scenario.days
 
+    def bids(self) -> dict[str, Bid]:
+        """What the agents would bid for the coming day. Asking draws on their random streams."""
+        return self._bids(self._world.morning(self.day, self._state))
+
+    def _bids(self, morning: Morning) -> dict[str, Bid]:
+        return {
+            name: bid for a in self.participants.values() for name, bid in a.bids(morning).items()
+        }
+
     def _outlooks(self, bids: Mapping[str, Bid]) -> Look:
         """What the operator learns as each real-time period begins, with any new offers."""
         scenario, stage = self.scenario, self.scenario.rules.real_time
-        look = self._world.looks(self.day, overstated_mw(scenario, bids))
+        look = self._world.looks(self.day, bids)
         farms = [
             a
             for a in self.participants.values()

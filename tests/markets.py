@@ -126,7 +126,7 @@ def with_a_full_day(scenario, seed):
         )
     if rng.random() < 0.4:
         rules["samples"] = {"count": 3, "drawn": 20} | some(clearing="sequential")
-        rules["pricing"] = some(users="uniform")
+        rules |= {"pricing": some(users="uniform"), "security": "none"}
     sellers = [
         unit.name for unit in (*scenario.generators, *scenario.renewables, *scenario.tie_lines)
     ]

@@ -27,6 +27,11 @@ class Forecast:
 
 
 @dataclass(frozen=True, eq=False)
+class Actual(Forecast):
+    load_error: Floats = over("time user", "MW", "what the user takes beyond what it bid for")
+
+
+@dataclass(frozen=True, eq=False)
 class Morning:
     """What is known before bidding."""
 
@@ -68,14 +73,14 @@ class World:
         forecast = self._planned.forecast(first, periods)
         return Morning(day, _shown(self._scenario.times(first, periods)), forecast, state.soc_mwh)
 
-    def looks(self, day: int, overstated_mw: Floats) -> Callable[[int], tuple[Morning, Floats]]:
+    def looks(self, day: int, bids: Mapping[str, Any]) -> Callable[[int], tuple[Morning, Floats]]:
         """For each real-time period: what is known by then, and how load differs from its bids."""
         scenario, stage = self._scenario, self._scenario.rules.real_time
         assert stage
         bid_on = self._planned.forecast(day * scenario.periods, scenario.horizon).base_load
-        bid_on = (bid_on + overstated_mw[np.arange(scenario.horizon) % scenario.periods]).repeat(
-            self._parts, 0
-        )
+        bid_on = (
+            bid_on + self._overstated_mw(bids)[np.arange(scenario.horizon) % scenario.periods]
+        ).repeat(self._parts, 0)
 
         def look(now: int) -> tuple[Morning, Floats]:
             outlook, t = (
@@ -87,9 +92,20 @@ class World:
 
         return look
 
-    def actual(self, day: int) -> Forecast:
+    def actual(self, morning: Morning, bids: Mapping[str, Any]) -> Actual:
         """What happened, in the periods of the meters."""
-        return self._metered.actual(day * self._delivered.periods, self._delivered.periods)
+        actual = self._metered.actual(
+            morning.day * self._delivered.periods, self._delivered.periods
+        )
+        bid_on = morning.forecast.base_load
+        if self._scenario.rules.real_time:
+            bid_on = (bid_on + self._overstated_mw(bids)).repeat(self._parts, 0)
+        return Actual(**vars(actual), load_error=actual.base_load - bid_on)
+
+    def _overstated_mw(self, bids: Mapping[str, Any]) -> Floats:
+        """`[period, user]`: load that was declared but is not meant to be consumed."""
+        names = [user.name for user in self._scenario.users]
+        return by_name(names, [bids[name].overstated_mw for name in names], self._scenario.periods)
 
     def earnings(self, day: MarketDay, before: State, ledger: Ledger) -> Earnings:
         true_cost = np.zeros(ledger.payment.shape[:2])
@@ -116,7 +132,7 @@ class World:
             seller_price=mean(ledger.seller_price),
             user_price=mean(ledger.user_price),
             real_time_price=mean(day.real_time.schedule.price) if day.real_time else None,
-            actual=Forecast(*map(mean, vars(actual).values())),
+            actual=Forecast(*map(mean, (actual.available, actual.base_load, actual.outside_price))),
             profit=ledger.payment.sum(axis=0).sum(axis=1) - earnings.true_cost.sum(axis=0),
         )
 
@@ -126,12 +142,6 @@ class World:
                 axis=1
             )
         return _shown(values)
-
-
-def overstated_mw(scenario: Scenario, bids: Mapping[str, Any]) -> Floats:
-    """`[period, user]`: load that was declared but is not meant to be consumed."""
-    names = [user.name for user in scenario.users]
-    return by_name(names, [bids[name].overstated_mw for name in names], scenario.periods)
 
 
 class _Series:

@@ -58,8 +58,7 @@ class Auction:
         model.recourse.weigh(False)
         energy = clearing.solve()
         prices = read_prices(model, energy)
-        first = read_schedule(model, energy, prices)
-        both = clearing.balance(first.dispatch, first.demand, first.reserve)
+        both = clearing.balance(read_schedule(model, energy, prices), buys_reserve=True)
         both = replace(both, bound=both.objective - (energy.objective - energy.bound))
         return Cleared(
             model.window.book, read_schedule(model, both, prices), None, read_balancing(model, both)
@@ -72,9 +71,7 @@ class Auction:
         clearing.model.commitment.restrict(schedule.on, schedule.on)
         if clearing.model.export:
             clearing.model.fix_export(schedule.export)
-        solution = clearing.balance(
-            schedule.dispatch, schedule.demand, schedule.reserve, schedule.reserve
-        )
+        solution = clearing.balance(schedule, buys_reserve=False)
         return read_balancing(clearing.model, solution)
 
     def _clearing_for(self, window: Window) -> Clearing:

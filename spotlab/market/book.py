@@ -34,8 +34,12 @@ class Book:
     block_price: Floats = over("time user block", "money/MWh", "most a user will pay for the block")
 
     def offering(self, units: slice, mw: Floats) -> "Book":
-        """With these units' steps cut off at `mw[period, unit]`, or their last stretched to it."""
-        offer_mw = self.offer_mw.copy()
-        offer_mw[:, units] = np.minimum(offer_mw[:, units], mw[..., None])
-        offer_mw[:, units, -1] = mw
+        """With these units' steps cut off at `mw[period, unit]`, or stretched to it.
+
+        Further output is offered at the price of the last MW that was.
+        """
+        offer_mw, edges = self.offer_mw.copy(), self.offer_mw[:, units]
+        offer_mw[:, units] = np.where(
+            edges < edges[..., -1:], np.minimum(edges, mw[..., None]), mw[..., None]
+        )
         return replace(self, offer_mw=offer_mw)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from spotlab.market.formulation.model import MarketModel
-from spotlab.market.outcome import relative_gap
+from spotlab.market.outcome import Schedule, relative_gap
 from spotlab.market.solving.fresh import FreshLinopy
 from spotlab.market.solving.highs import WarmHighs
 from spotlab.market.solving.program import Columns, Search, Solution, SolverError
@@ -51,18 +51,14 @@ class Clearing:
                 return replace(shared, objective=objective, bound=min(bound, objective))
             solution = self._one_way(self._dispatch())
 
-    def balance(
-        self,
-        dispatch_mw: Floats,
-        demand_mw: Floats,
-        least_mw: Floats,
-        most_mw: Floats | None = None,
-    ) -> Solution:
-        """With statuses fixed: the reserve, within these bounds, and deployment for a schedule."""
+    def balance(self, schedule: Schedule, buys_reserve: bool) -> Solution:
+        """With statuses fixed: the deployment for a schedule, and any reserve bought for it."""
         assert self.model.recourse
         self.model.recourse.weigh(True)
-        with self.model.only_balancing(dispatch_mw, demand_mw):
-            self.model.reserve.hold(least_mw, most_mw)
+        with self.model.only_balancing(schedule.dispatch, schedule.demand):
+            self.model.reserve.hold(
+                schedule.reserve, None if buys_reserve else schedule.balancing_reserve
+            )
             return self._dispatch()
 
     def pricing_run(self) -> Solution:
@@ -182,9 +178,12 @@ class Clearing:
             return solution
         model = self.model
         fixed_mw, slack_mw = model.demand.fixed_mw, self._slack_mw(solution)
-        nudge = np.full(len(fixed_mw), -NUDGE_MW)
+        loaded = fixed_mw > NUDGE_MW
+        nudge = np.where(loaded.any(axis=1), -NUDGE_MW, NUDGE_MW)
         while True:
-            model.fix_load(fixed_mw + nudge[:, None] / fixed_mw.shape[1])
+            model.fix_load(
+                fixed_mw + nudge[:, None] * (loaded | (nudge[:, None] > 0)) / fixed_mw.shape[1]
+            )
             nudged = self._solver.solve_lp()
             stuck = (
                 (self._slack_mw(nudged) > 1e-3 * NUDGE_MW) & (slack_mw < NUDGE_MW) & (nudge != 0)

@@ -108,7 +108,7 @@ class Intake:
         )
 
     def _reserve(self, offers: list[Offer], deployment: Floats) -> Floats:
-        """Capacity prices `[period, generator, direction]`. Offered deployment prices are put in."""
+        """Capacity prices `[period, generator, direction]`. It also fills in `deployment`."""
         periods = len(deployment)
         capacity = np.zeros((periods, len(offers), 2))
         for g, offer in enumerate(offers):

@@ -53,6 +53,7 @@ class Schedule(Prices):
     export: Floats = over("time tie_line", "MW", "curtailed power sold to other provinces")
 
     reserve: Floats = over("time generator product", "MW", "reserve held; up is beside spinning")
+    balancing_reserve: Floats = over("time generator direction", "MW", "held for the samples")
     reserve_required: Floats = over("time product", "MW", "reserve required; up includes spinning")
 
     shortage: Floats = over("time user", "MW", "load shed")

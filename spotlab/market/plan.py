@@ -37,7 +37,9 @@ class Plan:
 
     def trip(self, t: int, out: Bools) -> None:
         """A unit that is out when it should run stays off until it is committed again."""
-        self.on[t:, out & self.on[t]] = False
+        tripped = np.logical_or.accumulate(out & self.on[t : t + len(out)])
+        self.on[t : t + len(out)] &= ~tripped
+        self.on[t + len(out) :] &= ~tripped[-1]
 
     def onward(self, t: int) -> Onward:
         """For a window that ends just before period `t`."""

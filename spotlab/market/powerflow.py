@@ -1,7 +1,5 @@
 """DC power flow: exact flows for any injections, and shift factors for a few limits."""
 
-import copy
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
@@ -76,12 +74,6 @@ class PowerFlow:
         own = np.arange(len(self.outages)), self.outages
         self._outage_factors = moved / (1 - moved[own])[:, None]
         self._outage_factors[own] = -1
-
-    def intact(self) -> "PowerFlow":
-        """The same grid without N-1 limits."""
-        grid = copy.copy(self)
-        grid.outages = self.outages[:0]
-        return grid
 
     def flows(self, injection_mw: Floats) -> Floats:
         """`[period, limit]` from `[period, bus]`."""

@@ -5,6 +5,7 @@ import numpy as np
 from spotlab.market.balancing import Balancing
 from spotlab.market.formulation.model import MarketModel
 from spotlab.market.formulation.recourse import Recourse
+from spotlab.market.formulation.reserve import BALANCING_UP
 from spotlab.market.outcome import Prices, Schedule
 from spotlab.market.powerflow import PowerFlow
 from spotlab.market.solving.program import Solution
@@ -65,7 +66,7 @@ def read_schedule(model: MarketModel, solution: Solution, prices: Prices) -> Sch
         on * book.no_load_cost * register.hours
         + (starts * book.start_cost).sum(axis=2)
         + solution.value(model.commitment.stop) * book.stop_cost
-        + (reserve * book.reserve_offer[..., [0, 1, 0]]).sum(axis=2) * register.hours
+        + (reserve * book.reserve_offer[..., [0, 1, 0, 0, 1]]).sum(axis=2) * register.hours
     )
     soc = solution.value(storage.soc) if storage else np.zeros((len(on), 0))
     soc_shortage, ramp_excess = np.zeros_like(soc), np.zeros_like(output)
@@ -84,7 +85,8 @@ def read_schedule(model: MarketModel, solution: Solution, prices: Prices) -> Sch
         soc=soc,
         curtailment=_slack((model.offers.top_mw - dispatch)[:, register.renewable_span]),
         export=_slack(model.export.delivered_mw(solution)) if model.export else window.export_mw,
-        reserve=reserve,
+        reserve=reserve[..., :BALANCING_UP],
+        balancing_reserve=reserve[..., BALANCING_UP:],
         reserve_required=window.reserve_mw,
         shortage=_slack(solution.value(model.demand.shortage)),
         surplus=_slack(model.network.surplus_mw(solution)),

@@ -55,7 +55,7 @@ class RealTimeMarket:
         register, now = self._register, plan.first + t
         span, ties = slice(t, t + register.periods), register.tie_span
         available_mw = register.available_mw(now, register.periods)
-        plan.trip(t, ~register.may_run(now, available_mw)[0])
+        plan.trip(t, ~register.may_run(now, available_mw))
         last = available_mw[-1, register.generator_span]
         np.minimum(last, plan.ceiling_mw[span.stop - 1], out=last)
 

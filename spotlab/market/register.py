@@ -55,6 +55,14 @@ class Generators:
         self.committable = np.array(
             [not (all_given or g.must_run or g.status_profile) for g in units], bool
         )
+        # Being on takes nothing from these units, unless they ask to be paid for it.
+        self.unhindered = (
+            (self.min_mw == 0)
+            & (self.min_up == 1)
+            & (self.min_down == 1)
+            & np.isinf(self.max_starts)
+        )
+        self.unhindered &= (self.start_mw <= up) & (self.stop_mw <= down)
         # Where each unit's steps usually end. They only tighten the model: offers may differ.
         self.usual_edges = [tuple(step.to_mw for step in g.cost_curve) for g in units]
 
@@ -153,7 +161,8 @@ class Register:
         ).reshape(-1, 4)
         self._left_mw = _floats(outage.available_mw for outage in outages)
         self.has_outages = np.isin(np.arange(len(unit)), self._outages[:, 0])
-        self._schedule = scenario.forecast([(1.0, g.status_profile) for g in scenario.generators])
+        schedules = [None if self.follows_a_plan else g.status_profile for g in scenario.generators]
+        self._schedule = scenario.forecast([(1.0, profile) for profile in schedules])
         self._reserve_mw = scenario.forecast(
             [(need.mw, need.profile) for need in self.rules.reserve.requirements]
         )

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
-from spotlab.agents.world import Forecast
+from spotlab.agents.world import Actual, Forecast
 from spotlab.market.arrays import fields_of, widened
 from spotlab.market.balancing import Balancing
 from spotlab.market.book import Book
@@ -18,7 +18,6 @@ from spotlab.results.file import FORMAT_VERSION, packed
 from spotlab.scenarios.errors import InputError
 from spotlab.scenarios.rules import RESERVE_PRODUCTS
 from spotlab.scenarios.scenario import Scenario
-from spotlab.scenarios.series import Floats
 from spotlab.version import __version__
 
 R = TypeVar("R")
@@ -119,7 +118,7 @@ def replayed(kind: type[R], data: xr.Dataset, day: int, days: int) -> R:
     return kind(**values)
 
 
-def replayed_days(tree: xr.DataTree) -> Iterator[tuple[MarketDay, Ledger, Floats]]:
+def replayed_days(tree: xr.DataTree) -> Iterator[tuple[MarketDay, Ledger, Any]]:
     """What the auditor was given, day by day."""
     groups = {node.path.lstrip("/"): node.to_dataset() for node in tree.subtree}
     days = groups["day_ahead"].sizes["day"]
@@ -138,8 +137,8 @@ def replayed_days(tree: xr.DataTree) -> Iterator[tuple[MarketDay, Ledger, Floats
             for name in STAGES
             if name in groups
         }
-        actual = record(Forecast, "real_time" if "real_time" in stages else "day_ahead")
-        yield MarketDay(day, **stages), record(Ledger, "settlement"), actual.available
+        actual = record(Actual, "real_time") if "real_time" in stages else None
+        yield MarketDay(day, **stages), record(Ledger, "settlement"), actual
 
 
 def _labels(scenario: Scenario, days: int, strategies: Mapping[str, str]) -> dict[str, Any]:

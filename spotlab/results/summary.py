@@ -10,6 +10,7 @@ from spotlab.market.outcome import relative_gap
 from spotlab.results import tables
 from spotlab.scenarios.grid import splitting_lines
 from spotlab.scenarios.scenario import Scenario
+from spotlab.scenarios.uncertainty.outages import all_outages
 
 
 @dataclass(frozen=True)
@@ -110,6 +111,8 @@ def _warnings(tree: xr.DataTree, scenario: Scenario, gap: float) -> Iterator[str
             f"{kind.capitalize()} in {_count(rows['time'].nunique(), periods)}: at most "
             f"{worst.amount:,.4g} {worst.units}, for {worst.place} at {worst.time:%Y-%m-%d %H:%M}."
         )
+    if not scenario.rules.real_time and any(outage.forced for outage in all_outages(scenario)):
+        yield "Without real time, a forced outage counts only from the day after it begins."
     if scenario.rules.samples:
         samples = tree["day_ahead/samples"].to_dataset()
         for kind, mw in (
@@ -118,7 +121,7 @@ def _warnings(tree: xr.DataTree, scenario: Scenario, gap: float) -> Iterator[str
             ("Overload", samples["overload"]),
         ):
             if (mwh := float(tables.expected(samples, mw).sum()) * scenario.period_hours) > 1e-3:
-                yield f"{kind} in some samples: {mwh:,.4g} MWh expected, and at most {float(mw.max()):,.4g} MW."
+                yield f"{kind} in samples: {mwh:,.4g} MWh expected, {mw.max():,.4g} MW at most."
     if scenario.rules.security == "n-1" and (radial := splitting_lines(scenario.lines)):
         names = ", ".join(scenario.lines[i].name for i in radial)
         yield f"N-1 security skips the lines whose loss splits the grid: {names}."

@@ -72,7 +72,11 @@ class Deliveries:
         # Repeating series repeat from the run's start. Others were checked to cover the term.
         origin = scenario.start if scenario.repeat_series else days[0].date()
         profiles = Profiles(
-            scenario.forecasts, datetime.combine(origin, time()), scenario.period_minutes, assets
+            scenario.forecasts,
+            datetime.combine(origin, time()),
+            scenario.period_minutes,
+            assets,
+            scenario.repeat_series,
         )
         first = (days[0].date() - origin).days * self._per_day
         return profiles.window(first, len(days) * self._per_day).sum(axis=1)

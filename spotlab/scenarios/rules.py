@@ -147,7 +147,11 @@ class Rules(Record):
         if self.samples and (self.pricing.penalties or self.pricing.commitment == "relaxed"):
             raise mistake(
                 "pricing",
-                "a pricing run would part energy from balancing prices. Remove it, or rules.samples.",
+                "a pricing run gives no balancing prices. Remove it, or rules.samples.",
+            )
+        if self.samples and self.security == "n-1":
+            raise mistake(
+                "security", "N-1 limits are not kept in samples. Remove this, or rules.samples."
             )
         caps = [self.offer_cap, *self.offer_caps.values()]
         for key, floor, above in (

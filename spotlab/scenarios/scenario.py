@@ -159,7 +159,9 @@ class Scenario(Settings):
 
     def forecast(self, assets: Sequence[tuple[float, str | None]]) -> Profiles:
         """Day-ahead values for assets, each given as its scale and its profile's name."""
-        return Profiles(self.forecasts, self.start_time, self.period_minutes, assets)
+        return Profiles(
+            self.forecasts, self.start_time, self.period_minutes, assets, self.repeat_series
+        )
 
     def with_settings(self, settings: Mapping[str, Any]) -> "Scenario":
         """A copy with keys of scenario.toml changed, as in `{"rules.price_cap": 800}`."""

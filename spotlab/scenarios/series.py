@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -124,7 +124,9 @@ class Profiles:
         start: datetime,
         minutes: int,
         assets: Sequence[tuple[float, str | None]],
+        repeat: bool,
     ) -> None:
+        self._mode: Literal["wrap", "clip"] = "wrap" if repeat else "clip"
         names = series.names if series else ()
         values = series.resampled(start, minutes) if series else np.empty((1, 0))
         self._table = np.column_stack([values, np.ones(len(values))])
@@ -133,6 +135,6 @@ class Profiles:
         self._scales = np.array([scale for scale, _ in assets], float)
 
     def window(self, first: int, periods: int) -> Floats:
-        """`[period, asset]`. Past their end, the series begin again."""
-        rows = self._table.take(np.arange(first, first + periods), axis=0, mode="wrap")
+        """`[period, asset]`. Past their end, series begin again or keep their last values."""
+        rows = self._table.take(np.arange(first, first + periods), axis=0, mode=self._mode)
         return rows[:, self._columns] * self._scales

@@ -38,6 +38,4 @@ def _as_planned(unit: Generator, hours: float) -> Generator:
             (unit.stop_mw, unit.ramp_down_mw_per_h),
         )
     )
-    return unit.model_copy(
-        update={"start_mw": start_mw, "stop_mw": stop_mw, "status_profile": None}
-    )
+    return unit.model_copy(update={"start_mw": start_mw, "stop_mw": stop_mw})

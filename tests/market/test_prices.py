@@ -181,3 +181,11 @@ def test_a_demand_bid_can_set_the_price():
         (100, 25)
     )
     assert result.summary.unserved_mwh == 0
+
+
+def test_an_empty_bus_cannot_absorb_power_to_relieve_a_line():
+    lines = [line("b", "c", reactance=0.3), line("b", "a"), line("c", "a", 10)]
+    units = [unit("g", 500, 20, "b"), unit("idle", 50, 9000, "c", min_mw=40, initial_on=False)]
+    result = simulate(market(100, units, buses=buses("abc"), lines=lines))
+    assert values(result.day_ahead, "dispatch") == approx([50, 0])
+    assert set(result.slacks()["kind"]) == {"load shed"}

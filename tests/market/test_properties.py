@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import spotlab
-from spotlab import DemandBid, Observation, Operator, Simulation
+from spotlab import DemandBid, Operator, Simulation
 from tests.market.brute_force import least_cost
 from tests.markets import market, random_market, random_unit, with_a_full_day
 
@@ -24,26 +24,12 @@ def test_commitment_matches_brute_force(seed):
     assert found == pytest.approx(least_cost(units, load), rel=1e-7, abs=1e-4)
 
 
-class Recording:
-    def __init__(self, strategy):
-        self.strategy, self.bids = strategy, {}
-
-    def bid(self, seen: Observation):
-        bid = self.strategy.bid(seen)
-        self.bids = bid if isinstance(bid, dict) else {seen.asset.name: bid}
-        return bid
-
-
 @settings(max_examples=8)
 @given(seeds)
 def test_a_price_lies_between_the_costs_of_less_and_more_load(seed):
     scenario = random_market(seed, commitment="given", reserve={}, penalties={"surplus": 500})
     scenario = scenario.replace(storage=(), strategies={})  # a store's direction is an integer
-    model = Simulation(scenario)
-    for agent in model.participants.values():
-        agent.strategy = Recording(agent.strategy)
-    model.step()
-    bids = {name: bid for a in model.participants.values() for name, bid in a.strategy.bids.items()}
+    bids = Simulation(scenario).bids()
     operator, step_mw = Operator(scenario), 0.01
     base = operator.clear(bids).schedule
     for at, user in enumerate(scenario.users):

@@ -165,3 +165,90 @@ def test_real_time_keeps_the_export_that_was_sold_and_may_add_to_it():
 def test_real_time_periods_must_divide_the_day_ahead_ones():
     with pytest.raises(spotlab.InputError, match=r"real_time\.minutes"):
         market([1], [BACKUP], rules={"real_time": {"minutes": 25}})
+
+
+def test_a_unit_that_costs_nothing_to_keep_on_is_there_for_real_time():
+    result = simulate(
+        market(
+            [90],
+            [unit("g", 100, 20), unit("spare", 200, 50)],
+            actuals={"load": [110]},
+            rules=HOURLY,
+        )
+    )
+    assert values(result.real_time, "price") == approx(50)
+
+
+def test_the_look_ahead_invents_nothing_past_the_end_of_the_series():
+    g = unit("g", 300, 20, ramp_up_mw_per_h=40, ramp_down_mw_per_h=40)
+    assert simulate(market([20, 60, 100, 140], [g, BACKUP], rules=HOURLY)).summary.cost == approx(
+        6400
+    )
+
+
+def test_real_time_does_not_count_on_a_start_that_is_known_to_fail():
+    units = [
+        unit("slow", 200, 100, ramp_up_mw_per_h=25, initial_mw=0),
+        unit("g", 50, 10, min_mw=50, status_profile="on"),
+        unit("cheap", 50, 5),
+    ]
+    more = {
+        "profiles": {"on": [0, 0, 0, 1, 1]},
+        "outages": [outage("g", 1, 9).replace(forced=True)],
+    }
+    assert (
+        simulate(market([50, 50, 50, 100, 100], units, rules=HOURLY, **more)).summary.unserved_mwh
+        == 0
+    )
+
+
+def test_a_scheduled_stop_that_was_seen_too_late_is_reported():
+    g = unit("g", 100, 20, min_mw=10, ramp_down_mw_per_h=20, status_profile="on", initial_mw=100)
+    result = simulate(
+        market([100] * 3, [g, BACKUP], profiles={"on": [1, 0, 0]}, rules={"real_time": True})
+    )
+    assert set(result.slacks()["kind"]) == {"ramp exceeded to meet an outage"}
+
+
+def test_wind_above_its_forecast_keeps_the_price_of_its_last_mw():
+    farm = Renewable(name="wind", bus="a", capacity_mw=90, profile="wind")
+    scenario = market(
+        [60],
+        [BACKUP],
+        renewables=[farm],
+        profiles={"wind": [0.1]},
+        actuals={"wind": [0.3]},
+        rules=HOURLY,
+    )
+    result = simulate(scenario.with_settings({"strategies.renewable.prices": [0, 150, 200]}))
+    assert values(result.real_time, "dispatch", unit="wind") == approx(27)
+
+
+def test_a_unit_that_trips_is_not_made_whole():
+    trip = outage("g", 1, 4).replace(forced=True)
+    result = simulate(
+        market(
+            [100] * 2,
+            [unit("g", 100, 20), BACKUP],
+            outages=[trip],
+            rules=HOURLY | {"make_whole": True},
+        )
+    )
+    assert result.statements().loc["g", ["real_time", "make_whole"]].tolist() == approx(
+        [-100 * 100, 0]
+    )
+
+
+@pytest.mark.parametrize(
+    ("variable", "check"),
+    [
+        ("load_error", "load as metered"),
+        ("bids/no_load_cost", "sealed costs"),
+        ("bids/offer_price", "sealed offers"),
+        ("dispatch", "balance"),
+    ],
+)
+def test_the_audit_covers_real_time(variable, check):
+    result = simulate(market([50], [BACKUP], rules=HOURLY))
+    result.tree[f"real_time/{variable}"].values[...] += 1
+    assert any(finding.startswith(f"{check} (real time)") for finding in result.audit())

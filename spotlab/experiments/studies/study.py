@@ -5,10 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+from scipy import stats
 
 from spotlab.results.report import Part, page
 from spotlab.results.result import Result
+from spotlab.scenarios.series import Floats
 from spotlab.scenarios.tables import write_table
 
 CLOSE = 0.1  # relative distance within which a published figure counts as reproduced
@@ -73,3 +76,13 @@ class Study:
         claims = Part("Claims", rule, table=self.comparison.rename(columns=str.capitalize))
         html = page(self.title, self.lead, [], warnings, [claims, *self.parts])
         (folder / "report.html").write_text(html, encoding="utf-8")
+
+
+def interval(values: Floats) -> tuple[float, float]:
+    """The mean, and half the width of its 95% confidence interval."""
+    return float(np.mean(values)), float(stats.sem(values) * stats.t.ppf(0.975, len(values) - 1))
+
+
+def observed(claim: str, holds: bool, measured: str, note: str = "") -> Claim:
+    """A claim that the paper makes in words, or in a figure."""
+    return Claim(claim, "yes", measured, "reproduced" if holds else "not reproduced", note)

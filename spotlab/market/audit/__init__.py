@@ -8,12 +8,11 @@ import numpy as np
 
 from spotlab.market.audit.findings import Finding, Findings
 from spotlab.market.audit.grid import GridAudit
-from spotlab.market.audit.memory import Memory
+from spotlab.market.audit.memory import Memory, Truth
 from spotlab.market.audit.money import MoneyAudit
 from spotlab.market.audit.stage import StageAudit
 from spotlab.market.ledger import Ledger, MarketDay
 from spotlab.scenarios.scenario import Scenario
-from spotlab.scenarios.series import Floats
 from spotlab.scenarios.stages import as_delivered, in_real_time
 
 __all__ = ["Auditor", "Finding"]
@@ -24,18 +23,21 @@ class Auditor:
 
     def __init__(self, scenario: Scenario) -> None:
         self._delivered, grid = as_delivered(scenario), GridAudit(scenario)
-        self._stages = {"day_ahead": StageAudit(scenario, grid, "day_ahead")}
+        horizon_h = scenario.horizon * scenario.period_hours
+        self._stages = {"day_ahead": StageAudit(scenario, grid, "day_ahead", horizon_h)}
         if scenario.rules.real_time:
-            self._stages["real_time"] = StageAudit(in_real_time(scenario), grid, "real_time")
+            self._stages["real_time"] = StageAudit(
+                in_real_time(scenario), grid, "real_time", horizon_h
+            )
         self.memory, self.money = Memory.initial(scenario), MoneyAudit(scenario)
 
-    def check(self, day: MarketDay, ledger: Ledger, able_mw: Floats) -> list[Finding]:
-        """The worst case of each check that fails. `able_mw` is what units could really give."""
+    def check(self, day: MarketDay, ledger: Ledger, truth: Truth) -> list[Finding]:
+        """The worst case of each check that fails."""
         findings, earlier = [], None
         with np.errstate(invalid="ignore"):  # NaN in a result is a finding, not a warning
             for name, cleared in day.stages.items():
                 found, after = self._stages[name].check(
-                    day.day, cleared, earlier, self.memory, able_mw
+                    day.day, cleared, earlier, self.memory, truth
                 )
                 findings += found
                 earlier = cleared

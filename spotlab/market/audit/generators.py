@@ -60,12 +60,17 @@ class GeneratorAudit:
         units, on = self._units, schedule.on
         output, ahead = schedule.dispatch[:, : len(units)], ahead_mw[:, : len(units)]
         up, down, spinning = np.moveaxis(schedule.reserve, 2, 0)
+        up, down = (
+            up + schedule.balancing_reserve[..., 0],
+            down + schedule.balancing_reserve[..., 1],
+        )
         was_on, was_mw = np.vstack([before.on, on[:-1]]), np.vstack([before.output_mw, output[:-1]])
         starts, stops = on & ~was_on, was_on & ~on
 
         barred = (ahead < self._max) & ((ahead == 0) | (ahead < self._min))
-        barred |= self._status.window(found.first, len(ahead)) == 0
-        troubled = (barred | (ahead < self._max)).any(axis=0)
+        scheduled_off = self._status.window(found.first, len(ahead)) == 0
+        troubled = (barred | scheduled_off | (ahead < self._max)).any(axis=0)
+        barred |= scheduled_off & (planned_on is None)
         barred, available = barred[: len(on)], ahead[: len(on)]
         if planned_on is not None and self._given.all():
             barred = ~planned_on | np.logical_or.accumulate(barred & planned_on)
@@ -84,7 +89,10 @@ class GeneratorAudit:
         floor = self._min * on
         found.at_most("upper limit", output + up + spinning - ceiling, units)
         found.at_most("lower limit", floor + down - output, units)
-        reach = np.maximum(spinning - self._spinning, -schedule.reserve.min(axis=2))
+        reach = np.maximum(
+            spinning - self._spinning,
+            -np.dstack([schedule.reserve, schedule.balancing_reserve]).min(axis=2),
+        )
         found.at_most("reserve within reach", reach, units)
 
         known = ~np.isnan(was_mw)

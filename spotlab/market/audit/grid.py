@@ -34,6 +34,13 @@ class GridAudit:
             at(buses_of(scenario, scenario.users)),
         )
         self._net = sparse.hstack([units, -users, -self._leaving], format="csr")
+        self._sources = sparse.hstack([units, users], format="csr")
+        self._pumps_mw = units @ np.array(
+            [
+                [max(getattr(u, "max_mw", 0), 0) * (getattr(u, "min_mw", 0) < 0)]
+                for u in scenario.units
+            ]
+        )
         self._mw_per_rad = BASE_MVA / column(lines, "reactance")[:, None]
         self._shift = np.radians(column(lines, "phase_shift_deg"))[:, None]
         self._stiffness = np.maximum(abs(self._leaving) @ np.abs(self._mw_per_rad), 1e-9)
@@ -58,11 +65,17 @@ class GridAudit:
         secured = scenario.rules.security == "n-1" and bool(lines)
         self._security = SecurityAudit(scenario, self._leaving, self._others) if secured else None
 
-    def check(self, found: Findings, schedule: Schedule, secured: bool = True) -> None:
+    def check(self, found: Findings, schedule: Schedule) -> None:
         scenario, flow = self._scenario, schedule.flow.T
         net = self._net @ np.vstack([schedule.dispatch.T, schedule.demand.T, flow])
         found.zero("balance", net.T - schedule.surplus, scenario.buses)
-        found.at_most("surplus", -schedule.surplus, scenario.buses)
+        made = (
+            self._sources @ np.hstack([schedule.dispatch, -schedule.demand]).clip(min=0).T
+            + self._pumps_mw
+        )
+        found.at_most(
+            "surplus", np.maximum(-schedule.surplus, schedule.surplus - made.T), scenario.buses
+        )
 
         # The flows on a spanning tree fix every angle, and the angles every other flow.
         angle = np.zeros_like(net)
@@ -86,16 +99,16 @@ class GridAudit:
             "shadow price", np.maximum(shadow - highest, lowest - shadow), self._limits, PRICE
         )
 
-        if self._security and secured:
+        if self._security:
             self._security.check(found, schedule)
-        self.check_pattern(found, schedule, secured)
+        self.check_pattern(found, schedule)
 
-    def check_pattern(self, found: Findings, schedule: Schedule, secured: bool = True) -> None:
+    def check_pattern(self, found: Findings, schedule: Schedule) -> None:
         """No change of one bus's angle may save money: this ties price differences to limits."""
         scenario, shadow, lines = self._scenario, schedule.shadow_price, len(self._from)
         price = (schedule.energy_price + schedule.congestion_price).T
         on_lines = (shadow[:, :lines] + shadow[:, lines:] @ self._weights).T
-        if self._security and secured:
+        if self._security:
             on_lines += self._security.on_lines(schedule).T
         pull = self._leaving @ (self._mw_per_rad * (price[self._from] - price[self._to] + on_lines))
         found.zero("congestion price", (pull / self._stiffness).T, scenario.buses, PRICE)

@@ -1,12 +1,23 @@
-"""What the auditor remembers from one day to the next."""
+"""What the auditor remembers from one day to the next, and what it is told of each."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from spotlab.market.audit.findings import column
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Bools, Floats
+
+
+class Truth(Protocol):
+    """What really happened, in the periods of the meters."""
+
+    @property
+    def available(self) -> Floats: ...
+
+    @property
+    def load_error(self) -> Floats: ...
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from spotlab.scenarios.decomposition import Deliveries
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
 from spotlab.scenarios.stages import as_delivered
+from spotlab.scenarios.uncertainty.outages import all_outages
 
 
 class MoneyAudit:
@@ -28,7 +29,7 @@ class MoneyAudit:
         everyone = scenario.rules.demand_side == "fixed_tariff"
         self._on_tariff = np.array([everyone or user.on_tariff for user in scenario.users])
         self._outside = scenario.forecast([(1.0, tie.price_profile) for tie in scenario.tie_lines])
-        self._deliveries = Deliveries(scenario)
+        self._deliveries, self._outages = Deliveries(scenario), all_outages(scenario)
         self._party = {party.name: i for i, party in enumerate(parties)}
         self.month = np.zeros(
             (2, len(scenario.renewables))
@@ -85,7 +86,7 @@ class MoneyAudit:
         """`[period, party]`, per hour."""
         assert cleared.balancing
         samples, planned = cleared.balancing, self._net_mw(cleared.schedule)
-        return sum(
+        return sum(  # type: ignore[return-value]
             chance
             * (np.hstack([samples.dispatch[:, s], -samples.demand[:, s]]) - planned)
             * samples.price[:, s, self._bus]
@@ -125,7 +126,7 @@ class MoneyAudit:
         load = final.demand.clip(min=0)
         if planned.reserve_price.any():
             rates = np.minimum(planned.reserve_price, column([rules], "price_cap").clip(min=0))
-            earned = self._fine(np.einsum("tgp,tp->tg", planned.reserve, rates)) * hours
+            earned = self._fine(np.einsum("tgp,tp->tg", planned.reserve, rates)) * hours * final.on
             due[:, :count] += earned
             due[:, users] -= np.nan_to_num(load / load.sum(axis=1, keepdims=True)) * earned.sum(
                 axis=1, keepdims=True
@@ -133,7 +134,7 @@ class MoneyAudit:
         if rules.make_whole or any(farm.strike_price is not None for farm in scenario.renewables):
             support = np.concatenate(
                 [
-                    self._make_whole(due, final.cost + day.final.deployment_cost(hours)),
+                    self._make_whole(day.day, due, final.cost + day.final.deployment_cost(hours)),
                     self._differences(day.day, final, prices[-1]),
                 ]
             )
@@ -160,11 +161,19 @@ class MoneyAudit:
         )
         return due
 
-    def _make_whole(self, due: Floats, cost: Floats) -> list[float]:
-        physical = [c.seller for c in self._scenario.contracts if c.kind == "physical"]
+    def _make_whole(self, day: int, due: Floats, cost: Floats) -> list[float]:
+        scenario, periods = self._scenario, self._scenario.periods
+        delivers = self._deliveries.mw(day * periods, periods).sum(axis=0)
+        barred = [
+            c.seller
+            for c, now in zip(scenario.contracts, delivers, strict=True)
+            if now and c.kind == "physical"
+        ]
+        begins, ends = (t.item() for t in scenario.times(day * periods, periods + 1)[[0, -1]])
+        barred += [o.unit for o in self._outages if o.forced and begins < o.start < ends]
         return [
             max(cost[:, i].sum() - due[:, i].sum(), 0)
-            if self._rules.make_whole and not (g.must_run or g.status_profile or g.name in physical)
+            if self._rules.make_whole and not (g.must_run or g.status_profile or g.name in barred)
             else 0.0
             for i, g in enumerate(self._scenario.generators)
         ]

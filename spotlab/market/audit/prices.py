@@ -47,7 +47,7 @@ class PriceAudit:
         self._check_users(found, book, schedule, price[:, self._user_bus])
         if schedule.surplus.any():
             error = (price + penalties.surplus) * (schedule.surplus > MW)
-            found.zero("price of surplus", error, buses, PRICE)
+            found.at_most("price of surplus", error, buses, PRICE)
 
     def check_limits(self, found: Findings, schedule: Schedule) -> None:
         price = schedule.energy_price + schedule.congestion_price
@@ -85,8 +85,8 @@ class PriceAudit:
             free = slice(unsampled.up.shape[1])
             can_rise[:, free] &= unsampled.up
             can_fall[:, free] &= unsampled.down
-            can_rise[:, :generators] &= ~schedule.reserve[..., ::2].any(axis=2)
-            can_fall[:, :generators] &= ~schedule.reserve[..., 1].astype(bool)
+            can_rise[:, :generators] &= schedule.balancing_reserve[..., 0] <= 0
+            can_fall[:, :generators] &= schedule.balancing_reserve[..., 1] <= 0
 
         gain_up, gain_down = price - next_mw, last_mw - price
         if schedule.reserve_price.any():

@@ -36,6 +36,8 @@ class SampleAudit:
         )
         self._up = column(units, "ramp_up_mw_per_h") * scenario.period_hours
         self._down = column(units, "ramp_down_mw_per_h") * scenario.period_hours
+        limits = ("ramp_up_mw_per_h", "ramp_down_mw_per_h", "start_mw", "stop_mw")
+        self._eased = np.isfinite([column(units, name) for name in limits]).any(axis=0)
         self._joint = bool(scenario.rules.samples and scenario.rules.samples.clearing == "joint")
 
     def without_samples(self, schedule: Schedule, samples: Balancing) -> Schedule:
@@ -59,7 +61,7 @@ class SampleAudit:
                 schedule, **{name: getattr(samples, name)[:, s] for name in _ON_THE_GRID}
             )
             with found.within(f"sample {s}"):
-                self._grid.check(found, sample, secured=False)
+                self._grid.check(found, sample)
                 free &= self._check_sample(found, book, schedule, samples, s, before)
         return Freedom(*free)
 
@@ -75,8 +77,8 @@ class SampleAudit:
         scenario, generators, farms = self._scenario, self._generators, self._farms
         output, moved = samples.dispatch[:, s], samples.dispatch[:, s] - schedule.dispatch
         most, least = np.zeros((2, *moved.shape))
-        up, down, spinning = np.moveaxis(schedule.reserve, 2, 0)
-        most[:, generators], least[:, generators] = up + spinning, -down
+        up, down = np.moveaxis(schedule.balancing_reserve, 2, 0)
+        most[:, generators], least[:, generators] = up, -down
         most[:, farms] = samples.available[:, s] - schedule.dispatch[:, farms]
         least[:, farms] = -schedule.dispatch[:, farms]
         found.at_most(
@@ -89,10 +91,10 @@ class SampleAudit:
         step = np.where(
             running, np.diff(output[:, generators], axis=0, prepend=before.output_mw[None]), 0
         )
-        over = np.maximum(step - self._up, -step - self._down)
+        over = np.maximum(step + schedule.reserve[..., 2] - self._up, -step - self._down)
         found.at_most("ramp", over - schedule.ramp_excess, scenario.generators)
         loose = np.ones(moved.shape, bool)
-        switching = schedule.on & (~running | np.isnan(schedule.next_dispatch))
+        switching = schedule.on & (~running | np.isnan(schedule.next_dispatch)) & self._eased
         loose[:, generators] = (over < -MW) & np.roll(over < -MW, -1, 0) & ~switching
         loose[-1, generators] &= scenario.horizon == scenario.periods
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from spotlab.market.audit.findings import PRICE, Finding, Findings
+from spotlab.market.audit.findings import MW, PRICE, Finding, Findings
 from spotlab.market.audit.generators import GeneratorAudit
 from spotlab.market.audit.grid import GridAudit
-from spotlab.market.audit.memory import Memory
+from spotlab.market.audit.memory import Memory, Truth
 from spotlab.market.audit.prices import PriceAudit
 from spotlab.market.audit.samples import SampleAudit
 from spotlab.market.audit.storage import StorageAudit
@@ -16,7 +16,8 @@ from spotlab.scenarios.series import Bools, Floats
 
 
 class StageAudit:
-    def __init__(self, scenario: Scenario, grid: GridAudit, name: str) -> None:
+    def __init__(self, scenario: Scenario, grid: GridAudit, name: str, horizon_h: float) -> None:
+        self._horizon = round(horizon_h / scenario.period_hours)
         self._scenario, self._grid, self._name = scenario, grid, name
         # Periods that were cleared together. Each real-time period is a clearing of its own.
         self._together = 1 if name == "real_time" else scenario.periods
@@ -26,17 +27,17 @@ class StageAudit:
         self._storage = StorageAudit(scenario, self._together)
 
     def check(
-        self, day: int, cleared: Cleared, earlier: Cleared | None, before: Memory, able_mw: Floats
+        self, day: int, cleared: Cleared, earlier: Cleared | None, before: Memory, truth: Truth
     ) -> tuple[list[Finding], Memory]:
         found, book, schedule = (
             Findings(self._scenario, day, self._name),
             cleared.book,
             cleared.as_scheduled,
         )
-        ahead_mw = self._volumes.available_mw(found.first, self._scenario.horizon)
+        ahead_mw = self._volumes.available_mw(found.first, self._horizon)
         available_mw, planned_on, unsampled = ahead_mw[: self._scenario.periods], None, None
         if earlier:
-            planned_on = self._check_sealed(found, cleared, earlier, available_mw, able_mw)
+            planned_on = self._check_sealed(found, cleared, earlier, available_mw, truth)
         floor_mw = self._volumes.check(
             found, book, schedule, available_mw, holds_imports=bool(earlier)
         )
@@ -63,7 +64,7 @@ class StageAudit:
         cleared: Cleared,
         earlier: Cleared,
         available_mw: Floats,
-        able_mw: Floats,
+        truth: Truth,
     ) -> Bools:
         """Returns the statuses that were planned."""
         scenario, book, sealed, plan = self._scenario, cleared.book, earlier.book, earlier.schedule
@@ -73,9 +74,29 @@ class StageAudit:
         changed = np.abs(book.offer_price - sealed.offer_price[period][..., step])
         changed[:, farms] *= not (scenario.rules.real_time and scenario.rules.real_time.rebid)
         found.at_most("sealed offers", changed, units, PRICE)
+        edges = np.abs(book.offer_mw - sealed.offer_mw[period][..., step])
+        edges[:, farms.start : ties.stop] = 0
+        found.at_most("sealed quantities", edges, units)
+        fixed = [
+            np.column_stack([b.no_load_cost, b.start_cost, b.stop_cost]) for b in (book, sealed)
+        ]
+        found.zero("sealed costs", (fixed[0] - fixed[1])[None], units, PRICE)
+        for name in ("charge_bid_mw", "charge_bid_price"):
+            found.zero(
+                "sealed bids", getattr(book, name) - getattr(sealed, name)[period], scenario.storage
+            )
+        cleared_mw = (plan.demand + plan.shortage)[period]
+        wanted_mw = cleared_mw + truth.load_error
+        # An error cannot turn a load into an injection.
+        wrong = np.abs(book.fixed_demand - wanted_mw) * (wanted_mw >= 0) + (
+            book.fixed_demand > MW
+        ) * (wanted_mw < 0)
+        found.at_most("load as metered", wrong, scenario.users)
         imports = (plan.dispatch[:, ties] + plan.export)[period]
         found.zero("imports as bought", book.offer_mw[:, ties, -1] - imports, units[ties])
         found.at_most(
-            "output within weather", (cleared.schedule.dispatch - able_mw)[:, farms], units[farms]
+            "output within weather",
+            (cleared.schedule.dispatch - truth.available)[:, farms],
+            units[farms],
         )
         return plan.on[period]

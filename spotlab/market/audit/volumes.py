@@ -68,9 +68,8 @@ class VolumeAudit:
         cost[:, :count] += schedule.on * book.no_load_cost * hours + stops * book.stop_cost
         cost[:, :count] += (schedule.start * book.start_cost).sum(axis=2)
         up, down, spinning = np.moveaxis(schedule.reserve, 2, 0)
-        cost[:, :count] += (book.reserve_offer * np.stack([up + spinning, down], 2)).sum(
-            axis=2
-        ) * hours
+        held = np.stack([up + spinning, down], 2) + schedule.balancing_reserve
+        cost[:, :count] += (book.reserve_offer * held).sum(axis=2) * hours
         found.zero("cost", cost - schedule.cost, self._units, CENT + 1e-7 * np.abs(cost).max())
 
     def _check_floors(
@@ -86,8 +85,7 @@ class VolumeAudit:
         if holds_imports:
             floor[:, self._ties] = offered[:, self._ties]
         lowest = schedule.dispatch.copy()
-        if self._scenario.rules.samples:
-            lowest[:, : self._farms.start] -= schedule.reserve[..., 1]
+        lowest[:, : self._farms.start] -= schedule.balancing_reserve[..., 1]
         missing = (floor - lowest).clip(min=0) * (floor > 0)
         found.zero("floor on output", missing - schedule.floor_shortage, self._units)
         return floor
@@ -153,10 +151,8 @@ class VolumeAudit:
         # Each requirement's own price: spinning reserve also earns that of up reserve.
         price = schedule.reserve_price - np.outer(schedule.reserve_price[:, 0], [0, 0, 1])
         penalty = self._scenario.rules.penalties.reserve
-        samples = self._scenario.rules.samples
-        topped_up = samples and samples.clearing == "sequential"  # after the price was set
         lowest = np.where(schedule.reserve_shortage > MW, penalty, 0.0)
-        highest = np.where(spare > (np.inf if topped_up else MW), 0.0, penalty)
+        highest = np.where(spare > MW, 0.0, penalty)
         found.at_most(
             "reserve price",
             np.maximum(lowest - price, price - highest),

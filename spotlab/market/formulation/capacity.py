@@ -5,7 +5,7 @@ import numpy as np
 from spotlab.market.formulation.axes import along, earlier
 from spotlab.market.formulation.commitment import Commitment
 from spotlab.market.formulation.offers import Offers
-from spotlab.market.formulation.reserve import DOWN, SPINNING, UP, Reserve
+from spotlab.market.formulation.reserve import DOWNWARD, UPWARD, Reserve
 from spotlab.market.register import Register
 from spotlab.market.solving.program import Program
 from spotlab.market.window import Window
@@ -25,10 +25,10 @@ class Capacity:
         limits, self._span = register.generators, register.generator_span
         on, start, stop = commitment.on.var, commitment.start.var, commitment.stop.var
         unit = on.indexes["unit"]
-        output, holds_up = offers.dispatch.var.sel(unit=unit), reserve.has(UP, SPINNING)
+        output, holds_up = offers.dispatch.var.sel(unit=unit), reserve.has(UPWARD)
         bounded = limits.committable | holds_up
         if bounded.any():
-            used, stops_next = reserve.plus(output, UP, SPINNING), earlier(stop, -1)
+            used, stops_next = reserve.plus(output, UPWARD), earlier(stop, -1)
             at_start, at_stop = limits.max_mw - limits.start_mw, limits.max_mw - limits.stop_mw
             # A unit that can run for a single period meets both limits at once.
             brief = (limits.min_up == 1) | ~limits.committable
@@ -48,11 +48,11 @@ class Capacity:
         self._derated = None
         if holds_up and (needed := register.has_outages[self._span]).any():
             self._derated = program.constrain(
-                "derating", reserve.plus(output, UP, SPINNING) <= 0, along(needed, unit)
+                "derating", reserve.plus(output, UPWARD) <= 0, along(needed, unit)
             )
-        if reserve.has(DOWN):
+        if reserve.has(DOWNWARD):
             program.constrain(
-                "footroom", reserve.plus(on * along(limits.min_mw, unit) - output, DOWN) <= 0
+                "footroom", reserve.plus(on * along(limits.min_mw, unit) - output, DOWNWARD) <= 0
             )
 
     def load(self, window: Window) -> None:

@@ -76,7 +76,14 @@ class Commitment:
             self.may_run = window.may_run & ~(limits.committable & held & ~before.on)
             # An outage ends what is left of a minimum up time.
             held_on = np.logical_and.accumulate(held & before.on & window.may_run)
-            self.must_run = np.where(limits.committable, held_on, window.may_run)
+            # A unit that costs nothing to keep on stays on, for real time to use.
+            free = (
+                limits.unhindered
+                & (book.no_load_cost <= 0)
+                & ~book.start_cost.any(axis=1)
+                & (book.stop_cost == 0)
+            )
+            self.must_run = np.where(limits.committable & ~free, held_on, self.may_run)
             self._transition.rhs[0] = before.on
             self.start.cost[:, limits.committable] = book.start_cost[limits.committable, -1]
             if self.graded.any():

@@ -4,7 +4,7 @@ import numpy as np
 
 from spotlab.market.formulation.axes import along
 from spotlab.market.formulation.offers import Offers
-from spotlab.market.formulation.reserve import DOWN, Reserve
+from spotlab.market.formulation.reserve import BALANCING_DOWN, Reserve
 from spotlab.market.formulation.slacks import Slacks
 from spotlab.market.register import Register
 from spotlab.market.solving.program import Program, Solution
@@ -19,10 +19,8 @@ class Floors:
         dispatch, floored = offers.dispatch.var, along(register.has_floor, offers.unit)
         coords = [dispatch.indexes["time"], offers.unit]
         self._short = slacks.add("floor_shortage", coords, "floor", register.hours, floored)
-        if register.rules.samples and reserve.has(
-            DOWN
-        ):  # down reserve would be deployed through it
-            held = reserve.plus(0 * dispatch.isel(unit=register.generator_span), DOWN)
+        if register.rules.samples:  # down reserve would be deployed through it
+            held = reserve.held[BALANCING_DOWN].var
             dispatch -= held.reindex(unit=offers.unit).fillna(0)
         self._rows = program.constrain("floor", dispatch + self._short.var >= 0, floored)
         # Below any dispatch, for the periods without a floor.

@@ -52,20 +52,24 @@ class Network:
         self._scope, self._dispatch, self.demand = scope, dispatch, demand
         self._slacks, self._scheduled = slacks, scheduled
         # Only these buses can be left with power that has nowhere to go.
-        self._sources = np.unique(
-            np.concatenate(
-                [
-                    register.unit_bus[register.generator_span],
-                    register.user_bus[room.injects],
-                    grid.references,
-                ]
-            )
-        )
-        self.surplus = slacks.add(
-            "surplus", [*scope.axes, axis("source", len(self._sources))], "surplus", scope.hours
-        )
+        generators = register.generator_span
+        self._sources = np.union1d(register.unit_bus[generators], register.user_bus[room.injects])
+        self._sources = self._sources if len(self._sources) else grid.references[:1]
+        source = axis("source", len(self._sources))
+        self.surplus = slacks.add("surplus", [*scope.axes, source], "surplus", scope.hours)
         self._dumped = (
             self.surplus.var + scope.each(scheduled.surplus.var) if scheduled else self.surplus.var
+        )
+        # Else an empty bus could absorb power, to push back against a congested line.
+        here, pumps = register.unit_bus[:, None] == self._sources, register.min_mw < 0
+        here[generators.stop :] = False
+        made = dispatch.var @ along(
+            here * ~pumps[:, None] * 1.0, dispatch.var.indexes["unit"], source
+        )
+        self._limit = program.constrain("surplus_limit", self._dumped - made <= 0)
+        self._pumps_mw, self._user_source = (
+            (register.max_mw.clip(min=0) * pumps) @ here,
+            register.user_bus[:, None] == self._sources,
         )
         in_island = (grid.island == np.arange(len(grid.references))[:, None]).astype(float)
         self._user_island = in_island[:, register.user_bus].T
@@ -124,6 +128,7 @@ class Network:
 
     def fix_load(self, fixed_mw: Floats) -> None:
         self.demand.fix_load(fixed_mw)
+        self._limit.rhs[:] = self._pumps_mw + (-fixed_mw).clip(min=0) @ self._user_source
         self._balance.rhs[:] = fixed_mw @ self._user_island
         for watch in self._watches:
             watch.rows.rhs[:] = fixed_mw @ watch.user_factors

@@ -12,7 +12,7 @@ from spotlab.scenarios.series import Bools, Floats
 
 
 class Ramping:
-    """Rows that could never bind are left out. Spinning reserve takes up ramp, if it is given."""
+    """Rows that could never bind are left out. Spinning reserve takes up ramp."""
 
     def __init__(
         self,
@@ -21,7 +21,7 @@ class Ramping:
         register: Register,
         dispatch: Expression,
         commitment: Commitment,
-        reserve: Reserve | None = None,
+        reserve: Reserve,
     ) -> None:
         self._limits = limits = register.generators
         self._span, self._shape = (
@@ -41,7 +41,7 @@ class Ramping:
         above = dispatch.sel(unit=unit) - on * along(limits.min_mw, unit)
         change = above - earlier(above)
         if rises.any():
-            rise = reserve.plus(change, SPINNING) if reserve else change
+            rise = reserve.plus(change, (SPINNING,), scope)
             room = on * along(up, unit) + start * along(first - up, unit)
             self._up = program.constrain("ramp_up", rise - room <= 0, along(rises, unit))
         if falls.any():

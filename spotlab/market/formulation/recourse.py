@@ -9,7 +9,7 @@ from spotlab.market.formulation.demand import Demand
 from spotlab.market.formulation.network import Network
 from spotlab.market.formulation.offers import Offers
 from spotlab.market.formulation.ramping import Ramping
-from spotlab.market.formulation.reserve import DOWN, SPINNING, UP, Reserve
+from spotlab.market.formulation.reserve import BALANCING_DOWN, BALANCING_UP, Reserve
 from spotlab.market.formulation.slacks import Slacks
 from spotlab.market.register import Register
 from spotlab.market.solving.program import Program
@@ -45,19 +45,18 @@ class Recourse:
             program.constrain("deployment", moved - self.up.var + self.down.var == 0)
             if len(generator := commitment.on.var.indexes["unit"]):
                 up, down = (way.var.sel(unit=generator) for way in (self.up, self.down))
-                none = 0 * commitment.on.var
+                program.constrain("deploy_up", up - scope.each(reserve.held[BALANCING_UP].var) <= 0)
                 program.constrain(
-                    "deploy_up", up - scope.each(reserve.plus(none, UP, SPINNING)) <= 0
+                    "deploy_down", down - scope.each(reserve.held[BALANCING_DOWN].var) <= 0
                 )
-                program.constrain("deploy_down", down - scope.each(reserve.plus(none, DOWN)) <= 0)
-            self.ramping = Ramping(program, scope, register, self.dispatch.var, commitment)
+            self.ramping = Ramping(program, scope, register, self.dispatch.var, commitment, reserve)
             self.demand = Demand(program, scope, register, room, slacks, network.demand)
             self.network = Network(
                 program,
                 scope,
                 register,
                 room,
-                network.grid.intact(),
+                network.grid,
                 self.dispatch,
                 self.demand,
                 slacks,

@@ -1,9 +1,11 @@
 """Reserve that generators hold, and the system's requirements for it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
-from spotlab.market.formulation.axes import Expression, axis
+from spotlab.market.formulation.axes import Expression, Scope, axis
 from spotlab.market.formulation.slacks import Slacks
 from spotlab.market.register import Register
 from spotlab.market.solving.program import Columns, Program, Rows, Solution
@@ -11,7 +13,10 @@ from spotlab.market.window import Window
 from spotlab.scenarios.rules import RESERVE_PRODUCTS
 from spotlab.scenarios.series import Floats
 
-UP, DOWN, SPINNING = range(len(RESERVE_PRODUCTS))
+# What samples deploy is held beside what is required, or they would use that up.
+PRODUCTS = (*RESERVE_PRODUCTS, "balancing_up", "balancing_down")
+UP, DOWN, SPINNING, BALANCING_UP, BALANCING_DOWN = range(len(PRODUCTS))
+UPWARD, DOWNWARD = (UP, SPINNING, BALANCING_UP), (DOWN, BALANCING_DOWN)
 # Which products count toward each requirement.
 _MET_BY = {UP: (UP, SPINNING), DOWN: (DOWN,), SPINNING: (SPINNING,)}
 
@@ -27,13 +32,13 @@ class Reserve:
         self._shape = (len(time), len(limits.min_mw), len(RESERVE_PRODUCTS))
         unit = axis("unit", len(limits.min_mw))
         products = [p for p, need in enumerate(rules.reserve.requirements) if need.applies]
-        self._held = {
-            p: program.variable(f"{RESERVE_PRODUCTS[p]}_reserve", [time, unit])
-            for p in sorted({*products, *((UP, DOWN) if rules.samples else ())})
+        self.held = {
+            p: program.variable(f"{PRODUCTS[p]}_reserve", [time, unit])
+            for p in sorted({*products, *((BALANCING_UP, BALANCING_DOWN) if rules.samples else ())})
         }
-        if SPINNING in self._held:
+        if SPINNING in self.held:
             reach_mw = limits.ramp_up_mw_per_h * rules.reserve.spinning_minutes / 60
-            self._held[SPINNING].upper[:] = reach_mw
+            self.held[SPINNING].upper[:] = reach_mw
 
         self._short: dict[int, Columns] = {}
         self._required: dict[int, Rows] = {}
@@ -42,16 +47,19 @@ class Reserve:
             short = self._short[p] = slacks.add(
                 f"{name}_reserve_shortage", [time], "reserve", self._hours
             )
-            held = [self._held[q].var.sum("unit") for q in _MET_BY[p] if q in self._held]
+            held = [self.held[q].var.sum("unit") for q in _MET_BY[p] if q in self.held]
             self._required[p] = program.constrain(f"{name}_requirement", sum(held, short.var) >= 0)
 
-    def has(self, *products: int) -> bool:
-        return any(product in self._held for product in products)
+    def has(self, products: Sequence[int]) -> bool:
+        return any(product in self.held for product in products)
 
-    def plus(self, expression: Expression, *products: int) -> Expression:
+    def plus(
+        self, expression: Expression, products: Sequence[int], scope: Scope | None = None
+    ) -> Expression:
         """`expression[period, generator]` plus what is held of these products."""
-        for product in self._held.keys() & products:
-            expression = expression + self._held[product].var
+        for product in self.held.keys() & products:
+            held = self.held[product].var
+            expression = expression + (scope.each(held) if scope else held)
         return expression
 
     def plus_shortage(self, expression: Expression) -> Expression:
@@ -63,20 +71,20 @@ class Reserve:
     def load(self, window: Window) -> None:
         for product, rows in self._required.items():
             rows.rhs[:] = window.reserve_mw[:, product]
-        for product, columns in self._held.items():
-            columns.cost[:] = window.book.reserve_offer[..., int(product == DOWN)] * self._hours
+        for product, columns in self.held.items():
+            columns.cost[:] = window.book.reserve_offer[..., int(product in DOWNWARD)] * self._hours
 
-    def hold(self, least_mw: Floats, most_mw: Floats | None = None) -> None:
-        """Bound the awards `[period, generator, product]`."""
-        for product, columns in self._held.items():
-            columns.lower[:] = least_mw[..., product].clip(0, columns.upper)
-            if most_mw is not None:
-                columns.upper[:] = most_mw[..., product].clip(min=0)
+    def hold(self, required_mw: Floats, balancing_mw: Floats | None) -> None:
+        """Fix the awards `[period, generator, product]`, and any given for samples."""
+        mw = required_mw if balancing_mw is None else np.concatenate([required_mw, balancing_mw], 2)
+        for product, columns in self.held.items():
+            if product < mw.shape[2]:
+                columns.lower[:] = columns.upper[:] = mw[..., product].clip(min=0)
 
     def awards(self, solution: Solution) -> Floats:
         """`[period, generator, product]`."""
-        awards = np.zeros(self._shape)
-        for product, columns in self._held.items():
+        awards = np.zeros((*self._shape[:2], len(PRODUCTS)))
+        for product, columns in self.held.items():
             awards[..., product] = solution.value(columns)
         return awards
 

@@ -61,9 +61,11 @@ class Settlement:
         if day.day_ahead.balancing and not day.real_time:
             self._balancing(day.day_ahead.balancing, planned)
         if planned.reserve_price.any():
-            self._reserve(planned)
+            self._reserve(planned, final)
         if self._make_whole:
-            self._make_whole.settle(journal, final.cost + day.final.deployment_cost(journal.hours))
+            self._make_whole.settle(
+                journal, day.day, final.cost + day.final.deployment_cost(journal.hours)
+            )
         if self._contracts:
             self._contracts.settle(journal, day.day, journal.metered(planned.price), sellers, users)
         if self.cfds:
@@ -103,7 +105,7 @@ class Settlement:
         return sellers, users
 
     def _balancing(self, samples: Balancing, planned: Schedule) -> None:
-        """With no real time, each sample's changes are paid at its prices, times its probability."""
+        """With no real time, each sample's changes are paid at its prices, by its chance."""
         journal, price = self.journal, samples.price
 
         def expected(name: str, at: Floats) -> Floats:
@@ -118,10 +120,10 @@ class Settlement:
         journal["congestion_rent"][:, journal.grid] += expected("flow", spread).sum(axis=1)
         journal["surplus"][:, journal.grid] -= expected("surplus", price).sum(axis=1)
 
-    def _reserve(self, schedule: Schedule) -> None:
+    def _reserve(self, schedule: Schedule, final: Schedule) -> None:
         cap = np.inf if self._rules.price_cap is None else max(self._rules.price_cap, 0)
         per_hour = (schedule.reserve * np.minimum(schedule.reserve_price, cap)[:, None]).sum(axis=2)
-        earned = self.journal.metered(per_hour) * self.journal.hours
+        earned = self.journal.metered(per_hour) * self.journal.hours * final.on
         self.journal.to_units("reserve", earned, self._scenario.span("generators"))
         self.journal.from_users("reserve", earned.sum(axis=1))
 

@@ -14,13 +14,16 @@ def all_outages(scenario: Scenario) -> list[Outage]:
     run_h = scenario.days * scenario.periods * scenario.period_hours
     for unit in scenario.generators:
         if rate := unit.forced_outage_rate:
-            rng, hour = random_stream(scenario.seed, f"outages {unit.name}"), 0.0
+            rng = random_stream(scenario.seed, f"outages {unit.name}")
             in_service_h = unit.repair_h * (1 - rate) / rate
-            while (hour := hour - in_service_h * math.log1p(-rng.random())) < run_h:
-                begins, hour = start + timedelta(hours=hour), hour + unit.repair_h
-                outages.append(
-                    Outage(
-                        unit=unit.name, start=begins, end=start + timedelta(hours=hour), forced=True
-                    )
-                )
+            # The run begins in an outage as often as any other moment lies in one.
+            hour = (
+                -unit.repair_h * rng.random()
+                if rng.random() < rate
+                else -in_service_h * math.log1p(-rng.random())
+            )
+            while hour < run_h:
+                begins, ends = (start + timedelta(hours=h) for h in (hour, hour + unit.repair_h))
+                outages.append(Outage(unit=unit.name, start=begins, end=ends, forced=True))
+                hour += unit.repair_h - in_service_h * math.log1p(-rng.random())
     return outages

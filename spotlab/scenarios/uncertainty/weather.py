@@ -36,13 +36,17 @@ class Weather:
         self._tick = math.gcd(scenario.forecasts.minutes if scenario.forecasts else 15, 15)
         if self._drawn:
             drawn = [(1.0, names[j]) for j in self._drawn]
-            self._by_tick = Profiles(scenario.forecasts, scenario.start_time, self._tick, drawn)
+            self._by_tick = Profiles(
+                scenario.forecasts, scenario.start_time, self._tick, drawn, scenario.repeat_series
+            )
         self._days: dict[int, Floats] = {}
 
     def _given(self, series: Series | None) -> tuple[list[int], Profiles]:
         columns = [j for j, name in enumerate(self._names) if series and name in series.names]
         assets = [(1.0, self._names[j]) for j in columns]
-        return columns, Profiles(series, self._scenario.start_time, self._minutes, assets)
+        return columns, Profiles(
+            series, self._scenario.start_time, self._minutes, assets, self._scenario.repeat_series
+        )
 
     def forecast(self, first: int, periods: int) -> Floats:
         return self._forecast.window(first, periods)[:, self._columns] * self._scales
@@ -100,6 +104,7 @@ class Weather:
     def _noise(self, source: str, day: int, hours: float) -> Floats:
         """A day of standard normal noise that continues the day before: an AR(1) process."""
         ticks, seed = DAY_MINUTES // self._tick, self._scenario.seed
+        day += self._scenario.start.toordinal()
         days = range(day - math.ceil(_MEMORY * hours / 24), day + 1)
         shocks = np.concatenate(
             [random_stream(seed, f"{source} {d}").standard_normal(ticks) for d in days]

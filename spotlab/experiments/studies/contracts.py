@@ -1,0 +1,210 @@
+"""Zhou et al. (2019): physical contracts, and energy and reserve cleared over wind samples."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from spotlab.experiments.studies.study import Claim, Study, interval, observed, predicted
+from spotlab.market.operator import Operator
+from spotlab.results.plots import figure
+from spotlab.results.report import Part
+from spotlab.results.result import Result
+from spotlab.scenarios.rules import Sampling
+from spotlab.scenarios.scenario import Scenario
+from spotlab.scenarios.series import Floats
+from spotlab.scenarios.uncertainty.sampler import Sampler
+from spotlab.scenarios.uncertainty.streams import random_stream
+from spotlab.simulation import Simulation, load, simulate
+
+COSTS = {"high": 44_762, "sequential": 47_382}  # Table 4
+DISPATCH = {  # Table 3, by period and unit
+    "high": [[600, 180, 127.9, 92.1], [587.7, 210, 83.2, 94.2], [600, 177.4, 75, 92.6]],
+    "low": [[600, 177.1, 128.3, 94.6], [587.7, 210, 83.2, 94.2], [600, 190.6, 60, 89.4]],
+    "none": [[600, 177.1, 128.3, 94.6], [587.7, 210, 83.2, 94.2], [600, 194.6, 49.87, 95.6]],
+}
+PRICES = [[10, 15, 28.43, 30, 16.27], [10, 16.98, 26.38, 30, 39.94], [15, 15, 25, 15.67, 15]]
+REVENUES = [21_437, 9_590, 8_858, 5_648]  # Table 5
+WIND_MW, ERRORS = (100, 200, 300), (0.05, 0.1, 0.15)
+FRESH = 200  # samples that no schedule was made for
+SEQUENTIAL = {"rules.samples.clearing": "sequential"}
+
+
+def run() -> Study:
+    high = load("contracts5")
+    low = [c.replace(profile=f"low_{i}") for i, c in enumerate(high.contracts, start=1)]
+    small = {
+        "high": simulate(high),
+        "low": simulate(high.replace(contracts=low)),
+        "none": simulate(high.replace(contracts=())),
+        "sequential": simulate(high.with_settings(SEQUENTIAL)),
+    }
+    base = load("contracts118")
+    cases = [(mw, 0.1) for mw in WIND_MW] + [(200, sigma) for sigma in ERRORS if sigma != 0.1]
+    large = {(mw, sigma): simulate(_with_wind(base, mw, sigma)) for mw, sigma in cases}
+    fresh = {"five buses": out_of_sample(high), "IEEE 118": out_of_sample(base)}
+    tables = {
+        "table_3": _beside(
+            {n: np.array(mw) for n, mw in DISPATCH.items()}, small, "dispatch", "unit"
+        ),
+        "table_4": _beside({"high": np.array(PRICES)}, small, "price", "bus"),
+        "table_5": _revenues(small["high"]),
+        "ieee_118": _sensitivity(large),
+        "out_of_sample": _judged(fresh),
+    }
+    reserve = figure("Balancing reserve, up plus down", "MW", "Hour")
+    for (mw, sigma), result in large.items():
+        held = result.day_ahead["balancing_reserve"].sum(["generator", "direction"])
+        reserve.add_scatter(y=held.to_numpy(), name=f"3 × {mw} MW, error {sigma:.0%}")
+    judged = (
+        f"Each schedule and its reserve meet the same {FRESH} new samples. Shed load costs 1,000."
+    )
+    parts = [
+        Part("Dispatch, MW (Table 3)", table=tables["table_3"]),
+        Part("Energy prices, USD/MWh (Table 4)", table=tables["table_4"]),
+        Part("Settlement, USD (Table 5)", table=tables["table_5"]),
+        Part("IEEE 118", figures=[reserve], table=tables["ieee_118"]),
+        Part("On fresh samples", judged, table=tables["out_of_sample"]),
+    ]
+    runs = {f"five_bus_{name}": result for name, result in small.items()}
+    runs |= {
+        f"ieee_118_{mw}_mw_{100 * sigma:.0f}_percent": result
+        for (mw, sigma), result in large.items()
+    }
+    claims = [
+        *_small_claims(small, tables),
+        *_large_claims(tables["ieee_118"]),
+        *_fresh_claims(fresh),
+    ]
+    return Study(
+        "Contracts, wind and reserve", "Zhou et al. (2019), rerun.", claims, parts, tables, runs
+    )
+
+
+def out_of_sample(joint: Scenario, count: int = FRESH) -> dict[str, Floats]:
+    """Each design's total cost in each of the same fresh samples."""
+    assert joint.rules.samples
+    sigma, batch = joint.errors["wind"].sigma, joint.rules.samples.count
+    rule_of_thumb = {way: {"renewable_share": 2 * sigma} for way in ("up", "down")}
+    designs = {
+        "joint": joint,
+        "sequential": joint.with_settings(SEQUENTIAL),
+        "point forecast": joint.with_settings(
+            {"rules.samples": False, "rules.reserve": rule_of_thumb}
+        ),
+    }
+    bids, judge = Simulation(joint).bids(), Operator(joint)
+    sampler = Sampler(joint, Sampling(count=batch, drawn=batch, method="monte_carlo"))
+    rng = random_stream(joint.seed, "fresh samples")
+    batches = [sampler.samples(0, joint.periods, rng) for _ in range(count // batch)]
+    costs = {}
+    for name, design in designs.items():
+        schedule = Operator(design).clear(bids).schedule
+        if not design.rules.samples:  # its required reserve is what it has to deploy
+            schedule = replace(
+                schedule, balancing_reserve=schedule.reserve[..., :2], reserve=0 * schedule.reserve
+            )
+        outcomes = [judge.replay(bids, schedule, samples) for samples in batches]
+        costs[name] = schedule.cost.sum() + np.concatenate(
+            [(o.cost + o.penalty).sum(axis=0) for o in outcomes]
+        )
+    return costs
+
+
+def _with_wind(base: Scenario, mw: float, sigma: float) -> Scenario:
+    farms = [farm.replace(capacity_mw=mw) for farm in base.renewables]
+    return base.replace(renewables=farms).with_settings({"errors.wind.sigma": sigma})
+
+
+def _beside(
+    published: Mapping[str, Floats], runs: Mapping[str, Result], variable: str, axis: str
+) -> pd.DataFrame:
+    rows = [
+        (share, t + 1, name, printed[t, i], round(runs[share].day_ahead[variable].item((t, i)), 2))
+        for share, printed in published.items()
+        for t in range(len(printed))
+        for i, name in enumerate(runs[share].day_ahead.indexes[axis])
+    ]
+    return pd.DataFrame(rows, columns=["contracts", "period", axis, "published", "measured"])
+
+
+def _revenues(result: Result) -> pd.DataFrame:
+    table = result.statements()[["contract", "day_ahead", "balancing", "revenue"]][: len(REVENUES)]
+    return table.round(2).assign(published=np.array(REVENUES, float)).reset_index()
+
+
+def _sensitivity(runs: Mapping[tuple[int, float], Result]) -> pd.DataFrame:
+    rows = []
+    for (mw, sigma), result in runs.items():
+        price, chance = result.samples["price"].mean("bus"), result.samples["probability"][0]
+        rows.append(
+            {
+                "farm_mw": mw,
+                "error": sigma,
+                "cost": result.summary.cost,
+                "gap_percent": 100 * result.summary.gap,
+                "mean_price": result.summary.mean_price,
+                "reserve_mw": float(result.day_ahead["balancing_reserve"].sum()) / 24,
+                "balancing_price_deviation": float(price.weighted(chance).std("sample").mean()),
+            }
+        )
+    return pd.DataFrame(rows).round(2)
+
+
+def _judged(fresh: Mapping[str, Mapping[str, Floats]]) -> pd.DataFrame:
+    rows = [
+        (case, design, *interval(cost), *interval(cost - costs["joint"]))
+        for case, costs in fresh.items()
+        for design, cost in costs.items()
+    ]
+    columns = ["case", "design", "mean_cost", "within_95", "above_joint", "above_joint_within_95"]
+    return pd.DataFrame(rows, columns=columns).round(1)
+
+
+def _small_claims(
+    runs: Mapping[str, Result], tables: Mapping[str, pd.DataFrame]
+) -> Iterator[Claim]:
+    cost = {name: result.summary.cost for name, result in runs.items()}
+    yield predicted(
+        "Joint cost, USD", COSTS["high"], cost["high"], "It includes 9,360 for three starts."
+    )
+    yield predicted("Sequential cost, USD", COSTS["sequential"], cost["sequential"])
+    note = "The paper prints neither its samples nor its deployment prices."
+    saving = COSTS["sequential"] - COSTS["high"]
+    yield predicted(
+        "Saving from joint clearing, USD",
+        saving,
+        cost["sequential"] - cost["high"],
+        note,
+        change=True,
+    )
+    measured = " ≥ ".join(f"{cost[name]:,.0f}" for name in ("high", "low", "none"))
+    yield observed("More contracts cost more", cost["high"] > cost["none"], measured)
+    for row in tables["table_5"].itertuples():
+        yield predicted(f"Revenue of {row.account}, USD", row.published, row.revenue)
+
+
+def _large_claims(table: pd.DataFrame) -> Iterator[Claim]:
+    wind, error = table[table["error"] == 0.1], table[table["farm_mw"] == 200].sort_values("error")
+    for claim, values, sign in (
+        ("More wind lowers prices", wind["mean_price"], -1),
+        ("More wind raises reserve", wind["reserve_mw"], 1),
+        ("Larger error raises reserve", error["reserve_mw"], 1),
+        (
+            "Larger error makes balancing prices more volatile",
+            error["balancing_price_deviation"],
+            1,
+        ),
+    ):
+        yield observed(claim, bool((sign * np.diff(values) > 0).all()), ", ".join(map(str, values)))
+
+
+def _fresh_claims(fresh: Mapping[str, Mapping[str, Floats]]) -> Iterator[Claim]:
+    for case, costs in fresh.items():
+        for design in ("sequential", "point forecast"):
+            mean, width = interval(costs[design] - costs["joint"])
+            claim = f"Cost of {design} above joint on fresh samples, {case}, USD"
+            yield Claim(
+                claim, "", f"{mean:,.0f} ± {width:,.0f}", "beyond the paper", "95% interval"
+            )
