@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from spotlab.scenarios.assets import Generator as Generator
     from spotlab.scenarios.assets import Outage as Outage
     from spotlab.scenarios.assets import Renewable as Renewable
+    from spotlab.scenarios.assets import Sender as Sender
     from spotlab.scenarios.assets import Storage as Storage
     from spotlab.scenarios.assets import TieLine as TieLine
     from spotlab.scenarios.assets import User as User
@@ -51,7 +52,15 @@ _HOMES = {
     "market.operator": ("Operator",),
     "market.solving.program": ("SolverError",),
     "results.result": ("Result", "open_result"),
-    "scenarios.assets": ("Generator", "Outage", "Renewable", "Storage", "TieLine", "User"),
+    "scenarios.assets": (
+        "Generator",
+        "Outage",
+        "Renewable",
+        "Sender",
+        "Storage",
+        "TieLine",
+        "User",
+    ),
     "scenarios.catalogue": ("bundled", "copy_template"),
     "scenarios.contracts": ("Contract",),
     "scenarios.errors": ("InputError",),

@@ -9,10 +9,11 @@ import mesa
 
 from spotlab.agents.choice import check_strategies, make_strategies, with_files_in
 from spotlab.agents.observation import Strategy
-from spotlab.agents.participants import Positions, RenewableAgent, roster
+from spotlab.agents.participants import Positions, RenewableAgent, TraderAgent, roster
 from spotlab.agents.world import Morning, World
 from spotlab.market.audit import Auditor, Finding
 from spotlab.market.bids import Bid
+from spotlab.market.inter_provincial.records import Bulletin
 from spotlab.market.ledger import MarketDay
 from spotlab.market.operator import Operator
 from spotlab.market.real_time import Look, Outlook
@@ -51,6 +52,7 @@ class Simulation(mesa.Model):
         self._state = self._operator.initial_state
         self._auditor = Auditor(scenario) if audit else None
         self._recorder = Recorder(scenario)
+        self._last_bids: Mapping[str, Bid] = {}
         self._findings: list[Finding] = []
 
     def step(self) -> None:
@@ -65,7 +67,10 @@ class Simulation(mesa.Model):
         real_time = None
         if self.scenario.rules.real_time:
             real_time = last = self._operator.dispatch(day_ahead, before, self._outlooks(bids))
-        day, actual = MarketDay(self.day, day_ahead, real_time), world.actual(morning, bids)
+        day, actual = (
+            MarketDay(self.day, day_ahead, real_time, day_ahead.trade),
+            world.actual(morning, bids),
+        )
 
         ledger = self._settlement.settle(day)
         earnings = world.earnings(day, before, ledger)
@@ -76,17 +81,38 @@ class Simulation(mesa.Model):
         for agent in agents:
             agent.learn(evening)
 
-        self.day, self._state = self.day + 1, last.state
+        self.day, self._state, self._last_bids = self.day + 1, last.state, bids
         self.running = self.day < self.scenario.days
 
     def bids(self) -> dict[str, Bid]:
         """What the agents would bid for the coming day. Asking draws on their random streams."""
         return self._bids(self._world.morning(self.day, self._state))
 
-    def _bids(self, morning: Morning) -> dict[str, Bid]:
+    def bulletin(self) -> Bulletin | None:
+        """What traders would be shown for the coming day."""
+        return self._bulletin(self._offers(self._world.morning(self.day, self._state)))
+
+    def _offers(self, morning: Morning) -> dict[str, Bid]:
         return {
             name: bid for a in self.participants.values() for name, bid in a.bids(morning).items()
         }
+
+    def _bids(self, morning: Morning) -> dict[str, Bid]:
+        bids = self._offers(morning)
+        if self.scenario.rules.inter_provincial:
+            bulletin = self._bulletin(bids)
+            traders = (a for a in self.participants.values() if isinstance(a, TraderAgent))
+            bids |= {trader.name: trader.declare(morning, bulletin) for trader in traders}
+        return bids
+
+    def _bulletin(self, bids: Mapping[str, Bid]) -> Bulletin | None:
+        if not (stage := self.scenario.rules.inter_provincial):
+            return None
+        if stage.publish == "today":
+            return self._operator.bulletin(bids, self._state)
+        return (
+            self._operator.bulletin(self._last_bids, self._state, days_old=1) if self.day else None
+        )
 
     def _outlooks(self, bids: Mapping[str, Bid]) -> Look:
         """What the operator learns as each real-time period begins, with any new offers."""

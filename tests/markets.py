@@ -15,6 +15,7 @@ from spotlab import (
     Renewable,
     Scenario,
     Section,
+    Sender,
     Storage,
     TieLine,
     User,
@@ -141,8 +142,17 @@ def with_a_full_day(scenario, seed):
         )
         for i in range(rng.integers(3))
     ]
+    senders = [
+        Sender(name=f"far_{cost}", tie_line=tie.name, capacity_mw=20, marginal_cost=cost)
+        for tie in scenario.tie_lines
+        for cost in (5, 18)
+    ]
+    if senders and rng.random() < 0.6:
+        rules["inter_provincial"] = some(publish="today", traders=["rival"], pass_through=0.5)
     changes = {f"rules.{key}": value for key, value in rules.items()}
     changes |= some(**{"strategies.generator.reserve_share": 0.1})
+    if "inter_provincial" in rules:
+        changes |= some(**{"strategies.trader": {"name": "bilevel", "samples": {"count": 2}}})
     changes |= {"errors": some(wind={"sigma": 0.3}, load_a={"sigma": 0.2}), "repeat_series": True}
     return scenario.replace(
         buses=[bus.replace(zone=str(rng.integers(2))) for bus in scenario.buses],
@@ -152,8 +162,12 @@ def with_a_full_day(scenario, seed):
         renewables=[
             f.replace(**some(strike_price=25, must_take=True)) for f in scenario.renewables
         ],
-        tie_lines=[t.replace(export_mw=20, export_price=9, wheeling=2) for t in scenario.tie_lines],
+        tie_lines=[
+            t.replace(export_mw=20, export_price=9, wheeling=2, **some(min_mw=10, loss=0.1))
+            for t in scenario.tie_lines
+        ],
         contracts=contracts,
+        senders=senders,
     ).with_settings(changes | some(**{"strategies.renewable.real_time_prices": [-8, 3]}))
 
 

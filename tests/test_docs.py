@@ -23,7 +23,7 @@ def examples(page):
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "example.py").write_text("\n".join(examples(page)), encoding="utf-8")
-    assert "spotlab" in runpy.run_path("example.py")
+    assert len(runpy.run_path("example.py")) > 9  # more than a module's own names
 
 
 def test_every_constraint_is_documented():

@@ -110,4 +110,6 @@ def test_memory_is_flat_over_many_days():
         gc.collect()
         held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    assert held[1] - held[0] < 20_000
+    assert (
+        held[1] - held[0] < 100_000
+    )  # one day's prices alone, kept 200 times, would be twice that

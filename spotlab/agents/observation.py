@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from spotlab.market.inter_provincial.records import Bulletin
 from spotlab.scenarios.rules import Rules
 from spotlab.scenarios.series import Floats
 
@@ -22,6 +23,7 @@ class Observation:
     forecast_mw: Floats  # what it can supply, after outages; a user's base load
     soc_mwh: float | None = None  # a store's charge at the start of the day
     outside_price: Floats | None = None  # what a trader pays for the power it imports
+    bulletin: Bulletin | None = None  # the offers that are published to traders, once there are any
 
     @property
     def periods(self) -> int:
@@ -39,6 +41,7 @@ class Feedback:
     actual_mw: Floats  # what `forecast_mw` turned out to be
     profit: float  # payments received less true cost; a user's is minus its bill
     real_time_price: Floats | None = None  # at its own bus, as means over the same periods
+    import_price: Floats | None = None  # [period], in the inter-provincial market
 
 
 class Strategy(Protocol):
@@ -48,4 +51,7 @@ class Strategy(Protocol):
     """
 
     def bid(self, seen: Observation) -> Any:
-        """An Offer, StorageBid or DemandBid; from a trader a dict of Offer by tie-line name."""
+        """An Offer, StorageBid or DemandBid; from a trader a dict of Offer by tie-line name.
+
+        In an inter-provincial market, a trader gives a DemandBid.
+        """

@@ -1,4 +1,4 @@
-"""The five kinds of agent. An agent is an asset; its strategy is its behaviour."""
+"""The kinds of agent. An agent is an asset; its strategy is its behaviour."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -10,6 +10,7 @@ import numpy as np
 from spotlab.agents.observation import Feedback, Observation, Strategy
 from spotlab.agents.world import Evening, Forecast, Morning
 from spotlab.market.bids import Bid, Offer
+from spotlab.market.inter_provincial.records import Bulletin
 from spotlab.market.ledger import accounts
 from spotlab.scenarios.errors import InputError, Problem
 from spotlab.scenarios.scenario import Scenario
@@ -24,7 +25,9 @@ class Positions:
         self.bus = {bus.name: i for i, bus in enumerate(scenario.buses)}
         self.account = {name: i for i, name in enumerate(accounts(scenario))}
         self.column = {
-            row.name: i for rows in (scenario.units, scenario.users) for i, row in enumerate(rows)
+            row.name: i
+            for rows in (scenario.units, scenario.users, scenario.senders)
+            for i, row in enumerate(rows)
         }
 
 
@@ -69,6 +72,7 @@ class Participant(mesa.Agent):
                     actual_mw=self._own(evening.actual),
                     profit=float(evening.profit[self._account]),
                     real_time_price=None if late is None else late[:, self._bus],
+                    import_price=evening.trade.price if evening.trade else None,
                 )
             )
 
@@ -138,7 +142,7 @@ class UserAgent(Participant):
 
 
 class TraderAgent(Participant):
-    """Its asset is the tuple of its tie-lines."""
+    """Its asset is the tuple of its tie-lines: in an inter-provincial market, all of them."""
 
     kind = "trader"
 
@@ -146,8 +150,11 @@ class TraderAgent(Participant):
         self._column = np.array([positions.column[tie.name] for tie in self.asset])
         self._bus = np.array([positions.bus[tie.bus] for tie in self.asset])
         self._ties = self._column - scenario.span("tie_lines").start
+        self._trader = scenario.traders.index(self.name)
 
     def bids(self, morning: Morning) -> Mapping[str, Bid]:
+        if self._rules.inter_provincial:
+            return {}  # it declares later
         outside_price = morning.forecast.outside_price[:, self._ties]
         offers = self.strategy.bid(self._observe(morning, outside_price=outside_price))
         names = [tie.name for tie in self.asset]
@@ -156,11 +163,45 @@ class TraderAgent(Participant):
             raise InputError(Problem(message, f"the bid of {self.name!r}"))
         return offers
 
+    def declare(self, morning: Morning, bulletin: Bulletin | None) -> Bid:
+        """Its demand in the inter-provincial market."""
+        bid: Bid = self.strategy.bid(self._observe(morning, bulletin=bulletin))
+        return bid
+
+    def _award(self, evening: Evening) -> Floats:
+        if not (trade := evening.trade):
+            return super()._award(evening)
+        share = trade.bought[:, self._trader] / trade.bought.sum(axis=1).clip(min=1e-12)
+        return trade.landed * share[:, None]
+
+
+class SenderAgent(Participant):
+    kind = "sender"
+
+    def _locate(self, scenario: Scenario, positions: Positions) -> None:
+        self._column = positions.column[self.name]
+        self._line = positions.column[self.asset.tie_line] - scenario.span("tie_lines").start
+        self._bus = positions.bus[scenario.tie_lines[self._line].bus]
+
+    def _own(self, forecast: Forecast) -> Floats:
+        return forecast.sender_available[:, self._column]
+
+    def _price(self, evening: Evening) -> Floats:
+        assert evening.trade
+        return evening.trade.sender_price[:, self._line]
+
+    def _award(self, evening: Evening) -> Floats:
+        assert evening.trade
+        return evening.trade.award[:, self._column]
+
 
 def roster(scenario: Scenario) -> list[tuple[type[Participant], str, Any]]:
     """The class, name and asset of every agent."""
     ties = {
-        t: tuple(tie for tie in scenario.tie_lines if tie.trader == t) for t in scenario.traders
+        t: tuple(
+            tie for tie in scenario.tie_lines if tie.trader == t or scenario.rules.inter_provincial
+        )
+        for t in scenario.traders
     }
     return [
         *((GeneratorAgent, unit.name, unit) for unit in scenario.generators),
@@ -168,4 +209,5 @@ def roster(scenario: Scenario) -> list[tuple[type[Participant], str, Any]]:
         *((TraderAgent, trader, lines) for trader, lines in ties.items()),
         *((StorageAgent, unit.name, unit) for unit in scenario.storage),
         *((UserAgent, user.name, user) for user in scenario.users),
+        *((SenderAgent, unit.name, unit) for unit in scenario.active_senders),
     ]

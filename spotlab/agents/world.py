@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from spotlab.agents.costs import TrueCosts
-from spotlab.market.arrays import over
+from spotlab.market.arrays import fields_of, over
 from spotlab.market.intake import by_name
+from spotlab.market.inter_provincial.records import Trade
 from spotlab.market.ledger import Ledger, MarketDay
 from spotlab.market.outcome import Schedule
 from spotlab.market.register import Register
@@ -24,6 +25,7 @@ class Forecast:
     available: Floats = over("time unit", "MW", "what the unit can supply, after outages")
     base_load: Floats = over("time user", "MW", "load before any response to price")
     outside_price: Floats = over("time tie_line", "money/MWh", "price of power beyond the tie-line")
+    sender_available: Floats = over("time sender", "MW", "what a unit outside can send")
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +59,7 @@ class Evening:
     real_time_price: Floats | None
     actual: Forecast
     profit: Floats  # [account]
+    trade: Trade | None
 
 
 class World:
@@ -118,6 +121,11 @@ class World:
         else:
             cost = self._costs.of(schedule, before.on)
         np.add.at(true_cost.T, self._unit_account, cost.T)
+        if day.trade:
+            per_mw = [
+                s.marginal_cost * self._delivered.period_hours for s in self._scenario.senders
+            ]
+            true_cost[:, -2 - len(per_mw) : -2] = day.trade.award.repeat(self._parts, 0) * per_mw
         return Earnings(true_cost)
 
     def evening(
@@ -132,7 +140,8 @@ class World:
             seller_price=mean(ledger.seller_price),
             user_price=mean(ledger.user_price),
             real_time_price=mean(day.real_time.schedule.price) if day.real_time else None,
-            actual=Forecast(*map(mean, (actual.available, actual.base_load, actual.outside_price))),
+            actual=Forecast(*(mean(getattr(actual, name)) for name, _ in fields_of(Forecast))),
+            trade=day.trade,
             profit=ledger.payment.sum(axis=0).sum(axis=1) - earnings.true_cost.sum(axis=0),
         )
 
@@ -151,7 +160,12 @@ class _Series:
         self._register, self._farms = Register(scenario), len(scenario.renewables)
         farms = [(farm.capacity_mw, farm.profile) for farm in scenario.renewables]
         self._weather = Weather(scenario, farms + [(u.load_mw, u.profile) for u in scenario.users])
-        self._outside = scenario.forecast([(t.price, t.price_profile) for t in scenario.tie_lines])
+        self._outside = scenario.forecast(
+            [(t.price or 0, t.price_profile) for t in scenario.tie_lines]
+        )
+        self._senders = scenario.forecast(
+            [(s.capacity_mw, s.profile) for s in scenario.active_senders]
+        )
 
     def forecast(self, first: int, periods: int) -> Forecast:
         return self._split(self._weather.forecast(first, periods), first, first)
@@ -168,8 +182,8 @@ class _Series:
             self._register.renewable_span,
         )
         available[:, farms] = np.minimum(available[:, farms], values[:, : self._farms])
-        outside_price = self._outside.window(first, len(values))
-        return Forecast(*map(_shown, (available, values[:, self._farms :], outside_price)))
+        outside = (series.window(first, len(values)) for series in (self._outside, self._senders))
+        return Forecast(*map(_shown, (available, values[:, self._farms :], *outside)))
 
 
 def _shown(values: np.ndarray) -> np.ndarray:

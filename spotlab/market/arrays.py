@@ -34,6 +34,22 @@ def during(record: R, periods: slice | np.ndarray) -> R:
     )
 
 
+def averaged(record: R, parts: int) -> R:
+    """The record in periods that are `parts` times as long."""
+    values, kind = vars(record), type(record)
+    return kind(
+        **{
+            name: in_groups(values[name], parts).mean(axis=1) if about["timed"] else values[name]
+            for name, about in fields_of(kind)
+        }
+    )
+
+
+def in_groups(array: np.ndarray, parts: int) -> np.ndarray:
+    """`[long period, part, ...]` from `[period, ...]`."""
+    return array.reshape(len(array) // parts, parts, *array.shape[1:])
+
+
 def joined(records: Sequence[R], rest_from: int = 0) -> R:
     """Records end to end. Fields without a time axis come from one of them."""
     kind, values = type(records[0]), dict(vars(records[rest_from]))

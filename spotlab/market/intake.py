@@ -84,11 +84,7 @@ class Intake:
     def reoffered(self, book: Book, offers: Mapping[str, Offer]) -> Book:
         """With new offers from some farms, for what they can give at most. Priority is sealed."""
         names, periods = list(offers), len(book.offer_mw)
-        found = _of_type(offers, names, Offer)
-        mw = _steps(names, [offer.to_mw for offer in found], periods, "to_mw")
-        asked = _steps(names, [offer.price for offer in found], periods, "price")
-        _check_steps(names, found, mw, asked)
-        _require(names, mw[..., -1] >= 0, "the offered MW are negative. Give 0 or more.")
+        mw, asked = stacked_offers(offers, names, periods)
         at, steps = (
             [self._position[name] for name in names],
             max(mw.shape[-1], book.offer_mw.shape[-1]),
@@ -166,6 +162,28 @@ class Intake:
         mw[:, priced] = sizes * (np.arange(sizes.shape[-1]) < counts[:, :1])
         price[:, priced] = prices
         return mw, price
+
+
+def stacked_offers(
+    bids: Mapping[str, Bid], names: Sequence[str], periods: int
+) -> tuple[Floats, Floats]:
+    """The edges and prices `[period, name, step]` of offers that need no further terms."""
+    offers = _of_type(bids, names, Offer)
+    mw = _steps(names, [offer.to_mw for offer in offers], periods, "to_mw")
+    price = _steps(names, [offer.price for offer in offers], periods, "price")
+    _check_steps(names, offers, mw, price)
+    _require(names, mw[..., -1] >= 0, "the offered MW are negative. Give 0 or more.")
+    return mw, price
+
+
+def declared_mw(bids: Mapping[str, Bid], names: Sequence[str], periods: int) -> Floats:
+    """`[period, name]`: traders' demands."""
+    demands = _of_type(bids, names, DemandBid)
+    unpriced = np.array([bid.block_mw is None and bid.price is None for bid in demands])
+    _require(names, unpriced, "a trader names no price. Declare a quantity alone.")
+    mw = by_name(names, [bid.mw for bid in demands], periods)
+    _require(names, mw >= 0, "the declared MW are negative. Give 0 or more.")
+    return mw
 
 
 def _check_steps(names: Sequence[str], offers: list[Offer], mw: Floats, price: Floats) -> None:

@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 
 from spotlab.market.arrays import over
+from spotlab.market.inter_provincial.records import Trade
 from spotlab.market.outcome import Cleared
 from spotlab.scenarios.checks import GRID_COMPANY, OTHER_PROVINCES
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
 
+TRADE_ITEMS = ("inter_provincial", "losses", "tie_congestion", "pass_through")
 STAGES = ("day_ahead", "real_time")
 
 
@@ -27,6 +29,7 @@ class MarketDay:
     day: int
     day_ahead: Cleared
     real_time: Cleared | None = None
+    trade: Trade | None = None
 
     @property
     def stages(self) -> dict[str, Cleared]:
@@ -56,8 +59,9 @@ def items(scenario: Scenario) -> list[str]:
         "surplus": True,
         "retail": rules.tariff is not None,
         "network_tariff": rules.network_tariff,
-        "wheeling": any(tie.wheeling for tie in ties),
-        "import": ties,
+        "wheeling": rules.inter_provincial or any(tie.wheeling for tie in ties),
+        "import": ties and not rules.inter_provincial,
+        **dict.fromkeys(TRADE_ITEMS, rules.inter_provincial),
         "export": any(tie.export_mw for tie in ties),
     }
     return [item for item, used in applies.items() if used]
@@ -71,6 +75,7 @@ def accounts(scenario: Scenario) -> dict[str, str]:
         **dict.fromkeys(scenario.traders, "trader"),
         **{unit.name: "storage" for unit in scenario.storage},
         **{user.name: "user" for user in scenario.users},
+        **{unit.name: "sender" for unit in scenario.active_senders},
         GRID_COMPANY: "grid",
         OTHER_PROVINCES: "outside",
     }

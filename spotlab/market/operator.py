@@ -5,12 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from spotlab.market.arrays import during
+from spotlab.market.arrays import during, joined
 from spotlab.market.auction import Auction
 from spotlab.market.balancing import Balancing
 from spotlab.market.bids import Bid
 from spotlab.market.book import Book
 from spotlab.market.intake import Intake
+from spotlab.market.inter_provincial.exchange import Exchange
+from spotlab.market.inter_provincial.records import Bulletin, Supply
 from spotlab.market.outcome import Outcome, Schedule
 from spotlab.market.powerflow import PowerFlow
 from spotlab.market.real_time import Look, RealTimeMarket
@@ -18,6 +20,7 @@ from spotlab.market.register import Register
 from spotlab.market.state import State
 from spotlab.market.window import Window
 from spotlab.scenarios.scenario import Scenario
+from spotlab.scenarios.stages import as_published
 from spotlab.scenarios.uncertainty.sampler import Sampler, Samples
 from spotlab.scenarios.uncertainty.streams import random_stream
 
@@ -38,17 +41,42 @@ class Operator:
         self._loads = scenario.forecast([(user.load_mw, user.profile) for user in scenario.users])
         samples, self._seed = scenario.rules.samples, scenario.seed
         self._sampler = Sampler(scenario, samples) if samples else None
+        self._exchange = Exchange(scenario) if scenario.rules.inter_provincial else None
+        self._published = as_published(scenario)
+
+    def bulletin(self, bids: Mapping[str, Bid], state: State, *, days_old: int = 0) -> Bulletin:
+        """What traders are shown of these bids. Yesterday's follow today's forecasts and limits."""
+        assert self._exchange
+        register, first = self._register, state.minute // self._register.minutes
+        periods, generators = register.day_periods, register.generator_span
+        available_mw, then = register.available_mw(first, periods), first - days_old * periods
+        none = self._exchange.imports(0 * available_mw[:, register.tie_span], np.zeros(periods))
+        book = self._intake.book(
+            self._in_province(bids, none), register.available_mw(then, periods)
+        )
+        if days_old:
+            book = self._carried_on(book, then, periods)
+            book = book.offering(generators, np.tile(register.max_mw[generators], (periods, 1)))
+        return Bulletin(self._published, state, available_mw, book, self._supply(bids, state))
 
     def clear(self, bids: Mapping[str, Bid], state: State | None = None) -> Outcome:
-        """Clear the day that begins in `state`, given a bid for each unit and user by name."""
-        register, before = self._register, state or self.initial_state
+        """Clear the day that begins in `state`, given a bid for each unit and user by name.
+
+        With an inter-provincial market, senders and traders bid in place of the tie-lines.
+        """
+        register, before, trade = self._register, state or self.initial_state, None
+        if self._exchange:
+            trade = self._exchange.clear(self._supply(bids, before), bids)
+            bids = self._in_province(bids, self._exchange.imports(trade.landed, trade.price))
         plan = self._auction.clear(self._window(bids, before))
         day = (
             plan.during(slice(register.day_periods))
             if register.periods > register.day_periods
             else plan
         )
-        return Outcome(**vars(day), state=register.state_after(before, day.schedule), plan=plan)
+        return Outcome(
+            **vars(day), state=register.state_after(before, day.schedule), plan=plan, trade=trade
+        )
 
     def replay(self, bids: Mapping[str, Bid], schedule: Schedule, samples: Samples) -> Balancing:
         """How a first day's schedule and reserve would fare in other samples, as many as before."""
@@ -69,41 +97,33 @@ class Operator:
         available_mw = register.available_mw(first, periods)
         book = self._intake.book(bids, available_mw[: register.day_periods])
         if periods > register.day_periods:
-            book = self._looking_ahead(book, first)
-        offered_mw = np.minimum(book.offer_mw[..., -1], available_mw)
-        load_mw, farms_mw = (
-            book.fixed_demand.sum(axis=1),
-            offered_mw[:, register.renewable_span].sum(axis=1),
-        )
-        samples = None
+            ahead = self._carried_on(book, first, periods - register.day_periods)
+            book = joined([book, ahead])
+        window = Window.day_ahead(register, book, before, available_mw)
         if self._sampler:
-            samples = self._sampler.samples(
-                first, periods, random_stream(self._seed, f"samples {first}")
-            )
-        return Window(
-            samples=samples,
-            book=book,
-            before=before,
-            available_mw=available_mw,
-            may_run=register.may_run(first, available_mw),
-            reserve_mw=register.reserve_mw(first, load_mw, farms_mw),
-            floor_mw=register.floor_mw(first, offered_mw),
-            export_mw=np.zeros((periods, len(register.export_mw))),
-            export_limit_mw=register.export_limit_mw(available_mw),
-            export_price=register.export_price(first, periods),
-        )
+            rng = random_stream(self._seed, f"samples {first}")
+            return replace(window, samples=self._sampler.samples(first, periods, rng))
+        return window
 
-    def _looking_ahead(self, book: Book, first: int) -> Book:
+    def _carried_on(self, book: Book, first: int, periods: int) -> Book:
         """Past the day its bids repeat, moved by the change in the operator's own forecasts."""
-        register = self._register
-        periods, day, farms = register.periods, register.day_periods, register.renewable_span
+        day, farms = self._register.day_periods, self._register.renewable_span
         same_time = np.arange(periods) % day
-        book, load = during(book, same_time), self._loads.window(first, periods)
-        farm_mw = np.vstack(
-            [book.offer_mw[:day, farms, -1], self._farms.window(first + day, periods - day)]
-        )
+        book, load = during(book, same_time), self._loads.window(first + day, periods)
         demand = np.maximum(
-            book.fixed_demand + (load - load[same_time]),
+            book.fixed_demand + (load - self._loads.window(first, day)[same_time]),
             np.minimum(np.minimum(load, book.fixed_demand), 0),
         )
+        farm_mw = self._farms.window(first + day, periods)
         return replace(book.offering(farms, farm_mw), fixed_demand=demand)
+
+    def _in_province(self, bids: Mapping[str, Bid], imports: Mapping[str, Bid]) -> dict[str, Bid]:
+        assert self._exchange
+        outside = {*self._exchange.senders, *self._exchange.traders}
+        return {name: bid for name, bid in bids.items() if name not in outside} | dict(imports)
+
+    def _supply(self, bids: Mapping[str, Bid], before: State) -> Supply:
+        assert self._exchange
+        register, first = self._register, before.minute // self._register.minutes
+        available_mw = register.available_mw(first, register.day_periods)
+        return self._exchange.supply(bids, first, available_mw[:, register.tie_span])

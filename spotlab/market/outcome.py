@@ -8,6 +8,7 @@ import numpy as np
 from spotlab.market.arrays import during, joined, over
 from spotlab.market.balancing import Balancing
 from spotlab.market.book import Book
+from spotlab.market.inter_provincial.records import Trade
 from spotlab.market.state import State
 from spotlab.scenarios.series import Bools, Floats, Ints
 
@@ -127,6 +128,7 @@ class Outcome(Cleared):
 
     state: State
     plan: Cleared  # the same, with the periods that were only looked ahead to
+    trade: Trade | None = None  # in the inter-provincial market before it
 
 
 def relative_gap(objective: float, bound: float) -> float:

@@ -53,7 +53,7 @@ class RealTimeMarket:
 
     def _window(self, plan: Plan, t: int, state: State, outlook: Outlook) -> Window:
         register, now = self._register, plan.first + t
-        span, ties = slice(t, t + register.periods), register.tie_span
+        span = slice(t, t + register.periods)
         available_mw = register.available_mw(now, register.periods)
         plan.trip(t, ~register.may_run(now, available_mw))
         last = available_mw[-1, register.generator_span]
@@ -67,8 +67,6 @@ class RealTimeMarket:
             np.where(register.user_injects, -np.inf, np.minimum(book.fixed_demand, 0)),
         )
         offered_mw = np.minimum(book.offer_mw[..., -1], available_mw)
-        floor_mw = register.floor_mw(now, offered_mw)
-        floor_mw[:, ties] = offered_mw[:, ties]
         export_limit_mw = register.export_limit_mw(available_mw)
         return Window(
             book=replace(book, fixed_demand=load_mw),
@@ -76,7 +74,7 @@ class RealTimeMarket:
             available_mw=available_mw,
             may_run=plan.on[span],
             reserve_mw=np.zeros_like(plan.schedule.reserve_required[span]),
-            floor_mw=floor_mw,
+            floor_mw=register.floor_mw(now, offered_mw),
             export_mw=np.minimum(plan.schedule.export[span], export_limit_mw),
             export_limit_mw=export_limit_mw,
             export_price=register.export_price(now, register.periods),

@@ -142,7 +142,9 @@ class Register:
         self.must_take[self.renewable_span] = [farm.must_take for farm in scenario.renewables]
         self.has_floor = self.must_take.copy()
         self.has_floor[self._sellers] = True
-        self.has_floor[self.tie_span] |= self.follows_a_plan
+        # Imports that an earlier stage bought are a floor too.
+        self.must_take[self.tie_span] = self.follows_a_plan or bool(self.rules.inter_provincial)
+        self.has_floor |= self.must_take
 
         # A planned outage takes each period that it touches; a forced one, those after it began.
         period, start = timedelta(minutes=self.minutes), scenario.start_time
@@ -179,10 +181,12 @@ class Register:
         return available
 
     def floor_mw(self, first: int, offered_mw: Floats) -> Floats:
-        """`[period, unit]`: physical contracts, and all that a must-take farm offers."""
+        """`[period, unit]`: physical contracts, imports bought, and all must-take offers."""
         floor = np.zeros_like(offered_mw)
         if len(self._sellers):
             np.add.at(floor.T, self._sellers, self._physical.mw(first, len(floor)).T)
+        if self.follows_a_plan:
+            floor[:, self.tie_span] = 0  # what was bought stands, whatever a contract asked for
         return np.maximum(floor, offered_mw * self.must_take)
 
     def export_limit_mw(self, available_mw: Floats) -> Floats:

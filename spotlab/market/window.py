@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from spotlab.market.book import Book
+from spotlab.market.register import Register
 from spotlab.market.state import State
 from spotlab.scenarios.series import Bools, Floats
 from spotlab.scenarios.uncertainty.sampler import Samples
@@ -36,3 +39,23 @@ class Window:
     export_price: Floats  # [period, tie-line], net of wheeling
     onward: Onward | None = None
     samples: Samples | None = None
+
+    @classmethod
+    def day_ahead(
+        cls, register: Register, book: Book, before: State, available_mw: Floats
+    ) -> "Window":
+        """For a clearing that follows no plan."""
+        first, periods = before.minute // register.minutes, len(available_mw)
+        offered_mw = np.minimum(book.offer_mw[..., -1], available_mw)
+        farms_mw = offered_mw[:, register.renewable_span].sum(axis=1)
+        return cls(
+            book=book,
+            before=before,
+            available_mw=available_mw,
+            may_run=register.may_run(first, available_mw),
+            reserve_mw=register.reserve_mw(first, book.fixed_demand.sum(axis=1), farms_mw),
+            floor_mw=register.floor_mw(first, offered_mw),
+            export_mw=np.zeros((periods, len(register.export_mw))),
+            export_limit_mw=register.export_limit_mw(available_mw),
+            export_price=register.export_price(first, periods),
+        )

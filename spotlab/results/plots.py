@@ -61,6 +61,7 @@ class Plots:
         )
         self._later = {name: tables.stage(tree, name) for name in tables.stages(tree)[1:]}
         self._final = tables.stage(tree, tables.stages(tree)[-1])
+        self._trade: Any = tree.children.get("inter_provincial")
         self._scenario, self._per_mwh = scenario, f"{scenario.currency}/MWh"
 
     def prices(self, buses: Sequence[str] = ()) -> go.Figure:
@@ -91,6 +92,9 @@ class Plots:
                     name.replace("_", " "),
                     line={"color": COLOURS[k]},
                 )
+            if self._trade:
+                style = {"color": _TECHNOLOGIES["import"], "dash": "dot"}
+                self._line(fig, self._trade["price"].to_pandas(), "inter-provincial", line=style)
         return fig
 
     def dispatch(self) -> go.Figure:
@@ -173,6 +177,13 @@ class Plots:
                 "metered",
                 line={"color": COLOURS[1]},
             )
+        return fig
+
+    def imports(self) -> go.Figure:
+        """What lands over each tie-line, with exports below zero."""
+        fig, ties = self._over_time("Tie-line flows", "MW"), self._scenario.span("tie_lines")
+        for name, mw in self._final["dispatch"][:, ties].to_pandas().items():
+            self._line(fig, mw, name)
         return fig
 
     def storage(self) -> go.Figure:

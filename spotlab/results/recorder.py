@@ -11,6 +11,7 @@ from spotlab.agents.world import Actual, Forecast
 from spotlab.market.arrays import fields_of, widened
 from spotlab.market.balancing import Balancing
 from spotlab.market.book import Book
+from spotlab.market.inter_provincial.records import Trade
 from spotlab.market.ledger import STAGES, Ledger, MarketDay, accounts, items
 from spotlab.market.outcome import Cleared, Prices, Schedule
 from spotlab.market.register import START_TYPES
@@ -42,6 +43,8 @@ class Recorder:
                 self.record(day.day, f"{name}/scheduling_run", stage.scheduling_run)
             if stage.balancing:
                 self.record(day.day, f"{name}/samples", stage.balancing)
+        if day.trade:
+            self.record(day.day, "inter_provincial", day.trade)
         self.record(day.day, "settlement", *money)
 
     def record(self, day: int, group: str, *records: Any) -> None:
@@ -138,7 +141,8 @@ def replayed_days(tree: xr.DataTree) -> Iterator[tuple[MarketDay, Ledger, Any]]:
             if name in groups
         }
         actual = record(Actual, "real_time") if "real_time" in stages else None
-        yield MarketDay(day, **stages), record(Ledger, "settlement"), actual
+        trade = record(Trade, "inter_provincial") if "inter_provincial" in groups else None
+        yield MarketDay(day, **stages, trade=trade), record(Ledger, "settlement"), actual
 
 
 def _labels(scenario: Scenario, days: int, strategies: Mapping[str, str]) -> dict[str, Any]:
@@ -156,6 +160,7 @@ def _labels(scenario: Scenario, days: int, strategies: Mapping[str, str]) -> dic
         "tie_line": scenario.tie_lines,
         "storage": scenario.storage,
         "user": scenario.users,
+        "sender": scenario.active_senders,
     }
     kinds, times = accounts(scenario), scenario.times(0, days * scenario.periods)
     return {
@@ -164,6 +169,7 @@ def _labels(scenario: Scenario, days: int, strategies: Mapping[str, str]) -> dic
         "technology": text("unit", (unit.technology for unit in scenario.units)),
         "unit_bus": text("unit", (unit.bus for unit in scenario.units)),
         "user_bus": text("user", (user.bus for user in scenario.users)),
+        "trader": text("trader", scenario.traders),
         "account": text("account", kinds),
         "kind": text("account", kinds.values()),
         "strategy": text("account", (strategies.get(name, "") for name in kinds)),

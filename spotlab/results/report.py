@@ -68,6 +68,8 @@ def run_report(tree: xr.DataTree, scenario: Scenario, summary: Summary) -> str:
     ]
     if several and abs(stage["demand"] - stage["base_load"]).max() > 1e-3:
         parts.append(Part("Demand response", figures=[plots.load()]))
+    if several and scenario.tie_lines:
+        parts.append(Part("Imports and exports", figures=[plots.imports()]))
     if several and scenario.storage:
         parts.append(Part("Storage", figures=[plots.storage()]))
 

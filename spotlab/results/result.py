@@ -54,6 +54,12 @@ class Result:
         return self.tree["day_ahead"].to_dataset()
 
     @property
+    def inter_provincial(self) -> xr.Dataset:
+        if "inter_provincial" not in self.tree.children:
+            raise InputError("This run has no such market. Set rules.inter_provincial.")
+        return self.tree["inter_provincial"].to_dataset()
+
+    @property
     def real_time(self) -> xr.Dataset:
         return tables.stage(self.tree, "real_time")
 

@@ -113,6 +113,9 @@ def _warnings(tree: xr.DataTree, scenario: Scenario, gap: float) -> Iterator[str
         )
     if not scenario.rules.real_time and any(outage.forced for outage in all_outages(scenario)):
         yield "Without real time, a forced outage counts only from the day after it begins."
+    terms = (t.min_mw or t.loss or t.max_profile or t.wheeling_profile for t in scenario.tie_lines)
+    if not scenario.rules.inter_provincial and (scenario.senders or any(terms)):
+        yield "Senders, losses and transfer profiles are unused without rules.inter_provincial."
     if scenario.rules.samples:
         samples = tree["day_ahead/samples"].to_dataset()
         for kind, mw in (

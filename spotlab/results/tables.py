@@ -20,6 +20,9 @@ SLACKS = {
     "reserve_shortage": "reserve shortage",
     "soc_shortage": "final charge missed",
     "ramp_excess": "ramp exceeded to meet an outage",
+    "unmet": "demand beyond the tie-lines and senders",
+    "imposed": "purchase imposed by minimum transfers",
+    "transfer_shortage": "minimum transfer missed",
 }
 
 
@@ -51,7 +54,8 @@ def statements(settlement: xr.Dataset) -> pd.DataFrame:
 def slacks(stage: xr.Dataset) -> pd.DataFrame:
     rows = []
     for name, kind in SLACKS.items():
-        values = stage[name]
+        if (values := stage.get(name)) is None:
+            continue
         times, places = (values[dim].to_numpy() for dim in values.dims)
         amounts = values.to_numpy()
         rows += [
@@ -63,7 +67,8 @@ def slacks(stage: xr.Dataset) -> pd.DataFrame:
 
 
 def all_slacks(tree: xr.DataTree) -> pd.DataFrame:
-    found = {name: slacks(stage(tree, name)) for name in stages(tree)}
+    names = (name for name in ("inter_provincial", *STAGES) if name in tree.children)
+    found = {name: slacks(tree[name].to_dataset()) for name in names}
     some = {name: table for name, table in found.items() if len(table)} or found
     return pd.concat(some, names=["stage"]).reset_index(0).reset_index(drop=True)
 

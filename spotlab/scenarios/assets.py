@@ -178,18 +178,45 @@ class User(Record):
 
 
 class TieLine(Record):
-    """A link over which `trader` buys power outside at `price` times its profile."""
+    """A link over which `trader` buys power outside: at `price` times its profile, or from senders.
+
+    Limits and wheeling apply to what is sent, before losses.
+    """
 
     name: Name
     bus: Name
     trader: Name
     technology: Name = "import"
     max_mw: NonNegative
-    price: Number
+    price: Number | None = None
     price_profile: Name | None = None
     wheeling: NonNegative = 0.0  # per MWh, either way
     export_mw: NonNegative = 0.0  # of curtailed renewable power
     export_price: Number = 0.0  # times the same profile
+    # These act in the inter-provincial market. Each profile multiplies its number.
+    min_mw: NonNegative = 0.0
+    loss: Annotated[float, Field(ge=0, le=0.5)] = 0.0
+    max_profile: Name | None = None
+    min_profile: Name | None = None
+    loss_profile: Name | None = None
+    wheeling_profile: Name | None = None
+
+    @model_validator(mode="after")
+    def _limits_agree(self) -> Self:
+        if self.min_mw > self.max_mw:
+            raise mistake("min_mw", f"{self.min_mw:g} is above max_mw, {self.max_mw:g}. Lower it.")
+        return self
+
+
+class Sender(Record):
+    """A unit in another province, able to sell `capacity_mw` times its profile over a tie-line."""
+
+    name: Name
+    tie_line: Name
+    technology: Name = "thermal"
+    capacity_mw: NonNegative
+    profile: Name | None = None
+    marginal_cost: Number = 0.0
 
 
 class Outage(Record):

@@ -20,6 +20,7 @@ GRID_COMPANY = "grid_company"
 OTHER_PROVINCES = "other_provinces"
 
 _UNIT_TABLES = ("generators", "renewables", "tie_lines", "storage")
+_TIE_PROFILES = ("price", "max", "min", "loss", "wheeling")
 _ASSET_TABLES = (*_UNIT_TABLES, "users")
 
 
@@ -29,6 +30,7 @@ def cross_check(scenario: Scenario) -> list[Problem]:
         *_unknown_names(scenario),
         *_series_cover_the_run(scenario),
         *_rules_fit(scenario),
+        *_imports_have_a_source(scenario),
     ]
     # These look names up, so they wait until all names are right.
     return problems or [*_islands_are_live(scenario), *_profiles_in_range(scenario)]
@@ -47,7 +49,7 @@ def _repeated_names(scenario: Scenario) -> Iterator[Problem]:
         (("lines", "sections"), {}),
         (("contracts",), {}),
     ]
-    for tables, taken in (*apart, (_ASSET_TABLES, accounts)):
+    for tables, taken in (*apart, ((*_ASSET_TABLES, "senders"), accounts)):
         for table, row, item in _rows(scenario, *tables):
             if item.name in taken:
                 message = f"{item.name!r} is already used in {taken[item.name]}. Rename one."
@@ -57,6 +59,10 @@ def _repeated_names(scenario: Scenario) -> Iterator[Problem]:
         if accounts.get(tie.trader, table) != table:
             message = f"{tie.trader!r} is already used in {accounts[tie.trader]}. Rename one."
             yield Problem(message, table, row, "trader")
+    for name in stage.traders if (stage := scenario.rules.inter_provincial) else ():
+        if accounts.get(name, "tie_lines") != "tie_lines":
+            message = f"{name!r} is already used in {accounts[name]}. Rename one."
+            yield Problem(message, SETTINGS, None, "rules.inter_provincial.traders")
 
 
 def _unknown_names(scenario: Scenario) -> Iterator[Problem]:
@@ -65,6 +71,7 @@ def _unknown_names(scenario: Scenario) -> Iterator[Problem]:
         "lines": {line.name for line in scenario.lines},
         "units": {unit.name for unit in scenario.units},
         "sellers": {unit.name for unit in scenario.units[: scenario.span("storage").start]},
+        "tie_lines": {tie.name for tie in scenario.tie_lines},
         "users": {user.name for user in scenario.users},
         "forecasts": set(scenario.forecasts.names if scenario.forecasts else ()),
     }
@@ -85,9 +92,10 @@ def _unknown_names(scenario: Scenario) -> Iterator[Problem]:
         (("contracts",), "buyer", "users"),
         (("lines",), "from_bus", "buses"),
         (("lines",), "to_bus", "buses"),
-        (("renewables", "users", "contracts"), "profile", "forecasts"),
+        (("renewables", "users", "contracts", "senders"), "profile", "forecasts"),
         (("generators",), "status_profile", "forecasts"),
-        (("tie_lines",), "price_profile", "forecasts"),
+        *((("tie_lines",), f"{part}_profile", "forecasts") for part in _TIE_PROFILES),
+        (("senders",), "tie_line", "tie_lines"),
         (("outages",), "unit", "units"),
     ):
         for table, row, item in _rows(scenario, *tables):
@@ -160,7 +168,7 @@ def _rules_fit(scenario: Scenario) -> Iterator[Problem]:
     agents = [
         item.name for table, _, item in _rows(scenario, *_ASSET_TABLES) if table != "tie_lines"
     ]
-    agents += scenario.traders
+    agents += [*scenario.traders, *(sender.name for sender in scenario.senders)]
     for name in scenario.strategies.agents.keys() - agents:
         cure = suggest(name, agents, "Name a generator, renewable, store, user or trader.")
         yield Problem(
@@ -184,6 +192,17 @@ def _rules_fit(scenario: Scenario) -> Iterator[Problem]:
             yield Problem(message, table, row, "marginal_cost")
 
 
+def _imports_have_a_source(scenario: Scenario) -> Iterator[Problem]:
+    if not scenario.rules.inter_provincial:
+        for table, row, tie in _rows(scenario, "tie_lines"):
+            if tie.price is None:
+                message = "imports need a price. Give one, or set rules.inter_provincial."
+                yield Problem(message, table, row, "price")
+    elif not scenario.senders:
+        message = "no one sells in this market. Add senders.csv, or remove this key."
+        yield Problem(message, SETTINGS, None, "rules.inter_provincial")
+
+
 def _islands_are_live(scenario: Scenario) -> Iterator[Problem]:
     used = {item.bus for _, _, item in _rows(scenario, *_ASSET_TABLES)}
     for island in islands(scenario.buses, scenario.lines):
@@ -197,7 +216,9 @@ def _islands_are_live(scenario: Scenario) -> Iterator[Problem]:
 
 
 def _profiles_in_range(scenario: Scenario) -> Iterator[Problem]:
-    shares = {farm.profile for farm in scenario.renewables}
+    ties = scenario.tie_lines
+    shares = {unit.profile for *_, unit in _rows(scenario, "renewables", "senders")}
+    shares |= {name for t in ties for name in (t.max_profile, t.min_profile, t.loss_profile)}
     statuses = {unit.status_profile for unit in scenario.generators}
     for source, series in (("forecasts", scenario.forecasts), *_later_series(scenario)):
         if series is None:

@@ -73,6 +73,14 @@ class RealTime(Record):
         return max(math.ceil(self.look_ahead_h * 60 / self.minutes), 2)
 
 
+class InterProvincial(Record):
+    """`publish` says whose offers traders are shown before they declare."""
+
+    publish: Literal["yesterday", "today"] = "yesterday"
+    traders: tuple[Name, ...] = ()  # beside those that the tie-lines name
+    pass_through: Share = 1.0  # of a trader's gain or loss, which goes to users
+
+
 class Sampling(Record):
     """`drawn` samples of the profiles' errors are cut down to `count`."""
 
@@ -114,6 +122,7 @@ class Rules(Record):
     commitment: Literal["optimised", "given"] = "optimised"
     demand_side: Literal["fixed_tariff", "quantity", "price_and_quantity"] = "price_and_quantity"
     look_ahead_h: Annotated[NonNegative, Field(le=168)] = 0.0
+    inter_provincial: InterProvincial | None = None
     real_time: RealTime | None = None
     samples: SampleClearing | None = None
     security: Literal["none", "n-1"] = "none"
@@ -132,7 +141,7 @@ class Rules(Record):
     penalties: Penalties = Penalties()
     solver: SolverSettings = SolverSettings()
 
-    @field_validator("real_time", "samples", mode="before")
+    @field_validator("inter_provincial", "real_time", "samples", mode="before")
     @classmethod
     def _switch(cls, given: Any) -> Any:
         """`true` takes a stage's defaults, and `false` leaves it out."""
@@ -188,4 +197,5 @@ class Strategies(Record):
     storage: StrategyChoice = StrategyChoice(name="operator")
     user: StrategyChoice = StrategyChoice(name="fixed")
     trader: StrategyChoice = StrategyChoice(name="import_when_cheaper")
+    sender: StrategyChoice = StrategyChoice(name="cost")
     agents: dict[Name, StrategyChoice] = Field(default_factory=dict)

@@ -17,7 +17,16 @@ from pydantic import (
     model_validator,
 )
 
-from spotlab.scenarios.assets import Generator, Outage, Renewable, Storage, TieLine, Unit, User
+from spotlab.scenarios.assets import (
+    Generator,
+    Outage,
+    Renewable,
+    Sender,
+    Storage,
+    TieLine,
+    Unit,
+    User,
+)
 from spotlab.scenarios.checks import cross_check
 from spotlab.scenarios.contracts import Contract, Day
 from spotlab.scenarios.errors import InputError, Problem, refuse
@@ -37,6 +46,7 @@ TABLES: dict[str, type[Record]] = {
     "generators": Generator,
     "renewables": Renewable,
     "tie_lines": TieLine,
+    "senders": Sender,
     "storage": Storage,
     "users": User,
     "outages": Outage,
@@ -112,6 +122,7 @@ class Scenario(Settings):
     generators: tuple[Generator, ...] = ()
     renewables: tuple[Renewable, ...] = ()
     tie_lines: tuple[TieLine, ...] = ()
+    senders: tuple[Sender, ...] = ()
     storage: tuple[Storage, ...] = ()
     users: tuple[User, ...] = ()
     outages: tuple[Outage, ...] = ()
@@ -149,7 +160,13 @@ class Scenario(Settings):
 
     @property
     def traders(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(tie.trader for tie in self.tie_lines))
+        more = self.rules.inter_provincial.traders if self.rules.inter_provincial else ()
+        return tuple(dict.fromkeys([*(tie.trader for tie in self.tie_lines), *more]))
+
+    @property
+    def active_senders(self) -> tuple[Sender, ...]:
+        """They sell only in an inter-provincial market."""
+        return self.senders if self.rules.inter_provincial else ()
 
     def span(self, table: str) -> slice:
         """Where one table's units lie on the `unit` axis."""

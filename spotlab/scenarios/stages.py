@@ -1,7 +1,11 @@
 """The scenario as a later stage of the day sees it."""
 
+from collections.abc import Sequence
+from typing import Any
+
 from spotlab.scenarios.assets import Generator
-from spotlab.scenarios.rules import Reserve
+from spotlab.scenarios.record import Record
+from spotlab.scenarios.rules import Reserve, Strategies
 from spotlab.scenarios.scenario import Scenario
 
 
@@ -39,3 +43,28 @@ def _as_planned(unit: Generator, hours: float) -> Generator:
         )
     )
     return unit.model_copy(update={"start_mw": start_mw, "stop_mw": stop_mw})
+
+
+def as_published(scenario: Scenario) -> Scenario:
+    """Without what is private or still to come: costs, strategies, actuals and forced outages."""
+    free = dict.fromkeys(("no_load_cost", "start_cost", "stop_cost", "marginal_cost"), 0.0)
+    free |= {"forced_outage_rate": 0.0}
+    hidden = free | {"cost_steps": (), "warm_start_cost": None, "cold_start_cost": None}
+
+    def without(rows: Sequence[Record], **blank: Any) -> tuple[Record, ...]:
+        return tuple(row.model_copy(update=blank) for row in rows)
+
+    return scenario.model_copy(
+        update={
+            "generators": without(scenario.generators, **hidden),
+            "renewables": without(scenario.renewables, marginal_cost=0.0),
+            "senders": without(scenario.senders, marginal_cost=0.0),
+            "storage": without(scenario.storage, wear_cost=0.0),
+            "contracts": without([c for c in scenario.contracts if c.kind == "physical"], price=0),
+            "outages": tuple(outage for outage in scenario.outages if not outage.forced),
+            "strategies": Strategies(),
+            "short_term": None,
+            "actuals": None,
+            "seed": 0,
+        }
+    )

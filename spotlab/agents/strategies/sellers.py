@@ -1,4 +1,4 @@
-"""Strategies of generators, wind and solar farms, and traders."""
+"""Strategies of generators, wind and solar farms, and units in other provinces."""
 
 from collections.abc import Sequence
 from typing import Annotated, Self
@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from spotlab.agents.observation import Observation
-from spotlab.agents.strategies.base import BuiltIn, Expecting
+from spotlab.agents.strategies.base import BuiltIn
 from spotlab.market.bids import Offer, ReserveOffer
 from spotlab.scenarios.assets import MOST_STEPS, Generator, Renewable
 from spotlab.scenarios.record import NonNegative, Number, mistake
@@ -90,15 +90,12 @@ def farm_offer(farm: Renewable, mw: Floats, prices: Sequence[float] = ()) -> Off
     return Offer(np.minimum(edges, mw[:, None]), prices, price_taker=farm.price_taker)
 
 
-class ImportWhenCheaper(Expecting):
-    """Offers imports, at their cost plus a margin, when it expects the price to cover that."""
+class SendAtCost(BuiltIn):
+    """Offers all that it can send at its cost times 1 + markup, drawn daily within ± spread."""
 
-    margin: Number = 0.0  # money per MWh
+    markup: Annotated[float, Field(ge=-1, le=1000)] = 0.0
+    spread: Annotated[NonNegative, Field(le=1000)] = 0.0
 
-    def bid(self, seen: Observation) -> dict[str, Offer]:
-        assert seen.outside_price is not None
-        wheeling = [tie.wheeling for tie in seen.asset]
-        asked, mw = seen.outside_price + wheeling + self.margin, seen.forecast_mw
-        if self.expected.price is not None:
-            mw = mw * (self.expected.price >= asked - 1e-6)
-        return {tie.name: Offer.block(mw[:, i], asked[:, i]) for i, tie in enumerate(seen.asset)}
+    def bid(self, seen: Observation) -> Offer:
+        cost, drawn = seen.asset.marginal_cost, self.markup + self.spread * seen.rng.uniform(-1, 1)
+        return Offer.block(seen.forecast_mw, cost + drawn * abs(cost))

@@ -5,7 +5,7 @@ from functools import cached_property
 from spotlab.agents.observation import Observation
 from spotlab.agents.strategies.base import BuiltIn, Expecting
 from spotlab.market.bids import StorageBid
-from spotlab.market.planning import StoragePlanner
+from spotlab.market.planning.storage import StoragePlanner
 
 
 class OperatorScheduled(BuiltIn):

@@ -27,6 +27,7 @@ DISPATCH = {  # Table 3, by period and unit
 PRICES = [[10, 15, 28.43, 30, 16.27], [10, 16.98, 26.38, 30, 39.94], [15, 15, 25, 15.67, 15]]
 REVENUES = [21_437, 9_590, 8_858, 5_648]  # Table 5
 WIND_MW, ERRORS = (100, 200, 300), (0.05, 0.1, 0.15)
+RESERVE_SHARES = (1.2, 0.1)  # of the last step's price: the paper's, and a cheap one
 FRESH = 200  # samples that no schedule was made for
 SEQUENTIAL = {"rules.samples.clearing": "sequential"}
 
@@ -42,7 +43,11 @@ def run() -> Study:
     }
     base = load("contracts118")
     cases = [(mw, 0.1) for mw in WIND_MW] + [(200, sigma) for sigma in ERRORS if sigma != 0.1]
-    large = {(mw, sigma): simulate(_with_wind(base, mw, sigma)) for mw, sigma in cases}
+    large = {
+        (share, *case): simulate(_with_wind(base, share, *case))
+        for share in RESERVE_SHARES
+        for case in cases
+    }
     fresh = {"five buses": out_of_sample(high), "IEEE 118": out_of_sample(base)}
     tables = {
         "table_3": _beside(
@@ -53,8 +58,8 @@ def run() -> Study:
         "ieee_118": _sensitivity(large),
         "out_of_sample": _judged(fresh),
     }
-    reserve = figure("Balancing reserve, up plus down", "MW", "Hour")
-    for (mw, sigma), result in large.items():
+    reserve = figure("Balancing reserve, up plus down, when it is cheap", "MW", "Hour")
+    for (_, mw, sigma), result in list(large.items())[len(cases) :]:
         held = result.day_ahead["balancing_reserve"].sum(["generator", "direction"])
         reserve.add_scatter(y=held.to_numpy(), name=f"3 × {mw} MW, error {sigma:.0%}")
     judged = (
@@ -69,8 +74,8 @@ def run() -> Study:
     ]
     runs = {f"five_bus_{name}": result for name, result in small.items()}
     runs |= {
-        f"ieee_118_{mw}_mw_{100 * sigma:.0f}_percent": result
-        for (mw, sigma), result in large.items()
+        f"ieee_118_{mw}_mw_{100 * sigma:.0f}_percent_reserve_{share}": result
+        for (share, mw, sigma), result in large.items()
     }
     claims = [
         *_small_claims(small, tables),
@@ -112,9 +117,11 @@ def out_of_sample(joint: Scenario, count: int = FRESH) -> dict[str, Floats]:
     return costs
 
 
-def _with_wind(base: Scenario, mw: float, sigma: float) -> Scenario:
+def _with_wind(base: Scenario, share: float, mw: float, sigma: float) -> Scenario:
     farms = [farm.replace(capacity_mw=mw) for farm in base.renewables]
-    return base.replace(renewables=farms).with_settings({"errors.wind.sigma": sigma})
+    return base.replace(renewables=farms).with_settings(
+        {"errors.wind.sigma": sigma, "strategies.generator.reserve_share": share}
+    )
 
 
 def _beside(
@@ -134,12 +141,13 @@ def _revenues(result: Result) -> pd.DataFrame:
     return table.round(2).assign(published=np.array(REVENUES, float)).reset_index()
 
 
-def _sensitivity(runs: Mapping[tuple[int, float], Result]) -> pd.DataFrame:
+def _sensitivity(runs: Mapping[tuple[float, int, float], Result]) -> pd.DataFrame:
     rows = []
-    for (mw, sigma), result in runs.items():
+    for (share, mw, sigma), result in runs.items():
         price, chance = result.samples["price"].mean("bus"), result.samples["probability"][0]
         rows.append(
             {
+                "reserve_share": share,
                 "farm_mw": mw,
                 "error": sigma,
                 "cost": result.summary.cost,
@@ -187,17 +195,22 @@ def _small_claims(
 
 def _large_claims(table: pd.DataFrame) -> Iterator[Claim]:
     wind, error = table[table["error"] == 0.1], table[table["farm_mw"] == 200].sort_values("error")
-    for claim, values, sign in (
-        ("More wind lowers prices", wind["mean_price"], -1),
-        ("More wind raises reserve", wind["reserve_mw"], 1),
-        ("Larger error raises reserve", error["reserve_mw"], 1),
+    for claim, rows, column, sign in (
+        ("More wind lowers prices", wind, "mean_price", -1),
+        ("More wind raises reserve", wind, "reserve_mw", 1),
+        ("Larger error raises reserve", error, "reserve_mw", 1),
         (
             "Larger error makes balancing prices more volatile",
-            error["balancing_price_deviation"],
+            error,
+            "balancing_price_deviation",
             1,
         ),
     ):
-        yield observed(claim, bool((sign * np.diff(values) > 0).all()), ", ".join(map(str, values)))
+        printed, cheap = (rows[rows["reserve_share"] == s][column] for s in RESERVE_SHARES)
+        note = "" if printed.any() else "At the paper's price, scheduling less wind is cheaper. "
+        note += f"With cheap reserve: {', '.join(map(str, cheap))}."
+        holds = bool((sign * np.diff(printed) > 0).all())
+        yield observed(claim, holds, ", ".join(map(str, printed)), note)
 
 
 def _fresh_claims(fresh: Mapping[str, Mapping[str, Floats]]) -> Iterator[Claim]:

@@ -33,7 +33,8 @@ def predicted(
     if abs(measured - published) <= CLOSE * abs(published):
         verdict = "reproduced"
     else:
-        verdict = "direction only" if change and measured * published > 0 else "not reproduced"
+        same_way = change and measured / published > 0.02  # less is as good as no change
+        verdict = "direction only" if same_way else "not reproduced"
     return Claim(claim, published, _rounded(measured), verdict, note)
 
 

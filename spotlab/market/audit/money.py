@@ -2,7 +2,10 @@
 
 import numpy as np
 
+from spotlab.market.arrays import during
 from spotlab.market.audit.findings import CENT, PRICE, Findings, buses_of, column
+from spotlab.market.audit.trade import dues
+from spotlab.market.inter_provincial.records import Trade
 from spotlab.market.ledger import Ledger, MarketDay, accounts, items
 from spotlab.market.outcome import Cleared, Schedule
 from spotlab.scenarios.decomposition import Deliveries
@@ -43,6 +46,8 @@ class MoneyAudit:
         prices = [self._fine(self._prices(schedule)) for schedule in schedules]
         due = np.zeros(ledger.payment.shape[:2])
         np.add.at(due.T, self._owner, self._due(day, schedules, prices).T)
+        if day.trade:
+            self._add_trade(due, day.trade, prices[0], schedules[-1].demand.clip(min=0))
         # The grid company and other provinces come last, and get what is left.
         found.zero("payment", (ledger.payment.sum(axis=2) - due)[:, :-2], self._accounts, allowed)
         found.zero(
@@ -72,7 +77,22 @@ class MoneyAudit:
         booked = ledger.payment[..., self._rent].sum(axis=1)
         found.zero("congestion rent", (booked - rent * self._hours)[:, None], ["the grid"], allowed)
 
-    def _fine(self, values: Floats) -> Floats:
+    def _add_trade(self, due: Floats, trade: Trade, price: Floats, load: Floats) -> None:
+        """`due` is `[period, account]`."""
+        scenario, ties = self._scenario, self._scenario.span("tie_lines")
+        assert self._rules.inter_provincial
+        trade = during(trade, self._fine(np.arange(len(trade.price))))
+        traders = [self._accounts.index(name) for name in scenario.traders]
+        made, earned = dues(trade, price[:, ties])
+        np.add.at(due.T, self._owner[ties], -(trade.landed * price[:, ties] * self._hours).T)
+        due[:, traders] += made * self._hours
+        due[:, -2 - len(scenario.senders) : -2] += earned * self._hours
+        passed = due[:, traders] * self._rules.inter_provincial.pass_through
+        due[:, traders] -= passed
+        share = np.nan_to_num(load / load.sum(axis=1, keepdims=True)) * ~self._on_tariff
+        due[:, self._owner[self._users]] += share * passed.sum(axis=1, keepdims=True)
+
+    def _fine(self, values: np.ndarray) -> np.ndarray:
         return (
             values
             if len(values) == self._periods
@@ -149,8 +169,8 @@ class MoneyAudit:
             span, wheeling = scenario.span("tie_lines"), column(ties, "wheeling")
             due[:, span] -= (
                 (final.dispatch[:, span] + final.export)
-                * (profile * column(ties, "price") + wheeling)
-                * hours
+                * (profile * column(ties, "price", 0) + wheeling)
+                * (0 if day.trade else hours)
             )
             due[:, span] += (
                 final.export * (profile * column(ties, "export_price") - wheeling) * hours

@@ -18,6 +18,7 @@ class VolumeAudit:
         self._ties, self._stores = scenario.span("tie_lines"), scenario.span("storage")
         self._deliveries = Deliveries(scenario)
         self._must_take = np.array([getattr(unit, "must_take", False) for unit in scenario.units])
+        self._must_take[self._ties] = bool(scenario.rules.inter_provincial)
         self._scenario, self._units, rules = scenario, scenario.units, scenario.rules
         self._size_mw = np.concatenate(
             [

@@ -13,6 +13,7 @@ from spotlab.market.settlement.adjustments import MakeWhole, recover
 from spotlab.market.settlement.contracts import Contracts, RenewableCfds
 from spotlab.market.settlement.journal import Journal
 from spotlab.market.settlement.prices import SettlementPrices
+from spotlab.market.settlement.trade import settle_trade
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
 
@@ -27,6 +28,7 @@ _MARKET_BILL = (
     "renewable_cfd",
     "recovery",
     "network_tariff",
+    "pass_through",
 )
 
 
@@ -41,7 +43,9 @@ class Settlement:
         self._to_bus = np.array([bus[line.to_bus] for line in scenario.lines], np.intp)
         everyone = self._rules.demand_side == "fixed_tariff"
         self._on_tariff = np.array([everyone or user.on_tariff for user in scenario.users])
-        self._import_price = scenario.forecast([(tie.price, tie.price_profile) for tie in ties])
+        self._import_price = scenario.forecast(
+            [(tie.price or 0, tie.price_profile) for tie in ties]
+        )
         self._export_price = scenario.forecast(
             [(tie.export_price, tie.price_profile) for tie in ties]
         )
@@ -77,6 +81,11 @@ class Settlement:
             )
         if self._scenario.tie_lines:
             self._tie_lines(day.day, final)
+        if day.trade and rules.inter_provincial:
+            ties = self._scenario.span("tie_lines")
+            settle_trade(
+                journal, day.trade, ties, sellers[:, ties], rules.inter_provincial.pass_through
+            )
         self._tariffs(final.demand * journal.hours)
         paid = np.where(self._on_tariff, rules.tariff or 0.0, users + rules.network_tariff)
         return Ledger(journal.payment + 0.0, sellers, paid)
@@ -131,6 +140,7 @@ class Settlement:
         journal, scenario, ties = self.journal, self._scenario, self._scenario.span("tie_lines")
         exported = final.export * journal.hours
         imported = final.dispatch[:, ties] * journal.hours + exported
+        imported *= not self._rules.inter_provincial  # which settles them itself
         buying, selling = (
             journal.metered(price.window(day * scenario.periods, scenario.periods))
             for price in (self._import_price, self._export_price)

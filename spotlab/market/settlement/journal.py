@@ -24,12 +24,14 @@ class Journal:
         self.unit_account = np.array([account[name] for name in owners], np.intp)
         first_user = account[scenario.users[0].name]
         self.users = slice(first_user, first_user + len(scenario.users))
+        self.senders = slice(self.users.stop, self.grid)
+        self.traders = np.array([account[name] for name in scenario.traders], np.intp)
 
     def open(self, load_mw: Floats) -> None:
         self.payment = np.zeros(self._shape)
         self._load_mw = load_mw.clip(min=0)
 
-    def metered(self, values: Floats) -> Floats:
+    def metered(self, values: np.ndarray) -> np.ndarray:
         """From a stage's periods to those of the meters."""
         parts = self.periods // len(values)
         return values if parts == 1 else values.repeat(parts, axis=0)

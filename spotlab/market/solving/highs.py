@@ -1,6 +1,7 @@
 """The one module that holds HiGHS handles. It pushes arrays and keeps the basis warm."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import highspy
 import numpy as np
@@ -15,7 +16,7 @@ from spotlab.market.solving.program import (
     Solution,
     SolverError,
 )
-from spotlab.scenarios.series import Bools, Floats
+from spotlab.scenarios.series import Floats, Ints
 
 _STATUS = highspy.HighsModelStatus
 _AT_BOUND = 1e-7
@@ -95,6 +96,32 @@ class Handle:
             raise SolverError(f"HiGHS found no dispatch: {self.status}.")
         return _array(solution.col_value), _array(solution.row_dual)
 
+    def solve_milp(
+        self, integers: Ints, search: Search, offset: float, start: Floats | None = None
+    ) -> Solution | None:
+        """By position, not by label. The handle is of no further use for LPs."""
+        highs = self.highs
+        highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8))
+        highs.changeObjectiveOffset(offset)
+        for option in ("mip_find_analytic_centre", "mip_heuristic_run_feasibility_jump"):
+            highs.setOptionValue(option, False)  # on commitment they cost more than they find
+        if search.lean:
+            for option in ("rins", "rens", "root_reduced_cost"):
+                highs.setOptionValue(f"mip_heuristic_run_{option}", False)
+            highs.setOptionValue("mip_allow_restart", False)
+        highs.setOptionValue("mip_rel_gap", search.gap)
+        highs.setOptionValue("time_limit", max(search.seconds, 0.0))
+        highs.setOptionValue("objective_target", search.good_enough)
+        highs.setOptionValue("mip_max_nodes", search.nodes)
+        if start is not None:
+            highs.setSolution(len(start), np.arange(len(start)), start)
+        highs.run()
+        info = highs.getInfo()
+        if info.primal_solution_status != highspy.kSolutionStatusFeasible:
+            return None
+        x = _array(highs.getSolution().col_value)
+        return Solution(x, info.objective_function_value, info.mip_dual_bound)
+
     @property
     def status(self) -> str:
         return str(self.highs.modelStatusToString(self.highs.getModelStatus())).lower()
@@ -142,28 +169,14 @@ class WarmHighs:
         program = self._program
         matrix, numbers = program.matrix, program.numbers()
         handle = Handle(matrix.coefficients, numbers)  # its own, so that the LP's basis survives
-        highs = handle.highs
-        integer: Bools = np.zeros(len(program.cost), bool)
-        for columns in integers:
-            integer[columns.span] = True
-        at = np.flatnonzero(integer[matrix.columns])
-        highs.changeColsIntegrality(len(at), at, np.ones(len(at), np.uint8))
-        highs.changeObjectiveOffset(numbers.offset)
-        for option in ("mip_find_analytic_centre", "mip_heuristic_run_feasibility_jump"):
-            highs.setOptionValue(option, False)  # on commitment they cost more than they find
-        highs.setOptionValue("mip_rel_gap", search.gap)
-        highs.setOptionValue("time_limit", max(search.seconds, 0.0))
-        highs.setOptionValue("objective_target", search.good_enough)
-        highs.setOptionValue("mip_max_nodes", search.nodes)
-        if start is not None and len(start.x) == len(program.cost):
-            count = len(matrix.columns)
-            highs.setSolution(count, np.arange(count), start.x[matrix.columns])
-        highs.run()
-        info = highs.getInfo()
-        if info.primal_solution_status != highspy.kSolutionStatusFeasible:
-            return None
-        x = program.by_label(_array(highs.getSolution().col_value))
-        return Solution(x, info.objective_function_value, info.mip_dual_bound)
+        usable = start is not None and len(start.x) == len(program.cost)
+        found = handle.solve_milp(
+            program.positions(integers),
+            search,
+            numbers.offset,
+            start.x[matrix.columns] if start and usable else None,
+        )
+        return found and replace(found, x=program.by_label(found.x))
 
 
 def _inside(values: Floats, lower: Floats, upper: Floats) -> int:

@@ -112,6 +112,7 @@ class Search:
     seconds: float = np.inf
     good_enough: float = -np.inf  # an objective
     nodes: int = 2**31 - 1
+    lean: bool = False  # no sub-searches or restarts: faster where the relaxation is tight
 
 
 @dataclass(frozen=True, eq=False)
@@ -222,6 +223,13 @@ class Program:
             np.where(matrix.row_has_upper, rhs, np.inf),
             self.offset,
         )
+
+    def positions(self, families: Sequence[Columns]) -> Ints:
+        """Where these variables lie among the matrix's columns."""
+        chosen = np.zeros(len(self.cost), bool)
+        for columns in families:
+            chosen[columns.span] = True
+        return np.flatnonzero(chosen[self.matrix.columns])
 
     def by_label(self, x: Floats) -> Floats:
         """From the order of the matrix's columns to that of the labels."""

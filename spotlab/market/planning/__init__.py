@@ -1,0 +1,1 @@
+"""Agents' own plans, made with the blocks that the operator clears with."""

@@ -1,0 +1,95 @@
+"""What the province would cost in each sample, for given imports."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from spotlab.market.arrays import averaged, in_groups
+from spotlab.market.formulation.axes import Room, axis
+from spotlab.market.formulation.model import MarketModel
+from spotlab.market.inter_provincial.records import Bulletin
+from spotlab.market.powerflow import PowerFlow
+from spotlab.market.register import Register
+from spotlab.market.solving.highs import WarmHighs
+from spotlab.market.solving.program import Solution
+from spotlab.market.window import Window
+from spotlab.scenarios.scenario import Scenario
+from spotlab.scenarios.series import Floats
+from spotlab.scenarios.uncertainty.sampler import Samples
+
+
+class Province:
+    """The operator's own model of the day, with commitment relaxed and no later stage.
+
+    Its periods are `parts` times as long as the market's. Without `grid`, no limit is watched.
+    """
+
+    def __init__(self, published: Scenario, parts: int, grid: bool) -> None:
+        off = dict.fromkeys(("inter_provincial", "real_time", "samples"))
+        self.scenario = published.model_copy(
+            update={
+                "period_minutes": published.period_minutes * parts,
+                "periods_per_day": published.periods // parts,
+                "rules": published.rules.model_copy(update=off | {"look_ahead_h": 0.0}),
+                "tie_lines": [t.model_copy(update={"export_mw": 0}) for t in published.tie_lines],
+            }
+        )
+        self._parts, self._has_grid = parts, grid
+        self._register, self._grid = Register(self.scenario), PowerFlow(self.scenario)
+        self._room: Room | None = None
+
+    def windows(self, bulletin: Bulletin, samples: Samples) -> list[Window]:
+        """The day in each sample. The model is made ready for them."""
+        register, windows = self._register, []
+        available_mw = in_groups(bulletin.available_mw, self._parts).min(axis=1)
+        book = averaged(bulletin.book, self._parts)
+        book = book.offering(register.tie_span, available_mw[:, register.tie_span])
+        price = book.offer_price.copy()
+        price[:, register.tie_span] = 0  # the bill is counted apart
+        for farm_mw, change_mw in zip(
+            samples.farm_mw.swapaxes(0, 1), samples.load_change_mw.swapaxes(0, 1), strict=True
+        ):
+            load_mw = np.maximum(
+                book.fixed_demand + change_mw,
+                np.where(register.user_injects, -np.inf, book.fixed_demand.clip(max=0)),
+            )
+            sample = book.offering(register.renewable_span, farm_mw)
+            sample = replace(sample, offer_price=price, fixed_demand=load_mw)
+            windows.append(Window.day_ahead(register, sample, bulletin.state, available_mw))
+        room = self._room or Room.usual(register)
+        for window in windows:
+            room = room.widened_for(window.book)
+        if room is not self._room:
+            self._build(room)
+        return windows
+
+    def _build(self, room: Room) -> None:
+        register, ties = self._register, self._register.tie_span
+        self._room, self.model = room, MarketModel(register, self._grid, room)
+        program, unit = self.model.program, pd.RangeIndex(ties.start, ties.stop, name="unit")
+        with program.building():
+            coords = [axis("time", register.periods), unit]
+            self.landed = program.variable("landed", coords)
+            refused = self.model.slacks.add("refused", coords, "floor", register.hours)
+            taken = self.model.offers.dispatch.var.sel(unit=unit)
+            program.constrain("landing", taken + refused.var - self.landed.var == 0)
+        self._solver = WarmHighs(program)
+
+    def load(self, window: Window, landed_mw: Floats | None = None) -> None:
+        self.model.load(window)
+        self.landed.lower[:] = 0 if landed_mw is None else landed_mw
+        self.landed.upper[:] = np.inf if landed_mw is None else landed_mw
+
+    def watch_overloaded(self, window: Window, solution: Solution) -> bool:
+        self.model.fix_load(window.book.fixed_demand)
+        return self._has_grid and self.model.watch_overloaded(solution)
+
+    def dispatches(self, windows: list[Window], landed_mw: Floats) -> Iterator[Solution]:
+        """Each objective is the sample's offered cost and penalties, without the import bill."""
+        for window in windows:
+            self.load(window, landed_mw)
+            while self.watch_overloaded(window, solution := self._solver.solve_lp()):
+                pass
+            yield solution
