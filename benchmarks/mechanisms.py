@@ -43,7 +43,13 @@ def trader() -> None:
             )
 
 
-PARTS = {part.__name__: part for part in (samples, trader)}
+def regulation() -> None:
+    for clearing in ("joint", "admm", "regulation_first", "energy_first"):
+        scenario = spotlab.load("regulation39", {"rules.regulation.clearing": clearing})
+        timed(f"IEEE 39, regulation, {clearing}", partial(spotlab.simulate, scenario), cleared)
+
+
+PARTS = {part.__name__: part for part in (samples, trader, regulation)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

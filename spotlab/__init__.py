@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from spotlab.experiments.studies import run_study as run_study
     from spotlab.market.bids import DemandBid as DemandBid
     from spotlab.market.bids import Offer as Offer
+    from spotlab.market.bids import RegulationOffer as RegulationOffer
     from spotlab.market.bids import ReserveOffer as ReserveOffer
     from spotlab.market.bids import StorageBid as StorageBid
     from spotlab.market.operator import Operator as Operator
@@ -48,7 +49,7 @@ _HOMES = {
     "agents.observation": ("Feedback", "Observation"),
     "experiments.metrics": ("settling",),
     "experiments.studies": ("run_study",),
-    "market.bids": ("DemandBid", "Offer", "ReserveOffer", "StorageBid"),
+    "market.bids": ("DemandBid", "Offer", "RegulationOffer", "ReserveOffer", "StorageBid"),
     "market.operator": ("Operator",),
     "market.solving.program": ("SolverError",),
     "results.result": ("Result", "open_result"),

@@ -102,6 +102,23 @@ def random_unit(rng, name, bus="a"):
     )
 
 
+def with_regulation(scenario, seed):
+    rng = np.random.default_rng(seed)
+
+    def able(unit):
+        return unit.replace(
+            regulation_mw=5 * int(rng.integers(1, 4)),
+            performance=rng.uniform(0.6, 1.2),
+            mileage_ratio=int(rng.integers(1, 8)),
+            mileage_cost=rng.uniform(0.1, 2),
+        )
+
+    rule = {"capacity": {"mw": 8}, "mileage": {"mw": 10 * int(rng.integers(5))}, "minutes": 20}
+    return scenario.replace(
+        generators=list(map(able, scenario.generators)), storage=list(map(able, scenario.storage))
+    ).with_settings({"rules.regulation": rule})
+
+
 def with_a_full_day(scenario, seed):
     """A random market with a random choice of the later stages, contracts and pricing rules."""
     rng = np.random.default_rng(seed)
@@ -142,6 +159,13 @@ def with_a_full_day(scenario, seed):
         )
         for i in range(rng.integers(3))
     ]
+    if rng.random() < 0.4:
+        apart = not ("samples" in rules or rules.get("pricing"))
+        clearing = rng.choice(["regulation_first", "energy_first"]) if apart else "joint"
+        scenario = with_regulation(scenario, seed)
+        rules["regulation"] = scenario.rules.regulation.model_dump() | some(
+            clearing=str(clearing), pays="mileage", paid_by="generators"
+        )
     senders = [
         Sender(name=f"far_{cost}", tie_line=tie.name, capacity_mw=20, marginal_cost=cost)
         for tie in scenario.tie_lines

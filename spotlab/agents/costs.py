@@ -4,6 +4,7 @@ import numpy as np
 
 from spotlab.market.curves import hourly_cost
 from spotlab.market.outcome import Schedule
+from spotlab.scenarios.assets import Regulator
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Bools, Floats
 
@@ -24,6 +25,12 @@ class TrueCosts:
         self._per_mwh[scenario.span("renewables")] = [f.marginal_cost for f in scenario.renewables]
         self._per_mwh[scenario.span("storage")] = [store.wear_cost for store in scenario.storage]
 
+        self._per_regulation = np.zeros(len(scenario.units))
+        for u, unit in enumerate(scenario.units):
+            if isinstance(unit, Regulator) and scenario.rules.regulation:
+                wear = getattr(unit, "wear_cost", 0) * scenario.rules.regulation.throughput
+                self._per_regulation[u] = wear + unit.mileage_cost * unit.mileage_ratio
+
     def of(self, schedule: Schedule, on_before: Bools) -> Floats:
         """`[period, unit]`."""
         on, output = schedule.on, schedule.dispatch[:, self._span]
@@ -33,4 +40,4 @@ class TrueCosts:
             + (schedule.start * self._start).sum(axis=2)
             + (np.vstack([on_before, on[:-1]]) & ~on) * self._stop
         )
-        return cost
+        return cost + schedule.regulation * (self._per_regulation * self._hours)

@@ -64,8 +64,10 @@ def joined(records: Sequence[R], rest_from: int = 0) -> R:
 
 
 def widened(array: np.ndarray, width: int, axis: str) -> np.ndarray:
-    """With a longer last axis: an offer repeats its last step, and anything else gains zeros."""
+    """With a longer last axis: an offer repeats its last step, a history gains NaN, others 0."""
     if array.shape[-1] == width:
         return array
     padding = [(0, 0)] * (array.ndim - 1) + [(0, width - array.shape[-1])]
-    return np.pad(array, padding, "edge") if axis == "step" else np.pad(array, padding)
+    if axis == "step":
+        return np.pad(array, padding, "edge")
+    return np.pad(array, padding, constant_values=np.nan if axis == "iteration" else 0)

@@ -1,16 +1,15 @@
 """Clearing one window after another, on a model that is kept."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from spotlab.market.balancing import Balancing
 from spotlab.market.clearing import Clearing
+from spotlab.market.designs import design_for
 from spotlab.market.formulation.axes import Room
 from spotlab.market.formulation.model import MarketModel
 from spotlab.market.outcome import Cleared, Schedule
 from spotlab.market.powerflow import PowerFlow
-from spotlab.market.reading import read_balancing, read_prices, read_schedule
+from spotlab.market.reading import read_balancing
 from spotlab.market.register import Register
 from spotlab.market.window import Window
 from spotlab.scenarios.series import Ints
@@ -22,9 +21,7 @@ class Auction:
     def __init__(self, register: Register, grid: PowerFlow) -> None:
         self._register, self._grid = register, grid
         self._clearing: Clearing | None = None
-        pricing = register.rules.pricing
-        relaxes = pricing.commitment == "relaxed" and register.generators.committable.any()
-        self._has_pricing_run = bool(pricing.penalties or relaxes)
+        self._design = design_for(register)
 
     @property
     def watched(self) -> Ints:
@@ -37,32 +34,7 @@ class Auction:
         if congested is not None and len(new := np.setdiff1d(congested, self.watched)):
             model.network.watch(new)
         model.load(window)
-        samples = self._register.rules.samples
-        if samples and samples.clearing == "sequential":
-            return self._energy_first(clearing)
-        solution = clearing.solve()
-        prices = read_prices(model, solution)
-        schedule, balancing = (
-            read_schedule(model, solution, prices),
-            read_balancing(model, solution),
-        )
-        if not self._has_pricing_run:
-            return Cleared(window.book, schedule, None, balancing)
-        published = read_prices(model, clearing.pricing_run())
-        return Cleared(window.book, replace(schedule, **vars(published)), prices, balancing)
-
-    def _energy_first(self, clearing: Clearing) -> Cleared:
-        """Energy prices and the gap are those of the first clearing."""
-        model = clearing.model
-        assert model.recourse
-        model.recourse.weigh(False)
-        energy = clearing.solve()
-        prices = read_prices(model, energy)
-        both = clearing.balance(read_schedule(model, energy, prices), buys_reserve=True)
-        both = replace(both, bound=both.objective - (energy.objective - energy.bound))
-        return Cleared(
-            model.window.book, read_schedule(model, both, prices), None, read_balancing(model, both)
-        )
+        return self._design(clearing)
 
     def replay(self, window: Window, schedule: Schedule) -> Balancing | None:
         """How a schedule and its reserve would fare in the window's samples."""

@@ -21,6 +21,15 @@ class ReserveOffer:
 
 
 @dataclass(frozen=True, eq=False)
+class RegulationOffer:
+    """MW to hold both ways, priced per MW an hour and per MW moved. Numbers or `[period]`."""
+
+    mw: ArrayLike
+    capacity_price: ArrayLike = 0.0
+    mileage_price: ArrayLike = 0.0
+
+
+@dataclass(frozen=True, eq=False)
 class Offer:
     """An offer to sell: output from the step before up to `to_mw` at `price`.
 
@@ -36,6 +45,7 @@ class Offer:
     start_costs: tuple[float, float, float] = field(default=(0.0, 0.0, 0.0), kw_only=True)
     stop_cost: float = field(default=0.0, kw_only=True)
     reserve: ReserveOffer | None = field(default=None, kw_only=True)
+    regulation: RegulationOffer | None = field(default=None, kw_only=True)
     price_taker: bool = field(default=False, kw_only=True)
 
     @classmethod
@@ -56,6 +66,7 @@ class StorageBid:
     discharge_price: ArrayLike = 0.0
     charge_price: ArrayLike = 0.0
     final_soc_mwh: float = 0.0
+    regulation: RegulationOffer | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,6 +26,10 @@ class Book:
     deployment_price: Floats = over(
         "time unit direction", "money/MWh", "asked to rise, and refunded to fall"
     )
+    regulation_mw: Floats = over("time unit", "MW", "regulation offered, or later that to hold")
+    regulation_offer: Floats = over(
+        "time unit service", "money/MWh", "asked per MW held for an hour, and per MW moved"
+    )
     charge_bid_mw: Floats = over("time storage", "MW", "charging that a store bids for")
     charge_bid_price: Floats = over("time storage", "money/MWh", "most a store will pay to charge")
     final_soc: Floats = over("storage", "MWh", "least charge asked for at the end")

@@ -34,32 +34,49 @@ class Clearing:
 
         The objective and bound are those of the pre-clearing, before any export.
         """
+        committed = self.commit()
+        shared = self._shared(self._with_export(committed))
+        return replace(shared, objective=committed.objective, bound=committed.bound)
+
+    def commit(self) -> Solution:
+        """Choose and fix the statuses."""
         model = self.model
         self._deadline = time.monotonic() + self._settings.time_limit_s
         if model.adequacy:
             self._solver.forget()  # presolve does more for a relaxation than a fixed day's basis
         solution = self._dispatch()
-        bound = solution.objective
         if model.commitment.limits.committable.any() or self._both_ways(solution):
             solution, bound = self._commit(solution)
-        objective = solution.objective
-        solution = self._with_export(solution)
+            return replace(solution, bound=min(bound, solution.objective))
+        return solution
+
+    def redispatch(self) -> Solution:
+        """With statuses and exports as they are."""
+        return self._shared(self._one_way(self._dispatch()))
+
+    def balance(self, schedule: Schedule, buys_reserve: bool) -> Solution:
+        """With statuses fixed: the deployment for a schedule, and any reserve bought for it."""
+        model = self.model
+        assert model.recourse
+        model.recourse.weigh(True)
+        with model.energy_held(schedule.dispatch, schedule.demand):
+            model.reserve.hold(
+                schedule.reserve, None if buys_reserve else schedule.balancing_reserve
+            )
+            if model.regulation:
+                model.regulation.held.lower[:] = model.regulation.held.upper[:] = (
+                    schedule.regulation
+                )
+            return self._dispatch()
+
+    def _shared(self, solution: Solution) -> Solution:
+        model = self.model
         while True:
             priced = self._with_edge_prices(solution)
             shared = share_ties(model.program, priced, model.rivals, model.against_the_flow(priced))
             if shared is solution or not model.watch_overloaded(shared):
-                return replace(shared, objective=objective, bound=min(bound, objective))
+                return shared
             solution = self._one_way(self._dispatch())
-
-    def balance(self, schedule: Schedule, buys_reserve: bool) -> Solution:
-        """With statuses fixed: the deployment for a schedule, and any reserve bought for it."""
-        assert self.model.recourse
-        self.model.recourse.weigh(True)
-        with self.model.only_balancing(schedule.dispatch, schedule.demand):
-            self.model.reserve.hold(
-                schedule.reserve, None if buys_reserve else schedule.balancing_reserve
-            )
-            return self._dispatch()
 
     def pricing_run(self) -> Solution:
         """After `solve`: the LP again, with the penalties and commitment that set prices."""
@@ -199,5 +216,6 @@ class Clearing:
             solution.value(model.demand.shortage),
             solution.value(model.network.surplus),
             model.reserve.shortage(solution),
+            *([solution.value(model.regulation.short)] if model.regulation else []),
         )
         return np.hstack(slacks).sum(axis=1)

@@ -41,7 +41,10 @@ class Intake:
             name = next(name for name in bids if name not in known)
             raise _refused(name, f"there is no such unit or user. {suggest(name, known)}")
 
-        offers += [Offer.block(bid.discharge_mw, bid.discharge_price) for bid in store_bids]
+        offers += [
+            replace(Offer.block(bid.discharge_mw, bid.discharge_price), regulation=bid.regulation)
+            for bid in store_bids
+        ]
         offer_mw = _steps(register.units, [offer.to_mw for offer in offers], periods, "to_mw")
         asked = _steps(register.units, [offer.price for offer in offers], periods, "price")
         takers = np.array([offer.price_taker for offer in offers], bool)
@@ -62,7 +65,10 @@ class Intake:
         block_mw, block_price = self._blocks(demands, periods)
         priority_price = lowest - register.rules.penalties.curtailment
         deployment = np.where(takers[:, None], priority_price[:, None, None], price[..., [-1, 0]])
+        regulation = self._regulation(offers, periods)
         return Book(
+            regulation_mw=regulation[..., 0],
+            regulation_offer=regulation[..., 1:],
             reserve_offer=self._reserve(offers[generators], deployment),
             deployment_price=deployment,
             offer_mw=offer_mw,
@@ -127,6 +133,19 @@ class Intake:
                 deployment[:, g, 0] = np.clip(asked[:, 2], last, self._caps[g])
                 deployment[:, g, 1] = np.clip(asked[:, 3], self._floor, first)
         return capacity
+
+    def _regulation(self, offers: list[Offer], periods: int) -> Floats:
+        """`[period, unit, 3]`: MW within what the unit may hold, and its two prices."""
+        register, found = self.register, np.zeros((periods, len(offers), 3))
+        for u in np.flatnonzero(register.regulation_mw):
+            if offered := offers[u].regulation:
+                name = [register.units[u]] * 3
+                asked = by_name(name, list(vars(offered).values()), periods)
+                _require(name, asked >= 0, "its regulation offer is negative. Give 0 or more.")
+                found[:, u] = np.minimum(
+                    asked, [register.regulation_mw[u], *[max(self._caps[u], 0)] * 2]
+                )
+        return found
 
     def _check_offers(
         self, offers: list[Offer], mw: Floats, price: Floats, takers: Bools, available_mw: Floats

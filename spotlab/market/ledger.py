@@ -50,6 +50,8 @@ def items(scenario: Scenario) -> list[str]:
         "real_time": rules.real_time,
         "balancing": rules.samples and not rules.real_time,
         "reserve": any(need.applies for need in rules.reserve.requirements),
+        "regulation_capacity": rules.regulation and rules.regulation.pays != "mileage",
+        "regulation_mileage": rules.regulation,
         "make_whole": rules.make_whole,
         "renewable_cfd": any(farm.strike_price is not None for farm in scenario.renewables),
         "recovery": rules.recovery_band is not None,

@@ -1,7 +1,7 @@
 """What a clearing publishes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -34,6 +34,9 @@ class Prices:
     onward_ramp_price: Floats = over("time generator", "money/MWh", "the same, out of the period")
     storage_value: Floats = over("time storage", "money/MWh", "worth of a MWh more in the store")
     reserve_price: Floats = over("time product", "money/MWh", "paid per MW held for an hour")
+    regulation_price: Floats = over(
+        "time service", "money/MWh", "per MW held for an hour, and per MW moved"
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +60,9 @@ class Schedule(Prices):
     balancing_reserve: Floats = over("time generator direction", "MW", "held for the samples")
     reserve_required: Floats = over("time product", "MW", "reserve required; up includes spinning")
 
+    regulation: Floats = over("time unit", "MW", "regulation capacity held, up and down alike")
+    regulation_required: Floats = over("time service", "MW", "capacity, and mileage an hour")
+    regulation_shortage: Floats = over("time service", "MW", "regulation not found, or not held")
     shortage: Floats = over("time user", "MW", "load shed")
     surplus: Floats = over("time bus", "MW", "output that nothing could absorb")
     overload: Floats = over("time limit", "MW", "flow beyond the limit")
@@ -76,6 +82,16 @@ class Schedule(Prices):
 
 
 @dataclass(frozen=True, eq=False)
+class Convergence:
+    """ADMM's history. A day that needed fewer iterations than another ends in NaN."""
+
+    primal_residual: Floats = over("iteration", "MW", "most by which the two markets differ")
+    dual_residual: Floats = over("iteration", "money/MWh", "most by which their values differ")
+    penalty: Floats = over("iteration", "money/MWh/MW", "geometric mean of the penalties")
+    iterate_objective: Floats = over("iteration", "money", "the two markets' objectives together")
+
+
+@dataclass(frozen=True, eq=False)
 class Cleared:
     """The bids as the operator took them, and its schedule.
 
@@ -84,8 +100,9 @@ class Cleared:
 
     book: Book
     schedule: Schedule
-    scheduling_run: Prices | None
-    balancing: Balancing | None
+    scheduling_run: Prices | None = None
+    balancing: Balancing | None = None
+    admm: Convergence | None = None
 
     @property
     def as_scheduled(self) -> Schedule:
@@ -106,8 +123,8 @@ class Cleared:
         )
 
     def during(self, periods: slice | np.ndarray) -> "Cleared":
-        parts = (self.book, self.schedule, self.scheduling_run, self.balancing)
-        return Cleared(*(part and during(part, periods) for part in parts))  # type: ignore[arg-type]
+        parts = {field.name: getattr(self, field.name) for field in fields(Cleared)}
+        return Cleared(**{name: part and during(part, periods) for name, part in parts.items()})
 
     @staticmethod
     def joined(parts: Sequence["Cleared"]) -> "Cleared":
@@ -118,11 +135,10 @@ class Cleared:
             joined([part.book for part in parts]),
             joined([part.schedule for part in parts], worst),
             joined(runs) if runs else None,
-            None,
         )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Outcome(Cleared):
     """One stage of one day, and the state in which it ends."""
 

@@ -31,6 +31,7 @@ class Plan:
         self.book = replace(
             book.offering(ties, np.where(imports > 1e-6, imports, 0.0)),
             fixed_demand=schedule.demand + schedule.shortage,
+            regulation_mw=schedule.regulation,
             block_mw=book.block_mw[..., :0],
             block_price=book.block_price[..., :0],
         )

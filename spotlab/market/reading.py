@@ -47,6 +47,9 @@ def read_prices(model: MarketModel, solution: Solution) -> Prices:
         onward_ramp_price=np.vstack([ramp[1:], np.zeros_like(ramp[:1])]),
         storage_value=model.storage.value(solution) if model.storage else np.zeros((periods, 0)),
         reserve_price=model.reserve.prices(solution),
+        regulation_price=model.regulation.prices(solution)
+        if model.regulation
+        else np.zeros((periods, 2)),
     )
 
 
@@ -68,6 +71,13 @@ def read_schedule(model: MarketModel, solution: Solution, prices: Prices) -> Sch
         + solution.value(model.commitment.stop) * book.stop_cost
         + (reserve * book.reserve_offer[..., [0, 1, 0, 0, 1]]).sum(axis=2) * register.hours
     )
+    held, not_held = np.zeros_like(dispatch), window.regulation_mw
+    if regulation := model.regulation:
+        cost += regulation.cost(solution)
+        held, not_held = (
+            solution.value(regulation.held).clip(min=0),
+            solution.value(regulation.short),
+        )
     soc = solution.value(storage.soc) if storage else np.zeros((len(on), 0))
     soc_shortage, ramp_excess = np.zeros_like(soc), np.zeros_like(output)
     if storage:
@@ -88,6 +98,9 @@ def read_schedule(model: MarketModel, solution: Solution, prices: Prices) -> Sch
         reserve=reserve[..., :BALANCING_UP],
         balancing_reserve=reserve[..., BALANCING_UP:],
         reserve_required=window.reserve_mw,
+        regulation=held,
+        regulation_required=window.regulation_mw,
+        regulation_shortage=_slack(not_held),
         shortage=_slack(solution.value(model.demand.shortage)),
         surplus=_slack(model.network.surplus_mw(solution)),
         overload=overload,

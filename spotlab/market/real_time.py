@@ -33,7 +33,7 @@ Look = Callable[[int], Outlook]
 
 
 class RealTimeMarket:
-    """Statuses, imports, exports and bought blocks of demand stay as they were cleared."""
+    """Statuses, imports, exports, regulation and bought blocks of demand stay as cleared."""
 
     def __init__(self, scenario: Scenario, grid: PowerFlow) -> None:
         assert scenario.rules.real_time
@@ -74,6 +74,7 @@ class RealTimeMarket:
             available_mw=available_mw,
             may_run=plan.on[span],
             reserve_mw=np.zeros_like(plan.schedule.reserve_required[span]),
+            regulation_mw=np.outer(book.regulation_mw.sum(axis=1), [1, 0]),
             floor_mw=register.floor_mw(now, offered_mw),
             export_mw=np.minimum(plan.schedule.export[span], export_limit_mw),
             export_limit_mw=export_limit_mw,

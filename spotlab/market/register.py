@@ -9,6 +9,7 @@ from spotlab.market.outcome import Schedule
 from spotlab.market.state import State
 from spotlab.scenarios.assets import Generator, Storage
 from spotlab.scenarios.decomposition import Deliveries
+from spotlab.scenarios.rules import Requirement
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Bools, Floats, Ints
 from spotlab.scenarios.uncertainty.outages import all_outages
@@ -37,6 +38,7 @@ class Generators:
         self.ramp_up_mw_per_h = _floats(g.ramp_up_mw_per_h for g in units)
         up = self.ramp_up_mw_per_h * hours
         down = _floats(g.ramp_down_mw_per_h for g in units) * hours
+        self.slowest_mw_per_h = np.minimum(up, down) / hours
         self.ramp_up_mw, self.ramp_down_mw = np.minimum([up, down], self.range_mw)
         declared = [
             _floats((getattr(g, k) for g in units), np.nan) for k in ("start_mw", "stop_mw")
@@ -90,6 +92,19 @@ class Stores:
         self.min_soc_mwh = _floats(s.min_soc_mwh for s in units)
         self.charge_efficiency = _floats(s.charge_efficiency for s in units)
         self.discharge_efficiency = _floats(s.discharge_efficiency for s in units)
+
+
+class Needs:
+    """Requirements that follow load and offered renewables."""
+
+    def __init__(self, scenario: Scenario, needs: Sequence[Requirement]) -> None:
+        self._fixed = scenario.forecast([(need.mw, need.profile) for need in needs])
+        self._shares = np.array([(need.load_share, need.renewable_share) for need in needs]).T
+
+    def mw(self, first: int, load_and_farms_mw: Floats) -> Floats:
+        """`[period, requirement]` from `[period, 2]`."""
+        fixed = self._fixed.window(first, len(load_and_farms_mw))
+        return np.maximum(fixed + load_and_farms_mw @ self._shares, 0.0)
 
 
 class Register:
@@ -165,9 +180,16 @@ class Register:
         self.has_outages = np.isin(np.arange(len(unit)), self._outages[:, 0])
         schedules = [None if self.follows_a_plan else g.status_profile for g in scenario.generators]
         self._schedule = scenario.forecast([(1.0, profile) for profile in schedules])
-        self._reserve_mw = scenario.forecast(
-            [(need.mw, need.profile) for need in self.rules.reserve.requirements]
+        self.reserve = Needs(scenario, self.rules.reserve.requirements)
+        regulation = self.rules.regulation
+        self.regulation = Needs(
+            scenario, regulation.requirements if regulation else [Requirement()] * 2
         )
+        self.regulation_mw, self.performance, self.mileage_ratio = (
+            _floats(getattr(unit, name, otherwise) for unit in scenario.units)
+            for name, otherwise in (("regulation_mw", 0), ("performance", 1), ("mileage_ratio", 0))
+        )
+        self.regulation_mw *= regulation is not None
 
     def available_mw(self, first: int, periods: int, now: int | None = None) -> Floats:
         """`[period, unit]`, as known in period `now`, which by default is the first."""
@@ -205,16 +227,6 @@ class Register:
         available, limits = available_mw[:, self.generator_span], self.generators
         out = (available < limits.max_mw) & ((available <= 0) | (available < limits.min_mw))
         return ~out & (self._schedule.window(first, len(available)) > 0)
-
-    def reserve_mw(self, first: int, load_mw: Floats, renewable_mw: Floats) -> Floats:
-        """`[period, product]`: the reserve required."""
-        needs = self.rules.reserve.requirements
-        return np.maximum(
-            self._reserve_mw.window(first, len(load_mw))
-            + load_mw[:, None] * [need.load_share for need in needs]
-            + renewable_mw[:, None] * [need.renewable_share for need in needs],
-            0.0,
-        )
 
     def state_after(self, before: State, schedule: Schedule) -> State:
         output_mw = schedule.dispatch[:, self.generator_span]

@@ -33,6 +33,7 @@ class Window:
     available_mw: Floats  # [period, unit]
     may_run: Bools  # [period, generator]
     reserve_mw: Floats  # [period, product]
+    regulation_mw: Floats  # [period, service]
     floor_mw: Floats  # [period, unit]
     export_mw: Floats  # [period, tie-line], sold in an earlier stage
     export_limit_mw: Floats  # [period, tie-line]
@@ -48,12 +49,14 @@ class Window:
         first, periods = before.minute // register.minutes, len(available_mw)
         offered_mw = np.minimum(book.offer_mw[..., -1], available_mw)
         farms_mw = offered_mw[:, register.renewable_span].sum(axis=1)
+        drivers_mw = np.column_stack([book.fixed_demand.sum(axis=1), farms_mw])
         return cls(
             book=book,
             before=before,
             available_mw=available_mw,
             may_run=register.may_run(first, available_mw),
-            reserve_mw=register.reserve_mw(first, book.fixed_demand.sum(axis=1), farms_mw),
+            reserve_mw=register.reserve.mw(first, drivers_mw),
+            regulation_mw=register.regulation.mw(first, drivers_mw),
             floor_mw=register.floor_mw(first, offered_mw),
             export_mw=np.zeros((periods, len(register.export_mw))),
             export_limit_mw=register.export_limit_mw(available_mw),

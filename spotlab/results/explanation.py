@@ -59,6 +59,11 @@ def explain(scenario: Scenario, group: Any, t: int, bus: str) -> Explanation:
             for product, value in now["reserve_price"].to_series().items()
             if value > _SAME
         ),
+        *(
+            f"regulation {service}, worth {value:,.2f}"
+            for service, value in now["regulation_price"].to_series().items()
+            if value > _SAME
+        ),
     ]
     if "scheduling_run" in group.children:
         scheduled = float(group["scheduling_run/price"].sel(bus=bus)[t])

@@ -186,6 +186,13 @@ class Plots:
             self._line(fig, mw, name)
         return fig
 
+    def regulation(self) -> go.Figure:
+        """Who holds regulation."""
+        fig, held = self._over_time("Regulation held", "MW"), self._final["regulation"].to_pandas()
+        for name in held.columns[held.max() > 1e-6]:
+            self._line(fig, held[name], name, stackgroup="held", line={"width": 0})
+        return fig
+
     def storage(self) -> go.Figure:
         """Each store's state of charge at the end of each period."""
         fig = self._over_time("State of charge", "MWh")

@@ -13,16 +13,23 @@ from spotlab.market.balancing import Balancing
 from spotlab.market.book import Book
 from spotlab.market.inter_provincial.records import Trade
 from spotlab.market.ledger import STAGES, Ledger, MarketDay, accounts, items
-from spotlab.market.outcome import Cleared, Prices, Schedule
+from spotlab.market.outcome import Cleared, Convergence, Prices, Schedule
 from spotlab.market.register import START_TYPES
 from spotlab.results.file import FORMAT_VERSION, packed
 from spotlab.scenarios.errors import InputError
-from spotlab.scenarios.rules import RESERVE_PRODUCTS
+from spotlab.scenarios.rules import RESERVE_PRODUCTS, SERVICES
 from spotlab.scenarios.scenario import Scenario
 from spotlab.version import __version__
 
 R = TypeVar("R")
 LARGEST_RECORD_GB = 16
+# A stage's subgroups: the field of Cleared that each holds, and its type.
+_PARTS: dict[str, tuple[str, Any]] = {
+    "bids": ("book", Book),
+    "scheduling_run": ("scheduling_run", Prices),
+    "samples": ("balancing", Balancing),
+    "admm": ("admm", Convergence),
+}
 
 
 class Recorder:
@@ -38,11 +45,9 @@ class Recorder:
         for name, stage in day.stages.items():
             known = {"day_ahead": [forecast], "real_time": [actual]}.get(name, [])
             self.record(day.day, name, stage.schedule, *known)
-            self.record(day.day, f"{name}/bids", stage.book)
-            if stage.scheduling_run:
-                self.record(day.day, f"{name}/scheduling_run", stage.scheduling_run)
-            if stage.balancing:
-                self.record(day.day, f"{name}/samples", stage.balancing)
+            for group, (field, _) in _PARTS.items():
+                if part := getattr(stage, field):
+                    self.record(day.day, f"{name}/{group}", part)
         if day.trade:
             self.record(day.day, "inter_provincial", day.trade)
         self.record(day.day, "settlement", *money)
@@ -101,11 +106,10 @@ class Recorder:
             variables[name] = (dims, array, {"units": units, "long_name": metadata["long_name"]})
         data = xr.Dataset(variables)
         scenario = self._scenario
-        period = np.timedelta64(
-            days * scenario.periods * scenario.period_minutes // data.sizes["time"], "m"
-        )
-        times = np.datetime64(scenario.start, "s") + period * np.arange(data.sizes["time"])
-        labels = {"time": ("time", times, {"long_name": "start of the period"}), **labels}
+        if count := data.sizes.get("time"):
+            period = np.timedelta64(days * scenario.periods * scenario.period_minutes // count, "m")
+            times = np.datetime64(scenario.start, "s") + period * np.arange(count)
+            labels = {"time": ("time", times, {"long_name": "start of the period"}), **labels}
         if "slot" in data.dims:  # a group may not differ from its parent in an axis's length
             data = data.rename_dims(slot=f"{group.rpartition('/')[2]}_slot")
         return data.assign_coords({k: v for k, v in labels.items() if v[0] in data.dims})
@@ -132,10 +136,12 @@ def replayed_days(tree: xr.DataTree) -> Iterator[tuple[MarketDay, Ledger, Any]]:
 
         stages = {
             name: Cleared(
-                record(Book, f"{name}/bids"),
-                record(Schedule, name),
-                record(Prices, run) if (run := f"{name}/scheduling_run") in groups else None,
-                record(Balancing, part) if (part := f"{name}/samples") in groups else None,
+                schedule=record(Schedule, name),
+                **{
+                    field: record(kind, f"{name}/{group}")
+                    for group, (field, kind) in _PARTS.items()
+                    if f"{name}/{group}" in groups
+                },
             )
             for name in STAGES
             if name in groups
@@ -175,6 +181,7 @@ def _labels(scenario: Scenario, days: int, strategies: Mapping[str, str]) -> dic
         "strategy": text("account", (strategies.get(name, "") for name in kinds)),
         "item": text("item", items(scenario)),
         "product": text("product", RESERVE_PRODUCTS),
+        "service": text("service", SERVICES),
         "direction": text("direction", ("up", "down")),
         "start_type": text("start_type", START_TYPES),
     }

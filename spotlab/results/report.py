@@ -70,6 +70,8 @@ def run_report(tree: xr.DataTree, scenario: Scenario, summary: Summary) -> str:
         parts.append(Part("Demand response", figures=[plots.load()]))
     if several and scenario.tie_lines:
         parts.append(Part("Imports and exports", figures=[plots.imports()]))
+    if several and scenario.rules.regulation:
+        parts.append(Part("Regulation", figures=[plots.regulation()]))
     if several and scenario.storage:
         parts.append(Part("Storage", figures=[plots.storage()]))
 

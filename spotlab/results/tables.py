@@ -18,6 +18,7 @@ SLACKS = {
     "n1_overload": "overload after an outage",
     "floor_shortage": "floor on output missed",
     "reserve_shortage": "reserve shortage",
+    "regulation_shortage": "regulation shortage",
     "soc_shortage": "final charge missed",
     "ramp_excess": "ramp exceeded to meet an outage",
     "unmet": "demand beyond the tie-lines and senders",

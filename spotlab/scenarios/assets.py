@@ -26,7 +26,16 @@ class Step(NamedTuple):
     price: Number
 
 
-class Generator(Record):
+class Regulator(Record):
+    """What generators and stores declare to the regulation market."""
+
+    regulation_mw: NonNegative = 0.0  # the most that it may hold, up and down alike
+    performance: Annotated[float, Field(ge=0.01, le=100)] = 1.0
+    mileage_ratio: Annotated[float, Field(ge=0, le=10_000)] = 1.0  # MW moved per MW held an hour
+    mileage_cost: NonNegative = 0.0  # per MW moved; private
+
+
+class Generator(Regulator):
     """A dispatchable unit. Its costs are the true ones, which the operator never sees."""
 
     name: Name
@@ -138,7 +147,7 @@ class Renewable(Record):
     strike_share: Share = 1.0  # of its output, which that contract covers
 
 
-class Storage(Record):
+class Storage(Regulator):
     """A battery or pumped store. Power is measured at the grid, energy inside the store."""
 
     name: Name

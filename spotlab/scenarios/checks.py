@@ -10,7 +10,7 @@ import numpy as np
 
 from spotlab.scenarios.errors import Problem, suggest
 from spotlab.scenarios.grid import islands
-from spotlab.scenarios.rules import RESERVE_PRODUCTS
+from spotlab.scenarios.rules import RESERVE_PRODUCTS, SERVICES
 
 if TYPE_CHECKING:
     from spotlab.scenarios.scenario import Scenario
@@ -108,6 +108,10 @@ def _unknown_names(scenario: Scenario) -> Iterator[Problem]:
     for product, need in zip(RESERVE_PRODUCTS, scenario.rules.reserve.requirements, strict=True):
         key = f"rules.reserve.{product}.profile"
         yield from look_up(need.profile, "forecasts", SETTINGS, None, key)
+    if regulation := scenario.rules.regulation:
+        for service, need in zip(SERVICES, regulation.requirements, strict=True):
+            key = f"rules.regulation.{service}.profile"
+            yield from look_up(need.profile, "forecasts", SETTINGS, None, key)
     for source, series in _later_series(scenario):
         for name in series.names:
             yield from look_up(name, "forecasts", source, None, name)
@@ -161,6 +165,10 @@ def _rules_fit(scenario: Scenario) -> Iterator[Problem]:
         yield Problem("nothing supplies power. Add a generator or another unit.", "generators")
     if not scenario.users:
         yield Problem("nothing uses power. Add a user.", "users")
+    able = (unit.regulation_mw for *_, unit in _rows(scenario, "generators", "storage"))
+    if rules.regulation and not any(able):
+        message = "no unit can regulate. Give generators or stores a regulation_mw."
+        yield Problem(message, SETTINGS, None, "rules.regulation")
     technologies = sorted({unit.technology for unit in scenario.units})
     for technology in rules.offer_caps.keys() - technologies:
         message = f"no unit has this technology. {suggest(technology, technologies)}"

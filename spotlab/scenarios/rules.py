@@ -39,6 +39,35 @@ class Reserve(Record):
 RESERVE_PRODUCTS = ("up", "down", "spinning")
 
 
+class Mileage(Requirement):
+    """MW moved in an hour, which may be many times the load."""
+
+    load_share: Annotated[float, Field(ge=0, le=100)] = 0.0
+    renewable_share: Annotated[float, Field(ge=0, le=100)] = 0.0
+
+
+class Regulation(Record):
+    """Capacity is held both ways, reached in `minutes`, and by stores kept up for `sustain_h`."""
+
+    capacity: Requirement = Requirement(load_share=0.01)
+    mileage: Mileage = Mileage()
+    clearing: Literal["joint", "regulation_first", "energy_first", "admm"] = "joint"
+    minutes: Positive = 5.0
+    sustain_h: NonNegative = 0.25
+    throughput: Share = 0.1  # MWh that a store discharges per MW held for an hour
+    pays: Literal["capacity_and_mileage", "mileage"] = "capacity_and_mileage"
+    paid_by: Literal["users", "generators"] = "users"
+    most_iterations: Annotated[int, Field(ge=1, le=100_000)] = 2000  # of ADMM
+
+    @property
+    def requirements(self) -> tuple[Requirement, Requirement]:
+        """In the order of SERVICES."""
+        return self.capacity, self.mileage
+
+
+SERVICES = ("capacity", "mileage")
+
+
 class Penalties(Record):
     """What the operator pays in its objective for each MWh of slack."""
 
@@ -47,6 +76,7 @@ class Penalties(Record):
     overload: Positive = 50_000.0
     floor: Positive = 5_000.0
     reserve: Positive = 2_000.0
+    regulation: Positive = 3_000.0
     storage_target: Positive = 2_000.0
     curtailment: Annotated[Positive, Field(ge=0.001)] = 0.01
 
@@ -103,7 +133,9 @@ class SampleClearing(Sampling):
     clearing: Literal["joint", "sequential"] = "joint"
 
 
-Slack = Literal["shortage", "surplus", "overload", "floor", "reserve", "storage_target"]
+Slack = Literal[
+    "shortage", "surplus", "overload", "floor", "reserve", "regulation", "storage_target"
+]
 Zonal = Literal["nodal", "zonal_highest", "zonal_weighted"]
 
 
@@ -125,6 +157,7 @@ class Rules(Record):
     inter_provincial: InterProvincial | None = None
     real_time: RealTime | None = None
     samples: SampleClearing | None = None
+    regulation: Regulation | None = None
     security: Literal["none", "n-1"] = "none"
     pricing: Pricing = Pricing()
     make_whole: bool = False
@@ -141,7 +174,7 @@ class Rules(Record):
     penalties: Penalties = Penalties()
     solver: SolverSettings = SolverSettings()
 
-    @field_validator("inter_provincial", "real_time", "samples", mode="before")
+    @field_validator("inter_provincial", "real_time", "regulation", "samples", mode="before")
     @classmethod
     def _switch(cls, given: Any) -> Any:
         """`true` takes a stage's defaults, and `false` leaves it out."""
@@ -153,7 +186,15 @@ class Rules(Record):
             raise mistake("demand_side", "users on a fixed tariff need one. Set rules.tariff.")
         if self.recovery_band is not None and not self.real_time:
             raise mistake("recovery_band", "needs real time to compare with. Set rules.real_time.")
-        if self.samples and (self.pricing.penalties or self.pricing.commitment == "relaxed"):
+        pricing_run = self.pricing.penalties or self.pricing.commitment == "relaxed"
+        if (
+            self.regulation
+            and self.regulation.clearing != "joint"
+            and (self.samples or pricing_run)
+        ):
+            message = "samples and pricing runs need one model. Use joint, or remove them."
+            raise mistake("regulation.clearing", message)
+        if self.samples and pricing_run:
             raise mistake(
                 "pricing",
                 "a pricing run gives no balancing prices. Remove it, or rules.samples.",

@@ -48,7 +48,7 @@ def _as_planned(unit: Generator, hours: float) -> Generator:
 def as_published(scenario: Scenario) -> Scenario:
     """Without what is private or still to come: costs, strategies, actuals and forced outages."""
     free = dict.fromkeys(("no_load_cost", "start_cost", "stop_cost", "marginal_cost"), 0.0)
-    free |= {"forced_outage_rate": 0.0}
+    free |= {"forced_outage_rate": 0.0, "mileage_cost": 0.0}
     hidden = free | {"cost_steps": (), "warm_start_cost": None, "cold_start_cost": None}
 
     def without(rows: Sequence[Record], **blank: Any) -> tuple[Record, ...]:
@@ -59,7 +59,7 @@ def as_published(scenario: Scenario) -> Scenario:
             "generators": without(scenario.generators, **hidden),
             "renewables": without(scenario.renewables, marginal_cost=0.0),
             "senders": without(scenario.senders, marginal_cost=0.0),
-            "storage": without(scenario.storage, wear_cost=0.0),
+            "storage": without(scenario.storage, wear_cost=0.0, mileage_cost=0.0),
             "contracts": without([c for c in scenario.contracts if c.kind == "physical"], price=0),
             "outages": tuple(outage for outage in scenario.outages if not outage.forced),
             "strategies": Strategies(),

@@ -38,7 +38,9 @@ def save_scenario(scenario: Scenario, folder: str | Path, *, overwrite: bool = F
         rows = getattr(scenario, table)
         columns = [
             key
-            for key, field in model.model_fields.items()
+            for key, field in sorted(
+                model.model_fields.items(), key=lambda item: not item[1].is_required()
+            )
             if not (table in DETAILS and key == DETAILS[table].field)
             and any(getattr(row, key) != field.default for row in rows)
         ]

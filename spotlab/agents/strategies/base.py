@@ -8,7 +8,8 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from spotlab.agents.observation import Feedback, Observation
-from spotlab.scenarios.record import Record
+from spotlab.market.bids import RegulationOffer
+from spotlab.scenarios.record import NonNegative, Record
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
 
@@ -22,6 +23,21 @@ class BuiltIn(Record):
     def misfit(self, scenario: Scenario) -> str | None:
         """Why the strategy cannot work in this scenario, if it cannot."""
         return None
+
+
+class Regulating(BuiltIn):
+    """Offers all the regulation that its unit may hold, at cost plus these margins."""
+
+    capacity_margin: NonNegative = 0.0  # per MW held for an hour
+    mileage_margin: NonNegative = 0.0  # per MW moved
+
+    def regulation(self, seen: Observation) -> RegulationOffer | None:
+        if not (rule := seen.rules.regulation):
+            return None
+        unit, wear = seen.asset, getattr(seen.asset, "wear_cost", 0) * rule.throughput
+        return RegulationOffer(
+            unit.regulation_mw, wear + self.capacity_margin, unit.mileage_cost + self.mileage_margin
+        )
 
 
 @dataclass

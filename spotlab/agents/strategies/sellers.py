@@ -7,14 +7,14 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from spotlab.agents.observation import Observation
-from spotlab.agents.strategies.base import BuiltIn
+from spotlab.agents.strategies.base import BuiltIn, Regulating
 from spotlab.market.bids import Offer, ReserveOffer
 from spotlab.scenarios.assets import MOST_STEPS, Generator, Renewable
 from spotlab.scenarios.record import NonNegative, Number, mistake
 from spotlab.scenarios.series import Floats
 
 
-class Cost(BuiltIn):
+class Cost(Regulating):
     """Offers its true costs, and reserve at the given prices plus a share of its last step's."""
 
     reserve_up: NonNegative = 0.0  # per MW held for an hour
@@ -22,9 +22,10 @@ class Cost(BuiltIn):
     reserve_share: NonNegative = 0.0
 
     def bid(self, seen: Observation) -> Offer:
-        return self.marked_up(seen.asset, 0.0)
+        return self.marked_up(seen, 0.0)
 
-    def marked_up(self, unit: Generator, markup: float) -> Offer:
+    def marked_up(self, seen: Observation, markup: float) -> Offer:
+        unit: Generator = seen.asset
         to_mw, cost = np.array(unit.cost_curve).T
         price, reserve = cost + markup * np.abs(cost), None
         if self.reserve_up or self.reserve_down or self.reserve_share:
@@ -39,6 +40,7 @@ class Cost(BuiltIn):
             start_costs=unit.start_costs,
             stop_cost=unit.stop_cost,
             reserve=reserve,
+            regulation=self.regulation(seen),
         )
 
 
@@ -52,7 +54,7 @@ class Markup(Cost):
         drawn = self.markup + self.spread * seen.rng.uniform(-1, 1)
         # Below -1 a dearer step would become the cheaper one, and likewise above 1 if negative.
         most = 1.0 if seen.asset.cost_curve[0].price < 0 else np.inf
-        return self.marked_up(seen.asset, min(max(drawn, -1.0), most))
+        return self.marked_up(seen, min(max(drawn, -1.0), most))
 
 
 class Forecast(BuiltIn):

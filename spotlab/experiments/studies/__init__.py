@@ -11,6 +11,7 @@ STUDIES = {
     "bilateral": "Chen et al. (2020): a one-sided against a two-sided market, then 60 days of it.",
     "contracts": "Zhou et al. (2019): contracts, and energy and reserve cleared over wind samples.",
     "trader": "Guo et al. (2019): a risk-averse trader in a two-level market.",
+    "regulation": "Li et al. (2025): energy and regulation, together, apart and by ADMM.",
 }
 
 

@@ -127,7 +127,7 @@ def _claims(plans: Mapping[float, Purchase], runs: Mapping[str, Result]) -> Iter
         )
         claim = f"Change in imports at δ = {d}, %"
         yield predicted(claim, round(100 * published - 100, 1), 100 * measured - 100, change=True)
-    spread = {d: np.ptp(plans[d].costs) / MONEY for d in TABLE_3}
+    spread = {d: float(np.ptp(plans[d].costs)) / MONEY for d in TABLE_3}
     yield predicted("Spread of costs at δ = 0, 10,000 CNY", TABLE_3[0][1], spread[0])
     for d in (1, 50):
         claim = f"Change in that spread at δ = {d}, %"

@@ -1,6 +1,6 @@
 """Generators' ranges, ramps, statuses and starts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -19,11 +19,12 @@ class Freedom:
 
     up: Bools
     down: Bools
+    room: Bools = field(default_factory=lambda: np.zeros(0, bool))  # to hold more, both ways
 
 
 class GeneratorAudit:
     def __init__(self, scenario: Scenario, together: int) -> None:
-        self._together = together
+        self._together, self._regulates = together, bool(scenario.rules.regulation)
         self._units = units = scenario.generators
         self._hours = hours = scenario.period_hours
         self._min, self._max = column(units, "min_mw"), column(units, "max_mw")
@@ -86,7 +87,8 @@ class GeneratorAudit:
         next_mw[last] = schedule.next_dispatch[last]
         ceiling = np.where(starts, np.minimum(available, self._first), available) * on
         ceiling = np.where(np.isnan(next_mw) & on, np.minimum(ceiling, self._last), ceiling)
-        floor = self._min * on
+        regulation = schedule.regulation[:, : len(units)]
+        floor, ceiling = self._min * on + regulation, ceiling - regulation
         found.at_most("upper limit", output + up + spinning - ceiling, units)
         found.at_most("lower limit", floor + down - output, units)
         reach = np.maximum(
@@ -98,6 +100,7 @@ class GeneratorAudit:
         known = ~np.isnan(was_mw)
         over_up = np.where(on & was_on & known, output - was_mw - self._up, -np.inf)
         over_down = np.where(on & was_on & known, was_mw - output - self._down, -np.inf)
+        over_up, over_down = over_up + regulation, over_down + regulation
         over_down = np.where(stops & known, was_mw - self._last, over_down)
         found.at_most("ramp up", over_up + spinning, units)
         # Only an outage or a scheduled stop excuses a drop, and only a reported one.
@@ -107,7 +110,20 @@ class GeneratorAudit:
         can_fall = (output > floor + MW) & (over_down < -MW) & ~(next_mw - output > self._up - MW)
         # Reserve held in a period that was only looked ahead to also takes up ramp.
         can_fall[last] &= schedule.onward_ramp_price[last] < PRICE
-        return Freedom(can_rise, can_fall), switched_at_h
+        if not self._regulates:
+            return Freedom(can_rise, can_fall), switched_at_h
+        can_rise &= schedule.onward_ramp_price > -PRICE
+        can_fall &= schedule.onward_ramp_price < PRICE
+        tightest = np.max(
+            [
+                output + up + spinning - ceiling,
+                floor + down - output,
+                over_up + spinning,
+                over_down,
+            ],
+            0,
+        )
+        return Freedom(can_rise, can_fall, tightest < -MW), switched_at_h
 
     def _check_switches(
         self,

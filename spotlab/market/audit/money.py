@@ -4,6 +4,7 @@ import numpy as np
 
 from spotlab.market.arrays import during
 from spotlab.market.audit.findings import CENT, PRICE, Findings, buses_of, column
+from spotlab.market.audit.regulation import RegulationAudit
 from spotlab.market.audit.trade import dues
 from spotlab.market.inter_provincial.records import Trade
 from spotlab.market.ledger import Ledger, MarketDay, accounts, items
@@ -33,6 +34,7 @@ class MoneyAudit:
         self._on_tariff = np.array([everyone or user.on_tariff for user in scenario.users])
         self._outside = scenario.forecast([(1.0, tie.price_profile) for tie in scenario.tie_lines])
         self._deliveries, self._outages = Deliveries(scenario), all_outages(scenario)
+        self._regulation = RegulationAudit(scenario) if scenario.rules.regulation else None
         self._party = {party.name: i for i, party in enumerate(parties)}
         self.month = np.zeros(
             (2, len(scenario.renewables))
@@ -151,6 +153,10 @@ class MoneyAudit:
             due[:, users] -= np.nan_to_num(load / load.sum(axis=1, keepdims=True)) * earned.sum(
                 axis=1, keepdims=True
             )
+        regulated = np.zeros_like(final.dispatch)
+        if self._regulation:
+            regulated = self._regulation.earnings(day.day_ahead, final.regulation) * hours
+            due[:, : users.start] += regulated
         if rules.make_whole or any(farm.strike_price is not None for farm in scenario.renewables):
             support = np.concatenate(
                 [
@@ -160,6 +166,13 @@ class MoneyAudit:
             )
             due[-1, : len(support)] += support
             due[-1, users] -= np.nan_to_num(load.sum(axis=0) / load.sum()) * support.sum()
+        if rules.regulation:
+            sellers = slice(scenario.span("renewables").stop)
+            made = np.where(final.dispatch[:, sellers] > 1e-9, final.dispatch[:, sellers], 0)
+            payers, mw = (users, load) if rules.regulation.paid_by == "users" else (sellers, made)
+            due[:, payers] -= (
+                np.nan_to_num(mw / mw.sum(axis=1)[:, None]) * regulated.sum(axis=1)[:, None]
+            )
         if scenario.contracts:
             self._add_contracts(due, day.day, self._fine(planned.price), prices[0])
         if rules.recovery_band is not None:

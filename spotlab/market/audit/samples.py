@@ -92,6 +92,7 @@ class SampleAudit:
             running, np.diff(output[:, generators], axis=0, prepend=before.output_mw[None]), 0
         )
         over = np.maximum(step + schedule.reserve[..., 2] - self._up, -step - self._down)
+        over += schedule.regulation[:, generators] * running
         found.at_most("ramp", over - schedule.ramp_excess, scenario.generators)
         loose = np.ones(moved.shape, bool)
         switching = schedule.on & (~running | np.isnan(schedule.next_dispatch)) & self._eased

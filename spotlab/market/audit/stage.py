@@ -7,6 +7,7 @@ from spotlab.market.audit.generators import GeneratorAudit
 from spotlab.market.audit.grid import GridAudit
 from spotlab.market.audit.memory import Memory, Truth
 from spotlab.market.audit.prices import PriceAudit
+from spotlab.market.audit.regulation import RegulationAudit
 from spotlab.market.audit.samples import SampleAudit
 from spotlab.market.audit.storage import StorageAudit
 from spotlab.market.audit.volumes import VolumeAudit
@@ -24,6 +25,7 @@ class StageAudit:
         self._volumes, self._prices = VolumeAudit(scenario, self._together), PriceAudit(scenario)
         self._generators = GeneratorAudit(scenario, self._together)
         self._samples = SampleAudit(scenario, grid) if scenario.rules.samples else None
+        self._regulation = RegulationAudit(scenario) if scenario.rules.regulation else None
         self._storage = StorageAudit(scenario, self._together)
 
     def check(
@@ -41,10 +43,13 @@ class StageAudit:
         floor_mw = self._volumes.check(
             found, book, schedule, available_mw, holds_imports=bool(earlier)
         )
-        self._volumes.check_cost(found, book, schedule, before.on)
+        regulated = self._regulation.cost(book, schedule) if self._regulation else 0.0
+        self._volumes.check_cost(found, book, schedule, before.on, regulated)
         freedom, switched_at_h = self._generators.check(
             found, schedule, ahead_mw, before, planned_on
         )
+        if self._regulation:
+            self._regulation.check(found, book, schedule, available_mw, freedom.room, bool(earlier))
         self._storage.check(found, book, schedule, available_mw, before.soc_mwh)
         if self._samples and cleared.balancing:
             self._grid.check(found, self._samples.without_samples(schedule, cleared.balancing))
@@ -85,6 +90,10 @@ class StageAudit:
             found.zero(
                 "sealed bids", getattr(book, name) - getattr(sealed, name)[period], scenario.storage
             )
+        found.zero("regulation as awarded", book.regulation_mw - plan.regulation[period], units)
+        found.zero(
+            "sealed regulation", book.regulation_offer - sealed.regulation_offer[period], units
+        )
         cleared_mw = (plan.demand + plan.shortage)[period]
         wanted_mw = cleared_mw + truth.load_error
         # An error cannot turn a load into an injection.

@@ -14,6 +14,7 @@ class StorageAudit:
         self._together, self._ends_today = together, scenario.horizon == scenario.periods
         self._units = units = scenario.storage
         self._span, self._hours = scenario.span("storage"), scenario.period_hours
+        self._sustain_h = scenario.rules.regulation.sustain_h if scenario.rules.regulation else 0
         self._bus = buses_of(scenario, units)
         self._empty, self._full = column(units, "min_soc_mwh"), column(units, "energy_mwh")
         self._into, self._out = (
@@ -32,13 +33,19 @@ class StorageAudit:
             available_mw[:, self._span],
         )
         discharge, charge = net.clip(min=0), (-net).clip(min=0)
-        unsold = np.minimum(book.offer_mw[:, self._span, -1], available) - discharge
-        unbought = np.minimum(book.charge_bid_mw, available) - charge
+        held = schedule.regulation[:, self._span]
+        unsold = np.minimum(book.offer_mw[:, self._span, -1], available - held) - discharge
+        unbought = np.minimum(book.charge_bid_mw, available - held) - charge
         found.at_most("storage power", -np.minimum(unsold, unbought), units)
         # Worked from net dispatch, so charging and discharging at once shows as lost energy.
         gained = (charge * self._into - discharge / self._out) * self._hours
         found.zero("state of charge", np.diff(soc, axis=0, prepend=before[None]) - gained, units)
         found.at_most("storage energy", np.maximum(soc - self._full, self._empty - soc), units)
+        empty = self._empty + held * self._sustain_h / self._out
+        full = self._full - held * self._sustain_h * self._into
+        if held.any():
+            ends = np.stack([np.vstack([before, soc[:-1]]), soc])
+            found.at_most("storage headroom", np.maximum(ends - full, empty - ends).max(0), units)
         if self._ends_today:
             missing = np.zeros_like(soc)
             missing[-1] = np.minimum(book.final_soc, self._full) - (soc + schedule.soc_shortage)[-1]
@@ -57,7 +64,8 @@ class StorageAudit:
         # Within a clearing, that worth may fall only when empty, and rise only when full.
         rise = np.diff(value, axis=0) * (np.arange(1, len(value)) % self._together > 0)[:, None]
         jump = np.maximum(
-            rise * (soc[:-1] < self._full - MW), -rise * (soc[:-1] > self._empty + MW)
+            rise * (soc[:-1] < np.minimum(full[:-1], full[1:]) - MW),
+            -rise * (soc[:-1] > np.maximum(empty[:-1], empty[1:]) + MW),
         )
         clash[1:] = np.maximum(clash[1:], jump)
         found.at_most("price against storage bid", clash, units, PRICE)

@@ -59,12 +59,19 @@ class VolumeAudit:
         sold[:, self._ties] += schedule.export
         return sold
 
-    def check_cost(self, found: Findings, book: Book, schedule: Schedule, on_before: Bools) -> None:
+    def check_cost(
+        self,
+        found: Findings,
+        book: Book,
+        schedule: Schedule,
+        on_before: Bools,
+        regulation: Floats | float,
+    ) -> None:
         output, count, hours = self._sold_mw(schedule), len(on_before), self._scenario.period_hours
         # The first price on everything, and each rise in price on what lies past its edge.
         edges, prices = book.offer_mw[..., :-1], book.offer_price
         past = np.maximum(output[..., None], edges) - np.maximum(0, edges)
-        cost = (prices[..., 0] * output + (np.diff(prices) * past).sum(axis=2)) * hours
+        cost = (prices[..., 0] * output + (np.diff(prices) * past).sum(axis=2)) * hours + regulation
         stops = np.vstack([on_before, schedule.on[:-1]]) & ~schedule.on
         cost[:, :count] += schedule.on * book.no_load_cost * hours + stops * book.stop_cost
         cost[:, :count] += (schedule.start * book.start_cost).sum(axis=2)

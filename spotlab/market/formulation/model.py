@@ -18,6 +18,7 @@ from spotlab.market.formulation.network import Network
 from spotlab.market.formulation.offers import Offers
 from spotlab.market.formulation.ramping import Ramping
 from spotlab.market.formulation.recourse import Recourse
+from spotlab.market.formulation.regulation import Regulation, StorageHeadroom
 from spotlab.market.formulation.reserve import Reserve
 from spotlab.market.formulation.slacks import Slacks
 from spotlab.market.formulation.storage import IDLE_MW, StateOfCharge
@@ -51,6 +52,7 @@ class MarketModel:
             return block
 
         self.storage = self.export = self.floors = self.adequacy = self.recourse = None
+        self.regulation = None
         with program.building():
             self.commitment = commitment = add(
                 Commitment(program, time, limits, room, register.day_periods)
@@ -65,7 +67,12 @@ class MarketModel:
                 self.export = add(Export(program, time, register, slacks))
                 taken.append(self.export.taken)
             offers.add_up(commitment, taken)
-            self.reserve = reserve = add(Reserve(program, time, register, slacks))
+            if register.regulation_mw.any():
+                self.regulation = add(Regulation(program, time, register, slacks, offers))
+                if self.storage and register.regulation_mw[register.storage_span].any():
+                    add(StorageHeadroom(program, register, offers, self.storage, self.regulation))
+            held = self.regulation.held if self.regulation else None
+            self.reserve = reserve = add(Reserve(program, time, register, slacks, held))
             if register.has_floor.any():
                 self.floors = add(Floors(program, register, offers, slacks, reserve))
             capacity = add(Capacity(program, register, offers, commitment, reserve))
@@ -119,8 +126,8 @@ class MarketModel:
         return added
 
     @contextmanager
-    def only_balancing(self, dispatch_mw: Floats, demand_mw: Floats) -> Iterator[None]:
-        """Hold the schedule's energy, and leave reserve and the samples to be chosen."""
+    def energy_held(self, dispatch_mw: Floats, demand_mw: Floats) -> Iterator[None]:
+        """Hold the schedule's energy, and leave what is held beside it to be chosen."""
         with self.program.bounds_restored():
             self.offers.dispatch.lower[:] = self.offers.dispatch.upper[:] = dispatch_mw
             shed = self.demand.shortage
@@ -190,6 +197,7 @@ class MarketModel:
         """Sellers tie with sellers, buyers with buyers, and shed load with shed load."""
         sides = [self.offers.step, self.demand.shortage, self.demand.bought]
         sides.append(self.storage.charge if self.storage else None)
+        sides.append(self.regulation.held if self.regulation else None)
         parts = []
         for side, columns in enumerate(sides):
             if columns:

@@ -4,7 +4,7 @@ import numpy as np
 
 from spotlab.market.formulation.axes import Expression, Scope, along, earlier
 from spotlab.market.formulation.commitment import Commitment
-from spotlab.market.formulation.reserve import SPINNING, Reserve
+from spotlab.market.formulation.reserve import REGULATION, SPINNING, Reserve
 from spotlab.market.register import Register
 from spotlab.market.solving.program import Program, Solution
 from spotlab.market.window import Window
@@ -12,7 +12,7 @@ from spotlab.scenarios.series import Bools, Floats
 
 
 class Ramping:
-    """Rows that could never bind are left out. Spinning reserve takes up ramp."""
+    """Rows that could never bind are left out. Spinning reserve and regulation take up ramp."""
 
     def __init__(
         self,
@@ -41,12 +41,13 @@ class Ramping:
         above = dispatch.sel(unit=unit) - on * along(limits.min_mw, unit)
         change = above - earlier(above)
         if rises.any():
-            rise = reserve.plus(change, (SPINNING,), scope)
+            rise = reserve.plus(change, (SPINNING, REGULATION), scope)
             room = on * along(up, unit) + start * along(first - up, unit)
             self._up = program.constrain("ramp_up", rise - room <= 0, along(rises, unit))
         if falls.any():
             room = earlier(on) * along(down, unit) + stop * along(last - down, unit)
-            self._down = program.constrain("ramp_down", -change - room <= 0, along(falls, unit))
+            fall = reserve.plus(-change, (REGULATION,), scope)
+            self._down = program.constrain("ramp_down", fall - room <= 0, along(falls, unit))
 
     def load(self, window: Window) -> None:
         limits, before = self._limits, window.before

@@ -16,7 +16,8 @@ from spotlab.scenarios.series import Floats
 # What samples deploy is held beside what is required, or they would use that up.
 PRODUCTS = (*RESERVE_PRODUCTS, "balancing_up", "balancing_down")
 UP, DOWN, SPINNING, BALANCING_UP, BALANCING_DOWN = range(len(PRODUCTS))
-UPWARD, DOWNWARD = (UP, SPINNING, BALANCING_UP), (DOWN, BALANCING_DOWN)
+REGULATION = len(PRODUCTS)  # bought elsewhere, but held in the same range
+UPWARD, DOWNWARD = (UP, SPINNING, BALANCING_UP, REGULATION), (DOWN, BALANCING_DOWN, REGULATION)
 # Which products count toward each requirement.
 _MET_BY = {UP: (UP, SPINNING), DOWN: (DOWN,), SPINNING: (SPINNING,)}
 
@@ -25,7 +26,12 @@ class Reserve:
     """Only a product that is required, or that samples can deploy, has variables."""
 
     def __init__(
-        self, program: Program, time: pd.Index, register: Register, slacks: Slacks
+        self,
+        program: Program,
+        time: pd.Index,
+        register: Register,
+        slacks: Slacks,
+        regulation: Columns | None,
     ) -> None:
         rules, limits = register.rules, register.generators
         self._hours = register.hours
@@ -36,6 +42,9 @@ class Reserve:
             p: program.variable(f"{PRODUCTS[p]}_reserve", [time, unit])
             for p in sorted({*products, *((BALANCING_UP, BALANCING_DOWN) if rules.samples else ())})
         }
+        self._terms = {product: columns.var for product, columns in self.held.items()}
+        if regulation and len(unit):
+            self._terms[REGULATION] = regulation.var.sel(unit=unit)
         if SPINNING in self.held:
             reach_mw = limits.ramp_up_mw_per_h * rules.reserve.spinning_minutes / 60
             self.held[SPINNING].upper[:] = reach_mw
@@ -51,14 +60,14 @@ class Reserve:
             self._required[p] = program.constrain(f"{name}_requirement", sum(held, short.var) >= 0)
 
     def has(self, products: Sequence[int]) -> bool:
-        return any(product in self.held for product in products)
+        return any(product in self._terms for product in products)
 
     def plus(
         self, expression: Expression, products: Sequence[int], scope: Scope | None = None
     ) -> Expression:
         """`expression[period, generator]` plus what is held of these products."""
-        for product in self.held.keys() & products:
-            held = self.held[product].var
+        for product in self._terms.keys() & products:
+            held = self._terms[product]
             expression = expression + (scope.each(held) if scope else held)
         return expression
 

@@ -31,6 +31,11 @@ class Slacks:
         self._added.append((columns, kind, hours))
         return columns
 
+    def alone(self) -> None:
+        """Clear every cost but the penalties."""
+        self._program.cost[:], self._program.offset = 0, 0.0
+        self.charge({})
+
     def charge(self, changes: Mapping[Any, float]) -> None:
         """Use these penalties in place of the rules' own."""
         self._current = self._penalties | dict(changes)

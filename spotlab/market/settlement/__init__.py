@@ -13,6 +13,7 @@ from spotlab.market.settlement.adjustments import MakeWhole, recover
 from spotlab.market.settlement.contracts import Contracts, RenewableCfds
 from spotlab.market.settlement.journal import Journal
 from spotlab.market.settlement.prices import SettlementPrices
+from spotlab.market.settlement.regulation import RegulationPayments
 from spotlab.market.settlement.trade import settle_trade
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
@@ -24,6 +25,8 @@ _MARKET_BILL = (
     "real_time",
     "balancing",
     "reserve",
+    "regulation_capacity",
+    "regulation_mileage",
     "make_whole",
     "renewable_cfd",
     "recovery",
@@ -51,6 +54,7 @@ class Settlement:
         )
         self._contracts = Contracts(scenario) if scenario.contracts else None
         self._make_whole = MakeWhole(scenario) if self._rules.make_whole else None
+        self._regulation = RegulationPayments(scenario) if self._rules.regulation else None
         self.cfds = RenewableCfds(scenario) if "renewable_cfd" in items else None
 
     def settle(self, day: MarketDay) -> Ledger:
@@ -66,10 +70,13 @@ class Settlement:
             self._balancing(day.day_ahead.balancing, planned)
         if planned.reserve_price.any():
             self._reserve(planned, final)
+        regulation = self._regulation.pay(journal, day) if self._regulation else {}
         if self._make_whole:
             self._make_whole.settle(
                 journal, day.day, final.cost + day.final.deployment_cost(journal.hours)
             )
+        if self._regulation:
+            self._regulation.charge(journal, day, regulation)
         if self._contracts:
             self._contracts.settle(journal, day.day, journal.metered(planned.price), sellers, users)
         if self.cfds:

@@ -46,9 +46,13 @@ class Journal:
     def from_users(self, item: str, total: Floats, *, daily: bool = False) -> None:
         """Share `total[period]` by load in the period or the day. With none, the grid pays."""
         load = self._load_mw.sum(axis=0, keepdims=True) if daily else self._load_mw
-        everyone = load.sum(axis=1, keepdims=True)
-        share = np.divide(load, everyone, out=np.zeros_like(load), where=everyone > 0)
-        self[item][:, self.users] -= share * total[:, None]
+        self.share(item, total, self.users, load)
+
+    def share(self, item: str, total: Floats, accounts: slice, mw: Floats) -> None:
+        mw = np.where(mw > 1e-9, mw, 0.0)
+        everyone = mw.sum(axis=1, keepdims=True)
+        share = np.divide(mw, everyone, out=np.zeros_like(mw), where=everyone > 0)
+        self[item][:, accounts] -= share * total[:, None]
         self[item][:, self.grid] -= total * (everyone[:, 0] == 0)
 
     def daily_from_users(self, item: str, amounts: Floats, units: slice | np.ndarray) -> None:
