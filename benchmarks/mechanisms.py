@@ -49,7 +49,19 @@ def regulation() -> None:
         timed(f"IEEE 39, regulation, {clearing}", partial(spotlab.simulate, scenario), cleared)
 
 
-PARTS = {part.__name__: part for part in (samples, trader, regulation)}
+def regret() -> None:
+    def bounds(result: spotlab.Result) -> str:
+        total = result.regrets()[["regret", "lower_bound"]].sum()
+        return f"regret {total.regret:,.0f}, lower bound {total.lower_bound:,.0f}"
+
+    for label, left_out in (("day ahead", "intraday"), ("six auctions", "intervals.day_ahead")):
+        for criterion in ("regret", "worst_case"):
+            changes = {f"rules.{left_out}": False, "rules.intervals.criterion": criterion}
+            work = partial(spotlab.simulate, spotlab.load("regret30", changes))
+            timed(f"IEEE 30, {label}, {criterion}", work, bounds)
+
+
+PARTS = {part.__name__: part for part in (samples, trader, regulation, regret)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

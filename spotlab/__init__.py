@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from spotlab.agents.observation import Observation as Observation
     from spotlab.experiments.metrics import settling as settling
     from spotlab.experiments.studies import run_study as run_study
+    from spotlab.market.bids import Adjustment as Adjustment
     from spotlab.market.bids import DemandBid as DemandBid
     from spotlab.market.bids import Offer as Offer
     from spotlab.market.bids import RegulationOffer as RegulationOffer
@@ -49,7 +50,14 @@ _HOMES = {
     "agents.observation": ("Feedback", "Observation"),
     "experiments.metrics": ("settling",),
     "experiments.studies": ("run_study",),
-    "market.bids": ("DemandBid", "Offer", "RegulationOffer", "ReserveOffer", "StorageBid"),
+    "market.bids": (
+        "Adjustment",
+        "DemandBid",
+        "Offer",
+        "RegulationOffer",
+        "ReserveOffer",
+        "StorageBid",
+    ),
     "market.operator": ("Operator",),
     "market.solving.program": ("SolverError",),
     "results.result": ("Result", "open_result"),

@@ -8,15 +8,14 @@ from typing import Any
 import mesa
 
 from spotlab.agents.choice import check_strategies, make_strategies, with_files_in
+from spotlab.agents.desk import Desk
 from spotlab.agents.observation import Strategy
-from spotlab.agents.participants import Positions, RenewableAgent, TraderAgent, roster
-from spotlab.agents.world import Morning, World
+from spotlab.agents.participants import Positions, roster
+from spotlab.agents.world import World
 from spotlab.market.audit import Auditor, Finding
 from spotlab.market.bids import Bid
 from spotlab.market.inter_provincial.records import Bulletin
-from spotlab.market.ledger import MarketDay
 from spotlab.market.operator import Operator
-from spotlab.market.real_time import Look, Outlook
 from spotlab.market.settlement import Settlement
 from spotlab.results.recorder import Recorder
 from spotlab.results.result import Result
@@ -57,53 +56,40 @@ class Simulation(mesa.Model):
 
     def step(self) -> None:
         """One market day."""
-        before, agents, world = self._state, self.participants.values(), self._world
+        before, operator, world = self._state, self._operator, self._world
         if self.day == self.scenario.days:
             raise InputError(f"All {self.day} days have run. Give the scenario more days.")
 
-        morning = world.morning(self.day, before)
-        bids = self._bids(morning)
-        day_ahead = last = self._operator.clear(bids, before)
-        real_time = None
-        if self.scenario.rules.real_time:
-            real_time = last = self._operator.dispatch(day_ahead, before, self._outlooks(bids))
-        day, actual = (
-            MarketDay(self.day, day_ahead, real_time, day_ahead.trade),
-            world.actual(morning, bids),
-        )
+        desk = self._desk()
+        day_ahead = operator.clear(desk.bids, before)
+        day, after = operator.deliver(self.day, day_ahead, before, desk.glimpse, desk.look)
 
-        ledger = self._settlement.settle(day)
+        actual, ledger = world.actual(desk.morning, desk.bids), self._settlement.settle(day)
         earnings = world.earnings(day, before, ledger)
         if self._auditor:
             self._findings += self._auditor.check(day, ledger, actual)
-        self._recorder.record_day(day, morning.forecast, actual, ledger, earnings)
-        evening = world.evening(day, ledger, earnings, actual)
-        for agent in agents:
-            agent.learn(evening)
+        self._recorder.record_day(day, desk.morning.forecast, actual, ledger, earnings)
 
-        self.day, self._state, self._last_bids = self.day + 1, last.state, bids
+        evening = world.evening(day, ledger, earnings, actual)
+        for agent in self.participants.values():
+            agent.learn(evening)
+        self.day, self._state, self._last_bids = self.day + 1, after, desk.bids
         self.running = self.day < self.scenario.days
 
     def bids(self) -> dict[str, Bid]:
         """What the agents would bid for the coming day. Asking draws on their random streams."""
-        return self._bids(self._world.morning(self.day, self._state))
+        return self._desk().bids
 
     def bulletin(self) -> Bulletin | None:
         """What traders would be shown for the coming day."""
-        return self._bulletin(self._offers(self._world.morning(self.day, self._state)))
+        return self._bulletin(self._desk(declared=False).bids)
 
-    def _offers(self, morning: Morning) -> dict[str, Bid]:
-        return {
-            name: bid for a in self.participants.values() for name, bid in a.bids(morning).items()
-        }
-
-    def _bids(self, morning: Morning) -> dict[str, Bid]:
-        bids = self._offers(morning)
-        if self.scenario.rules.inter_provincial:
-            bulletin = self._bulletin(bids)
-            traders = (a for a in self.participants.values() if isinstance(a, TraderAgent))
-            bids |= {trader.name: trader.declare(morning, bulletin) for trader in traders}
-        return bids
+    def _desk(self, declared: bool = True) -> Desk:
+        morning = self._world.morning(self.day, self._state)
+        desk = Desk(self.scenario, self._world, self.participants.values(), morning)
+        if declared and self.scenario.rules.inter_provincial:
+            desk.declare(self._bulletin(desk.bids))
+        return desk
 
     def _bulletin(self, bids: Mapping[str, Bid]) -> Bulletin | None:
         if not (stage := self.scenario.rules.inter_provincial):
@@ -113,25 +99,6 @@ class Simulation(mesa.Model):
         return (
             self._operator.bulletin(self._last_bids, self._state, days_old=1) if self.day else None
         )
-
-    def _outlooks(self, bids: Mapping[str, Bid]) -> Look:
-        """What the operator learns as each real-time period begins, with any new offers."""
-        scenario, stage = self.scenario, self.scenario.rules.real_time
-        look = self._world.looks(self.day, bids)
-        farms = [
-            a
-            for a in self.participants.values()
-            if isinstance(a, RenewableAgent) and stage and stage.rebid
-        ]
-
-        def outlook(period: int) -> Outlook:
-            now, load_change_mw = look(period)
-            offers = {farm.name: offer for farm in farms if (offer := farm.rebid(now))}
-            return Outlook(
-                now.forecast.available[:, scenario.span("renewables")], load_change_mw, offers
-            )
-
-        return outlook
 
     def result(self) -> Result:
         """The days that have run so far."""

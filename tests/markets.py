@@ -166,6 +166,18 @@ def with_a_full_day(scenario, seed):
         rules["regulation"] = scenario.rules.regulation.model_dump() | some(
             clearing=str(clearing), pays="mileage", paid_by="generators"
         )
+    if rng.random() < 0.4:
+        rules["intraday"] = {"auctions": int(rng.integers(1, 4))} | some(
+            pricing="uniform", lead_h=0
+        )
+    plain = (
+        not ("samples" in rules or rules.get("pricing"))
+        and rules.get("regulation", {}).get("clearing", "joint") == "joint"
+    )
+    if plain and rng.random() < 0.5:
+        rules["intervals"] = {"gap": 0.5, "time_limit_s": 3} | some(
+            criterion="worst_case", measure="payment", buy_price=60
+        )
     senders = [
         Sender(name=f"far_{cost}", tie_line=tie.name, capacity_mw=20, marginal_cost=cost)
         for tie in scenario.tie_lines
@@ -175,6 +187,7 @@ def with_a_full_day(scenario, seed):
         rules["inter_provincial"] = some(publish="today", traders=["rival"], pass_through=0.5)
     changes = {f"rules.{key}": value for key, value in rules.items()}
     changes |= some(**{"strategies.generator.reserve_share": 0.1})
+    changes |= some(**{"strategies.generator.up_margin": 0.2})
     if "inter_provincial" in rules:
         changes |= some(**{"strategies.trader": {"name": "bilevel", "samples": {"count": 2}}})
     changes |= {"errors": some(wind={"sigma": 0.3}, load_a={"sigma": 0.2}), "repeat_series": True}

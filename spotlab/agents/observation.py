@@ -23,6 +23,7 @@ class Observation:
     forecast_mw: Floats  # what it can supply, after outages; a user's base load
     soc_mwh: float | None = None  # a store's charge at the start of the day
     outside_price: Floats | None = None  # what a trader pays for the power it imports
+    position_mw: Floats | None = None  # in an intraday auction: what it sold day ahead
     bulletin: Bulletin | None = None  # the offers that are published to traders, once there are any
 
     @property
@@ -47,7 +48,8 @@ class Feedback:
 class Strategy(Protocol):
     """Any object with this method. One that learns also has `learn(feedback)`.
 
-    A farm's may have `rebid(seen)`, which returns an Offer for each real-time window.
+    A generator's or farm's may have `adjust(seen)` for each intraday auction, and a farm's
+    `rebid(seen)` for each real-time window.
     """
 
     def bid(self, seen: Observation) -> Any:

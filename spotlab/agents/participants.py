@@ -9,7 +9,7 @@ import numpy as np
 
 from spotlab.agents.observation import Feedback, Observation, Strategy
 from spotlab.agents.world import Evening, Forecast, Morning
-from spotlab.market.bids import Bid, Offer
+from spotlab.market.bids import Adjustment, Bid, Offer
 from spotlab.market.inter_provincial.records import Bulletin
 from spotlab.market.ledger import accounts
 from spotlab.scenarios.errors import InputError, Problem
@@ -99,11 +99,22 @@ class Participant(mesa.Agent):
         return evening.schedule.dispatch[:, self._column]
 
 
-class GeneratorAgent(Participant):
+class Seller(Participant):
+    def adjust(self, now: Morning, position_mw: Floats) -> Offer | Adjustment | None:
+        """A new offer for an intraday auction, if its strategy makes one."""
+        if not (adjust := getattr(self.strategy, "adjust", None)):
+            return None
+        bid: Offer | Adjustment | None = adjust(
+            self._observe(now, position_mw=position_mw[:, self._column].copy())
+        )
+        return bid
+
+
+class GeneratorAgent(Seller):
     kind = "generator"
 
 
-class RenewableAgent(Participant):
+class RenewableAgent(Seller):
     kind = "renewable"
 
     def rebid(self, now: Morning) -> Offer | None:

@@ -1,5 +1,6 @@
 """One day's forecasts and outcomes for all agents, from which each is shown its own part."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -78,14 +79,13 @@ class World:
 
     def looks(self, day: int, bids: Mapping[str, Any]) -> Callable[[int], tuple[Morning, Floats]]:
         """For each real-time period: what is known by then, and how load differs from its bids."""
-        scenario, stage = self._scenario, self._scenario.rules.real_time
-        assert stage
-        bid_on = self._planned.forecast(day * scenario.periods, scenario.horizon).base_load
-        bid_on = (
-            bid_on + self._overstated_mw(bids)[np.arange(scenario.horizon) % scenario.periods]
-        ).repeat(self._parts, 0)
+        stage, bid_on = (
+            self._scenario.rules.real_time,
+            self._bid_on(day, bids).repeat(self._parts, 0),
+        )
 
         def look(now: int) -> tuple[Morning, Floats]:
+            assert stage
             outlook, t = (
                 self._metered.outlook(now, stage.periods),
                 now - day * self._delivered.periods,
@@ -94,6 +94,23 @@ class World:
             return seen, outlook.base_load - bid_on[t : t + stage.periods]
 
         return look
+
+    def glimpse(self, day: int, bids: Mapping[str, Any], opens: int) -> tuple[Morning, Floats]:
+        """The same for an auction, to the end of the horizon."""
+        scenario, stage = self._scenario, self._scenario.rules.intraday
+        assert stage
+        bid_on = self._bid_on(day, bids)[opens - day * scenario.periods :]
+        outlook = self._planned.outlook(
+            opens, len(bid_on), math.ceil(stage.lead_h / scenario.period_hours)
+        )
+        return Morning(
+            day, scenario.times(opens, len(bid_on)), outlook, np.zeros(0)
+        ), outlook.base_load - bid_on
+
+    def _bid_on(self, day: int, bids: Mapping[str, Any]) -> Floats:
+        scenario = self._scenario
+        load = self._planned.forecast(day * scenario.periods, scenario.horizon).base_load
+        return load + self._overstated_mw(bids)[np.arange(scenario.horizon) % scenario.periods]
 
     def actual(self, morning: Morning, bids: Mapping[str, Any]) -> Actual:
         """What happened, in the periods of the meters."""
@@ -170,8 +187,11 @@ class _Series:
     def forecast(self, first: int, periods: int) -> Forecast:
         return self._split(self._weather.forecast(first, periods), first, first)
 
-    def outlook(self, now: int, periods: int) -> Forecast:
-        return self._split(self._weather.outlook(now, periods), now, now)
+    def outlook(self, now: int, periods: int, lead: int = 0) -> Forecast:
+        """With the weather as it looked `lead` periods ago. Before the run, nothing was seen."""
+        if lead > now:
+            return self.forecast(now, periods)
+        return self._split(self._weather.outlook(now - lead, periods + lead)[lead:], now, now)
 
     def actual(self, first: int, periods: int) -> Forecast:
         return self._split(self._weather.actual(first, periods), first, first + periods)

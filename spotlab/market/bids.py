@@ -54,6 +54,14 @@ class Offer:
         return cls(np.reshape(mw, (-1, 1)), np.reshape(price, (-1, 1)), price_taker=price_taker)
 
 
+@dataclass(frozen=True, eq=False)
+class Adjustment:
+    """In an intraday auction: what a unit asks to rise, and pays to fall. Numbers or `[period]`."""
+
+    up_price: ArrayLike
+    down_price: ArrayLike
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class StorageBid:
     """How much a store will sell and buy, and at what prices. Each is a number or `[period]`.

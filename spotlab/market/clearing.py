@@ -50,9 +50,9 @@ class Clearing:
             return replace(solution, bound=min(bound, solution.objective))
         return solution
 
-    def redispatch(self) -> Solution:
+    def redispatch(self, prices_energy: bool = True) -> Solution:
         """With statuses and exports as they are."""
-        return self._shared(self._one_way(self._dispatch()))
+        return self._shared(self._one_way(self._dispatch()), prices_energy)
 
     def balance(self, schedule: Schedule, buys_reserve: bool) -> Solution:
         """With statuses fixed: the deployment for a schedule, and any reserve bought for it."""
@@ -69,10 +69,10 @@ class Clearing:
                 )
             return self._dispatch()
 
-    def _shared(self, solution: Solution) -> Solution:
+    def _shared(self, solution: Solution, prices_energy: bool = True) -> Solution:
         model = self.model
         while True:
-            priced = self._with_edge_prices(solution)
+            priced = self._with_edge_prices(solution) if prices_energy else solution
             shared = share_ties(model.program, priced, model.rivals, model.against_the_flow(priced))
             if shared is solution or not model.watch_overloaded(shared):
                 return shared
@@ -140,9 +140,16 @@ class Clearing:
         commitment, gap = self.model.commitment, self._settings.gap
         on = relaxed.value(commitment.on)
         undecided = np.abs(on - on.round()) > _WHOLE
-        if not undecided.any() and integers == commitment.binaries:
+        whole = not undecided.any() and integers == commitment.binaries
+        start, good_enough = self._as_planned(), relaxed.objective + gap * abs(relaxed.objective)
+        if (
+            start
+            and len(integers) == len(commitment.binaries)
+            and self._proven(start, relaxed.objective)
+        ):
+            return replace(start, bound=relaxed.objective)
+        if whole:
             return relaxed
-        start, good_enough = None, relaxed.objective + gap * abs(relaxed.objective)
         for free in (undecided, undecided.any(axis=0)):
             if not (~free & commitment.limits.committable).any():
                 break
@@ -153,7 +160,8 @@ class Clearing:
             limits = Search(gap / 2, self._seconds_left() / 2, good_enough, _QUICK_NODES)
             better = self._solver.solve_milp(integers, limits, start)
             commitment.release()
-            start = replace(better, bound=relaxed.objective) if better else start
+            start = min(filter(None, (start, better)), key=lambda s: s.objective, default=None)
+            start = start and replace(start, bound=relaxed.objective)
             if start and self._proven(start, start.bound):
                 return start
         found = self._solver.solve_milp(integers, Search(gap, self._seconds_left()), start) or start
@@ -163,6 +171,21 @@ class Clearing:
                 "Raise rules.solver.time_limit_s."
             )
         return found
+
+    def _as_planned(self) -> Solution | None:
+        """The dispatch on an earlier clearing's statuses, if they can still be kept."""
+        planned, commitment = self.model.window.planned, self.model.commitment
+        if not planned:
+            return None
+        on = (planned.on & commitment.may_run) | commitment.must_run
+        commitment.restrict(on, on)
+        try:
+            return replace(self._solver.solve_lp(), bound=-np.inf)
+        except SolverError:
+            self._solver.forget()
+            return None
+        finally:
+            commitment.release()
 
     def _seconds_left(self) -> float:
         return self._deadline - time.monotonic()

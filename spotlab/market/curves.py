@@ -20,3 +20,10 @@ def filled(edges: Floats, low_mw: Floats | float, high_mw: Floats) -> Floats:
 def hourly_cost(edges: Floats, prices: Floats, mw: Floats) -> Floats:
     """The area under the curve from 0 to `mw`."""
     return np.einsum("...k,...k->...", filled(edges, 0.0, mw), prices)
+
+
+def split(edges: Floats, prices: Floats, mw: Floats) -> tuple[Floats, Floats]:
+    """The same curves with one more edge, at `mw`."""
+    more = np.sort(np.concatenate([edges, np.minimum(mw[..., None], edges[..., -1:])], axis=-1))
+    step = (edges[..., None, :-1] < more[..., None]).sum(axis=-1)
+    return more, np.take_along_axis(prices, step, axis=-1)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from spotlab.market.clearing import Clearing
+from spotlab.market.intervals.minimax import over_intervals
 from spotlab.market.outcome import Cleared, Convergence
 from spotlab.market.reading import read_balancing, read_prices, read_schedule
 from spotlab.market.register import Register
@@ -18,7 +19,17 @@ def design_for(register: Register) -> Design:
     rules = register.rules
     if rules.samples and rules.samples.clearing == "sequential":
         return energy_before_samples
-    if rules.regulation and not register.follows_a_plan:
+    if (
+        rules.intervals
+        and (
+            rules.intervals.buy_price is not None
+            if register.after_day_ahead
+            else rules.intervals.day_ahead
+        )
+        and register.renewable_span.stop > register.renewable_span.start
+    ):
+        return over_intervals
+    if rules.regulation and not register.after_day_ahead:
         return _REGULATION[rules.regulation.clearing]
     return jointly
 
@@ -75,7 +86,7 @@ def energy_first(clearing: Clearing) -> Cleared:
     regulation.load(model.window)
     with model.energy_held(schedule.dispatch, schedule.demand):
         model.reserve.hold(schedule.reserve, None)
-        both = clearing.redispatch()
+        both = clearing.redispatch(prices_energy=False)
     added = float(
         model.program.cost @ (both.x - np.append(energy.x, np.zeros(len(both.x) - len(energy.x))))
     )
@@ -104,7 +115,7 @@ def by_admm(clearing: Clearing) -> Cleared:
             regulation.held.upper[:] = agreed.value(regulation.held).clip(min=0)
             regulation.held.cost[:] = -10 * model.register.rules.penalties.overload * hours
             regulation.required.rhs[:] = 0
-            final = clearing.redispatch()
+            final = clearing.redispatch(prices_energy=False)
         regulation.load(model.window)
         if len(program.rhs) == size:  # else a new limit mattered
             break

@@ -88,7 +88,7 @@ class Intake:
         )
 
     def reoffered(self, book: Book, offers: Mapping[str, Offer]) -> Book:
-        """With new offers from some farms, for what they can give at most. Priority is sealed."""
+        """With new offers from some units, for what they can give at most. Priority is sealed."""
         names, periods = list(offers), len(book.offer_mw)
         mw, asked = stacked_offers(offers, names, periods)
         at, steps = (

@@ -10,7 +10,7 @@ from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
 
 TRADE_ITEMS = ("inter_provincial", "losses", "tie_congestion", "pass_through")
-STAGES = ("day_ahead", "real_time")
+STAGES = ("day_ahead", "intraday", "real_time")
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +28,7 @@ class MarketDay:
 
     day: int
     day_ahead: Cleared
+    intraday: Cleared | None = None
     real_time: Cleared | None = None
     trade: Trade | None = None
 
@@ -38,7 +39,7 @@ class MarketDay:
 
     @property
     def final(self) -> Cleared:
-        return self.real_time or self.day_ahead
+        return self.real_time or self.intraday or self.day_ahead
 
 
 def items(scenario: Scenario) -> list[str]:
@@ -47,8 +48,9 @@ def items(scenario: Scenario) -> list[str]:
     applies = {
         "contract": scenario.contracts,
         "day_ahead": True,
+        "intraday": rules.intraday,
         "real_time": rules.real_time,
-        "balancing": rules.samples and not rules.real_time,
+        "balancing": rules.settles_samples,
         "reserve": any(need.applies for need in rules.reserve.requirements),
         "regulation_capacity": rules.regulation and rules.regulation.pays != "mileage",
         "regulation_mileage": rules.regulation,
@@ -57,7 +59,8 @@ def items(scenario: Scenario) -> list[str]:
         "recovery": rules.recovery_band is not None,
         "congestion_rent": True,
         "contract_congestion": scenario.contracts,
-        "price_averaging": (rules.pricing.sellers, rules.pricing.users) != ("nodal", "nodal"),
+        "price_averaging": (rules.pricing.sellers, rules.pricing.users) != ("nodal", "nodal")
+        or (rules.intraday and rules.intraday.pricing == "uniform"),
         "surplus": True,
         "retail": rules.tariff is not None,
         "network_tariff": rules.network_tariff,

@@ -13,9 +13,14 @@ from spotlab.market.book import Book
 from spotlab.market.intake import Intake
 from spotlab.market.inter_provincial.exchange import Exchange
 from spotlab.market.inter_provincial.records import Bulletin, Supply
-from spotlab.market.outcome import Outcome, Schedule
+from spotlab.market.intervals.forecast import IntervalForecast
+from spotlab.market.intraday import IntradayAuction
+from spotlab.market.ledger import MarketDay
+from spotlab.market.outcome import Cleared, Outcome, Schedule
+from spotlab.market.outlook import Glimpse, Look
+from spotlab.market.plan import sealed_book
 from spotlab.market.powerflow import PowerFlow
-from spotlab.market.real_time import Look, RealTimeMarket
+from spotlab.market.real_time import RealTimeMarket
 from spotlab.market.register import Register
 from spotlab.market.state import State
 from spotlab.market.window import Window
@@ -42,6 +47,11 @@ class Operator:
         samples, self._seed = scenario.rules.samples, scenario.seed
         self._sampler = Sampler(scenario, samples) if samples else None
         self._exchange = Exchange(scenario) if scenario.rules.inter_provincial else None
+        self._spans, intervals = scenario.auctions, scenario.rules.intervals
+        self._intraday = [
+            IntradayAuction(scenario, grid, s) for s in self._spans if scenario.rules.intraday
+        ]
+        self._intervals = IntervalForecast(scenario) if intervals and intervals.day_ahead else None
         self._published = as_published(scenario)
 
     def bulletin(self, bids: Mapping[str, Bid], state: State, *, days_old: int = 0) -> Bulletin:
@@ -86,10 +96,36 @@ class Operator:
         assert balancing
         return balancing
 
-    def dispatch(self, day_ahead: Outcome, state: State, look: Look) -> Outcome:
-        """Run the day in real time. `look(period)` says what is known as each period begins."""
-        assert self._real_time
-        return self._real_time.run(day_ahead.plan, state, look, self._auction.watched)
+    def deliver(
+        self, day: int, day_ahead: Outcome, state: State, glimpse: Glimpse, look: Look
+    ) -> tuple[MarketDay, State]:
+        """Run the later stages: each auction, and then real time until the next."""
+        if not (self._intraday or self._real_time):
+            return MarketDay(day, day_ahead, trade=day_ahead.trade), day_ahead.state
+        register, congested, plan = self._register, self._auction.watched, day_ahead.plan
+        sealed, starts = sealed_book(register, plan), np.zeros(len(state.on), np.intp)
+        traded, dispatched = list[Cleared](), list[Cleared]()
+        for k, span in enumerate(self._spans):
+            rest, periods = during(sealed, slice(span.start, None)), span.stop - span.start
+            if self._intraday:
+                position_mw = day_ahead.plan.schedule.dispatch[span.start :]
+                plan = self._intraday[k].clear(
+                    rest, position_mw, plan.schedule, state, starts, glimpse, congested
+                )
+                traded.append(done := plan.during(slice(periods)))
+            if self._real_time:
+                done, state = self._real_time.run(plan, rest, periods, state, look, congested)
+                dispatched.append(done)
+            else:
+                state = register.state_after(state, done.schedule)
+            plan, starts = (
+                plan.during(slice(periods, None)),
+                starts + done.schedule.start.sum(axis=(0, 2)),
+            )
+        intraday, real_time = (
+            Cleared.joined(parts) if parts else None for parts in (traded, dispatched)
+        )
+        return MarketDay(day, day_ahead, intraday, real_time, day_ahead.trade), state
 
     def _window(self, bids: Mapping[str, Bid], before: State) -> Window:
         register = self._register
@@ -100,6 +136,8 @@ class Operator:
             ahead = self._carried_on(book, first, periods - register.day_periods)
             book = joined([book, ahead])
         window = Window.day_ahead(register, book, before, available_mw)
+        if self._intervals:
+            return replace(window, interval=self._intervals.day_ahead(register, window))
         if self._sampler:
             rng = random_stream(self._seed, f"samples {first}")
             return replace(window, samples=self._sampler.samples(first, periods, rng))

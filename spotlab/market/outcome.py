@@ -92,6 +92,20 @@ class Convergence:
 
 
 @dataclass(frozen=True, eq=False)
+class Regret:
+    """A clearing over intervals. Its own figures are repeated in each of its periods."""
+
+    low: Floats = over("time renewable", "MW", "lower end of the interval")
+    high: Floats = over("time renewable", "MW", "upper end of the interval")
+    worst_wind: Floats = over("time renewable", "MW", "output that causes the worst regret")
+    regret: Floats = over("time", "money", "worst regret found for the plan")
+    lower_bound: Floats = over("time", "money", "proven: no plan's worst regret is lower")
+    worst_cost: Floats = over("time", "money", "cost of the plan at the least wind")
+    proven: Bools = over("time", "1", "whether no wind causes more regret")
+    stopped: Bools = over("time", "1", "whether the time limit ended the search")
+
+
+@dataclass(frozen=True, eq=False)
 class Cleared:
     """The bids as the operator took them, and its schedule.
 
@@ -103,6 +117,7 @@ class Cleared:
     scheduling_run: Prices | None = None
     balancing: Balancing | None = None
     admm: Convergence | None = None
+    regret: Regret | None = None
 
     @property
     def as_scheduled(self) -> Schedule:
@@ -130,11 +145,13 @@ class Cleared:
     def joined(parts: Sequence["Cleared"]) -> "Cleared":
         """Clearings end to end. The objective and bound are those with the widest gap."""
         worst = int(np.argmax([part.schedule.gap for part in parts]))
+        regrets = [part.regret for part in parts if part.regret]
         runs = [part.scheduling_run for part in parts if part.scheduling_run]
         return Cleared(
             joined([part.book for part in parts]),
             joined([part.schedule for part in parts], worst),
             joined(runs) if runs else None,
+            regret=joined(regrets) if regrets else None,
         )
 
 

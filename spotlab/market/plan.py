@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from spotlab.market.arrays import during
+from spotlab.market.book import Book
 from spotlab.market.outcome import Cleared
 from spotlab.market.register import Register
 from spotlab.market.state import State
@@ -12,10 +13,25 @@ from spotlab.market.window import Onward
 from spotlab.scenarios.series import Bools, Floats
 
 
-class Plan:
-    """Each planned period is cut into `parts`. Periods count from the start of the day."""
+def sealed_book(register: Register, day_ahead: Cleared) -> Book:
+    """The bids for later stages: imports, regulation and demand stay as they were bought."""
+    book, schedule, ties = day_ahead.book, day_ahead.schedule, register.tie_span
+    imports = schedule.dispatch[:, ties] + schedule.export
+    return replace(
+        book.offering(ties, np.where(imports > 1e-6, imports, 0.0)),
+        fixed_demand=schedule.demand + schedule.shortage,
+        regulation_mw=schedule.regulation,
+        block_mw=book.block_mw[..., :0],
+        block_price=book.block_price[..., :0],
+    )
 
-    def __init__(self, register: Register, cleared: Cleared, parts: int, before: State) -> None:
+
+class Plan:
+    """Each planned period is cut into `parts`. Periods count from its first."""
+
+    def __init__(
+        self, register: Register, cleared: Cleared, sealed: Book, parts: int, before: State
+    ) -> None:
         self._register, self._parts = register, parts
         self.first = before.minute // register.minutes
         planned = cleared.as_scheduled
@@ -26,15 +42,8 @@ class Plan:
         self._soc = began + (schedule.soc - began) * ((period % parts + 1) / parts)[:, None]
         self.ceiling_mw = self._ceiling(register.available_mw(self.first, len(period)))
 
-        book, ties = during(cleared.book, period // parts), register.tie_span
-        imports = schedule.dispatch[:, ties] + schedule.export
-        self.book = replace(
-            book.offering(ties, np.where(imports > 1e-6, imports, 0.0)),
-            fixed_demand=schedule.demand + schedule.shortage,
-            regulation_mw=schedule.regulation,
-            block_mw=book.block_mw[..., :0],
-            block_price=book.block_price[..., :0],
-        )
+        self.book = during(sealed, period // parts)
+        self.book = replace(self.book, regulation_mw=schedule.regulation)
 
     def trip(self, t: int, out: Bools) -> None:
         """A unit that is out when it should run stays off until it is committed again."""

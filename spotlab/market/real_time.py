@@ -1,35 +1,21 @@
 """Rolling dispatch from the actual state, on sealed day-ahead offers."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-
 import numpy as np
 
 from spotlab.market.arrays import during
 from spotlab.market.auction import Auction
-from spotlab.market.bids import Offer
+from spotlab.market.book import Book
 from spotlab.market.intake import Intake
-from spotlab.market.outcome import Cleared, Outcome
+from spotlab.market.outcome import Cleared
+from spotlab.market.outlook import Look, Outlook
 from spotlab.market.plan import Plan
 from spotlab.market.powerflow import PowerFlow
 from spotlab.market.register import Register
 from spotlab.market.state import State
 from spotlab.market.window import Window
 from spotlab.scenarios.scenario import Scenario
-from spotlab.scenarios.series import Floats, Ints
+from spotlab.scenarios.series import Ints
 from spotlab.scenarios.stages import in_real_time
-
-
-@dataclass(frozen=True, eq=False)
-class Outlook:
-    """The present period as measured, and short-term forecasts for the rest of a window."""
-
-    farm_mw: Floats  # [period, renewable]
-    load_change_mw: Floats  # [period, user], against the load that was cleared
-    offers: Mapping[str, Offer]  # from the farms that bid again
-
-
-Look = Callable[[int], Outlook]
 
 
 class RealTimeMarket:
@@ -41,15 +27,23 @@ class RealTimeMarket:
         self._parts = scenario.period_minutes // scenario.rules.real_time.minutes
         self._intake, self._auction = Intake(self._register), Auction(self._register, grid)
 
-    def run(self, day_ahead: Cleared, before: State, look: Look, congested: Ints) -> Outcome:
+    def run(
+        self,
+        planned: Cleared,
+        sealed: Book,
+        periods: int,
+        before: State,
+        look: Look,
+        congested: Ints,
+    ) -> tuple[Cleared, State]:
+        """Carry out the first `periods` of a plan."""
         register = self._register
-        plan, state, done = Plan(register, day_ahead, self._parts, before), before, []
-        for t in range(register.day_periods):
+        plan, state, done = Plan(register, planned, sealed, self._parts, before), before, []
+        for t in range(periods * self._parts):
             window = self._window(plan, t, state, look(plan.first + t))
             done.append(self._auction.clear(window, None if t else congested).during(slice(1)))
             state = register.state_after(state, done[-1].schedule)
-        day = Cleared.joined(done)
-        return Outcome(**vars(day), state=state, plan=day)
+        return Cleared.joined(done), state
 
     def _window(self, plan: Plan, t: int, state: State, outlook: Outlook) -> Window:
         register, now = self._register, plan.first + t
@@ -59,17 +53,11 @@ class RealTimeMarket:
         last = available_mw[-1, register.generator_span]
         np.minimum(last, plan.ceiling_mw[span.stop - 1], out=last)
 
-        book = during(plan.book, span).offering(register.renewable_span, outlook.farm_mw)
-        if outlook.offers:
-            book = self._intake.reoffered(book, outlook.offers)
-        load_mw = np.maximum(
-            book.fixed_demand + outlook.load_change_mw,
-            np.where(register.user_injects, -np.inf, np.minimum(book.fixed_demand, 0)),
-        )
+        book = outlook.applied(self._intake, during(plan.book, span), plan.schedule.dispatch[span])
         offered_mw = np.minimum(book.offer_mw[..., -1], available_mw)
         export_limit_mw = register.export_limit_mw(available_mw)
         return Window(
-            book=replace(book, fixed_demand=load_mw),
+            book=book,
             before=state,
             available_mw=available_mw,
             may_run=plan.on[span],

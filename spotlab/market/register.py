@@ -110,10 +110,14 @@ class Needs:
 class Register:
     """Names, places, limits and outages, as arrays along the `unit` and `user` axes."""
 
-    def __init__(self, scenario: Scenario, window: int | None = None) -> None:
-        """A later stage gives the periods of its `window`, and follows the day-ahead plan."""
+    def __init__(
+        self, scenario: Scenario, window: int | None = None, opens: int | None = None
+    ) -> None:
+        """Real time gives the periods of its `window`; an auction, where it `opens`."""
         self.rules, self.follows_a_plan = scenario.rules, window is not None
-        self.periods, self.day_periods = window or scenario.horizon, scenario.periods
+        self.after_day_ahead = self.follows_a_plan or opens is not None
+        self.periods = window or scenario.horizon - (opens or 0)
+        self.day_periods = scenario.periods - (opens or 0)
         self.minutes = scenario.period_minutes
         self.hours = scenario.period_hours
         self.generators = Generators(
@@ -158,7 +162,7 @@ class Register:
         self.has_floor = self.must_take.copy()
         self.has_floor[self._sellers] = True
         # Imports that an earlier stage bought are a floor too.
-        self.must_take[self.tie_span] = self.follows_a_plan or bool(self.rules.inter_provincial)
+        self.must_take[self.tie_span] = self.after_day_ahead or bool(self.rules.inter_provincial)
         self.has_floor |= self.must_take
 
         # A planned outage takes each period that it touches; a forced one, those after it began.
@@ -207,7 +211,7 @@ class Register:
         floor = np.zeros_like(offered_mw)
         if len(self._sellers):
             np.add.at(floor.T, self._sellers, self._physical.mw(first, len(floor)).T)
-        if self.follows_a_plan:
+        if self.after_day_ahead:
             floor[:, self.tie_span] = 0  # what was bought stands, whatever a contract asked for
         return np.maximum(floor, offered_mw * self.must_take)
 

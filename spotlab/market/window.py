@@ -6,9 +6,10 @@ from typing import ClassVar
 import numpy as np
 
 from spotlab.market.book import Book
+from spotlab.market.outcome import Schedule
 from spotlab.market.register import Register
 from spotlab.market.state import State
-from spotlab.scenarios.series import Bools, Floats
+from spotlab.scenarios.series import Bools, Floats, Ints
 from spotlab.scenarios.uncertainty.sampler import Samples
 
 
@@ -27,6 +28,16 @@ class Onward:
 
 
 @dataclass(frozen=True, eq=False)
+class Interval:
+    """`[period, renewable]`: what is known of the farms' output."""
+
+    low_mw: Floats
+    high_mw: Floats
+    later_mw: Floats  # the half-width that will be left intraday
+    prices: Floats | None = None  # [period, 2]: for an auction, to buy and to sell in real time
+
+
+@dataclass(frozen=True, eq=False)
 class Window:
     book: Book
     before: State
@@ -40,6 +51,10 @@ class Window:
     export_price: Floats  # [period, tie-line], net of wheeling
     onward: Onward | None = None
     samples: Samples | None = None
+    interval: Interval | None = None
+    planned: Schedule | None = None  # by an earlier clearing, for the same periods
+    position_mw: Floats | None = None  # [period, unit], sold day ahead
+    starts_made: Ints | int = 0  # [generator], earlier in the day
 
     @classmethod
     def day_ahead(

@@ -13,7 +13,7 @@ from spotlab.market.balancing import Balancing
 from spotlab.market.book import Book
 from spotlab.market.inter_provincial.records import Trade
 from spotlab.market.ledger import STAGES, Ledger, MarketDay, accounts, items
-from spotlab.market.outcome import Cleared, Convergence, Prices, Schedule
+from spotlab.market.outcome import Cleared, Convergence, Prices, Regret, Schedule
 from spotlab.market.register import START_TYPES
 from spotlab.results.file import FORMAT_VERSION, packed
 from spotlab.scenarios.errors import InputError
@@ -28,6 +28,7 @@ _PARTS: dict[str, tuple[str, Any]] = {
     "bids": ("book", Book),
     "scheduling_run": ("scheduling_run", Prices),
     "samples": ("balancing", Balancing),
+    "regret": ("regret", Regret),
     "admm": ("admm", Convergence),
 }
 

@@ -111,6 +111,11 @@ def run_report(tree: xr.DataTree, scenario: Scenario, summary: Summary) -> str:
         ),
         Part("Accounts", table=by_size.rename_axis("Account").reset_index()),
     ]
+    if any("regret" in stage.children for stage in tree.children.values()):
+        regrets = tables.regrets(tree, scenario).rename(
+            columns=lambda c: c.replace("_", " ").capitalize()
+        )
+        parts.append(Part("Regret", f"In {money}, for each clearing.", table=regrets))
     if len(slacks := tables.all_slacks(tree)):
         slacks = slacks.sort_values("amount", ascending=False).rename(columns=str.capitalize)
         parts.append(Part("Slacks", "Where a limit or a need could not be met.", table=slacks))

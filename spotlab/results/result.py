@@ -60,6 +60,10 @@ class Result:
         return self.tree["inter_provincial"].to_dataset()
 
     @property
+    def intraday(self) -> xr.Dataset:
+        return tables.stage(self.tree, "intraday")
+
+    @property
     def real_time(self) -> xr.Dataset:
         return tables.stage(self.tree, "real_time")
 
@@ -94,6 +98,10 @@ class Result:
         return xr.DataArray(
             mw, [times, ("contract", names)], name="delivery", attrs={"units": "MW"}
         )
+
+    def regrets(self) -> pd.DataFrame:
+        """The worst regret found in each clearing over intervals, and its bounds."""
+        return tables.regrets(self.tree, self.scenario)
 
     def slacks(self) -> pd.DataFrame:
         """Every shortage, surplus and overload, by stage, time and place."""

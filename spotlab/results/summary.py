@@ -65,11 +65,12 @@ def summarise(tree: xr.DataTree, scenario: Scenario, findings: Sequence[str] | N
     planned, stage = tables.stage(tree, "day_ahead"), tables.stage(tree, tables.stages(tree)[-1])
     settlement, hours = tree["settlement"].to_dataset(), tables.hours(scenario, stage)
     load = stage["demand"].to_numpy().clip(min=0)
-    gap = max(map(relative_gap, planned["objective"].to_numpy(), planned["bound"].to_numpy()))
+    committing = [tables.stage(tree, name) for name in tables.stages(tree) if name != "real_time"]
+    gap = max(max(map(relative_gap, s["objective"].values, s["bound"].values)) for s in committing)
     bills = -settlement["payment"].to_numpy()[:, settlement["kind"].to_numpy() == "user"].sum()
     net_mwh = stage["demand"].to_numpy().sum() * hours
     cost = float(stage["cost"].sum())
-    if scenario.rules.samples and not scenario.rules.real_time:
+    if scenario.rules.settles_samples:
         samples = tree["day_ahead/samples"].to_dataset()
         cost += float(tables.expected(samples, samples["cost"]).sum())
     return Summary(
@@ -128,7 +129,22 @@ def _warnings(tree: xr.DataTree, scenario: Scenario, gap: float) -> Iterator[str
     if scenario.rules.security == "n-1" and (radial := splitting_lines(scenario.lines)):
         names = ", ".join(scenario.lines[i].name for i in radial)
         yield f"N-1 security skips the lines whose loss splits the grid: {names}."
-    if gap > (asked := scenario.rules.solver.gap) + 1e-9:
+    for name in tables.stages(tree):
+        if (regret := tree[name].children.get("regret")) and (rule := scenario.rules.intervals):
+            what = f"{name.replace('_', '-').capitalize()} regret"
+            if not regret["proven"].all():
+                yield f"{what} is the worst that a search found. A worse wind may exist."
+            if (
+                apart := float(
+                    (1 - regret["lower_bound"] / regret["regret"].clip(min=1))
+                    .where(regret["regret"] > 1, 0)
+                    .max()
+                )
+            ) > 0.05 and rule.criterion == "regret":
+                yield f"{what} is up to {apart:.0%} above its lower bound."
+            if regret["stopped"].any():
+                yield f"{what} hit rules.intervals.time_limit_s. Its plan is the best so far."
+    if gap > (asked := scenario.rules.solver.gap) + 1e-9 and not scenario.rules.intervals:
         yield (
             f"The proven gap is {gap:.3%}, above the {asked:.3%} asked for. "
             "Raise rules.solver.time_limit_s."

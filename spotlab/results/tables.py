@@ -74,6 +74,18 @@ def all_slacks(tree: xr.DataTree) -> pd.DataFrame:
     return pd.concat(some, names=["stage"]).reset_index(0).reset_index(drop=True)
 
 
+def regrets(tree: xr.DataTree, scenario: Scenario) -> pd.DataFrame:
+    found, columns = {}, ["regret", "lower_bound", "worst_cost", "proven", "stopped"]
+    for name in stages(tree):
+        if group := tree[name].children.get("regret"):
+            table = pd.DataFrame({column: group[column].to_series() for column in columns})
+            opens = [span.start for span in scenario.auctions] if name == "intraday" else [0]
+            found[name] = table[np.isin(np.arange(len(table)) % scenario.periods, opens)]
+    if not found:
+        raise InputError("This run was not cleared over intervals. Set rules.intervals.")
+    return pd.concat(found, names=["stage"]).reset_index()
+
+
 def binding(scenario: Scenario, stage: xr.Dataset) -> tuple[pd.DataFrame, Floats]:
     """The shadow prices `[time, limit]` of the limits that ever bind, and their shift factors."""
     shadow, grid = stage["shadow_price"].to_numpy(), PowerFlow(scenario)

@@ -108,6 +108,9 @@ def _unknown_names(scenario: Scenario) -> Iterator[Problem]:
     for product, need in zip(RESERVE_PRODUCTS, scenario.rules.reserve.requirements, strict=True):
         key = f"rules.reserve.{product}.profile"
         yield from look_up(need.profile, "forecasts", SETTINGS, None, key)
+    if intervals := scenario.rules.intervals:
+        key = "rules.intervals.price_profile"
+        yield from look_up(intervals.price_profile, "forecasts", SETTINGS, None, key)
     if regulation := scenario.rules.regulation:
         for service, need in zip(SERVICES, regulation.requirements, strict=True):
             key = f"rules.regulation.{service}.profile"

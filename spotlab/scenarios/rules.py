@@ -103,6 +103,39 @@ class RealTime(Record):
         return max(math.ceil(self.look_ahead_h * 60 / self.minutes), 2)
 
 
+class Intraday(Record):
+    """`auctions` of equal length, or one for each of `hours`, on forecasts `lead_h` old."""
+
+    auctions: Annotated[int, Field(ge=1, le=96)] = 6
+    hours: Annotated[tuple[Positive, ...], Field(max_length=96)] = ()
+    lead_h: Annotated[NonNegative, Field(le=24)] = 1.0
+    pricing: Literal["nodal", "uniform"] = "nodal"
+
+
+class Intervals(Record):
+    """Farms' output lies within `deviations` of the forecast, and later within a share of that.
+
+    Auctions use intervals too if they are given real-time prices to buy and sell at.
+    """
+
+    criterion: Literal["regret", "worst_case"] = "regret"
+    measure: Literal["offers", "payment"] = "offers"
+    deviations: Annotated[NonNegative, Field(le=100)] = 2.0
+    intraday_share: Share = 0.5
+    day_ahead: bool = True
+    buy_price: NonNegative | None = None
+    sell_price: NonNegative = 0.0
+    price_profile: Name | None = None
+    gap: Annotated[float, Field(ge=0, lt=1)] = 0.02  # of the regret
+    time_limit_s: Positive = 100.0
+
+    @model_validator(mode="after")
+    def _prices_fit(self) -> Self:
+        if self.sell_price > (self.buy_price or 0):
+            raise mistake("buy_price", "must be at least sell_price. Raise it.")
+        return self
+
+
 class InterProvincial(Record):
     """`publish` says whose offers traders are shown before they declare."""
 
@@ -155,9 +188,11 @@ class Rules(Record):
     demand_side: Literal["fixed_tariff", "quantity", "price_and_quantity"] = "price_and_quantity"
     look_ahead_h: Annotated[NonNegative, Field(le=168)] = 0.0
     inter_provincial: InterProvincial | None = None
+    intraday: Intraday | None = None
     real_time: RealTime | None = None
     samples: SampleClearing | None = None
     regulation: Regulation | None = None
+    intervals: Intervals | None = None
     security: Literal["none", "n-1"] = "none"
     pricing: Pricing = Pricing()
     make_whole: bool = False
@@ -174,11 +209,24 @@ class Rules(Record):
     penalties: Penalties = Penalties()
     solver: SolverSettings = SolverSettings()
 
-    @field_validator("inter_provincial", "real_time", "regulation", "samples", mode="before")
+    @field_validator(
+        "inter_provincial",
+        "intraday",
+        "real_time",
+        "regulation",
+        "samples",
+        "intervals",
+        mode="before",
+    )
     @classmethod
     def _switch(cls, given: Any) -> Any:
         """`true` takes a stage's defaults, and `false` leaves it out."""
         return ({} if given else None) if isinstance(given, bool) else given
+
+    @property
+    def settles_samples(self) -> bool:
+        """With no later stage, what the samples expect is all that is known to happen."""
+        return bool(self.samples and not (self.intraday or self.real_time))
 
     @model_validator(mode="after")
     def _choices_combine(self) -> Self:
@@ -194,6 +242,10 @@ class Rules(Record):
         ):
             message = "samples and pricing runs need one model. Use joint, or remove them."
             raise mistake("regulation.clearing", message)
+        apart = self.regulation and self.regulation.clearing != "joint"
+        if self.intervals and (self.samples or pricing_run or apart):
+            message = "cannot go with samples, a pricing run, or regulation that is not joint."
+            raise mistake("intervals", f"{message} Remove one of them.")
         if self.samples and pricing_run:
             raise mistake(
                 "pricing",

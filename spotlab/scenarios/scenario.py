@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from datetime import date, datetime, time
+from itertools import pairwise
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -79,6 +80,18 @@ class Settings(Record):
         if self.rules.real_time and self.period_minutes % self.rules.real_time.minutes:
             message = f"must divide period_minutes, {self.period_minutes}, evenly."
             raise mistake("rules.real_time.minutes", message)
+        if stage := self.rules.intraday:
+            lengths = np.array(stage.hours) / self.period_hours
+            if not stage.hours and stage.auctions > self.periods:
+                raise mistake(
+                    "rules.intraday.auctions", f"is above the {self.periods} periods. Lower it."
+                )
+            if stage.hours and not np.allclose(
+                [*lengths, lengths.sum()], [*lengths.round().clip(1), self.periods]
+            ):
+                raise mistake(
+                    "rules.intraday.hours", "must be whole periods that add up to the day."
+                )
         return self
 
     @property
@@ -93,6 +106,15 @@ class Settings(Record):
         if later:
             minutes = max(minutes, later.periods * later.minutes)
         return self.periods + math.ceil(minutes / self.period_minutes)
+
+    @property
+    def auctions(self) -> list[slice]:
+        """The periods that each intraday auction trades. With none, the whole day."""
+        stage = self.rules.intraday
+        ends = np.linspace(0, self.periods, stage.auctions + 1 if stage else 2)
+        if stage and stage.hours:
+            ends = np.cumsum([0, *stage.hours]) / self.period_hours
+        return [slice(round(a), round(b)) for a, b in pairwise(ends)]
 
     @property
     def period_hours(self) -> float:

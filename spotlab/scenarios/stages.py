@@ -14,7 +14,7 @@ def in_real_time(scenario: Scenario) -> Scenario:
     assert scenario.rules.real_time
     minutes = scenario.rules.real_time.minutes
     rules = scenario.rules.model_copy(
-        update={"commitment": "given", "reserve": Reserve(), "samples": None}
+        update={"commitment": "given", "reserve": Reserve(), "samples": None, "intervals": None}
     )
     return scenario.model_copy(
         update={
@@ -25,6 +25,13 @@ def in_real_time(scenario: Scenario) -> Scenario:
                 _as_planned(unit, scenario.period_hours) for unit in scenario.generators
             ),
         }
+    )
+
+
+def in_auctions(scenario: Scenario) -> Scenario:
+    """By then the samples have served their purpose."""
+    return scenario.model_copy(
+        update={"rules": scenario.rules.model_copy(update={"samples": None})}
     )
 
 

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from spotlab.agents.observation import Observation
 from spotlab.agents.strategies.base import BuiltIn, Regulating
-from spotlab.market.bids import Offer, ReserveOffer
+from spotlab.market.bids import Adjustment, Offer, ReserveOffer
 from spotlab.scenarios.assets import MOST_STEPS, Generator, Renewable
 from spotlab.scenarios.record import NonNegative, Number, mistake
 from spotlab.scenarios.series import Floats
@@ -20,18 +20,37 @@ class Cost(Regulating):
     reserve_up: NonNegative = 0.0  # per MW held for an hour
     reserve_down: NonNegative = 0.0
     reserve_share: NonNegative = 0.0
+    up_margin: NonNegative | None = None  # on its last step, to rise after day ahead
+    down_margin: NonNegative = 0.0  # off its first step, to fall
 
     def bid(self, seen: Observation) -> Offer:
         return self.marked_up(seen, 0.0)
+
+    def adjust(self, seen: Observation) -> Adjustment | None:
+        """Without margins, its day-ahead offer stands."""
+        cost = np.array(seen.asset.cost_curve)[:, 1]
+        return self._adjustment(np.sort(cost + getattr(self, "markup", 0) * np.abs(cost)))
+
+    def _adjustment(self, price: Floats) -> Adjustment | None:
+        if self.up_margin is None and not self.down_margin:
+            return None
+        return Adjustment(
+            price[-1] + (self.up_margin or 0) * abs(price[-1]),
+            price[0] - self.down_margin * abs(price[0]),
+        )
 
     def marked_up(self, seen: Observation, markup: float) -> Offer:
         unit: Generator = seen.asset
         to_mw, cost = np.array(unit.cost_curve).T
         price, reserve = cost + markup * np.abs(cost), None
-        if self.reserve_up or self.reserve_down or self.reserve_share:
+        moves = self._adjustment(price)
+        if self.reserve_up or self.reserve_down or self.reserve_share or moves:
             share = self.reserve_share * abs(price[-1])
             reserve = ReserveOffer(
-                up_price=self.reserve_up + share, down_price=self.reserve_down + share
+                up_price=self.reserve_up + share,
+                down_price=self.reserve_down + share,
+                deploy_up_price=moves.up_price if moves else None,
+                deploy_down_price=moves.down_price if moves else None,
             )
         return Offer(
             to_mw,

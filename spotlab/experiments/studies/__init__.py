@@ -12,6 +12,7 @@ STUDIES = {
     "contracts": "Zhou et al. (2019): contracts, and energy and reserve cleared over wind samples.",
     "trader": "Guo et al. (2019): a risk-averse trader in a two-level market.",
     "regulation": "Li et al. (2025): energy and regulation, together, apart and by ADMM.",
+    "regret": "Jiang et al.: day-ahead and intraday markets, cleared by minimax regret.",
 }
 
 

@@ -31,8 +31,9 @@ class Finding:
 
 
 class Findings:
-    def __init__(self, scenario: Scenario, day: int, stage: str = "") -> None:
-        self._scenario, self.first = scenario, day * scenario.periods
+    def __init__(self, scenario: Scenario, day: int, stage: str = "", opens: int = 0) -> None:
+        self._scenario, self.first = scenario, day * scenario.periods + opens
+        self.skipped: tuple[str, ...] = ()  # checks, by how their names begin
         self._stage = "" if stage in ("", "day_ahead") else f" ({stage.replace('_', ' ')})"
         self.findings: list[Finding] = []
 
@@ -46,7 +47,7 @@ class Findings:
         self, check: str, excess: Floats, places: Sequence[Any], allowed: float = MW
     ) -> None:
         """Fail `check` where `excess[period, place, ...]` is above `allowed`, or is NaN."""
-        if excess.size == 0 or excess.max() <= allowed:
+        if excess.size == 0 or excess.max() <= allowed or check.startswith(self.skipped):
             return
         period, place = map(int, np.unravel_index(excess.argmax(), excess.shape)[:2])
         time = self._scenario.times(self.first + period, 1)[0].item()

@@ -23,8 +23,8 @@ class Freedom:
 
 
 class GeneratorAudit:
-    def __init__(self, scenario: Scenario, together: int) -> None:
-        self._together, self._regulates = together, bool(scenario.rules.regulation)
+    def __init__(self, scenario: Scenario, rolling: bool) -> None:
+        self._rolling, self._regulates = rolling, bool(scenario.rules.regulation)
         self._units = units = scenario.generators
         self._hours = hours = scenario.period_hours
         self._min, self._max = column(units, "min_mw"), column(units, "max_mw")
@@ -59,6 +59,7 @@ class GeneratorAudit:
     ) -> tuple[Freedom, Floats]:
         """`ahead_mw` is what is available over the horizon. Also returns when each switched."""
         units, on = self._units, schedule.on
+        self._together = 1 if self._rolling else len(on)
         output, ahead = schedule.dispatch[:, : len(units)], ahead_mw[:, : len(units)]
         up, down, spinning = np.moveaxis(schedule.reserve, 2, 0)
         up, down = (
@@ -157,7 +158,9 @@ class GeneratorAudit:
         chosen = ~self._given
         found.at_most("minimum down time", np.where(starts & chosen, too_soon_h, 0), self._units, 0)
         found.at_most("minimum up time", np.where(stops & chosen, too_soon_h, 0), self._units, 0)
-        extra = np.where(chosen, starts.cumsum(axis=0) - column(self._units, "max_starts"), 0)
-        found.at_most("most starts", extra, self._units, 0)
+        extra = np.where(
+            chosen, before.starts + starts.cumsum(axis=0) - column(self._units, "max_starts"), 0
+        )
+        found.at_most("most starts", np.where(starts, extra, 0), self._units, 0)
         found.zero("start type", types - schedule.start, self._units, 0)
         return switched_at_h

@@ -6,8 +6,9 @@ from typing import Protocol
 import numpy as np
 
 from spotlab.market.audit.findings import column
+from spotlab.market.outcome import Cleared
 from spotlab.scenarios.scenario import Scenario
-from spotlab.scenarios.series import Bools, Floats
+from spotlab.scenarios.series import Bools, Floats, Ints
 
 
 class Truth(Protocol):
@@ -21,11 +22,22 @@ class Truth(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
+class Earlier:
+    """What a later stage must keep to, in the same stretch of time. Real time has the truth."""
+
+    day_ahead: Cleared
+    plan: Cleared
+    available: Floats | None = None
+    load_error: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Memory:
     on: Bools
     output_mw: Floats
     switched_at_h: Floats  # from the start of the run
     soc_mwh: Floats
+    starts: Ints | int = 0  # so far today
 
     @classmethod
     def initial(cls, scenario: Scenario) -> "Memory":

@@ -45,7 +45,7 @@ class MoneyAudit:
         total = ledger.payment.sum(axis=(1, 2))
         found.zero("ledger sums to zero", total[:, None], ["all accounts"], allowed)
         schedules = [stage.schedule for stage in day.stages.values()]
-        prices = [self._fine(self._prices(schedule)) for schedule in schedules]
+        prices = [self._fine(self._prices(name, s.schedule)) for name, s in day.stages.items()]
         due = np.zeros(ledger.payment.shape[:2])
         np.add.at(due.T, self._owner, self._due(day, schedules, prices).T)
         if day.trade:
@@ -115,15 +115,19 @@ class MoneyAudit:
             for s, chance in enumerate(samples.probability)
         )
 
-    def _prices(self, schedule: Schedule) -> Floats:
-        nodal, pricing = schedule.price[:, self._bus], self._rules.pricing
-        if pricing.sellers == pricing.users == "nodal":
+    def _prices(self, stage: str, schedule: Schedule) -> Floats:
+        nodal, auctions = schedule.price[:, self._bus], self._rules.intraday
+        sellers: str = self._rules.pricing.sellers
+        users: str = self._rules.pricing.users
+        if stage == "intraday" and auctions and auctions.pricing == "uniform":
+            sellers = users = "uniform"
+        if sellers == users == "nodal":
             return nodal
         price, volume = nodal.copy(), np.hstack([schedule.dispatch, schedule.demand])
         volume[volume <= 1e-6] = 0
         is_user = np.arange(len(self._bus)) >= self._users.start
         zones = np.array([bus.zone or "" for bus in self._scenario.buses])
-        for side, rule in ((~is_user, pricing.sellers), (is_user, pricing.users)):
+        for side, rule in ((~is_user, sellers), (is_user, users)):
             areas = (
                 [zones == zones] if rule == "uniform" else [zones == zone for zone in set(zones)]
             )

@@ -10,8 +10,8 @@ from spotlab.scenarios.series import Floats
 
 
 class StorageAudit:
-    def __init__(self, scenario: Scenario, together: int) -> None:
-        self._together, self._ends_today = together, scenario.horizon == scenario.periods
+    def __init__(self, scenario: Scenario, rolling: bool) -> None:
+        self._rolling = rolling
         self._units = units = scenario.storage
         self._span, self._hours = scenario.span("storage"), scenario.period_hours
         self._sustain_h = scenario.rules.regulation.sustain_h if scenario.rules.regulation else 0
@@ -23,7 +23,13 @@ class StorageAudit:
         )
 
     def check(
-        self, found: Findings, book: Book, schedule: Schedule, available_mw: Floats, before: Floats
+        self,
+        found: Findings,
+        book: Book,
+        schedule: Schedule,
+        available_mw: Floats,
+        before: Floats,
+        final: bool,
     ) -> None:
         if not (units := self._units):
             return
@@ -46,7 +52,7 @@ class StorageAudit:
         if held.any():
             ends = np.stack([np.vstack([before, soc[:-1]]), soc])
             found.at_most("storage headroom", np.maximum(ends - full, empty - ends).max(0), units)
-        if self._ends_today:
+        if final:
             missing = np.zeros_like(soc)
             missing[-1] = np.minimum(book.final_soc, self._full) - (soc + schedule.soc_shortage)[-1]
             found.at_most("final charge", missing, units)
@@ -62,7 +68,7 @@ class StorageAudit:
         value = schedule.storage_value
         clash = np.maximum(at_least - value, value - at_most)
         # Within a clearing, that worth may fall only when empty, and rise only when full.
-        rise = np.diff(value, axis=0) * (np.arange(1, len(value)) % self._together > 0)[:, None]
+        rise = np.diff(value, axis=0) * (not self._rolling)
         jump = np.maximum(
             rise * (soc[:-1] < np.minimum(full[:-1], full[1:]) - MW),
             -rise * (soc[:-1] > np.maximum(empty[:-1], empty[1:]) + MW),

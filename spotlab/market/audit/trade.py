@@ -15,7 +15,7 @@ _NONE = 1e-9  # MW. No solver's rounding is in these awards.
 class TradeAudit:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, ties, senders = scenario, scenario.tie_lines, scenario.senders
-        self._volumes = VolumeAudit(scenario, scenario.periods)
+        self._volumes = VolumeAudit(scenario)
         self._on_line = np.array([[s.tie_line == tie.name for tie in ties] for s in senders])
         self._able = scenario.forecast([(s.capacity_mw, s.profile) for s in senders])
         self._profiles = {

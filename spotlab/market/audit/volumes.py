@@ -13,8 +13,8 @@ from spotlab.scenarios.uncertainty.outages import all_outages
 
 
 class VolumeAudit:
-    def __init__(self, scenario: Scenario, together: int) -> None:
-        self._together, self._outages = together, all_outages(scenario)
+    def __init__(self, scenario: Scenario) -> None:
+        self._outages = all_outages(scenario)
         self._ties, self._stores = scenario.span("tie_lines"), scenario.span("storage")
         self._deliveries = Deliveries(scenario)
         self._must_take = np.array([getattr(unit, "must_take", False) for unit in scenario.units])
@@ -37,14 +37,13 @@ class VolumeAudit:
         self._needs = rules.reserve.requirements
         self._reserve_mw = scenario.forecast([(need.mw, need.profile) for need in self._needs])
 
-    def available_mw(self, first: int, periods: int) -> Floats:
+    def available_mw(self, first: int, periods: int, clearings: int = 1) -> Floats:
+        """As known to a clearing in each of the first periods."""
         available = np.repeat(self._size_mw[None], periods, axis=0)
         if self._outages:
             edges = self._scenario.times(first, periods + 1)
-            begins, ends, last = edges[:-1], edges[1:], self._scenario.periods - 1
-            cleared_at = begins[
-                np.arange(periods).clip(max=last) // self._together * self._together
-            ]
+            begins, ends = edges[:-1], edges[1:]
+            cleared_at = begins[np.arange(periods).clip(max=clearings - 1)]
             for outage in self._outages:
                 start, end = np.datetime64(outage.start), np.datetime64(outage.end)
                 hit = (begins < end) & (cleared_at >= start if outage.forced else ends > start)
@@ -59,19 +58,26 @@ class VolumeAudit:
         sold[:, self._ties] += schedule.export
         return sold
 
+    def energy_cost(self, book: Book, schedule: Schedule) -> Floats:
+        # The first price on everything, and each rise in price on what lies past its edge.
+        output, edges, prices = self._sold_mw(schedule), book.offer_mw[..., :-1], book.offer_price
+        past = np.maximum(output[..., None], edges) - np.maximum(0, edges)
+        hourly = prices[..., 0] * output + (np.diff(prices) * past).sum(axis=2)
+        return hourly * self._scenario.period_hours
+
     def check_cost(
         self,
         found: Findings,
         book: Book,
         schedule: Schedule,
         on_before: Bools,
-        regulation: Floats | float,
+        other: Floats | float,
     ) -> None:
-        output, count, hours = self._sold_mw(schedule), len(on_before), self._scenario.period_hours
-        # The first price on everything, and each rise in price on what lies past its edge.
-        edges, prices = book.offer_mw[..., :-1], book.offer_price
-        past = np.maximum(output[..., None], edges) - np.maximum(0, edges)
-        cost = (prices[..., 0] * output + (np.diff(prices) * past).sum(axis=2)) * hours + regulation
+        cost, count, hours = (
+            self.energy_cost(book, schedule) + other,
+            len(on_before),
+            self._scenario.period_hours,
+        )
         stops = np.vstack([on_before, schedule.on[:-1]]) & ~schedule.on
         cost[:, :count] += schedule.on * book.no_load_cost * hours + stops * book.stop_cost
         cost[:, :count] += (schedule.start * book.start_cost).sum(axis=2)
@@ -105,8 +111,9 @@ class VolumeAudit:
         schedule: Schedule,
         available_mw: Floats,
         holds_imports: bool,
+        high_mw: Floats | float,
     ) -> Floats:
-        """Returns the floor on each unit's output."""
+        """Farms may be scheduled up to an interval's `high_mw`. Returns the floors on output."""
         users, units = self._scenario.users, self._units
         offered = np.minimum(book.offer_mw[..., -1], available_mw)
         if ties := self._scenario.tie_lines:
@@ -122,10 +129,12 @@ class VolumeAudit:
             )
         if self._sellers.stop > self._sellers.start:
             sold, sellers = self._sold_mw(schedule)[:, self._sellers], units[self._sellers]
+            most = offered.copy()
+            most[:, self._farms] = np.maximum(most[:, self._farms], high_mw)
             found.at_most(
-                "award within offer", np.maximum(sold - offered[:, self._sellers], -sold), sellers
+                "award within offer", np.maximum(sold - most[:, self._sellers], -sold), sellers
             )
-            unsold = (offered - schedule.dispatch)[:, self._farms]
+            unsold = (offered - schedule.dispatch)[:, self._farms].clip(min=0)
             found.zero("curtailment", unsold - schedule.curtailment, units[self._farms])
         if self._limited:
             outside = np.maximum(book.offer_price - self._caps, self._floor - book.offer_price)

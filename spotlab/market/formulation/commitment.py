@@ -5,7 +5,7 @@ import pandas as pd
 
 from spotlab.market.formulation.axes import Room, along, axis, earlier, over_lags
 from spotlab.market.register import Generators, whole_periods
-from spotlab.market.solving.program import Program
+from spotlab.market.solving.program import Program, Rows
 from spotlab.market.window import Window
 from spotlab.scenarios.series import Bools
 
@@ -23,6 +23,7 @@ class Commitment:
         )
         self.binaries = [self.on, self.start, self.stop]
         self.graded = limits.committable & room.graded_starts
+        self._starts: Rows | None = None
         if not limits.committable.any():
             return
         on, start, stop = self.on.var, self.start.var, self.stop.var
@@ -39,12 +40,11 @@ class Commitment:
         self._min_down.rhs[:] = 1
         counted = limits.committable & np.isfinite(limits.max_starts)
         if counted.any():
-            rows = program.constrain(
+            self._starts = program.constrain(
                 "max_starts",
                 start.isel(time=slice(day_periods)).sum("time") <= 0,
                 along(counted, unit),
             )
-            rows.rhs[counted] = limits.max_starts[counted]
 
         if self.graded.any():
             # A start costs as much as a cold one, less a discount if a stop was recent enough.
@@ -85,6 +85,8 @@ class Commitment:
             )
             self.must_run = np.where(limits.committable & ~free, held_on, self.may_run)
             self._transition.rhs[0] = before.on
+            if self._starts:
+                self._starts.rhs[:] = (limits.max_starts - window.starts_made).clip(0, 1e6)
             self.start.cost[:, limits.committable] = book.start_cost[limits.committable, -1]
             if self.graded.any():
                 first_start = limits.start_type(before.hours + period * limits.hours)

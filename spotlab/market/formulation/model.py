@@ -40,7 +40,10 @@ B = TypeVar("B", bound=Block)
 class MarketModel:
     """Built once. `load` puts a clearing's numbers into it."""
 
-    def __init__(self, register: Register, grid: PowerFlow, room: Room) -> None:
+    def __init__(
+        self, register: Register, grid: PowerFlow, room: Room, holds_reserve: bool = False
+    ) -> None:
+        """With `holds_reserve` it can hold up and down reserve that the rules do not ask for."""
         self.register, self.grid, self.room = register, grid, room
         self.program = program = Program()
         self.slacks = slacks = Slacks(program, register.rules.penalties)
@@ -72,7 +75,9 @@ class MarketModel:
                 if self.storage and register.regulation_mw[register.storage_span].any():
                     add(StorageHeadroom(program, register, offers, self.storage, self.regulation))
             held = self.regulation.held if self.regulation else None
-            self.reserve = reserve = add(Reserve(program, time, register, slacks, held))
+            self.reserve = reserve = add(
+                Reserve(program, time, register, slacks, held, holds_reserve)
+            )
             if register.has_floor.any():
                 self.floors = add(Floors(program, register, offers, slacks, reserve))
             capacity = add(Capacity(program, register, offers, commitment, reserve))

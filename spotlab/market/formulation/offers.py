@@ -88,6 +88,12 @@ class Offers:
             usual = np.abs(width - self._usual_mw).max(axis=2, keepdims=True) < 1e-9
             self._step_limit.rhs[:] = np.where(usual, 0.0, width)
 
+    def fill_in_order(self, solution: Solution) -> None:
+        """For a solution whose costs did not make generators use their cheapest steps first."""
+        span = self._register.generator_span
+        sold, width = solution.value(self.step)[:, span], self.step.upper[:, span]
+        sold[:] = np.clip(sold.sum(axis=2, keepdims=True) - width.cumsum(axis=2) + width, 0, width)
+
     def energy_cost(self, solution: Solution) -> Floats:
         """`[period, unit]`: the output sold, at offered prices."""
         cost = (solution.value(self.step) * self._price).sum(axis=2) * self._register.hours

@@ -32,12 +32,17 @@ class Reserve:
         register: Register,
         slacks: Slacks,
         regulation: Columns | None,
+        always: bool,
     ) -> None:
         rules, limits = register.rules, register.generators
         self._hours = register.hours
         self._shape = (len(time), len(limits.min_mw), len(RESERVE_PRODUCTS))
         unit = axis("unit", len(limits.min_mw))
-        products = [p for p, need in enumerate(rules.reserve.requirements) if need.applies]
+        products = [
+            p
+            for p, need in enumerate(rules.reserve.requirements)
+            if need.applies or (always and p != SPINNING)
+        ]
         self.held = {
             p: program.variable(f"{PRODUCTS[p]}_reserve", [time, unit])
             for p in sorted({*products, *((BALANCING_UP, BALANCING_DOWN) if rules.samples else ())})

@@ -27,7 +27,7 @@ class Province:
     """
 
     def __init__(self, published: Scenario, parts: int, grid: bool) -> None:
-        off = dict.fromkeys(("inter_provincial", "real_time", "regulation", "samples"))
+        off = dict.fromkeys(("inter_provincial", "real_time", "regulation", "samples", "intervals"))
         self.scenario = published.model_copy(
             update={
                 "period_minutes": published.period_minutes * parts,

@@ -143,7 +143,7 @@ class PurchaseProblem:
             for window, label in zip(self._windows, cost.labels, strict=True):
                 province.load(window)
                 links = province.landed.labels, bill.landed.labels
-                copies.append(Copy.of(province.model.program, *links, label, self._money))
+                copies.append(Copy.of(province.model.program, *links, label, money=self._money))
             solution, samples = solve_stack(master, copies, bill.binaries, search)
-            if not any(list(map(province.watch_overloaded, self._windows, samples))):
+            if not any(map(province.watch_overloaded, self._windows, samples)):
                 return solution

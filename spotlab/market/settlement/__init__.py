@@ -22,6 +22,7 @@ from spotlab.scenarios.series import Floats
 _MARKET_BILL = (
     "contract",
     "day_ahead",
+    "intraday",
     "real_time",
     "balancing",
     "reserve",
@@ -66,7 +67,7 @@ class Settlement:
             prices.append(self._energy(item, stage.schedule, before))
             before = stage.schedule
         (sellers, users), (last_sellers, last_users) = prices[0], prices[-1]
-        if day.day_ahead.balancing and not day.real_time:
+        if day.day_ahead.balancing and rules.settles_samples:
             self._balancing(day.day_ahead.balancing, planned)
         if planned.reserve_price.any():
             self._reserve(planned, final)
@@ -108,7 +109,7 @@ class Settlement:
             return (metered(getattr(schedule, name)) - earlier) * journal.hours
 
         nodal, sold, used = metered(schedule.price), change_mwh("dispatch"), change_mwh("demand")
-        sellers, users = map(metered, self._prices.of(schedule))
+        sellers, users = map(metered, self._prices.of(schedule, item))
         journal.to_units(item, sold * sellers)
         journal[item][:, journal.users] -= used * users
         spread = nodal[:, self._to_bus] - nodal[:, self._from_bus]

@@ -110,6 +110,7 @@ class Handle:
                 highs.setOptionValue(f"mip_heuristic_run_{option}", False)
             highs.setOptionValue("mip_allow_restart", False)
         highs.setOptionValue("mip_rel_gap", search.gap)
+        highs.setOptionValue("mip_abs_gap", search.absolute)
         highs.setOptionValue("time_limit", max(search.seconds, 0.0))
         highs.setOptionValue("objective_target", search.good_enough)
         highs.setOptionValue("mip_max_nodes", search.nodes)

@@ -112,6 +112,7 @@ class Search:
     seconds: float = np.inf
     good_enough: float = -np.inf  # an objective
     nodes: int = 2**31 - 1
+    absolute: float = 1e-6  # a gap in money
     lean: bool = False  # no sub-searches or restarts: faster where the relaxation is tight
 
 
@@ -145,7 +146,7 @@ class Program:
         self.cost, self.lower, self.upper, self.rhs = (np.zeros(0) for _ in range(4))
         self.offset = 0.0  # the objective's constant term
         self._matrix: Matrix | None = None
-        self.prefix = ""
+        self.prefix, self._periods = "", np.zeros(0, np.intp)
 
     @contextmanager
     def prefixed(self, prefix: str) -> Iterator[None]:
@@ -223,6 +224,24 @@ class Program:
             np.where(matrix.row_has_upper, rhs, np.inf),
             self.offset,
         )
+
+    def periods(self) -> Ints:
+        """The period of each label. Those without one count in the first."""
+        if len(self._periods) != len(self.cost):
+            self._periods = np.concatenate(
+                [
+                    np.arange(var.size)
+                    * (var.shape[0] if var.dims[0] == "time" else 0)
+                    // max(var.size, 1)
+                    for _, var in self.model.variables.items()
+                ]
+            )
+        return self._periods
+
+    def costs_by_period(self, x: Floats, count: int) -> Floats:
+        """`x` may be from before limits were added."""
+        costs = np.bincount(self.periods()[: len(x)], self.cost[: len(x)] * x, count)
+        return costs + self.offset / count
 
     def positions(self, families: Sequence[Columns]) -> Ints:
         """Where these variables lie among the matrix's columns."""

@@ -16,14 +16,19 @@ from spotlab.market.solving.program import (
     Solution,
     SolverError,
 )
-from spotlab.scenarios.series import Ints
+from spotlab.scenarios.series import Floats, Ints
+
+
+class NoPlanError(SolverError):
+    """The search reached its limit first."""
 
 
 @dataclass(frozen=True, eq=False)
 class Copy:
     """A program as it was loaded. Its `own` labels equal the master's `shared` ones.
 
-    The master's label `cost` is at least the copy's objective, in units of `money`.
+    The master's label `cost` is at least the copy's objective less `less`, in units of `money`.
+    With one label for each period, that holds period by period.
     """
 
     matrix: Matrix
@@ -31,7 +36,9 @@ class Copy:
     labels: int
     own: Ints
     shared: Ints
-    cost: int
+    cost: Ints
+    part: Ints  # for each column, which of `cost` it counts in
+    less: Floats | float
     money: float
     integers: Ints
 
@@ -41,17 +48,23 @@ class Copy:
         program: Program,
         own: Ints,
         shared: Ints,
-        cost: int,
-        money: float,
+        cost: Ints,
+        *,
+        less: Floats | float = 0.0,
+        money: float = 1.0,
         integers: Sequence[Columns] = (),
     ) -> "Copy":
+        matrix, cost = program.matrix, np.atleast_1d(cost)
+        part = program.periods()[matrix.columns] if len(cost) > 1 else 0 * matrix.columns
         return cls(
-            program.matrix,
+            matrix,
             program.numbers(),
             len(program.cost),
             own.ravel(),
             shared.ravel(),
             cost,
+            part,
+            less,
             money,
             program.positions(integers),
         )
@@ -70,12 +83,13 @@ def solve_stack(
         count, priced = len(copy.own), np.flatnonzero(copy.numbers.cost)
         own = at + np.searchsorted(copy.matrix.columns, copy.own)
         shared = np.searchsorted(master.matrix.columns, np.append(copy.shared, copy.cost))
-        values = [np.ones(count), -np.ones(count + 1), copy.numbers.cost[priced] / copy.money]
-        row = np.concatenate([np.arange(count), np.arange(count + 1), np.full(len(priced), count)])
+        values = [np.ones(count), -np.ones(len(shared)), copy.numbers.cost[priced] / copy.money]
+        row = np.concatenate([np.arange(count), np.arange(len(shared)), count + copy.part[priced]])
         places = row, np.concatenate([own, shared, at + priced])
-        rows.append(sparse.csr_array((np.concatenate(values), places), (count + 1, first[-1])))
-        row_lower.append(np.append(np.zeros(count), -np.inf))
-        row_upper.append(np.append(np.zeros(count), -copy.numbers.offset / copy.money))
+        rows.append(sparse.csr_array((np.concatenate(values), places), (len(shared), first[-1])))
+        constant = np.full(len(copy.cost), copy.numbers.offset / len(copy.cost)) - copy.less
+        row_lower.append(np.append(np.zeros(count), np.full(len(constant), -np.inf)))
+        row_upper.append(np.append(np.zeros(count), -constant / copy.money))
     coefficients = sparse.csr_array(sparse.vstack(rows))
     numbers = Numbers(
         np.append(parts[0].cost, np.zeros(first[-1] - first[1])),
@@ -94,7 +108,7 @@ def solve_stack(
     bound = np.inf
     if len(whole):
         if not (found := Handle(coefficients, numbers).solve_milp(whole, search, numbers.offset)):
-            raise SolverError(f"No plan was found in {search.seconds:g} s. Allow more time.")
+            raise NoPlanError(f"No plan was found in {search.seconds:g} s. Allow more time.")
         lower, upper, bound = numbers.lower.copy(), numbers.upper.copy(), found.bound
         lower[whole] = upper[whole] = found.x[whole].round()
         numbers = replace(numbers, lower=lower, upper=upper)

@@ -1,0 +1,158 @@
+"""Jiang et al.: day-ahead and intraday markets, cleared by minimax regret."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from spotlab.experiments.studies.study import Claim, Study, interval, observed, predicted
+from spotlab.results.plots import figure
+from spotlab.results.report import Part
+from spotlab.results.result import Result
+from spotlab.scenarios.scenario import Scenario
+from spotlab.simulation import load, simulate
+
+VARIANTS = {
+    "regret": {},
+    "worst_case": {"criterion": "worst_case"},
+    "intraday_25": {"intraday_share": 0.25},
+    "intraday_75": {"intraday_share": 0.75},
+    "day_ahead_50": {"deviations": 1},
+    "day_ahead_150": {"deviations": 3},
+    "payment_regret": {"measure": "payment"},
+    "payment_worst_case": {"measure": "payment", "criterion": "worst_case"},
+}
+PUBLISHED = {  # regret, and the MWh by which wind may exceed its schedule, or fall short of it
+    ("regret", "day_ahead"): (2594, 329.1, 367.6),
+    ("worst_case", "day_ahead"): (5451, 518.8, 177.9),
+    ("regret", "intraday"): (2317, 187.44, 160.9),
+    ("worst_case", "intraday"): (8072, 348.34, 0),
+}
+AUCTIONS, DAYS = (0, 1, 2, 3, 6, 12), 30
+
+
+def run() -> Study:
+    base = load("regret30")
+    runs = {
+        name: simulate(base.with_settings({f"rules.intervals.{k}": v for k, v in changes.items()}))
+        for name, changes in VARIANTS.items()
+    }
+    figures = pd.concat({name: _figures(run) for name, run in runs.items()}, names=["run"])
+    costs = realised_costs(base)
+    tables = {
+        "table_1": runs["regret"].day_ahead["dispatch"].to_pandas().round(1).reset_index(),
+        "table_2": _adjustments(runs["regret"]).round(2).reset_index(),
+        "regret": figures.round(1).reset_index(),
+        "auctions": pd.DataFrame(
+            [(n, cost.mean(), *interval(cost - costs[0])) for n, cost in costs.items()],
+            columns=["auctions", "mean_daily_cost", "change_from_none", "within_95"],
+        ).round(0),
+    }
+    wind = figure("Scheduled wind within its day-ahead interval", "MW", "Hour")
+    for end in ("low", "high"):
+        band = runs["regret"].tree[f"day_ahead/regret/{end}"][:, 0]
+        wind.add_scatter(y=band, name=end, line={"color": "#9aa5ad", "dash": "dot"})
+    for name in ("regret", "worst_case"):
+        wind.add_scatter(
+            y=runs[name].day_ahead["dispatch"].sel(unit="wind"), name=name.replace("_", " ")
+        )
+    moved = figure("Thermal adjustments, by the width of the intraday interval", "MW", "Hour")
+    for name, share in (("intraday_25", "25%"), ("regret", "50%"), ("intraday_75", "75%")):
+        moved.add_scatter(y=_adjustments(runs[name])["thermal_adjustment"].to_numpy(), name=share)
+    parts = [
+        Part("Day-ahead schedule, MW (Table 1)", figures=[wind], table=tables["table_1"]),
+        Part("Intraday auctions, MW (Table 2)", figures=[moved], table=tables["table_2"]),
+        Part("Regret, USD, and deviation energies, MWh", table=tables["regret"]),
+        Part("How many auctions?", realised_costs.__doc__ or "", table=tables["auctions"]),
+    ]
+    claims = [*_claims(figures), *_auction_claims(tables["auctions"])]
+    return Study("Clearing by minimax regret", "Jiang et al., rerun.", claims, parts, tables, runs)
+
+
+def realised_costs(
+    base: Scenario, days: int = DAYS, counts: Sequence[int] = AUCTIONS
+) -> dict[int, np.ndarray]:
+    """Each day's true cost and shed load at its penalty, on point forecasts and the same weather."""
+    costs = {}
+    for count in counts:
+        rules = {
+            "intervals": False,
+            "real_time": {"minutes": 60},
+            "intraday": bool(count) and {"auctions": count},
+        }
+        result = simulate(
+            base.with_settings({f"rules.{key}": v for key, v in rules.items()}), days=days
+        )
+        shed = result.real_time["shortage"].sum("user") * base.rules.penalties.shortage
+        costs[count] = (
+            (result.settlement["true_cost"].sum("account") + shed)
+            .values.reshape(days, -1)
+            .sum(axis=1)
+        )
+    return costs
+
+
+def _deviations(result: Result, stage: str) -> tuple[pd.Series, pd.Series]:
+    band, scheduled = (
+        result.tree[f"{stage}/regret"],
+        result.tree[stage]["dispatch"].sel(unit="wind"),
+    )
+    low, high = (band[end].sum("renewable") for end in ("low", "high"))
+    return (high - scheduled).to_series(), (scheduled - low).clip(min=0).to_series()
+
+
+def _figures(result: Result) -> pd.DataFrame:
+    table = (
+        result.regrets()
+        .groupby("stage")
+        .agg({"regret": "sum", "lower_bound": "sum", "proven": "all"})
+    )
+    table[["up_mwh", "down_mwh"]] = [
+        [mw.sum() for mw in _deviations(result, s)] for s in table.index
+    ]
+    return table
+
+
+def _adjustments(result: Result) -> pd.DataFrame:
+    change = (result.intraday["dispatch"] - result.day_ahead["dispatch"]).drop_sel(unit="wind")
+    up, down = _deviations(result, "intraday")
+    regret = result.tree["intraday/regret/regret"].to_series()
+    return pd.DataFrame(
+        {
+            "thermal_adjustment": change.sum("unit").to_series(),
+            "down": down,
+            "up": up,
+            "auction_regret": regret,
+        }
+    )
+
+
+def _claims(figures: pd.DataFrame) -> Iterator[Claim]:
+    regret = figures["regret"]
+    for (name, stage), printed in PUBLISHED.items():
+        row, what = figures.loc[name, stage], f"{name} plan, {stage}".replace("_", " ")
+        note = "Offers are assumed. " + ("" if row["proven"] else "The worst that a search found.")
+        yield predicted(f"Regret of the {what}, USD", printed[0], row["regret"], note)
+        yield predicted(f"Upward deviation of the {what}, MWh", printed[1], row["up_mwh"])
+    for prefix, measure in (("", "as offered"), ("payment_", "by payment")):
+        for stage in ("day_ahead", "intraday"):
+            ours, theirs = (regret[prefix + name, stage] for name in ("regret", "worst_case"))
+            claim = f"The regret plan regrets less, {stage.replace('_', ' ')}, {measure}"
+            yield observed(claim, ours < theirs, f"{ours:,.0f} against {theirs:,.0f}")
+    for claim, names in (
+        ("Regret grows with the day-ahead width", ("day_ahead_50", "regret", "day_ahead_150")),
+        ("Regret grows as the intraday width shrinks", ("intraday_75", "regret", "intraday_25")),
+    ):
+        values = [regret[name, "day_ahead"] for name in names]
+        yield observed(claim, values == sorted(values), ", ".join(f"{v:,.0f}" for v in values))
+
+
+def _auction_claims(table: pd.DataFrame) -> Iterator[Claim]:
+    for row in table[1:].itertuples():
+        measured = f"{row.change_from_none:,.0f} ± {row.within_95:,.0f}"
+        yield Claim(
+            f"Change in daily cost with {row.auctions} auctions, USD",
+            "",
+            measured,
+            "beyond the paper",
+        )

@@ -1,0 +1,78 @@
+"""Auctions between day ahead and real time."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from spotlab.market.auction import Auction
+from spotlab.market.book import Book
+from spotlab.market.curves import hourly_cost, split
+from spotlab.market.intake import Intake
+from spotlab.market.intervals.forecast import IntervalForecast
+from spotlab.market.outcome import Cleared, Schedule
+from spotlab.market.outlook import Glimpse
+from spotlab.market.powerflow import PowerFlow
+from spotlab.market.register import Register
+from spotlab.market.state import State
+from spotlab.market.window import Window
+from spotlab.scenarios.scenario import Scenario
+from spotlab.scenarios.series import Floats, Ints
+from spotlab.scenarios.stages import in_auctions
+
+
+class IntradayAuction:
+    """It trades its own periods, but plans to the end of the horizon, as commitment must."""
+
+    def __init__(self, scenario: Scenario, grid: PowerFlow, span: slice) -> None:
+        self._register, self._traded = (
+            Register(in_auctions(scenario), opens=span.start),
+            span.stop - span.start,
+        )
+        self._intake, self._auction = Intake(self._register), Auction(self._register, grid)
+        intervals = scenario.rules.intervals
+        self._intervals = (
+            IntervalForecast(scenario) if intervals and intervals.buy_price is not None else None
+        )
+
+    def clear(
+        self,
+        sealed: Book,
+        position_mw: Floats,
+        planned: Schedule,
+        before: State,
+        starts_made: Ints,
+        glimpse: Glimpse,
+        congested: Ints,
+    ) -> Cleared:
+        """The arguments begin where the auction opens. `planned` is the last clearing's."""
+        register, first = self._register, before.minute // self._register.minutes
+        book = glimpse(first, position_mw).applied(self._intake, sealed, position_mw)
+        if self._intervals:
+            offer_mw, offer_price = split(book.offer_mw, book.offer_price, position_mw.clip(min=0))
+            stores = register.storage_span  # which have one step
+            offer_mw[:, stores] = book.offer_mw[:, stores, -1:]
+            book = replace(book, offer_mw=offer_mw, offer_price=offer_price)
+        window = Window.day_ahead(
+            register, book, before, register.available_mw(first, register.periods)
+        )
+        window = replace(
+            window,
+            regulation_mw=np.outer(book.regulation_mw.sum(axis=1), [1, 0]),
+            export_mw=np.minimum(planned.export, window.export_limit_mw),
+            planned=planned,
+            position_mw=position_mw,
+            starts_made=starts_made,
+        )
+        if self._intervals:
+            window = replace(
+                window, interval=self._intervals.intraday(register, window, self._traded)
+            )
+        cleared = self._auction.clear(window, congested)
+        # What was sold day ahead keeps its cost. Only the change is at the new prices.
+        sellers, cost = slice(register.renewable_span.stop), cleared.schedule.cost.copy()
+        old, new = (
+            hourly_cost(b.offer_mw[:, sellers], b.offer_price[:, sellers], position_mw[:, sellers])
+            for b in (sealed, book)
+        )
+        cost[:, sellers] += (old - new) * register.hours
+        return replace(cleared, schedule=replace(cleared.schedule, cost=cost))
