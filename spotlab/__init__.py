@@ -12,8 +12,13 @@ if TYPE_CHECKING:
     from spotlab.agents import strategies as strategies
     from spotlab.agents.observation import Feedback as Feedback
     from spotlab.agents.observation import Observation as Observation
+    from spotlab.experiments import measures as measures
+    from spotlab.experiments.environment import environment as environment
     from spotlab.experiments.metrics import settling as settling
     from spotlab.experiments.studies import run_study as run_study
+    from spotlab.experiments.sweeps import Sweep as Sweep
+    from spotlab.experiments.sweeps import open_sweep as open_sweep
+    from spotlab.experiments.sweeps import sweep as sweep
     from spotlab.market.bids import Adjustment as Adjustment
     from spotlab.market.bids import DemandBid as DemandBid
     from spotlab.market.bids import Offer as Offer
@@ -22,8 +27,12 @@ if TYPE_CHECKING:
     from spotlab.market.bids import StorageBid as StorageBid
     from spotlab.market.operator import Operator as Operator
     from spotlab.market.solving.program import SolverError as SolverError
+    from spotlab.results.comparison import compare as compare
     from spotlab.results.result import Result as Result
     from spotlab.results.result import open_result as open_result
+    from spotlab.running import clear as clear
+    from spotlab.running import load as load
+    from spotlab.running import simulate as simulate
     from spotlab.scenarios.assets import Generator as Generator
     from spotlab.scenarios.assets import Outage as Outage
     from spotlab.scenarios.assets import Renewable as Renewable
@@ -42,9 +51,6 @@ if TYPE_CHECKING:
     from spotlab.scenarios.scenario import Scenario as Scenario
     from spotlab.scenarios.writing import save_scenario as save_scenario
     from spotlab.simulation import Simulation as Simulation
-    from spotlab.simulation import clear as clear
-    from spotlab.simulation import load as load
-    from spotlab.simulation import simulate as simulate
 
 _HOMES = {
     "agents.observation": ("Feedback", "Observation"),
@@ -77,16 +83,27 @@ _HOMES = {
     "scenarios.rules": ("Rules",),
     "scenarios.scenario": ("Scenario",),
     "scenarios.writing": ("save_scenario",),
-    "simulation": ("Simulation", "clear", "load", "simulate"),
+    "running": ("clear", "load", "simulate"),
+    "simulation": ("Simulation",),
+    "experiments.sweeps": ("Sweep", "open_sweep", "sweep"),
+    "experiments.environment": ("environment",),
+    "results.comparison": ("compare",),
 }
 __all__ = sorted(
-    ["strategies", "uncertainty", *(name for names in _HOMES.values() for name in names)]
+    [
+        "measures",
+        "strategies",
+        "uncertainty",
+        *(name for names in _HOMES.values() for name in names),
+    ]
 )
 
 
 def __getattr__(name: str) -> Any:
     if name == "strategies":
         return import_module("spotlab.agents.strategies")
+    if name == "measures":
+        return import_module("spotlab.experiments.measures")
     if name == "uncertainty":
         return import_module("spotlab.uncertainty")
     for home, names in _HOMES.items():

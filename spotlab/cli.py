@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import signal
 import sys
 import tomllib
 import warnings
@@ -73,6 +74,9 @@ def run(
     start: Annotated[str | None, typer.Option(help="The first day, as in 2020-07-05.")] = None,
     changes: Set = None,
     overwrite: Overwrite = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on with a run that was cut short.")
+    ] = False,
 ) -> None:
     """Simulate a scenario, and write results.nc, summary.json and report.html."""
     from rich import progress
@@ -89,10 +93,17 @@ def run(
         progress.BarColumn(),
         progress.TimeElapsedColumn(),
     )
-    with _output(folder, loaded.name, overwrite) as folder:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it too saves its days
+    with _output(folder, loaded.name, overwrite or resume) as folder, _told_how_to_resume(folder):
         with progress.Progress(*columns, console=err) as bar:
             task = bar.add_task("", total=loaded.days)
-            result = spotlab.simulate(loaded, on_day=lambda done: bar.update(task, completed=done))
+            result = spotlab.simulate(
+                loaded,
+                on_day=lambda done: bar.update(task, completed=done),
+                out=folder,
+                overwrite=overwrite,
+                resume=resume,
+            )
         _finish(result, folder)
 
 
@@ -110,6 +121,7 @@ def clear(
     with _output(folder, loaded.name, overwrite) as folder:
         with err.status("Clearing"):
             result = spotlab.clear(loaded, gap=gap)
+        result.save(folder, overwrite=True)
         _finish(result, folder)
 
 
@@ -138,6 +150,29 @@ def study(
 
 
 @app.command()
+def sweep(
+    file: Annotated[Path, typer.Argument(help="A sweep's TOML file.")],
+    folder: Out = None,
+    workers: Annotated[
+        int | None, typer.Option(help="Local processes.", show_default="all cores")
+    ] = None,
+    scheduler: Annotated[str | None, typer.Option(help="The address of a Dask scheduler.")] = None,
+) -> None:
+    """Run a scenario at many settings. Runs that the folder already holds are not repeated."""
+    from spotlab.experiments.sweeps import sweep_from
+
+    if workers and scheduler:
+        raise InputError("Give either --workers or --scheduler.")
+    with _output(folder, file.stem, overwrite=True) as folder:
+        done = sweep_from(file, out=folder, workers=workers, client=scheduler)
+        out.print(f"{done}\nWrote sweep.nc, runs.csv and report.html to {folder}", soft_wrap=True)
+    if len(errors := done.errors()):
+        _warn([f"{len(errors)} of the runs failed. The first: {errors['error'][0]}"])
+    if len(errors) or not done.data["audit_passed"].all():
+        raise typer.Exit(1)
+
+
+@app.command()
 def new(
     template: Annotated[str, typer.Argument(help="A bundled scenario, such as five_bus.")],
     folder: Annotated[Path, typer.Argument(help="The folder to create.")],
@@ -152,7 +187,9 @@ def new(
 def check(scenario: Source, changes: Set = None) -> None:
     """Report every mistake in a scenario, without running it or its strategies."""
     loaded = spotlab.load(scenario, _settings(changes))
-    out.print(f"{loaded}\nNo mistakes found.", soft_wrap=True)
+    out.print(loaded.name, style="bold")
+    _print_pairs(loaded.overview())
+    out.print("No mistakes found.")
     _warn(loaded.notes)
 
 
@@ -166,10 +203,24 @@ def audit(folder: Folder) -> None:
 
 
 @app.command()
-def report(folder: Folder) -> None:
-    """Write report.html again from a stored result."""
+def report(
+    folder: Folder,
+    against: Annotated[
+        Path | None, typer.Option(help="Another run, to write comparison.html.")
+    ] = None,
+) -> None:
+    """Write report.html again from a stored run or sweep."""
     path = (folder if folder.is_dir() else folder.parent) / "report.html"
-    spotlab.open_result(folder).report(path)
+    if against:
+        path, names = (
+            path.with_name("comparison.html"),
+            (against.resolve().name, folder.resolve().name),
+        )
+        spotlab.compare(spotlab.open_result(against), spotlab.open_result(folder), path, names)
+    else:
+        (spotlab.open_sweep if (folder / "sweep.nc").is_file() else spotlab.open_result)(
+            folder
+        ).report(path)
     out.print(f"Wrote {path}", soft_wrap=True)
 
 
@@ -221,8 +272,17 @@ def _output(folder: Path | None, name: str, overwrite: bool) -> Iterator[Path]:
                 path.rmdir()
 
 
+@contextmanager
+def _told_how_to_resume(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except (KeyboardInterrupt, OSError) as error:
+        saved = " Finished days are saved. Add --resume to go on." * (folder / "progress").is_dir()
+        err.print(f"Stopped{f': {error}' * bool(str(error))}.{saved}", style="red")
+        raise typer.Exit(1) from None
+
+
 def _finish(result: "Result", folder: Path) -> None:
-    result.save(folder, overwrite=True)
     summary = result.summary
     out.print(f"{summary.scenario}: {summary.days} day{'s' * (summary.days > 1)}", style="bold")
     energy = ", ".join(f"{name} {mwh:,.0f}" for name, mwh in summary.generation_mwh.items())

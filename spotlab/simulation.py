@@ -1,30 +1,34 @@
-"""The mesa model, in which one step is one market day, and the ways to run it."""
+"""The mesa model, in which one step is one market day."""
 
-import warnings
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any
 
 import mesa
+import numpy as np
 
-from spotlab.agents.choice import check_strategies, make_strategies, with_files_in
+from spotlab.agents.choice import make_strategies
 from spotlab.agents.desk import Desk
 from spotlab.agents.observation import Strategy
 from spotlab.agents.participants import Positions, roster
+from spotlab.agents.strategies.base import BuiltIn
+from spotlab.agents.strategies.learner import Learner
 from spotlab.agents.world import World
-from spotlab.market.audit import Auditor, Finding
+from spotlab.market.auction import Auction
+from spotlab.market.audit import Auditor
 from spotlab.market.bids import Bid
 from spotlab.market.inter_provincial.records import Bulletin
+from spotlab.market.ledger import accounts
 from spotlab.market.operator import Operator
 from spotlab.market.settlement import Settlement
-from spotlab.results.recorder import Recorder
+from spotlab.results.assembly import RunNotes, assembled
+from spotlab.results.daily import DailyFigures
+from spotlab.results.recorder import Block, Recorder
 from spotlab.results.result import Result
-from spotlab.scenarios import catalogue
-from spotlab.scenarios.checks import SETTINGS
 from spotlab.scenarios.errors import InputError
-from spotlab.scenarios.folder import locate_setting
-from spotlab.scenarios.rules import Strategies
 from spotlab.scenarios.scenario import Scenario
+from spotlab.scenarios.series import Floats
+
+LARGEST_RECORD_GB = 8
 
 
 class Simulation(mesa.Model):
@@ -50,9 +54,14 @@ class Simulation(mesa.Model):
         self._world = World(scenario, self._settlement.journal.unit_account)
         self._state = self._operator.initial_state
         self._auditor = Auditor(scenario) if audit else None
-        self._recorder = Recorder(scenario)
+        self._recorder, self._figures = Recorder(scenario), DailyFigures(scenario)
+        self._blocks: list[Block] = []
         self._last_bids: Mapping[str, Bid] = {}
-        self._findings: list[Finding] = []
+        self._findings: list[str] = []
+        self._deciders = [
+            getattr(self.participants.get(name), "strategy", None) for name in accounts(scenario)
+        ]
+        self.on_block: Callable[[Block], None] | None = None  # takes them, in place of memory
 
     def step(self) -> None:
         """One market day."""
@@ -66,15 +75,21 @@ class Simulation(mesa.Model):
 
         actual, ledger = world.actual(desk.morning, desk.bids), self._settlement.settle(day)
         earnings = world.earnings(day, before, ledger)
+        evening = world.evening(day, ledger, earnings, actual, desk.bids, before)
         if self._auditor:
-            self._findings += self._auditor.check(day, ledger, actual)
-        self._recorder.record_day(day, desk.morning.forecast, actual, ledger, earnings)
-
-        evening = world.evening(day, ledger, earnings, actual)
+            self._findings += map(str, self._auditor.check(day, ledger, actual))
+        daily = self._figures.of(day, ledger, evening, self._actions())
         for agent in self.participants.values():
             agent.learn(evening)
+
+        block = self._recorder.record_day(
+            day, desk.morning.forecast, actual, ledger, earnings, daily
+        )
         self.day, self._state, self._last_bids = self.day + 1, after, desk.bids
         self.running = self.day < self.scenario.days
+        if block:
+            self._forget_solvers()
+            (self.on_block or self._keep)(block)
 
     def bids(self) -> dict[str, Bid]:
         """What the agents would bid for the coming day. Asking draws on their random streams."""
@@ -104,58 +119,70 @@ class Simulation(mesa.Model):
         """The days that have run so far."""
         if not self.day:
             raise InputError("No day has run yet. Call step() first.")
-        strategies = {name: type(a.strategy).__name__ for name, a in self.participants.items()}
-        findings = [str(finding) for finding in self._findings] if self._auditor else None
-        return Result(self._recorder.tree(self.day, strategies, findings))
+        return Result(assembled(self.scenario, [*self._blocks, *self.unfinished()], self.notes()))
 
+    def unfinished(self) -> list[Block]:
+        return list(filter(None, [self._recorder.unfinished()]))
 
-def load(source: str | Path, settings: Mapping[str, Any] | None = None) -> Scenario:
-    """Read and check a bundled scenario, a folder or a case file. No strategy's code is run.
+    def notes(self) -> RunNotes:
+        strategies = {name: agent.strategy for name, agent in self.participants.items()}
+        return RunNotes(
+            {name: type(strategy).__name__ for name, strategy in strategies.items()},
+            self._findings if self._auditor else None,
+            {name: s.state() for name, s in strategies.items() if isinstance(s, Learner)},
+        )
 
-    `settings` replaces keys of scenario.toml, as in `{"days": 7, "rules.price_cap": 800}`.
-    """
-    path = catalogue.find(source)
-    scenario = catalogue.read(path, settings or {})
-    try:
-        scenario = with_files_in(path, scenario)
-        check_strategies(scenario)
-    except InputError as error:
-        if (path / SETTINGS).is_file():
-            raise InputError(*(locate_setting(p, path) for p in error.problems)) from None
-        raise
-    return scenario
+    def checkpoint(self) -> dict[str, Any]:
+        """All that carries over at the end of a block of days."""
+        auditor, cfds = self._auditor, self._settlement.cfds
+        return {
+            "day": self.day,
+            "state": self._state,
+            "last_bids": dict(self._last_bids) if self.scenario.rules.inter_provincial else {},
+            "findings": self._findings,
+            "audit": auditor and (auditor.memory, auditor.money.month),
+            "cfds": cfds and cfds.month_so_far,
+            "models": [auction.shape() for auction in self._operator.auctions],
+            "agents": {name: agent.checkpoint() for name, agent in self.participants.items()},
+        }
 
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        self.day, self._state, self._last_bids = saved["day"], saved["state"], saved["last_bids"]
+        self.running, self._findings = self.day < self.scenario.days, saved["findings"]
+        if self._auditor:
+            self._auditor.memory, self._auditor.money.month = saved["audit"]
+        if self._settlement.cfds:
+            self._settlement.cfds.month_so_far = saved["cfds"]
+        for auction, shape in zip(self._operator.auctions, saved["models"], strict=True):
+            if shape:
+                auction.rebuild(*shape)
+        for name, agent in self.participants.items():
+            agent.restore(*saved["agents"][name])
 
-def simulate(
-    scenario: Scenario | str | Path,
-    *,
-    days: int | None = None,
-    seed: int | None = None,
-    strategies: Mapping[str, Strategy] | None = None,
-    audit: bool = True,
-    on_day: Callable[[int], object] | None = None,
-) -> Result:
-    """Run a scenario to its end. `on_day` is told how many days are done, after each."""
-    changes = {key: value for key, value in (("days", days), ("seed", seed)) if value is not None}
-    model = Simulation(_with_settings(scenario, changes), strategies, audit=audit)
-    while model.running:
-        model.step()
-        if on_day:
-            on_day(model.day)
-    result = model.result()
-    if result.findings:
-        warnings.warn(f"The audit failed. {result.findings[0]}", RuntimeWarning, stacklevel=2)
-    return result
+    def _actions(self) -> Floats:
+        actions = [getattr(strategy, "action", None) for strategy in self._deciders]
+        return np.array([a if isinstance(a, int | float) else np.nan for a in actions], float)
 
+    def _forget_solvers(self) -> None:
+        """A warm basis can decide ties. Without one, a resumed run goes on as this one does."""
+        self._world.trials = None
+        for holder in (*self._operator.auctions, *self._deciders):
+            if isinstance(holder, Auction | BuiltIn):
+                holder.forget()
 
-def clear(case: Scenario | str | Path, *, gap: float | None = None) -> Result:
-    """One clearing at cost, of a case file or of a scenario's first day."""
-    changes = {"days": 1} | ({} if gap is None else {"rules.solver.gap": gap})
-    at_cost = Strategies().model_dump()
-    return simulate(_with_settings(case, {**changes, "strategies": at_cost}))
-
-
-def _with_settings(scenario: Scenario | str | Path, settings: Mapping[str, Any]) -> Scenario:
-    if not isinstance(scenario, Scenario):
-        return load(scenario, settings)
-    return scenario.with_settings(settings) if settings else scenario
+    def _keep(self, block: Block) -> None:
+        if not self._blocks:
+            days = min(self.scenario.days, self.scenario.record_days or self.scenario.days)
+            if (
+                sum(a.nbytes for a in block.arrays.values()) * days / block.days
+                > LARGEST_RECORD_GB * 2**30
+            ):
+                raise InputError(
+                    f"{days} days would hold more than {LARGEST_RECORD_GB} GB. "
+                    "Set record_days, or give a folder to write to."
+                )
+        self._blocks.append(block)
+        if (kept := self.scenario.record_days) and (
+            old := (self.day - kept) // self._recorder.size - 1
+        ) >= 0:
+            self._blocks[old] = self._blocks[old].without_detail()

@@ -26,7 +26,7 @@ def spotlab(monkeypatch, capsys, tmp_path):
 
 def test_new_check_run_audit_and_report(spotlab):
     assert spotlab("new", "five_bus", "mine")[0] == 0
-    assert "3 generators" in spotlab("check", "mine")[1]
+    assert "Generators  3, " in spotlab("check", "mine")[1]
     status, printed = spotlab(
         "run",
         "mine",

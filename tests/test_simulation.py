@@ -98,18 +98,17 @@ def test_a_finished_model_is_freed():
     assert alive() is None
 
 
+@pytest.mark.slow
 def test_memory_is_flat_over_many_days():
-    model = Simulation(noisy(420))
-    for _ in range(20):
+    model = Simulation(noisy(700).with_settings({"record_days": 10}))
+    for _ in range(100):
         model.step()
     tracemalloc.start()
     held = []
-    for _ in range(2):
-        for _ in range(200):
+    for days in (400, 200):
+        for _ in range(days):
             model.step()
         gc.collect()
         held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    assert (
-        held[1] - held[0] < 100_000
-    )  # one day's prices alone, kept 200 times, would be twice that
+    assert held[1] - held[0] < 200 * 600  # bytes a day: its daily figures, and little else

@@ -15,6 +15,7 @@ from pydantic import ValidationError
 from spotlab.agents.observation import Strategy
 from spotlab.agents.participants import roster
 from spotlab.agents.strategies import BUILT_IN
+from spotlab.scenarios.assets import firm_of
 from spotlab.scenarios.checks import SETTINGS
 from spotlab.scenarios.errors import InputError, Problem, refuse, suggest
 from spotlab.scenarios.record import problems_in
@@ -31,13 +32,27 @@ def check_strategies(scenario: Scenario) -> None:
 
 
 def with_files_in(folder: Path, scenario: Scenario) -> Scenario:
-    """A strategy's file lies beside scenario.toml, wherever the run is started."""
+    """A strategy's files lie beside scenario.toml, wherever the run is started."""
+    return with_files_moved(
+        scenario, lambda f: str((folder / f).resolve()) if (folder / f).is_file() else f
+    )
 
+
+def files_of(scenario: Scenario) -> list[str]:
+    """The code and the learned states that its strategies name."""
+    found: list[str] = []
+    with_files_moved(scenario, lambda file: found.append(file) or file)  # type: ignore[func-returns-value]
+    return sorted(set(found))
+
+
+def with_files_moved(scenario: Scenario, moved: Callable[[str], str]) -> Scenario:
     def placed(choice: StrategyChoice) -> StrategyChoice:
-        file, _, name = choice.name.rpartition(":")
-        if not file.endswith(".py") or not (folder / file).is_file():
-            return choice
-        return StrategyChoice(name=f"{(folder / file).resolve()}:{name}", **choice.parameters)
+        (file, _, name), parameters = choice.name.rpartition(":"), choice.parameters
+        if isinstance(parameters.get("start_from"), str):
+            parameters["start_from"] = moved(parameters["start_from"])
+        return StrategyChoice(
+            name=f"{moved(file)}:{name}" if file.endswith(".py") else choice.name, **parameters
+        )
 
     old = scenario.strategies
     new = old.replace(
@@ -61,6 +76,8 @@ def make_strategies(scenario: Scenario, given: Mapping[str, Strategy]) -> dict[s
     agents = {name for name, *_ in choices}
     run_file = cache(_run_file)  # once for all agents, and anew for the next run
     made: dict[str, Strategy] = {}
+    firms = {unit.name: firm_of(unit) for unit in scenario.units}
+    shared: dict[tuple[str, str, str], Strategy] = {}
     for name, kind, key, choice in choices:
         if name in given:
             made[name] = given[name]
@@ -70,6 +87,8 @@ def make_strategies(scenario: Scenario, given: Mapping[str, Strategy]) -> dict[s
             made[name] = _imported(choice, key, run_file)
         else:
             made[name] = BUILT_IN[kind][choice.name](**choice.parameters)
+        if name not in given and name in firms and getattr(made[name], "shared_by_firm", False):
+            made[name] = shared.setdefault((firms[name], kind, repr(choice)), made[name])
     return made
 
 
@@ -103,7 +122,11 @@ def _problems(scenario: Scenario, kind: str, key: str, choice: StrategyChoice) -
         for problem in problems_in(error, built_in, SETTINGS):
             yield Problem(problem.message, SETTINGS, None, f"{key}.{problem.column}")
         return
-    if reason := strategy.misfit(scenario):
+    if (saved := getattr(strategy, "start_from", None)) and not Path(saved).is_file():
+        yield Problem(
+            f"there is no file {saved}. Correct the path.", SETTINGS, None, f"{key}.start_from"
+        )
+    if reason := strategy.misfit(scenario, kind):
         yield Problem(reason, SETTINGS, None, key)
 
 

@@ -1,9 +1,11 @@
 """What a schedule truly costs its owners. The operator never sees this."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from spotlab.market.curves import hourly_cost
-from spotlab.market.outcome import Schedule
+from spotlab.market.outcome import Cleared, Schedule
 from spotlab.scenarios.assets import Regulator
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Bools, Floats
@@ -30,6 +32,15 @@ class TrueCosts:
             if isinstance(unit, Regulator) and scenario.rules.regulation:
                 wear = getattr(unit, "wear_cost", 0) * scenario.rules.regulation.throughput
                 self._per_regulation[u] = wear + unit.mileage_cost * unit.mileage_ratio
+
+    def expected(self, cleared: Cleared, on_before: Bools) -> Floats:
+        """Over any samples: with no later stage, costs are as expected as the payments are."""
+        if not (samples := cleared.balancing):
+            return self.of(cleared.schedule, on_before)
+        outcomes = (
+            replace(cleared.schedule, dispatch=mw) for mw in samples.dispatch.swapaxes(0, 1)
+        )
+        return np.average([self.of(o, on_before) for o in outcomes], 0, samples.probability)
 
     def of(self, schedule: Schedule, on_before: Bools) -> Floats:
         """`[period, unit]`."""

@@ -1,5 +1,6 @@
 """All that a strategy is told. Nothing here is a rival's bid or lies in the future."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -8,6 +9,7 @@ import numpy as np
 from spotlab.market.inter_provincial.records import Bulletin
 from spotlab.scenarios.rules import Rules
 from spotlab.scenarios.series import Floats
+from spotlab.scenarios.uncertainty.errors import ForecastError
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -21,6 +23,7 @@ class Observation:
     rules: Rules
     rng: np.random.Generator  # this agent's own stream
     forecast_mw: Floats  # what it can supply, after outages; a user's base load
+    forecast_error: ForecastError | None = None  # of a farm's profile
     soc_mwh: float | None = None  # a store's charge at the start of the day
     outside_price: Floats | None = None  # what a trader pays for the power it imports
     position_mw: Floats | None = None  # in an intraday auction: what it sold day ahead
@@ -41,8 +44,11 @@ class Feedback:
     award_mw: Floats  # net injection; for a user the load served
     actual_mw: Floats  # what `forecast_mw` turned out to be
     profit: float  # payments received less true cost; a user's is minus its bill
+    firm_profit: float  # the same for all that its firm owns
     real_time_price: Floats | None = None  # at its own bus, as means over the same periods
     import_price: Floats | None = None  # [period], in the inter-provincial market
+    # Only for a strategy with `wants_trials`: its firm's day-ahead profit had these bids been made.
+    trial: Callable[[Mapping[str, Any]], float] | None = None
 
 
 class Strategy(Protocol):

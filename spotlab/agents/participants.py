@@ -48,7 +48,8 @@ class Participant(mesa.Agent):
         super().__init__(model)
         self.name, self.asset, self.strategy = name, asset, strategy
         self._rules, self._hours = scenario.rules, scenario.period_hours
-        self._stream = random_stream(scenario.seed, f"agent {name}")
+        self._tries = getattr(strategy, "wants_trials", False)
+        self.stream = random_stream(scenario.seed, f"agent {name}")
         self._account = positions.account[name]
         self._locate(scenario, positions)
 
@@ -71,10 +72,29 @@ class Participant(mesa.Agent):
                     award_mw=self._award(evening),
                     actual_mw=self._own(evening.actual),
                     profit=float(evening.profit[self._account]),
+                    firm_profit=float(evening.firm_profit[self._account]),
+                    trial=(lambda bids: evening.trial(bids)[self.name]) if self._tries else None,
                     real_time_price=None if late is None else late[:, self._bus],
                     import_price=evening.trade.price if evening.trade else None,
                 )
             )
+
+    def checkpoint(self) -> tuple[Any, Any]:
+        """Its random stream, and its strategy's `state()`, or else that one's attributes."""
+        strategy: Any = self.strategy
+        state = (
+            strategy.state()
+            if hasattr(strategy, "restore")
+            else getattr(strategy, "__dict__", strategy)
+        )
+        return self.stream.bit_generator.state, state
+
+    def restore(self, stream: Any, state: Any) -> None:
+        self.stream.bit_generator.state = stream
+        if restore := getattr(self.strategy, "restore", None):
+            restore(state)
+        else:
+            vars(self.strategy).update(state)
 
     def _observe(self, morning: Morning, **more: Any) -> Observation:
         own = self._own(morning.forecast)
@@ -84,7 +104,7 @@ class Participant(mesa.Agent):
             morning.times,
             self._hours,
             self._rules,
-            self._stream,
+            self.stream,
             own,
             **more,
         )
@@ -116,6 +136,13 @@ class GeneratorAgent(Seller):
 
 class RenewableAgent(Seller):
     kind = "renewable"
+
+    def _locate(self, scenario: Scenario, positions: Positions) -> None:
+        super()._locate(scenario, positions)
+        self._error = scenario.errors.get(self.asset.profile)
+
+    def _observe(self, morning: Morning, **more: Any) -> Observation:
+        return super()._observe(morning, forecast_error=self._error, **more)
 
     def rebid(self, now: Morning) -> Offer | None:
         """A new offer for a real-time window, if its strategy makes one."""

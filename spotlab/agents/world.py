@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from spotlab.agents.costs import TrueCosts
+from spotlab.agents.trials import Firms, Trials
 from spotlab.market.arrays import fields_of, over
 from spotlab.market.intake import by_name
 from spotlab.market.inter_provincial.records import Trade
@@ -60,7 +61,9 @@ class Evening:
     real_time_price: Floats | None
     actual: Forecast
     profit: Floats  # [account]
+    firm_profit: Floats  # [account]
     trade: Trade | None
+    trial: Callable[[Mapping[str, Any]], Mapping[str, float]]
 
 
 class World:
@@ -70,6 +73,8 @@ class World:
         self._scenario, self._delivered = scenario, as_delivered(scenario)
         self._unit_account, self._costs = unit_account, TrueCosts(self._delivered)
         self._planned, self._metered = _Series(scenario), _Series(self._delivered)
+        self._firms = Firms(scenario)
+        self.trials: Trials | None = None
         self._parts = self._delivered.periods // scenario.periods
 
     def morning(self, day: int, state: State) -> Morning:
@@ -129,14 +134,7 @@ class World:
 
     def earnings(self, day: MarketDay, before: State, ledger: Ledger) -> Earnings:
         true_cost = np.zeros(ledger.payment.shape[:2])
-        schedule, samples = day.final.schedule, day.final.balancing
-        if samples:  # with no real time, costs are as expected as the payments are
-            outcomes = (replace(schedule, dispatch=mw) for mw in samples.dispatch.swapaxes(0, 1))
-            cost = np.average(
-                [self._costs.of(o, before.on) for o in outcomes], 0, samples.probability
-            )
-        else:
-            cost = self._costs.of(schedule, before.on)
+        cost = self._costs.expected(day.final, before.on)
         np.add.at(true_cost.T, self._unit_account, cost.T)
         if day.trade:
             per_mw = [
@@ -146,11 +144,23 @@ class World:
         return Earnings(true_cost)
 
     def evening(
-        self, day: MarketDay, ledger: Ledger, earnings: Earnings, actual: Forecast
+        self,
+        day: MarketDay,
+        ledger: Ledger,
+        earnings: Earnings,
+        actual: Forecast,
+        bids: Mapping[str, Any],
+        before: State,
     ) -> Evening:
         schedule, mean = day.day_ahead.schedule, self._mean
         for values in (schedule.price, schedule.dispatch, schedule.demand):
             _shown(values)
+        profit = ledger.payment.sum(axis=0).sum(axis=1) - earnings.true_cost.sum(axis=0)
+
+        def trial(changes: Mapping[str, Any]) -> Mapping[str, float]:
+            self.trials = self.trials or Trials(self._scenario)
+            return self.trials.clear({**bids, **changes}, before)[1]
+
         return Evening(
             day=day.day,
             schedule=schedule,
@@ -159,7 +169,9 @@ class World:
             real_time_price=mean(day.real_time.schedule.price) if day.real_time else None,
             actual=Forecast(*(mean(getattr(actual, name)) for name, _ in fields_of(Forecast))),
             trade=day.trade,
-            profit=ledger.payment.sum(axis=0).sum(axis=1) - earnings.true_cost.sum(axis=0),
+            profit=profit,
+            firm_profit=self._firms.totals(profit),
+            trial=trial,
         )
 
     def _mean(self, values: Floats) -> Floats:

@@ -46,6 +46,29 @@ class Auction:
         solution = clearing.balance(schedule, buys_reserve=False)
         return read_balancing(clearing.model, solution)
 
+    def forget(self) -> None:
+        """Drop the basis, so that what follows depends on `shape` alone."""
+        if self._clearing:
+            self._clearing.forget()
+
+    def shape(self) -> tuple[Room, list[tuple[int, Ints]]] | None:
+        """The model's room, and the limits that were added to it, in order."""
+        if not self._clearing:
+            return None
+        model = self._clearing.model
+        added = sorted(
+            (row, k, limits)
+            for k, network in enumerate(model.networks)
+            for row, limits in network.added
+        )
+        return model.room, [(k, limits) for _, k, limits in added]
+
+    def rebuild(self, room: Room, added: list[tuple[int, Ints]]) -> None:
+        model = MarketModel(self._register, self._grid, room)
+        for k, limits in added:
+            model.networks[k].watch(limits)
+        self._clearing = Clearing(model)
+
     def _clearing_for(self, window: Window) -> Clearing:
         old = self._clearing
         room = (old.model.room if old else Room.usual(self._register)).widened_for(window.book)

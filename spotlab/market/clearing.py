@@ -38,6 +38,9 @@ class Clearing:
         shared = self._shared(self._with_export(committed))
         return replace(shared, objective=committed.objective, bound=committed.bound)
 
+    def forget(self) -> None:
+        self._solver.forget()
+
     def commit(self) -> Solution:
         """Choose and fix the statuses."""
         model = self.model

@@ -74,6 +74,7 @@ class Intake:
             offer_mw=offer_mw,
             offer_price=price,
             offer_capped=capped,
+            mitigated=np.zeros((periods, generators.stop), bool),
             price_taker=takers,
             priority_price=priority_price,
             no_load_cost=fixed_costs[:, 0],
@@ -155,10 +156,12 @@ class Intake:
         _check_steps(names, offers, mw, price)
         whole = mw[..., -1] >= 0
         whole[:, generators] = mw[:, generators, -1] >= available_mw[:, generators] - 1e-9
+        whole[:, generators] |= register.rules.withholding
         _require(
             names[generators],
             whole[:, generators],
-            "a generator must offer all its available capacity. End the last step at max_mw.",
+            "a generator must offer all its available capacity. "
+            "End the last step at max_mw, or set rules.withholding.",
         )
         _require(names, whole, "the offered MW are negative. Give 0 or more.")
         _require(names[generators], ~takers[generators], "a generator cannot be a price taker.")

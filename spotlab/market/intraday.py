@@ -9,6 +9,7 @@ from spotlab.market.book import Book
 from spotlab.market.curves import hourly_cost, split
 from spotlab.market.intake import Intake
 from spotlab.market.intervals.forecast import IntervalForecast
+from spotlab.market.mitigation import Monitor
 from spotlab.market.outcome import Cleared, Schedule
 from spotlab.market.outlook import Glimpse
 from spotlab.market.powerflow import PowerFlow
@@ -28,7 +29,8 @@ class IntradayAuction:
             Register(in_auctions(scenario), opens=span.start),
             span.stop - span.start,
         )
-        self._intake, self._auction = Intake(self._register), Auction(self._register, grid)
+        self._intake, self.auction = Intake(self._register), Auction(self._register, grid)
+        self._monitor = Monitor(scenario) if scenario.rules.mitigation else None
         intervals = scenario.rules.intervals
         self._intervals = (
             IntervalForecast(scenario) if intervals and intervals.buy_price is not None else None
@@ -47,14 +49,15 @@ class IntradayAuction:
         """The arguments begin where the auction opens. `planned` is the last clearing's."""
         register, first = self._register, before.minute // self._register.minutes
         book = glimpse(first, position_mw).applied(self._intake, sealed, position_mw)
+        available_mw = register.available_mw(first, register.periods)
+        if self._monitor:
+            book = self._monitor.mitigated(book, available_mw, register.rules.offer_floor)
         if self._intervals:
             offer_mw, offer_price = split(book.offer_mw, book.offer_price, position_mw.clip(min=0))
             stores = register.storage_span  # which have one step
             offer_mw[:, stores] = book.offer_mw[:, stores, -1:]
             book = replace(book, offer_mw=offer_mw, offer_price=offer_price)
-        window = Window.day_ahead(
-            register, book, before, register.available_mw(first, register.periods)
-        )
+        window = Window.day_ahead(register, book, before, available_mw)
         window = replace(
             window,
             regulation_mw=np.outer(book.regulation_mw.sum(axis=1), [1, 0]),
@@ -67,7 +70,7 @@ class IntradayAuction:
             window = replace(
                 window, interval=self._intervals.intraday(register, window, self._traded)
             )
-        cleared = self._auction.clear(window, congested)
+        cleared = self.auction.clear(window, congested)
         # What was sold day ahead keeps its cost. Only the change is at the new prices.
         sellers, cost = slice(register.renewable_span.stop), cleared.schedule.cost.copy()
         old, new = (

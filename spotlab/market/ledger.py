@@ -51,6 +51,7 @@ def items(scenario: Scenario) -> list[str]:
         "intraday": rules.intraday,
         "real_time": rules.real_time,
         "balancing": rules.settles_samples,
+        "pay_as_bid": rules.pricing.pay_as_bid,
         "reserve": any(need.applies for need in rules.reserve.requirements),
         "regulation_capacity": rules.regulation and rules.regulation.pays != "mileage",
         "regulation_mileage": rules.regulation,

@@ -16,6 +16,7 @@ from spotlab.market.inter_provincial.records import Bulletin, Supply
 from spotlab.market.intervals.forecast import IntervalForecast
 from spotlab.market.intraday import IntradayAuction
 from spotlab.market.ledger import MarketDay
+from spotlab.market.mitigation import Monitor
 from spotlab.market.outcome import Cleared, Outcome, Schedule
 from spotlab.market.outlook import Glimpse, Look
 from spotlab.market.plan import sealed_book
@@ -52,6 +53,7 @@ class Operator:
             IntradayAuction(scenario, grid, s) for s in self._spans if scenario.rules.intraday
         ]
         self._intervals = IntervalForecast(scenario) if intervals and intervals.day_ahead else None
+        self._monitor = Monitor(scenario) if scenario.rules.mitigation else None
         self._published = as_published(scenario)
 
     def bulletin(self, bids: Mapping[str, Bid], state: State, *, days_old: int = 0) -> Bulletin:
@@ -67,7 +69,9 @@ class Operator:
         if days_old:
             book = self._carried_on(book, then, periods)
             book = book.offering(generators, np.tile(register.max_mw[generators], (periods, 1)))
-        return Bulletin(self._published, state, available_mw, book, self._supply(bids, state))
+        return Bulletin(
+            self._published, state, available_mw, book, self._supply(bids, state, old=days_old > 0)
+        )
 
     def clear(self, bids: Mapping[str, Bid], state: State | None = None) -> Outcome:
         """Clear the day that begins in `state`, given a bid for each unit and user by name.
@@ -127,11 +131,21 @@ class Operator:
         )
         return MarketDay(day, day_ahead, intraday, real_time, day_ahead.trade), state
 
+    @property
+    def auctions(self) -> list[Auction]:
+        """Every stage's, in order."""
+        last = [self._real_time.auction] if self._real_time else []
+        return [self._auction, *(stage.auction for stage in self._intraday), *last]
+
     def _window(self, bids: Mapping[str, Bid], before: State) -> Window:
         register = self._register
         first, periods = before.minute // register.minutes, register.periods
         available_mw = register.available_mw(first, periods)
         book = self._intake.book(bids, available_mw[: register.day_periods])
+        if self._monitor:
+            book = self._monitor.mitigated(
+                book, available_mw[: register.day_periods], register.rules.offer_floor
+            )
         if periods > register.day_periods:
             ahead = self._carried_on(book, first, periods - register.day_periods)
             book = joined([book, ahead])
@@ -160,8 +174,8 @@ class Operator:
         outside = {*self._exchange.senders, *self._exchange.traders}
         return {name: bid for name, bid in bids.items() if name not in outside} | dict(imports)
 
-    def _supply(self, bids: Mapping[str, Bid], before: State) -> Supply:
+    def _supply(self, bids: Mapping[str, Bid], before: State, old: bool = False) -> Supply:
         assert self._exchange
         register, first = self._register, before.minute // self._register.minutes
         available_mw = register.available_mw(first, register.day_periods)
-        return self._exchange.supply(bids, first, available_mw[:, register.tie_span])
+        return self._exchange.supply(bids, first, available_mw[:, register.tie_span], old)

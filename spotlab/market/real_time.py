@@ -25,7 +25,7 @@ class RealTimeMarket:
         assert scenario.rules.real_time
         self._register = Register(in_real_time(scenario), scenario.rules.real_time.periods)
         self._parts = scenario.period_minutes // scenario.rules.real_time.minutes
-        self._intake, self._auction = Intake(self._register), Auction(self._register, grid)
+        self._intake, self.auction = Intake(self._register), Auction(self._register, grid)
 
     def run(
         self,
@@ -41,7 +41,7 @@ class RealTimeMarket:
         plan, state, done = Plan(register, planned, sealed, self._parts, before), before, []
         for t in range(periods * self._parts):
             window = self._window(plan, t, state, look(plan.first + t))
-            done.append(self._auction.clear(window, None if t else congested).during(slice(1)))
+            done.append(self.auction.clear(window, None if t else congested).during(slice(1)))
             state = register.state_after(state, done[-1].schedule)
         return Cleared.joined(done), state
 

@@ -1,8 +1,13 @@
 """results.nc: writing and opening it, and the scenario that it carries."""
 
 import json
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
+import h5py
 import pandas as pd
 import xarray as xr
 
@@ -12,7 +17,8 @@ from spotlab.scenarios.series import Series
 
 FORMAT_VERSION = 1
 FILE_NAME = "results.nc"
-_COMPRESSED_ABOVE = 10_000  # values; a smaller array would only grow
+_CHUNK = 10_000  # values that are compressed together; a smaller array would only grow
+_LOADED_BELOW = 2**28  # bytes; a larger result is read as it is needed
 
 
 def packed(scenario: Scenario) -> tuple[str, xr.Dataset]:
@@ -38,22 +44,43 @@ def unpacked(tree: xr.DataTree) -> Scenario:
     return Scenario.model_validate(json.loads(tree.attrs["scenario"]) | series)
 
 
-def write(tree: xr.DataTree, path: Path) -> None:
-    """The file appears whole or not at all."""
-    encoding = {
-        node.path: {
-            name: {"zlib": True, "complevel": 1}
-            for name, values in node.data_vars.items()
-            if values.size > _COMPRESSED_ABOVE
-        }
-        for node in tree.subtree
-    }
+@contextmanager
+def whole(path: Path) -> Iterator[Path]:
+    """Write to the path that this gives, and the file appears whole or not at all."""
     partial = path.with_name(path.name + ".partial")
     try:
-        tree.to_netcdf(partial, engine="h5netcdf", encoding=encoding)
+        yield partial
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def write(tree: xr.DataTree, path: Path) -> None:
+    with whole(path) as partial:
+        tree.to_netcdf(partial, engine="h5netcdf", encoding=_encoding(tree))
+
+
+@contextmanager
+def filled_later(tree: xr.DataTree, path: Path) -> Iterator[Any]:
+    """Write all but the tree's lazy arrays, and give those by their paths, to be filled."""
+    with whole(path) as partial:
+        tree.to_netcdf(partial, engine="h5netcdf", encoding=_encoding(tree), compute=False)
+        with h5py.File(partial, "r+") as arrays:
+            yield arrays
+
+
+def _encoding(tree: xr.DataTree) -> dict[str, dict[Any, Any]]:
+    def chunk(shape: tuple[int, ...]) -> tuple[int, ...]:
+        return (min(max(_CHUNK // math.prod(shape[1:]), 1), shape[0]), *shape[1:])
+
+    return {
+        node.path: {
+            name: {"zlib": True, "complevel": 1, "chunksizes": chunk(values.shape)}
+            for name, values in node.data_vars.items()
+            if values.size > _CHUNK
+        }
+        for node in tree.subtree
+    }
 
 
 def read(path: Path) -> xr.DataTree:
@@ -62,14 +89,14 @@ def read(path: Path) -> xr.DataTree:
     if not path.is_file():
         raise InputError(Problem("does not exist. Give the folder that a run wrote.", str(path)))
     try:
-        with xr.open_datatree(path, engine="h5netcdf", decode_timedelta=False) as tree:
-            if tree.attrs["format_version"] > FORMAT_VERSION:
-                message = (
-                    f"was written by spotlab {tree.attrs['spotlab_version']}. Upgrade to open it."
-                )
-                raise InputError(Problem(message, str(path)))
-            unpacked(tree.load())
-            return tree
+        tree = xr.open_datatree(path, engine="h5netcdf", decode_timedelta=False, cache=False)
+        if tree.attrs["format_version"] > FORMAT_VERSION:
+            message = f"was written by spotlab {tree.attrs['spotlab_version']}. Upgrade to open it."
+            raise InputError(Problem(message, str(path)))
+        unpacked(tree)
+        if tree.nbytes < _LOADED_BELOW:
+            tree.load().close()
+        return tree
     except (OSError, KeyError, ValueError, TypeError, RuntimeError):
         message = "is damaged, or is not a result of spotlab. Run the scenario again."
         raise InputError(Problem(message, str(path))) from None

@@ -1,7 +1,7 @@
 """Plots of a run, as plotly figures."""
 
-import html
 from collections.abc import Sequence
+from datetime import datetime
 from itertools import cycle
 from typing import Any
 
@@ -9,46 +9,13 @@ import pandas as pd
 import plotly.graph_objects as go
 import xarray as xr
 
-from spotlab.results import tables
+from spotlab.results import snapshots, tables
+from spotlab.results.style import COLOURS, PRICE_SCALE, TECHNOLOGIES, figure, plain
 from spotlab.scenarios.errors import InputError, suggest
 from spotlab.scenarios.scenario import Scenario
 
 MOST_POINTS = 1500  # along the time axis; longer runs are shown as means
 MOST_BARS = 30
-COLOURS = ("#2a6fb0", "#e07b28", "#3a9a5c", "#c23b3b", "#8662b5", "#8a6248", "#d377b0", "#6c757d")
-_TECHNOLOGIES = {
-    "nuclear": "#a85aa0",
-    "coal": "#55585c",
-    "thermal": "#6f6259",
-    "gas": "#d9822b",
-    "oil": "#8c3b2f",
-    "hydro": "#2a6fb0",
-    "wind": "#63b7c9",
-    "solar": "#f2c744",
-    "import": "#9c8ac9",
-    "storage": "#3a9a5c",
-}
-_FONT = "system-ui, 'Noto Sans CJK SC', 'Microsoft YaHei', 'PingFang SC', sans-serif"
-
-
-def plain(text: object) -> str:
-    """plotly reads tags in labels, so users' names are escaped."""
-    return html.escape(str(text), quote=False)
-
-
-def figure(title: str, y: str, x: str | None = None) -> go.Figure:
-    """An empty figure in the house style."""
-    layout = {
-        "template": "plotly_white",
-        "colorway": COLOURS,
-        "font": {"family": _FONT, "size": 13},
-        "title": {"text": plain(title), "x": 0, "xref": "paper", "font": {"size": 16}},
-        "xaxis": {"title": {"text": x and plain(x)}, "automargin": True},
-        "yaxis": {"title": {"text": plain(y)}, "automargin": True},
-        "margin": {"t": 50, "r": 20, "b": 40, "l": 60},
-        "height": 400,
-    }
-    return go.Figure(layout=layout)
 
 
 class Plots:
@@ -61,6 +28,7 @@ class Plots:
         )
         self._later = {name: tables.stage(tree, name) for name in tables.stages(tree)[1:]}
         self._final = tables.stage(tree, tables.stages(tree)[-1])
+        self._tree = tree
         self._trade: Any = tree.children.get("inter_provincial")
         self._scenario, self._per_mwh = scenario, f"{scenario.currency}/MWh"
 
@@ -93,8 +61,57 @@ class Plots:
                     line={"color": COLOURS[k]},
                 )
             if self._trade:
-                style = {"color": _TECHNOLOGIES["import"], "dash": "dot"}
+                style = {"color": TECHNOLOGIES["import"], "dash": "dot"}
                 self._line(fig, self._trade["price"].to_pandas(), "inter-provincial", line=style)
+        return fig
+
+    def price_map(self) -> go.Figure:
+        """Day-ahead prices by time and bus."""
+        price = pd.DataFrame(self._stage["price"].to_pandas())
+        price = price.resample(f"{self._scenario.period_minutes * self._grouped}min").mean()
+        fig = figure("Nodal prices", "Bus", "Time").update_yaxes(type="category")
+        bar = {"title": {"text": plain(self._per_mwh)}}
+        return fig.add_heatmap(
+            x=price.index,
+            y=list(map(plain, price)),
+            z=price.T.to_numpy("float32"),
+            colorscale=PRICE_SCALE,
+            colorbar=bar,
+        )
+
+    def grid(self, time: str | datetime | None = None) -> go.Figure:
+        """Buses coloured by price, with congested lines marked: on average, or at a time."""
+        at = slice(None) if time is None else [tables.period_at(self._scenario, self._stage, time)]
+        return snapshots.grid(self._scenario, self._stage.isel(time=at))
+
+    def offers(self, time: str | datetime | None = None) -> go.Figure:
+        """The offer curve and where it cleared: at a time, or at the peak of load."""
+        peak = int(self._stage["demand"].sum("user").to_numpy().argmax())
+        t = peak if time is None else tables.period_at(self._scenario, self._stage, time)
+        return snapshots.offers(
+            self._scenario,
+            self._stage.isel(time=[t]),
+            self._tree["day_ahead/bids"].to_dataset().isel(time=t),
+        )
+
+    def learning(self, variable: str = "action") -> go.Figure:
+        """Each learner's `action` or `profit`, or another daily figure such as `mean_price`."""
+        daily = self._tree["daily"].to_dataset()
+        if variable not in daily:
+            raise InputError(
+                f"{variable!r} is no daily figure. {suggest(variable, map(str, daily))}"
+            )
+        values, days = daily[variable], max(daily.sizes["day"] // 100, 1)
+        if "account" in values.dims:
+            values = values.isel(account=daily["action"].notnull().any("day"))
+        table = pd.DataFrame(values.to_pandas()).reset_index(drop=True)
+        units = values.attrs["units"].replace("1", "markup, share, quantile or spread")
+        title = variable.replace("_", " ").capitalize() + f" (means over {days} days)" * (days > 1)
+        fig = figure(title, units, "Day").update_layout(showlegend=values.ndim > 1)
+        for name, line in list(table.groupby(table.index // days * days).mean().items())[
+            :MOST_BARS
+        ]:
+            fig.add_scatter(x=line.index, y=line, name=plain(name), line={"width": 1.5})
         return fig
 
     def dispatch(self) -> go.Figure:
@@ -102,11 +119,11 @@ class Plots:
         fig, stage = self._over_time("Dispatch by technology", "MW"), self._final
         output = tables.by_technology(stage.assign(dispatch=stage["dispatch"].clip(min=0)))
         taken = tables.by_technology(stage.assign(dispatch=stage["dispatch"].clip(max=0)))
-        order, spare = list(_TECHNOLOGIES), cycle(COLOURS[3:])
+        order, spare = list(TECHNOLOGIES), cycle(COLOURS[3:])
         for name in sorted(output, key=lambda t: order.index(t) if t in order else 4.5):
             area = {
                 "line": {"width": 0},
-                "fillcolor": _TECHNOLOGIES.get(name) or next(spare),
+                "fillcolor": TECHNOLOGIES.get(name) or next(spare),
                 "legendgroup": plain(name),
             }
             self._line(fig, output[name], name, stackgroup="out", **area)
@@ -209,7 +226,9 @@ class Plots:
 
     def _over_time(self, title: str, units: str) -> go.Figure:
         hours = self._grouped * self._scenario.period_hours
-        fig = figure(title + (f" (means over {hours:g} h)" if self._grouped > 1 else ""), units)
+        fig = figure(
+            title + (f" (means over {hours:g} h)" if self._grouped > 1 else ""), units, "Time"
+        )
         return fig.update_layout(hovermode="x unified", showlegend=True, yaxis_hoverformat=",.1f")
 
     def _line(

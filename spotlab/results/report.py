@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from html import escape
 from importlib import resources
 
 import jinja2
@@ -51,6 +52,15 @@ def page(
     )
 
 
+def card(title: str, headlines: Sequence[tuple[str, str]], warnings: Sequence[str]) -> str:
+    """For a notebook."""
+    rows = "".join(
+        f"<tr><th>{escape(label)}</th><td>{escape(value)}</td></tr>" for label, value in headlines
+    )
+    notes = "".join(f"<li>{escape(warning)}</li>" for warning in warnings)
+    return f"<b>{escape(title)}</b><table>{rows}</table><ul>{notes}</ul>"
+
+
 def _cell(value: object) -> str:
     if isinstance(value, float):
         digits = 0 if abs(value) >= 1000 else 2
@@ -63,9 +73,14 @@ def run_report(tree: xr.DataTree, scenario: Scenario, summary: Summary) -> str:
     money, several = scenario.currency, stage.sizes["time"] > 1
     energy = pd.DataFrame(summary.generation_mwh.items(), columns=["Technology", "Net output, MWh"])
     parts = [
-        Part("Prices", figures=[plots.prices()]),
+        Part(
+            "Prices",
+            figures=[plots.prices(), *([plots.grid()] if 0 < len(scenario.lines) < 500 else [])],
+        ),
         Part("Dispatch", figures=[plots.dispatch()] if several else [], table=energy),
     ]
+    if tree["daily/action"].notnull().any():
+        parts.append(Part("Learning", figures=[plots.learning(), plots.learning("mean_price")]))
     if several and abs(stage["demand"] - stage["base_load"]).max() > 1e-3:
         parts.append(Part("Demand response", figures=[plots.load()]))
     if several and scenario.tie_lines:

@@ -9,12 +9,15 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
+from spotlab.agents.strategies.learner import LEARNED_FORMAT
 from spotlab.market.audit import Auditor
 from spotlab.results import file, tables
+from spotlab.results.assembly import replayed_days
 from spotlab.results.explanation import Explanation, explain
+from spotlab.results.export import export
 from spotlab.results.plots import Plots
-from spotlab.results.recorder import replayed_days
-from spotlab.results.report import run_report
+from spotlab.results.progress import Progress
+from spotlab.results.report import card, run_report
 from spotlab.results.summary import Summary, summarise
 from spotlab.scenarios.decomposition import Deliveries
 from spotlab.scenarios.errors import InputError, suggest
@@ -48,6 +51,16 @@ class Result:
         """What the audit found during the run, or None if it was switched off."""
         found: list[str] | None = json.loads(self.tree.attrs["audit_findings"])
         return found
+
+    def _repr_html_(self) -> str:
+        return card(
+            f"Result of {self.summary.scenario}", self.summary.headlines(), self.summary.warnings
+        )
+
+    @property
+    def daily(self) -> xr.Dataset:
+        """A few figures for every day, also for those whose detail was not kept."""
+        return self.tree["daily"].to_dataset()
 
     @property
     def day_ahead(self) -> xr.Dataset:
@@ -94,10 +107,30 @@ class Result:
     def contracts(self) -> xr.DataArray:
         """`(time, contract)`: the MW that each contract delivers."""
         times, names = self.day_ahead["time"], [c.name for c in self.scenario.contracts]
-        mw = Deliveries(self.scenario).mw(0, len(times))
+        first = self.daily.sizes["day"] - self.day_ahead.sizes["day"]
+        mw = Deliveries(self.scenario).mw(first * self.scenario.periods, len(times))
         return xr.DataArray(
             mw, [times, ("contract", names)], name="delivery", attrs={"units": "MW"}
         )
+
+    def learned(self) -> pd.DataFrame:
+        """For each learner and action: how often it was tried, its value, and its chance next."""
+        rows = [
+            (name, known["lever"], *row)
+            for name, known in json.loads(self.tree.attrs["learned"]).items()
+            for row in zip(
+                known["actions"],
+                known["tries"][known["state"]],
+                known["values"][known["state"]],
+                known["chances"],
+                strict=True,
+            )
+        ]
+        return pd.DataFrame(rows, columns=["agent", "lever", "action", "tries", "value", "chance"])
+
+    def export(self, path: str | Path) -> None:
+        """Write the main tables to a workbook, for a path in .xlsx, or to CSV files."""
+        export(self.tree, self.summary, Path(path))
 
     def regrets(self) -> pd.DataFrame:
         """The worst regret found in each clearing over intervals, and its bounds."""
@@ -120,21 +153,18 @@ class Result:
     ) -> Explanation:
         """The price at a bus, in the period that holds `time`."""
         data = tables.stage(self.tree, stage)
-        times, buses = data.indexes["time"], data.indexes["bus"]
-        if str(bus) not in buses:
+        if str(bus) not in (buses := data.indexes["bus"]):
             raise InputError(f"There is no bus {bus!r}. {suggest(str(bus), buses, 'Name a bus.')}")
-        try:
-            period = (pd.Timestamp(time) - times[0]) // pd.Timedelta(
-                hours=tables.hours(self.scenario, data)
-            )
-        except (TypeError, ValueError):
-            period = -1
-        if not 0 <= period < len(times):
-            raise InputError(f"{time!r} is no time in the run. Give {times[0]} to {times[-1]}.")
+        period = tables.period_at(self.scenario, data, time)
         return explain(self.scenario, self.tree[stage], period, str(bus))
 
     def audit(self) -> list[str]:
         """Audit the recorded arrays anew. An empty list means that every check passed."""
+        if self.day_ahead.sizes["day"] < self.daily.sizes["day"]:
+            raise InputError(
+                "Only the last days were kept, so the run's own audit must do. "
+                "To be able to repeat it, remove record_days."
+            )
         auditor = Auditor(self.scenario)
         return [str(finding) for day in replayed_days(self.tree) for finding in auditor.check(*day)]
 
@@ -143,6 +173,13 @@ class Result:
         folder = Path(folder)
         claim_folder(folder, overwrite)
         file.write(self.tree, folder / file.FILE_NAME)
+        self.describe(folder)
+
+    def describe(self, folder: Path) -> None:
+        """Write the files that go with results.nc."""
+        if learned := json.loads(self.tree.attrs["learned"]):
+            stored = {"format_version": LEARNED_FORMAT, "agents": learned}
+            (folder / "learned.json").write_text(json.dumps(stored, indent=1), encoding="utf-8")
         summary = json.dumps(dataclasses.asdict(self.summary), indent=2, ensure_ascii=False)
         (folder / "summary.json").write_text(summary + "\n", encoding="utf-8")
         self.report(folder / "report.html")
@@ -153,5 +190,7 @@ class Result:
 
 
 def open_result(path: str | Path) -> Result:
-    """Open a run's folder, or its results.nc."""
+    """Open a run's folder, or its results.nc. Of a run that was cut short, the days saved."""
+    if (progress := Progress(Path(path))).exists and not progress.has_newer_result:
+        return Result(progress.tree())
     return Result(file.read(Path(path)))

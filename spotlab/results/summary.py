@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from spotlab.market.outcome import relative_gap
 from spotlab.results import tables
 from spotlab.scenarios.grid import splitting_lines
 from spotlab.scenarios.scenario import Scenario
@@ -62,50 +61,47 @@ class Summary:
 
 
 def summarise(tree: xr.DataTree, scenario: Scenario, findings: Sequence[str] | None) -> Summary:
-    planned, stage = tables.stage(tree, "day_ahead"), tables.stage(tree, tables.stages(tree)[-1])
-    settlement, hours = tree["settlement"].to_dataset(), tables.hours(scenario, stage)
-    load = stage["demand"].to_numpy().clip(min=0)
-    committing = [tables.stage(tree, name) for name in tables.stages(tree) if name != "real_time"]
-    gap = max(max(map(relative_gap, s["objective"].values, s["bound"].values)) for s in committing)
-    bills = -settlement["payment"].to_numpy()[:, settlement["kind"].to_numpy() == "user"].sum()
-    net_mwh = stage["demand"].to_numpy().sum() * hours
-    cost = float(stage["cost"].sum())
-    if scenario.rules.settles_samples:
-        samples = tree["day_ahead/samples"].to_dataset()
-        cost += float(tables.expected(samples, samples["cost"]).sum())
+    daily = tree["daily"].to_dataset()
+    total = {name: float(values.sum()) for name, values in daily.items()}
+    energy = daily["energy"].sum("day").to_series().groupby(daily["technology"].values, sort=False)
+
+    def mean(price: str, load: str) -> float:
+        return float(np.average(daily[price], weights=daily[load] if total[load] else None))
+
     return Summary(
         format_version=int(tree.attrs["format_version"]),
         spotlab_version=tree.attrs["spotlab_version"],
         scenario=scenario.name,
         seed=scenario.seed,
-        days=stage.sizes["day"],
+        days=daily.sizes["day"],
         currency=scenario.currency,
-        cost=cost,
-        gap=float(gap),
-        consumption_mwh=float(load.sum()) * hours,
-        curtailment_mwh=float(stage["curtailment"].sum()) * hours,
-        unserved_mwh=float(stage["shortage"].sum()) * hours,
-        generation_mwh=(tables.by_technology(stage).sum() * hours).to_dict(),
-        export_mwh=float(stage["export"].sum()) * hours,
-        mean_price=_mean_price(planned),
-        lowest_price=float(planned["price"].min()),
-        highest_price=float(planned["price"].max()),
-        real_time_price=_mean_price(stage) if scenario.rules.real_time else None,
-        user_price=float(bills / net_mwh) if net_mwh else 0.0,
-        congestion_rent=float(settlement["payment"].sel(item="congestion_rent").sum()),
+        cost=total["cost"],
+        gap=(gap := float(daily["gap"].max())),
+        consumption_mwh=total["consumption"],
+        curtailment_mwh=total["curtailment"],
+        unserved_mwh=total["unserved"],
+        generation_mwh=energy.sum().to_dict(),
+        export_mwh=total["export"],
+        mean_price=mean("mean_price", "cleared_load"),
+        lowest_price=float(daily["lowest_price"].min()),
+        highest_price=float(daily["highest_price"].max()),
+        real_time_price=mean("final_price", "consumption") if scenario.rules.real_time else None,
+        user_price=total["bills"] / total["net_load"] if total["net_load"] else 0.0,
+        congestion_rent=total["congestion_rent"],
         audit_passed=None if findings is None else not findings,
         audit_findings=tuple(findings or ()),
         warnings=(*scenario.notes, *_warnings(tree, scenario, gap)),
     )
 
 
-def _mean_price(stage: xr.Dataset) -> float:
-    load = stage["demand"].to_numpy().clip(min=0).sum(axis=1)
-    return float(np.average(tables.mean_price(stage), weights=load if load.any() else None))
-
-
 def _warnings(tree: xr.DataTree, scenario: Scenario, gap: float) -> Iterator[str]:
-    bids = tree["day_ahead/bids"].to_dataset()
+    bids, days = tree["day_ahead/bids"].to_dataset(), tree["daily"].sizes["day"]
+    if days < scenario.days:
+        yield f"The run stopped after {days:,} of its {scenario.days:,} days."
+    if (kept := bids.sizes["day"]) < days:
+        yield f"Totals cover every day. Details, and the warnings below, cover the last {kept:,}."
+    if mitigated := int(bids["mitigated"].any("generator").sum()):
+        yield f"Mitigation lowered offers in {_count(mitigated, 'period')}."
     for (name, kind), rows in tables.all_slacks(tree).groupby(["stage", "kind"], sort=False):
         worst, periods = rows.loc[rows["amount"].idxmax()], f"{name.replace('_', '-')} period"
         yield (
@@ -150,7 +146,7 @@ def _warnings(tree: xr.DataTree, scenario: Scenario, gap: float) -> Iterator[str
             "Raise rules.solver.time_limit_s."
         )
     if len(capped := bids["unit"].to_numpy()[bids["offer_capped"].to_numpy().any(axis=0)]):
-        names = ", ".join(capped[:5]) + (", ..." if len(capped) > 5 else "")
+        names = ", ".join(capped[:5]) + (" and more" if len(capped) > 5 else "")
         yield f"A cap or floor changed the offers of {_count(len(capped), 'unit')}: {names}."
     for name in tables.stages(tree):
         stage = tables.stage(tree, name)

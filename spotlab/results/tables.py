@@ -1,5 +1,7 @@
 """Tables drawn from a run's arrays."""
 
+from datetime import datetime
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -41,6 +43,17 @@ def stage(tree: xr.DataTree, name: str) -> xr.Dataset:
 def hours(scenario: Scenario, stage: xr.Dataset) -> float:
     """The length of a stage's periods."""
     return scenario.periods * scenario.period_hours * stage.sizes["day"] / stage.sizes["time"]
+
+
+def period_at(scenario: Scenario, stage: xr.Dataset, time: str | datetime) -> int:
+    times = stage.indexes["time"]
+    try:
+        period = (pd.Timestamp(time) - times[0]) // pd.Timedelta(hours=hours(scenario, stage))
+    except (TypeError, ValueError):
+        period = -1
+    if not 0 <= period < len(times):
+        raise InputError(f"{time!r} is no time in the run. Give {times[0]} to {times[-1]}.")
+    return int(period)
 
 
 def statements(settlement: xr.Dataset) -> pd.DataFrame:

@@ -41,6 +41,7 @@ class Generator(Regulator):
     name: Name
     bus: Name
     technology: Name = "thermal"
+    firm: Name | None = None
     max_mw: Number
     min_mw: Number = 0.0
 
@@ -66,6 +67,7 @@ class Generator(Regulator):
 
     forced_outage_rate: Annotated[float, Field(ge=0, le=0.9)] = 0.0  # share of all time
     repair_h: Annotated[float, Field(ge=0.25, le=10_000)] = 24.0
+    reference_price: Number | None = None  # for mitigation, in place of its costs
     emission_t_per_mwh: NonNegative = 0.0  # of CO2
 
     initial_on: bool = True
@@ -138,6 +140,7 @@ class Renewable(Record):
     name: Name
     bus: Name
     technology: Name = "wind"
+    firm: Name | None = None
     capacity_mw: NonNegative
     profile: Name | None = None
     marginal_cost: Number = 0.0
@@ -153,6 +156,7 @@ class Storage(Regulator):
     name: Name
     bus: Name
     technology: Name = "storage"
+    firm: Name | None = None
     power_mw: Positive
     energy_mwh: Positive
     min_soc_mwh: NonNegative = 0.0
@@ -248,3 +252,8 @@ class Outage(Record):
 
 
 Unit = Generator | Renewable | TieLine | Storage
+
+
+def firm_of(unit: Unit) -> str:
+    """A unit that names no firm is one by itself."""
+    return unit.trader if isinstance(unit, TieLine) else unit.firm or unit.name

@@ -53,6 +53,7 @@ class Regulation(Record):
     mileage: Mileage = Mileage()
     clearing: Literal["joint", "regulation_first", "energy_first", "admm"] = "joint"
     minutes: Positive = 5.0
+    ramp_share: Share = 1.0  # of an award, which takes up a day-ahead period's ramp
     sustain_h: NonNegative = 0.25
     throughput: Share = 0.1  # MWh that a store discharges per MW held for an hour
     pays: Literal["capacity_and_mileage", "mileage"] = "capacity_and_mileage"
@@ -172,6 +173,16 @@ Slack = Literal[
 Zonal = Literal["nodal", "zonal_highest", "zonal_weighted"]
 
 
+class Mitigation(Record):
+    """Where a firm's residual supply index is below `threshold`, its generators' offers are capped.
+
+    The cap is each one's reference price, or else its filed cost times 1 + `margin`.
+    """
+
+    threshold: Annotated[NonNegative, Field(le=100)] = 1.0
+    margin: Annotated[NonNegative, Field(le=100)] = 0.1
+
+
 class Pricing(Record):
     """Prices come from a run of their own if it has other penalties, or relaxed commitment."""
 
@@ -179,6 +190,7 @@ class Pricing(Record):
     penalties: dict[Slack, Positive] = Field(default_factory=dict)
     sellers: Zonal = "nodal"
     users: Literal[Zonal, "uniform"] = "nodal"
+    pay_as_bid: bool = False
 
 
 class Rules(Record):
@@ -195,6 +207,8 @@ class Rules(Record):
     intervals: Intervals | None = None
     security: Literal["none", "n-1"] = "none"
     pricing: Pricing = Pricing()
+    mitigation: Mitigation | None = None
+    withholding: bool = False  # whether generators may offer less than they have
     make_whole: bool = False
     recovery_band: Share | None = None  # of a quantity, past which profit on its error is recovered
     standard_curves: StandardCurves = StandardCurves()
@@ -216,6 +230,7 @@ class Rules(Record):
         "regulation",
         "samples",
         "intervals",
+        "mitigation",
         mode="before",
     )
     @classmethod
@@ -270,7 +285,7 @@ class StrategyChoice(Record):
 
     model_config = ConfigDict(extra="allow")
 
-    name: Name
+    name: Annotated[str, Field(min_length=1, max_length=5000)]
 
     @property
     def parameters(self) -> dict[str, Any]:

@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from datetime import date, datetime, time
+from html import escape
 from itertools import pairwise
 from typing import Annotated, Any, Self
 
@@ -30,7 +31,7 @@ from spotlab.scenarios.assets import (
 )
 from spotlab.scenarios.checks import cross_check
 from spotlab.scenarios.contracts import Contract, Day
-from spotlab.scenarios.errors import InputError, Problem, refuse
+from spotlab.scenarios.errors import InputError, Problem, refuse, suggest
 from spotlab.scenarios.grid import Bus, Line, Section
 from spotlab.scenarios.record import Name, Record, mistake, problems_in
 from spotlab.scenarios.rules import Rules, Strategies
@@ -68,6 +69,7 @@ class Settings(Record):
     periods_per_day: Annotated[int, Field(ge=1, le=DAY_MINUTES)] | None = None
     repeat_series: bool = False
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    record_days: Annotated[int, Field(ge=1)] | None = None  # the last ones, in detail
     notes: tuple[str, ...] = ()
     rules: Rules = Rules()
     errors: dict[Name, ForecastError] = Field(default_factory=dict)  # by profile
@@ -175,6 +177,51 @@ class Scenario(Settings):
 
     __str__ = __repr__
 
+    def overview(self) -> list[tuple[str, str]]:
+        """What was understood, in words."""
+        sizes = {
+            "generators": "max_mw",
+            "renewables": "capacity_mw",
+            "tie_lines": "max_mw",
+            "senders": "capacity_mw",
+            "storage": "power_mw",
+        }
+        found = [
+            (
+                "Time",
+                f"{self.days} day{'s' * (self.days > 1)} from {self.start}, "
+                f"in {self.periods} periods of {self.period_minutes} minutes",
+            )
+        ]
+        for table in TABLES:
+            if rows := getattr(self, table):
+                mw = (
+                    f", {sum(getattr(r, sizes[table]) for r in rows):,.0f} MW"
+                    if table in sizes
+                    else ""
+                )
+                found.append((table.replace("_", "-").capitalize(), f"{len(rows)}{mw}"))
+        load = self.forecast([(u.load_mw, u.profile) for u in self.users])
+        total = load.window(0, min(self.days, 366) * self.periods).sum(axis=1)
+        found.append(("Load", f"{total.min():,.0f} to {total.max():,.0f} MW"))
+        for name in SERIES:
+            if series := getattr(self, name):
+                spans = f"{series.start:%Y-%m-%d %H:%M} to {series.end:%Y-%m-%d %H:%M}"
+                found.append(
+                    (
+                        name.replace("_", " ").capitalize(),
+                        f"{len(series.names)} profiles, {spans}, every {series.minutes} minutes",
+                    )
+                )
+        changed = ", ".join(self.rules.model_dump(exclude_defaults=True))
+        return [*found, ("Rules set", changed or "none")]
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            f"<tr><th>{escape(k)}</th><td>{escape(v)}</td></tr>" for k, v in self.overview()
+        )
+        return f"<b>{escape(self.name)}</b> {escape(self.description)}<table>{rows}</table>"
+
     @property
     def units(self) -> tuple[Unit, ...]:
         """Everything that injects power, in the order of the `unit` axis."""
@@ -203,9 +250,40 @@ class Scenario(Settings):
         )
 
     def with_settings(self, settings: Mapping[str, Any]) -> "Scenario":
-        """A copy with keys of scenario.toml changed, as in `{"rules.price_cap": 800}`."""
-        current = self.model_dump(include=set(Settings.model_fields))
-        return self.replace(**dict(settings_from(current, settings)))
+        """A copy with keys of scenario.toml changed, as in `{"rules.price_cap": 800}`.
+
+        A key may also name a table, or its cells: `generators.unit_1.max_mw`, `users.*.on_tariff`.
+        """
+        current, tables = self.model_dump(include=set(Settings.model_fields)), dict[str, Any]()
+        keys, cells = split_settings(settings)
+        for key, value in cells.items():
+            table, _, cell = key.partition(".")
+            tables[table] = _edited(tables.get(table, getattr(self, table)), table, cell, value)
+        return self.replace(**dict(settings_from(current, keys)), **tables)
+
+
+def split_settings(settings: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Those for scenario.toml, and those for the tables."""
+    cells = {key: value for key, value in settings.items() if key.partition(".")[0] in TABLES}
+    return {key: value for key, value in settings.items() if key not in cells}, cells
+
+
+def _edited(rows: Sequence[Any], table: str, cell: str, value: Any) -> list[Any]:
+    if not cell:
+        if not isinstance(value, list | tuple):
+            raise InputError(
+                f"cannot set {table}: give a list of rows, or set {table}.NAME.COLUMN."
+            )
+        return [TABLES[table](**row) if isinstance(row, Mapping) else row for row in value]
+    name, _, column = cell.rpartition(".")
+    names = [getattr(row, "name", "*") for row in rows]
+    if name != "*" and name not in names:
+        cure = suggest(name, names, f"Write {table}.NAME.COLUMN, with * for every row.")
+        raise InputError(f"cannot set {table}.{cell}: there is no {name!r}. {cure}")
+    return [
+        row.replace(**{column: value}) if name in ("*", own) else row
+        for row, own in zip(rows, names, strict=True)
+    ]
 
 
 def settings_from(given: Mapping[str, Any], changes: Mapping[str, Any]) -> Settings:

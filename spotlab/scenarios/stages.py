@@ -16,6 +16,11 @@ def in_real_time(scenario: Scenario) -> Scenario:
     rules = scenario.rules.model_copy(
         update={"commitment": "given", "reserve": Reserve(), "samples": None, "intervals": None}
     )
+    if regulation := rules.regulation:  # the same share of the ramp, so that the plan can be kept
+        share = regulation.ramp_share * minutes / scenario.period_minutes
+        rules = rules.model_copy(
+            update={"regulation": regulation.model_copy(update={"ramp_share": share})}
+        )
     return scenario.model_copy(
         update={
             "period_minutes": minutes,
@@ -57,6 +62,7 @@ def as_published(scenario: Scenario) -> Scenario:
     free = dict.fromkeys(("no_load_cost", "start_cost", "stop_cost", "marginal_cost"), 0.0)
     free |= {"forced_outage_rate": 0.0, "mileage_cost": 0.0}
     hidden = free | {"cost_steps": (), "warm_start_cost": None, "cold_start_cost": None}
+    hidden |= {"reference_price": None}
 
     def without(rows: Sequence[Record], **blank: Any) -> tuple[Record, ...]:
         return tuple(row.model_copy(update=blank) for row in rows)

@@ -151,8 +151,11 @@ def _uses_decimal_comma(rows: Iterable[tuple[int, Sequence[str]]], delimiter: st
     return delimiter == ";"
 
 
-def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    with path.open("w", encoding="utf-8", newline="") as file:
+def write_table(
+    path: Path, header: Sequence[str], rows: Iterable[Sequence[object]], marked: bool = False
+) -> None:
+    """With the byte-order mark, Excel shows Chinese names rightly."""
+    with path.open("w", encoding="utf-8-sig" if marked else "utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(_cell, header))
         writer.writerows(map(_cell, row) for row in rows)

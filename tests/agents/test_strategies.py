@@ -27,7 +27,7 @@ def sees(asset, forecast, **more):
 
 def after(strategy, *prices):
     for price in prices:
-        strategy.learn(Feedback(0, np.array(price, float), None, None, None, 0.0))
+        strategy.learn(Feedback(0, np.array(price, float), None, None, None, 0.0, 0.0))
     return strategy
 
 

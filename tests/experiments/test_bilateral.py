@@ -4,6 +4,7 @@ import pytest
 from spotlab import run_study
 
 
+@pytest.mark.slow
 def test_the_bilateral_study(tmp_path):
     study = run_study("bilateral", tmp_path)
     assert study.audit_passed

@@ -248,3 +248,15 @@ def test_what_cannot_work_is_refused():
         two_lines().replace(senders=())
     with pytest.raises(spotlab.InputError, match="needs a market"):
         spotlab.load("province", {"rules.inter_provincial": False})
+
+
+def test_imports_that_are_refused_fall_on_those_who_bought_them():
+    scenario = two_lines([30], {"traders": ["u"], "pass_through": 0})
+    table = simulate(scenario, strategies={"t": Declares(0), "u": Declares(40)}).statements()
+    assert table.loc["t", "profit"] == approx(0, abs=1e-6)
+
+
+def test_a_trader_without_time_still_declares():
+    plan = Bilevel(time_limit_s=1e-9).plan(random_case(0, 3)[1])
+    assert plan.bound is None or plan.bound <= plan.objective
+    assert len(plan.mw) == 3

@@ -134,6 +134,7 @@ def two_stage_cost(plans, need, start_cost):
     return (22 * base + 26 * peak + start_cost * started).sum(axis=2) + np.min(later, axis=0)
 
 
+@pytest.mark.slow
 def test_day_ahead_matches_brute_force_with_the_worst_wind_inside():
     load, start_cost = np.array([103, 96]), 500
     margins = {"generator": {"name": "cost", "up_margin": 0.5, "down_margin": 0.75}}
@@ -167,3 +168,11 @@ def test_day_ahead_matches_brute_force_with_the_worst_wind_inside():
     least = regrets(np.array(list(itertools.product(*choices))), 21).max(axis=1).min()
     assert row.lower_bound <= row.regret == approx(least, rel=0.05)
     assert 41 < result.tree["day_ahead/regret/worst_wind"][0, 0] < 59
+
+
+@pytest.mark.parametrize("farm", [{"marginal_cost": -15}, {"must_take": True}])
+@pytest.mark.parametrize("stage", ["day_ahead", "intraday"])
+def test_a_farms_own_terms_do_not_change_the_closed_form(stage, farm):
+    scenario = one_period(stage)
+    result = simulate(scenario.replace(renewables=[scenario.renewables[0].replace(**farm)]))
+    assert result.regrets()["regret"].item() == approx(400 / 3, abs=0.05)

@@ -83,15 +83,23 @@ def test_with_true_forecasts_nothing_is_traded():
     assert abs(result.settlement["payment"].sel(item="intraday").sum("time")).max() < 1e-3
 
 
-def test_intraday_intervals_lie_inside_the_day_ahead_ones():
+def test_intraday_intervals_lie_inside_the_day_ahead_ones_unless_those_missed():
     intervals = {"intervals": {"buy_price": 50, "criterion": "worst_case"}}
-    scenario = windy([unit("g", 200, 30)], [0.5, 0.9], intervals, errors={"wind": {"sigma": 0.2}})
+    scenario = windy(
+        [unit("g", 200, 30)],
+        [0.5, 0.68, 0.1],
+        intervals | {"intraday": {"auctions": 3, "lead_h": 0}},
+        errors={"wind": {"sigma": 0.2}},
+    )
     tree = simulate(scenario).tree
     assert [values(tree["day_ahead/regret"], end) for end in ("low", "high")] == [
-        [30, 30],
-        [70, 70],
+        [30] * 3,
+        [70] * 3,
     ]
-    assert [values(tree["intraday/regret"], end) for end in ("low", "high")] == [[40, 50], [60, 70]]
+    assert [values(tree["intraday/regret"], end) for end in ("low", "high")] == [
+        [40, 50, 0],
+        [60, 70, 20],
+    ]
 
 
 def test_auctions_must_fill_the_day():

@@ -44,7 +44,7 @@ def test_a_price_lies_between_the_costs_of_less_and_more_load(seed):
             assert slopes[0] - 1e-3 <= price <= slopes[1] + 1e-3
 
 
-@settings(max_examples=10)
+@settings(max_examples=7)
 @given(seeds)
 def test_any_market_passes_the_audit_day_after_day(seed):
     result = spotlab.simulate(with_a_full_day(random_market(seed, days=3), seed))

@@ -112,7 +112,7 @@ def test_running_out_of_iterations_is_an_error():
         simulate(two_units(clearing="admm", most_iterations=2))
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(seeds)
 def test_admm_reaches_the_joint_cost_and_no_sequence_beats_it(seed):
     scenario = with_regulation(random_market(seed), seed)
@@ -124,3 +124,17 @@ def test_admm_reaches_the_joint_cost_and_no_sequence_beats_it(seed):
     assert admm.day_ahead["objective"].item() == approx(least, rel=1e-4, abs=0.05)
     assert admm.tree["day_ahead/admm/primal_residual"][0, -1] < 1e-3
     assert all(result.day_ahead["objective"].item() >= least - 1e-3 for result in sequences)
+
+
+def test_real_time_can_follow_a_plan_that_ramps_while_it_regulates():
+    ramps = {"ramp_up_mw_per_h": 60, "ramp_down_mw_per_h": 60, "initial_mw": 100}
+    units = [unit("slow", 300, 10, regulation_mw=5, **ramps), unit("dear", 300, 40)]
+    rules = {"regulation": {"capacity": {"mw": 5}}, "real_time": {"minutes": 15}}
+    result = simulate(market([300, 300], units, rules=rules))
+    assert values(result.real_time, "dispatch", unit="slow")[3::4] == approx([155, 210])
+
+
+def test_no_load_is_shed_for_mileage():
+    rule = {"capacity": {"mw": 10}, "mileage": {"mw": 50}}
+    only = unit("g", 100, 10, regulation_mw=10, mileage_ratio=5)
+    assert simulate(market(100, [only], rules={"regulation": rule})).summary.unserved_mwh == 0

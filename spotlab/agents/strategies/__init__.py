@@ -1,6 +1,7 @@
 """The strategies that come with spotlab."""
 
 from spotlab.agents.strategies.base import BuiltIn
+from spotlab.agents.strategies.learning import Bandit, BestResponse, Policy, QLearning, RothErev
 from spotlab.agents.strategies.sellers import Cost, Forecast, Markup, SendAtCost
 from spotlab.agents.strategies.storage import Arbitrage, OperatorScheduled
 from spotlab.agents.strategies.traders import Bilevel, ImportWhenCheaper
@@ -8,6 +9,8 @@ from spotlab.agents.strategies.users import Bidding, Elastic, Fixed
 
 __all__ = [
     "Arbitrage",
+    "Bandit",
+    "BestResponse",
     "Bidding",
     "Bilevel",
     "Cost",
@@ -17,13 +20,26 @@ __all__ = [
     "ImportWhenCheaper",
     "Markup",
     "OperatorScheduled",
+    "Policy",
+    "QLearning",
+    "RothErev",
     "SendAtCost",
 ]
 
+_LEARNERS: dict[str, type[BuiltIn]] = {
+    "roth_erev": RothErev,
+    "q_learning": QLearning,
+    "bandit": Bandit,
+}
 BUILT_IN: dict[str, dict[str, type[BuiltIn]]] = {
-    "generator": {"cost": Cost, "markup": Markup},
-    "renewable": {"forecast": Forecast},
-    "storage": {"operator": OperatorScheduled, "arbitrage": Arbitrage},
+    "generator": {"cost": Cost, "markup": Markup, **_LEARNERS, "best_response": BestResponse},
+    "renewable": {"forecast": Forecast, **_LEARNERS},
+    "storage": {
+        "operator": OperatorScheduled,
+        "arbitrage": Arbitrage,
+        **_LEARNERS,
+        "best_response": BestResponse,
+    },
     "user": {"fixed": Fixed, "elastic": Elastic, "bidding": Bidding},
     "trader": {"import_when_cheaper": ImportWhenCheaper, "bilevel": Bilevel},
     "sender": {"cost": SendAtCost},

@@ -20,9 +20,19 @@ class BuiltIn(Record):
     @abstractmethod
     def bid(self, seen: Observation) -> Any: ...
 
-    def misfit(self, scenario: Scenario) -> str | None:
+    def misfit(self, scenario: Scenario, kind: str) -> str | None:
         """Why the strategy cannot work in this scenario, if it cannot."""
         return None
+
+    def state(self) -> Any:
+        """What a checkpoint must keep, for `restore`."""
+        return None
+
+    def forget(self) -> None:
+        """Drop what only makes its solves faster."""
+
+    def restore(self, state: Any) -> None:
+        """Take up what `state` gave."""
 
 
 class Regulating(BuiltIn):
@@ -63,3 +73,9 @@ class Expecting(BuiltIn):
 
     def learn(self, feedback: Feedback) -> None:
         self.expected.update(feedback.price)
+
+    def state(self) -> Any:
+        return self.expected.price
+
+    def restore(self, state: Any) -> None:
+        self.expected.price = state

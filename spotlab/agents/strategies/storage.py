@@ -41,6 +41,10 @@ class Arbitrage(Expecting, Regulating):
     def _planners(self) -> dict[tuple[str, int], StoragePlanner]:
         return {}
 
+    def forget(self) -> None:
+        for planner in self._planners.values():
+            planner.forget()
+
     def bid(self, seen: Observation) -> StorageBid:
         store = seen.asset
         if self.expected.price is None or seen.soc_mwh is None:

@@ -59,7 +59,7 @@ class Bilevel(BuiltIn):
     gap: Annotated[float, Field(ge=0, lt=1)] = 1e-4
     time_limit_s: Positive = 120.0
 
-    def misfit(self, scenario: Scenario) -> str | None:
+    def misfit(self, scenario: Scenario, kind: str) -> str | None:
         if not scenario.rules.inter_provincial:
             return "this trader needs a market to buy in. Set rules.inter_provincial."
         parts, rest = divmod(self.plan_minutes or scenario.period_minutes, scenario.period_minutes)
@@ -71,11 +71,14 @@ class Bilevel(BuiltIn):
     def _provinces(self) -> dict[int, tuple[Scenario, Province]]:
         return {}
 
+    def forget(self) -> None:
+        self._provinces.clear()
+
     def problem(self, bulletin: Bulletin, seed: int | np.random.Generator = 0) -> PurchaseProblem:
         """The day's problem over newly drawn samples. Its `judge` values any quantities."""
         scenario = bulletin.scenario
         if id(scenario) not in self._provinces:
-            if reason := self.misfit(scenario):
+            if reason := self.misfit(scenario, "trader"):
                 raise InputError(reason)
             parts = (self.plan_minutes or scenario.period_minutes) // scenario.period_minutes
             self._provinces.clear()

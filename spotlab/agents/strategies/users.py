@@ -54,7 +54,7 @@ class Elastic(Expecting):
             raise mistake("cross_elasticity", "is not square. Give as many columns as rows.")
         return self
 
-    def misfit(self, scenario: Scenario) -> str | None:
+    def misfit(self, scenario: Scenario, kind: str) -> str | None:
         return self._misfit(scenario.periods, scenario.rules.tariff)
 
     def _misfit(self, periods: int, tariff: float | None) -> str | None:
@@ -105,7 +105,7 @@ class Bidding(BuiltIn):
     flexible_share: Share = 0.2
     prices: Annotated[tuple[Number, ...], Field(min_length=1, max_length=100)]
 
-    def misfit(self, scenario: Scenario) -> str | None:
+    def misfit(self, scenario: Scenario, kind: str) -> str | None:
         if (side := scenario.rules.demand_side) != "price_and_quantity":
             return (
                 f"users name no price under rules.demand_side = {side!r}. "

@@ -13,6 +13,7 @@ STUDIES = {
     "trader": "Guo et al. (2019): a risk-averse trader in a two-level market.",
     "regulation": "Li et al. (2025): energy and regulation, together, apart and by ADMM.",
     "regret": "Jiang et al.: day-ahead and intraday markets, cleared by minimax regret.",
+    "market-power": "How prices answer to market design when generators learn to bid.",
 }
 
 

@@ -8,10 +8,11 @@ import pandas as pd
 
 from spotlab.experiments.metrics import settling
 from spotlab.experiments.studies.study import Claim, Study, calibrated, predicted
-from spotlab.results.plots import figure
+from spotlab.experiments.workers import simulate_all
 from spotlab.results.report import Part
 from spotlab.results.result import Result
-from spotlab.simulation import load, simulate
+from spotlab.results.style import figure
+from spotlab.running import load, simulate
 
 ONE_SIDED = {"days": 1, "rules.demand_side": "fixed_tariff"}
 DAYS = 60
@@ -52,19 +53,21 @@ def band_of_period() -> np.ndarray:
 
 def run() -> Study:
     one, two = simulate(load("gansu", ONE_SIDED)), simulate("gansu")
-    repeated = {
-        name: simulate(
-            load(
-                "gansu",
-                {
-                    "days": DAYS,
-                    "strategies.user.expectation": "smoothed",
-                    "strategies.user.smoothing": weight,
-                },
+    repeated = simulate_all(
+        {
+            name: (
+                load(
+                    "gansu",
+                    {
+                        "days": DAYS,
+                        "strategies.user.expectation": "smoothed",
+                        "strategies.user.smoothing": weight,
+                    },
+                )
             )
-        )
-        for name, weight in EXPECTATIONS.items()
-    }
+            for name, weight in EXPECTATIONS.items()
+        }
+    )
     energy, curtailed, prices = _table_4(one, two), _table_5(one, two), _table_6(two)
     days = _by_day(repeated)
     claims = [

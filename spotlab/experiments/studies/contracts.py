@@ -7,16 +7,18 @@ import numpy as np
 import pandas as pd
 
 from spotlab.experiments.studies.study import Claim, Study, interval, observed, predicted
+from spotlab.experiments.workers import simulate_all
 from spotlab.market.operator import Operator
-from spotlab.results.plots import figure
 from spotlab.results.report import Part
 from spotlab.results.result import Result
+from spotlab.results.style import figure
+from spotlab.running import load, simulate
 from spotlab.scenarios.rules import Sampling
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
 from spotlab.scenarios.uncertainty.sampler import Sampler
 from spotlab.scenarios.uncertainty.streams import random_stream
-from spotlab.simulation import Simulation, load, simulate
+from spotlab.simulation import Simulation
 
 COSTS = {"high": 44_762, "sequential": 47_382}  # Table 4
 DISPATCH = {  # Table 3, by period and unit
@@ -43,11 +45,13 @@ def run() -> Study:
     }
     base = load("contracts118")
     cases = [(mw, 0.1) for mw in WIND_MW] + [(200, sigma) for sigma in ERRORS if sigma != 0.1]
-    large = {
-        (share, *case): simulate(_with_wind(base, share, *case))
-        for share in RESERVE_SHARES
-        for case in cases
-    }
+    large = simulate_all(
+        {
+            (share, *case): _with_wind(base, share, *case)
+            for share in RESERVE_SHARES
+            for case in cases
+        }
+    )
     fresh = {"five buses": out_of_sample(high), "IEEE 118": out_of_sample(base)}
     tables = {
         "table_3": _beside(

@@ -1,18 +1,20 @@
 """Jiang et al.: day-ahead and intraday markets, cleared by minimax regret."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from spotlab.experiments.studies.study import Claim, Study, interval, observed, predicted
-from spotlab.results.plots import figure
+from spotlab.experiments.workers import simulate_all
 from spotlab.results.report import Part
 from spotlab.results.result import Result
+from spotlab.results.style import figure
+from spotlab.running import load
 from spotlab.scenarios.scenario import Scenario
-from spotlab.simulation import load, simulate
 
-VARIANTS = {
+VARIANTS: dict[str, dict[str, Any]] = {
     "regret": {},
     "worst_case": {"criterion": "worst_case"},
     "intraday_25": {"intraday_share": 0.25},
@@ -33,14 +35,18 @@ AUCTIONS, DAYS = (0, 1, 2, 3, 6, 12), 30
 
 def run() -> Study:
     base = load("regret30")
-    runs = {
-        name: simulate(base.with_settings({f"rules.intervals.{k}": v for k, v in changes.items()}))
-        for name, changes in VARIANTS.items()
-    }
+    runs = simulate_all(
+        {
+            name: base.with_settings({f"rules.intervals.{k}": v for k, v in changes.items()})
+            for name, changes in VARIANTS.items()
+        }
+    )
     figures = pd.concat({name: _figures(run) for name, run in runs.items()}, names=["run"])
     costs = realised_costs(base)
     tables = {
-        "table_1": runs["regret"].day_ahead["dispatch"].to_pandas().round(1).reset_index(),
+        "table_1": pd.DataFrame(runs["regret"].day_ahead["dispatch"].to_pandas())
+        .round(1)
+        .reset_index(),
         "table_2": _adjustments(runs["regret"]).round(2).reset_index(),
         "regret": figures.round(1).reset_index(),
         "auctions": pd.DataFrame(
@@ -50,7 +56,7 @@ def run() -> Study:
     }
     wind = figure("Scheduled wind within its day-ahead interval", "MW", "Hour")
     for end in ("low", "high"):
-        band = runs["regret"].tree[f"day_ahead/regret/{end}"][:, 0]
+        band = runs["regret"].tree["day_ahead/regret"].to_dataset()[end][:, 0]
         wind.add_scatter(y=band, name=end, line={"color": "#9aa5ad", "dash": "dot"})
     for name in ("regret", "worst_case"):
         wind.add_scatter(
@@ -72,17 +78,15 @@ def run() -> Study:
 def realised_costs(
     base: Scenario, days: int = DAYS, counts: Sequence[int] = AUCTIONS
 ) -> dict[int, np.ndarray]:
-    """Each day's true cost and shed load at its penalty, on point forecasts and the same weather."""
+    """Daily true cost and shed load at its penalty, on point forecasts and the same weather."""
+    point = base.with_settings(
+        {"days": days, "rules.intervals": False, "rules.real_time.minutes": 60}
+    )
+    runs = simulate_all(
+        {n: point.with_settings({"rules.intraday": bool(n) and {"auctions": n}}) for n in counts}
+    )
     costs = {}
-    for count in counts:
-        rules = {
-            "intervals": False,
-            "real_time": {"minutes": 60},
-            "intraday": bool(count) and {"auctions": count},
-        }
-        result = simulate(
-            base.with_settings({f"rules.{key}": v for key, v in rules.items()}), days=days
-        )
+    for count, result in runs.items():
         shed = result.real_time["shortage"].sum("user") * base.rules.penalties.shortage
         costs[count] = (
             (result.settlement["true_cost"].sum("account") + shed)

@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 
 from spotlab.experiments.studies.study import Claim, Study, calibrated, observed, predicted
+from spotlab.experiments.workers import simulate_all
 from spotlab.results import tables as read
-from spotlab.results.plots import figure
 from spotlab.results.report import Part
 from spotlab.results.result import Result
+from spotlab.results.style import figure
+from spotlab.running import load, simulate
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.uncertainty.distributions import Beta, Distribution, PowerCurve, Weibull
 from spotlab.scenarios.uncertainty.reduction import reduce
 from spotlab.scenarios.uncertainty.sampling import Method, draw
-from spotlab.simulation import load, simulate
 
 MONEY = 1e4  # the paper counts revenue in 10,000 yuan
 REVENUES = {  # Tables 2 to 5, in summer and in winter
@@ -35,9 +36,8 @@ METHODS: tuple[Method, ...] = ("latin_hypercube", "monte_carlo")
 def run() -> Study:
     base = load("regulation39", {"rules.solver.gap": 1e-4})
     summer = typical_day(base, "summer")
-    runs = {"joint": simulate(summer), "winter": simulate(typical_day(base, "winter"))}
-    for clearing in (*APART, "admm"):
-        runs[clearing] = simulate(summer.with_settings({"rules.regulation.clearing": clearing}))
+    others = {c: summer.with_settings({"rules.regulation.clearing": c}) for c in ("admm", *APART)}
+    runs = simulate_all({"joint": summer, "winter": typical_day(base, "winter"), **others})
     units = [unit.name for unit in summer.units]
     revenue, profit = (
         pd.DataFrame({name: run.statements()[column][units] / MONEY for name, run in runs.items()})

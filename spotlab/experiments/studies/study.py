@@ -54,6 +54,7 @@ class Study:
     parts: Sequence[Part]
     tables: Mapping[str, pd.DataFrame]  # by the name of the CSV file
     runs: Mapping[str, Result]  # by the name of the folder
+    sweeps_audited: bool = True  # whether every run of its sweeps ended, and passed
 
     @property
     def comparison(self) -> pd.DataFrame:
@@ -61,7 +62,7 @@ class Study:
 
     @property
     def audit_passed(self) -> bool:
-        return not any(run.findings for run in self.runs.values())
+        return self.sweeps_audited and not any(run.findings for run in self.runs.values())
 
     def write(self, folder: Path) -> None:
         for name, table in {"comparison": self.comparison, **self.tables}.items():

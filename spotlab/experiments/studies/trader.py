@@ -9,12 +9,13 @@ from spotlab.agents.strategies import Bilevel
 from spotlab.experiments.studies.study import Claim, Study, interval, observed, predicted
 from spotlab.market.inter_provincial.records import Bulletin
 from spotlab.market.planning.purchase import Purchase
-from spotlab.results.plots import figure
 from spotlab.results.report import Part
 from spotlab.results.result import Result
+from spotlab.results.style import figure
+from spotlab.running import load, simulate
 from spotlab.scenarios.rules import Sampling
 from spotlab.scenarios.scenario import Scenario
-from spotlab.simulation import Simulation, load, simulate
+from spotlab.simulation import Simulation
 
 MONEY = 1e4  # the paper counts costs in 10,000 yuan
 TABLE_3 = {0: (466_683, 447.3), 1: (479_618, 218.8), 50: (491_363, 141.9)}  # MWh; spread of costs

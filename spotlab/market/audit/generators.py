@@ -25,6 +25,7 @@ class Freedom:
 class GeneratorAudit:
     def __init__(self, scenario: Scenario, rolling: bool) -> None:
         self._rolling, self._regulates = rolling, bool(scenario.rules.regulation)
+        self._ramp_share = scenario.rules.regulation.ramp_share if scenario.rules.regulation else 0
         self._units = units = scenario.generators
         self._hours = hours = scenario.period_hours
         self._min, self._max = column(units, "min_mw"), column(units, "max_mw")
@@ -101,7 +102,10 @@ class GeneratorAudit:
         known = ~np.isnan(was_mw)
         over_up = np.where(on & was_on & known, output - was_mw - self._up, -np.inf)
         over_down = np.where(on & was_on & known, was_mw - output - self._down, -np.inf)
-        over_up, over_down = over_up + regulation, over_down + regulation
+        over_up, over_down = (
+            over_up + regulation * self._ramp_share,
+            over_down + regulation * self._ramp_share,
+        )
         over_down = np.where(stops & known, was_mw - self._last, over_down)
         found.at_most("ramp up", over_up + spinning, units)
         # Only an outage or a scheduled stop excuses a drop, and only a reported one.

@@ -6,6 +6,7 @@ from spotlab.market.arrays import during
 from spotlab.market.audit.findings import CENT, PRICE, Findings, buses_of, column
 from spotlab.market.audit.regulation import RegulationAudit
 from spotlab.market.audit.trade import dues
+from spotlab.market.audit.volumes import VolumeAudit
 from spotlab.market.inter_provincial.records import Trade
 from spotlab.market.ledger import Ledger, MarketDay, accounts, items
 from spotlab.market.outcome import Cleared, Schedule
@@ -35,6 +36,7 @@ class MoneyAudit:
         self._outside = scenario.forecast([(1.0, tie.price_profile) for tie in scenario.tie_lines])
         self._deliveries, self._outages = Deliveries(scenario), all_outages(scenario)
         self._regulation = RegulationAudit(scenario) if scenario.rules.regulation else None
+        self._volumes = VolumeAudit(scenario)
         self._party = {party.name: i for i, party in enumerate(parties)}
         self.month = np.zeros(
             (2, len(scenario.renewables))
@@ -49,7 +51,7 @@ class MoneyAudit:
         due = np.zeros(ledger.payment.shape[:2])
         np.add.at(due.T, self._owner, self._due(day, schedules, prices).T)
         if day.trade:
-            self._add_trade(due, day.trade, prices[0], schedules[-1].demand.clip(min=0))
+            self._add_trade(due, day.trade, schedules, prices)
         # The grid company and other provinces come last, and get what is left.
         found.zero("payment", (ledger.payment.sum(axis=2) - due)[:, :-2], self._accounts, allowed)
         found.zero(
@@ -79,14 +81,23 @@ class MoneyAudit:
         booked = ledger.payment[..., self._rent].sum(axis=1)
         found.zero("congestion rent", (booked - rent * self._hours)[:, None], ["the grid"], allowed)
 
-    def _add_trade(self, due: Floats, trade: Trade, price: Floats, load: Floats) -> None:
+    def _add_trade(
+        self, due: Floats, trade: Trade, schedules: list[Schedule], prices: list[Floats]
+    ) -> None:
         """`due` is `[period, account]`."""
         scenario, ties = self._scenario, self._scenario.span("tie_lines")
         assert self._rules.inter_provincial
         trade = during(trade, self._fine(np.arange(len(trade.price))))
         traders = [self._accounts.index(name) for name in scenario.traders]
-        made, earned = dues(trade, price[:, ties])
-        np.add.at(due.T, self._owner[ties], -(trade.landed * price[:, ties] * self._hours).T)
+        load, spreads = (
+            schedules[-1].demand.clip(min=0),
+            -np.diff(prices, axis=0, append=0)[..., ties],
+        )
+        resold = (spreads * [self._fine(s.dispatch[:, ties] + s.export) for s in schedules]).sum(
+            axis=0
+        )
+        made, earned = dues(trade, resold)
+        np.add.at(due.T, self._owner[ties], -(resold * self._hours).T)
         due[:, traders] += made * self._hours
         due[:, -2 - len(scenario.senders) : -2] += earned * self._hours
         passed = due[:, traders] * self._rules.inter_provincial.pass_through
@@ -150,6 +161,21 @@ class MoneyAudit:
         if day.final.balancing:
             due += self._balancing(day.final) * hours
         load = final.demand.clip(min=0)
+        if rules.pricing.pay_as_bid:
+            book, priced = day.day_ahead.book, np.zeros(len(self._bus), bool)
+            priced[: scenario.span("renewables").stop] = ~book.price_taker[
+                : scenario.span("renewables").stop
+            ]
+            asked = (
+                self._fine(self._volumes.energy_cost(book, planned)) * len(planned.on) / len(due)
+            )
+            above = (self._net_mw(planned) * prices[0] * hours)[:, priced] - asked[
+                :, priced[: users.start]
+            ]
+            due[:, priced] -= above
+            due[:, users] += (
+                np.nan_to_num(load / load.sum(axis=1)[:, None]) * above.sum(axis=1)[:, None]
+            )
         if planned.reserve_price.any():
             rates = np.minimum(planned.reserve_price, column([rules], "price_cap").clip(min=0))
             earned = self._fine(np.einsum("tgp,tp->tg", planned.reserve, rates)) * hours * final.on

@@ -56,7 +56,8 @@ class RegulationAudit:
         spare = given + schedule.regulation_shortage - required
         wrong = np.maximum(-spare, np.abs(required - schedule.regulation_required))
         found.at_most("regulation requirement", wrong / [1, max(self._ratio.max(), 1)], SERVICES)
-        price, penalty = schedule.regulation_price, scenario.rules.penalties.regulation
+        price = schedule.regulation_price
+        penalty = scenario.rules.penalties.regulation / np.array([1, max(self._ratio.max(), 1)])
         # If it cleared first, the energy market may since have given some of it up.
         final = later or self._rule.clearing != "regulation_first"
         lowest = np.where((schedule.regulation_shortage > MW) & final, penalty, 0.0)

@@ -92,7 +92,8 @@ class SampleAudit:
             running, np.diff(output[:, generators], axis=0, prepend=before.output_mw[None]), 0
         )
         over = np.maximum(step + schedule.reserve[..., 2] - self._up, -step - self._down)
-        over += schedule.regulation[:, generators] * running
+        if rule := scenario.rules.regulation:
+            over += schedule.regulation[:, generators] * running * rule.ramp_share
         found.at_most("ramp", over - schedule.ramp_excess, scenario.generators)
         loose = np.ones(moved.shape, bool)
         switching = schedule.on & (~running | np.isnan(schedule.next_dispatch)) & self._eased

@@ -59,8 +59,7 @@ class StageAudit:
                 other_cost -= volumes.energy_cost(book, sold)
         if cleared.regret:
             found.skipped = _PRICES_AGAINST_AWARDS
-        high_mw = cleared.regret.high if cleared.regret else 0.0
-        floor_mw = volumes.check(found, book, schedule, available_mw, later, high_mw)
+        floor_mw = volumes.check(found, book, schedule, available_mw, later, cleared.regret)
         volumes.check_cost(found, book, schedule, before.on, other_cost)
         freedom, switched_at_h = self._generators.check(
             found, schedule, ahead_mw, before, planned_on

@@ -73,10 +73,10 @@ class TradeAudit:
         found.zero("price of the last MW", error[:, None], ["the market"], PRICE)
 
 
-def dues(trade: Trade, landing_price: Floats) -> tuple[Floats, Floats]:
+def dues(trade: Trade, resold: Floats) -> tuple[Floats, Floats]:
     """Per hour: what each trader makes on what it bought, and what each sender earns."""
     landed = trade.landed.sum(axis=1)
-    resold_at = (trade.landed * landing_price).sum(axis=1) / np.where(landed > 0, landed, 1)
+    resold_at = resold.sum(axis=1) / np.where(landed > 0, landed, 1)
     return (
         trade.bought * (resold_at - trade.price)[:, None],
         trade.award * trade.sender_price[:, trade.sends_over],

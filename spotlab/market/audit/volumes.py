@@ -4,9 +4,10 @@ import numpy as np
 
 from spotlab.market.audit.findings import CENT, MW, PRICE, Findings, column
 from spotlab.market.book import Book
-from spotlab.market.outcome import Schedule
+from spotlab.market.outcome import Regret, Schedule
+from spotlab.scenarios.assets import firm_of
 from spotlab.scenarios.decomposition import Deliveries
-from spotlab.scenarios.rules import RESERVE_PRODUCTS
+from spotlab.scenarios.rules import RESERVE_PRODUCTS, Mitigation
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Bools, Floats
 from spotlab.scenarios.uncertainty.outages import all_outages
@@ -87,7 +88,12 @@ class VolumeAudit:
         found.zero("cost", cost - schedule.cost, self._units, CENT + 1e-7 * np.abs(cost).max())
 
     def _check_floors(
-        self, found: Findings, schedule: Schedule, offered: Floats, holds_imports: bool
+        self,
+        found: Findings,
+        schedule: Schedule,
+        offered: Floats,
+        holds_imports: bool,
+        interval: Regret | None,
     ) -> Floats:
         floor = np.zeros_like(offered)
         if contracts := self._scenario.contracts:
@@ -98,6 +104,8 @@ class VolumeAudit:
         floor = np.maximum(floor, offered * self._must_take)
         if holds_imports:
             floor[:, self._ties] = offered[:, self._ties]
+        if interval:
+            floor[:, self._farms] = np.minimum(floor[:, self._farms], interval.low)
         lowest = schedule.dispatch.copy()
         lowest[:, : self._farms.start] -= schedule.balancing_reserve[..., 1]
         missing = (floor - lowest).clip(min=0) * (floor > 0)
@@ -111,9 +119,9 @@ class VolumeAudit:
         schedule: Schedule,
         available_mw: Floats,
         holds_imports: bool,
-        high_mw: Floats | float,
+        interval: Regret | None,
     ) -> Floats:
-        """Farms may be scheduled up to an interval's `high_mw`. Returns the floors on output."""
+        """Farms may be scheduled up to the top of an `interval`. Returns the floors on output."""
         users, units = self._scenario.users, self._units
         offered = np.minimum(book.offer_mw[..., -1], available_mw)
         if ties := self._scenario.tie_lines:
@@ -130,12 +138,19 @@ class VolumeAudit:
         if self._sellers.stop > self._sellers.start:
             sold, sellers = self._sold_mw(schedule)[:, self._sellers], units[self._sellers]
             most = offered.copy()
-            most[:, self._farms] = np.maximum(most[:, self._farms], high_mw)
+            if interval:
+                most[:, self._farms] = interval.high
             found.at_most(
                 "award within offer", np.maximum(sold - most[:, self._sellers], -sold), sellers
             )
             unsold = (offered - schedule.dispatch)[:, self._farms].clip(min=0)
             found.zero("curtailment", unsold - schedule.curtailment, units[self._farms])
+        if self._scenario.rules.withholding:
+            count, least = self._farms.start, column(self._scenario.generators, "min_mw")
+            beyond = schedule.dispatch[:, :count] - np.maximum(book.offer_mw[:, :count, -1], least)
+            found.at_most("award within offer", beyond, units)
+        if (mitigation := self._scenario.rules.mitigation) and not holds_imports:
+            self._check_mitigation(found, book, offered, mitigation)
         if self._limited:
             outside = np.maximum(book.offer_price - self._caps, self._floor - book.offer_price)
             found.at_most("offer caps", outside * ~book.price_taker[:, None], units, PRICE)
@@ -149,7 +164,27 @@ class VolumeAudit:
 
         if any(need.applies for need in self._needs) or schedule.reserve_price.any():
             self._check_reserve(found, book, schedule, offered)
-        return self._check_floors(found, schedule, offered, holds_imports)
+        return self._check_floors(found, schedule, offered, holds_imports, interval)
+
+    def _check_mitigation(
+        self, found: Findings, book: Book, offered: Floats, rule: Mitigation
+    ) -> None:
+        generators, firms = self._scenario.generators, np.array([firm_of(u) for u in self._units])
+        above = np.zeros((len(offered), len(generators)))
+        for g, unit in enumerate(generators):
+            others_mw = offered[:, firms != firms[g]].sum(axis=1)
+            if (pivotal := others_mw < rule.threshold * book.fixed_demand.sum(axis=1) - MW).any():
+                to_mw, cost = np.array(unit.cost_curve).T
+                cost = cost[(to_mw[:-1] < book.offer_mw[:, g, :, None] - 1e-9).sum(axis=2)]
+                cap = (
+                    cost + rule.margin * abs(cost)
+                    if unit.reference_price is None
+                    else unit.reference_price
+                )
+                above[:, g] = (book.offer_price[:, g] - np.maximum(cap, self._floor)).max(
+                    axis=1
+                ) * pivotal
+        found.at_most("mitigation", above, generators, PRICE)
 
     def _check_reserve(
         self, found: Findings, book: Book, schedule: Schedule, offered: Floats

@@ -108,6 +108,7 @@ class MarketModel:
                         self.network,
                     )
                 )
+        self.networks = [self.network, *([self.recourse.network] if self.recourse else [])]
         self.rivals = self._rivals()
 
     def load(self, window: Window) -> None:

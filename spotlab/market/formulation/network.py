@@ -112,6 +112,11 @@ class Network:
         self._watches.append(_Watch(limits, factors, factors[:, register.user_bus].T, rows))
         self.watched = np.append(self.watched, limits)
 
+    @property
+    def added(self) -> list[tuple[int, Ints]]:
+        """The limits that were added together, and where their rows begin."""
+        return [(watch.rows.span.start, watch.limits) for watch in self._watches]
+
     def watch_overloaded(self, solution: Solution) -> bool:
         """Check every limit against exact flows. True if any had to be added."""
         limits, excess = self.grid.overloads(_by_row(self.flows(solution)))

@@ -40,13 +40,16 @@ class Ramping:
         unit = on.indexes["unit"]
         above = dispatch.sel(unit=unit) - on * along(limits.min_mw, unit)
         change = above - earlier(above)
+        share = register.rules.regulation.ramp_share if register.rules.regulation else 0.0
         if rises.any():
-            rise = reserve.plus(change, (SPINNING, REGULATION), scope)
+            rise = reserve.plus(
+                reserve.plus(change, (SPINNING,), scope), (REGULATION,), scope, share
+            )
             room = on * along(up, unit) + start * along(first - up, unit)
             self._up = program.constrain("ramp_up", rise - room <= 0, along(rises, unit))
         if falls.any():
             room = earlier(on) * along(down, unit) + stop * along(last - down, unit)
-            fall = reserve.plus(-change, (REGULATION,), scope)
+            fall = reserve.plus(-change, (REGULATION,), scope, share)
             self._down = program.constrain("ramp_down", fall - room <= 0, along(falls, unit))
 
     def load(self, window: Window) -> None:

@@ -24,9 +24,9 @@ class Regulation:
         self.held = program.variable(
             "regulation", [time, unit], mask=along(register.regulation_mw > 0, unit)
         )
-        self.short = slacks.add(
-            "regulation_shortage", [time, service], "regulation", register.hours
-        )
+        # Mileage counts per MW that gives it, or it would soon outweigh shedding load.
+        hours = register.hours / np.array([1, max(register.mileage_ratio.max(), 1)])
+        self.short = slacks.add("regulation_shortage", [time, service], "regulation", hours)
         # [unit, service]: what a MW held gives of capacity and of mileage.
         self._gives = np.column_stack([np.ones(len(unit)), register.mileage_ratio])
         given = self.held.var @ along(self._gives, unit, service)

@@ -68,11 +68,15 @@ class Reserve:
         return any(product in self._terms for product in products)
 
     def plus(
-        self, expression: Expression, products: Sequence[int], scope: Scope | None = None
+        self,
+        expression: Expression,
+        products: Sequence[int],
+        scope: Scope | None = None,
+        share: float = 1.0,
     ) -> Expression:
         """`expression[period, generator]` plus what is held of these products."""
         for product in self._terms.keys() & products:
-            held = self._terms[product]
+            held = self._terms[product] if share == 1 else self._terms[product] * share
             expression = expression + (scope.each(held) if scope else held)
         return expression
 

@@ -26,12 +26,15 @@ class Exchange:
             "wheeling": scenario.forecast([(tie.wheeling, tie.wheeling_profile) for tie in ties]),
         }
 
-    def supply(self, bids: Mapping[str, Bid], first: int, available_mw: Floats) -> Supply:
-        """`available_mw[period, tie-line]` is what outages leave."""
+    def supply(
+        self, bids: Mapping[str, Bid], first: int, available_mw: Floats, old: bool
+    ) -> Supply:
+        """`available_mw` is what outages leave. `old` offers reach to capacity."""
         mw, price = stacked_offers(bids, self.senders, self._periods)
         terms = {name: series.window(first, self._periods) for name, series in self._terms.items()}
         terms["max_mw"] = np.minimum(terms["max_mw"], available_mw)
         able = self._able.window(first, self._periods)[..., None]
+        mw = np.where(mw < mw[..., -1:], mw, able) if old else mw
         return Supply(mw.clip(0, able), price, self._sends_over, **terms)
 
     def clear(self, supply: Supply, bids: Mapping[str, Bid]) -> Trade:

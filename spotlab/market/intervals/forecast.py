@@ -28,17 +28,21 @@ class IntervalForecast:
 
     def day_ahead(self, register: Register, window: Window) -> Interval:
         offered, half, available = self._known(register, window)
-        low, high = (np.clip(offered + side * half, 0, available) for side in (-1, 1))
+        low, high = (
+            np.clip(offered + side * half * (offered > 0), 0, available) for side in (-1, 1)
+        )
         return Interval(low, high, (high - low) / 2 * self._rule.intraday_share)
 
     def intraday(self, register: Register, window: Window, traded: int) -> Interval:
-        """Around the newer forecast, inside the day-ahead interval. Later periods are certain."""
+        """Inside the day-ahead interval, if the newer forecast is. Later periods are certain."""
         offered, half, available = self._known(register, window)
         first = window.before.minute // register.minutes
         forecast = self._forecast.window(first, len(offered))
         low, high = (np.clip(forecast + side * half, 0, available) for side in (-1, 1))
         half = (high - low) / 2 * self._rule.intraday_share
-        middle = np.where(high > low, np.clip(offered, low + half, high - half), offered)
+        inside = (low <= offered) & (offered <= high)
+        middle = np.where(inside, np.clip(offered, low + half, high - half), offered)
+        half = np.minimum(half, np.minimum(middle, available - middle))
         middle[traded:], half[traded:] = offered[traded:], 0
         prices = self._prices.window(first, len(offered)).clip(min=0)
         return Interval((middle - half).clip(min=0), middle + half, 0 * half, prices)

@@ -50,10 +50,10 @@ def over_intervals(clearing: Clearing) -> Cleared:
 
     farms, on = model.register.renewable_span, plan.value(stages.model.commitment.on) > 0.5
     scheduled_mw = plan.value(stages.model.offers.dispatch)[:, farms].clip(min=0)
-    model.load(replace(window, book=window.book.offering(farms, scheduled_mw)))
+    model.load(replace(stages.window, book=window.book.offering(farms, scheduled_mw)))
     model.commitment.restrict(on, on)
     prices = read_prices(model, clearing.redispatch())
-    stages.model.load(window)
+    stages.model.load(stages.window)
     stages.model.offers.fill_in_order(plan)
     schedule = read_schedule(stages.model, plan, prices)
     objective = float(schedule.cost.sum())
@@ -82,7 +82,8 @@ def _least_regret(
         note(stages.hindsight(stages.response.high_mw))
     while True:
         best = min(candidates, key=lambda c: c.worst.regret)
-        if best.met < len(winds):  # a wind found against another plan may hurt this one too
+        # A wind that was found against another plan may hurt this one too.
+        if best.met < len(winds) and (stages.seconds_left > 0 or best is not first):
             known, best.met = winds[best.met], best.met + 1
             best.take(Worst(known, regret_at(stages, best.plan, known), np.inf))
             continue
@@ -100,7 +101,7 @@ def _least_regret(
             max(stages.seconds_left / 2, 1),
             nodes=MOST_NODES,
             absolute=stages.tolerance,
-            lean=True,
+            lean=stages.lean,
         )
         try:
             plan = stages.least_regret(winds, search, by_period)

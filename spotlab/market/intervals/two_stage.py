@@ -38,12 +38,17 @@ class TwoStage:
         )
         interval, uniform = window.interval, rule.measure == "payment"
 
+        self.lean = not uniform  # uniform prices relax poorly, and need the solver's heuristics
+
         def twin(holds_reserve: bool) -> MarketModel:
             model = MarketModel(register, loaded.grid, loaded.room, holds_reserve)
             if len(loaded.network.watched):
                 model.network.watch(loaded.network.watched)
             return model
 
+        farms, floor_mw = register.renewable_span, window.floor_mw.copy()
+        floor_mw[:, farms] = np.minimum(floor_mw[:, farms], interval.low_mw)  # no more is certain
+        self.window = window = replace(window, floor_mw=floor_mw)
         self.model = model = twin(False)
         model.load(
             replace(window, book=window.book.offering(register.renewable_span, interval.high_mw))
@@ -54,6 +59,8 @@ class TwoStage:
                 self.response = intraday_market(model, twin(True), interval, uniform)
             else:
                 self.response = real_time_trade(model, interval)
+                # All the wind that comes is used, so its offer is no reason to schedule more.
+                model.offers.step.cost[:, farms][interval.high_mw > interval.low_mw] = 0
             if uniform and len(register.generators.min_mw):
                 self._binaries += pay_generators_uniformly(model)
             time_axis = axis("time", register.periods)
@@ -89,9 +96,9 @@ class TwoStage:
                 if response.binaries and not found:
                     search = Search(
                         0.0,
-                        max(self.seconds_left, 2),
+                        max(self.seconds_left, 20),
                         absolute=self._gap * abs(self.planned_costs(plan).sum()),
-                        lean=True,
+                        lean=self.lean,
                     )
                     if not (found := self._solver.solve_milp(response.binaries, search)):
                         raise SolverError(
@@ -106,7 +113,7 @@ class TwoStage:
                 ), solution
 
     def hindsight(self, wind_mw: Floats) -> Hindsight:
-        search = Search(self._gap, max(self.seconds_left / 4, 5), lean=True)
+        search = Search(self._gap, max(self.seconds_left / 4, 10), lean=self.lean)
         plan, (response,) = self._solved(lambda: [self._copy(wind_mw, wind_mw, 0.0)], 1, search)
         later = self.response.program.costs_by_period(response.x, len(wind_mw))
         return Hindsight(wind_mw, plan, self.planned_costs(plan) + later, plan.bound)
@@ -148,7 +155,7 @@ class TwoStage:
             return [linked, gain]
 
         search = Search(
-            self._gap, max(self.seconds_left / 4, 5), absolute=self.tolerance, lean=True
+            self._gap, max(self.seconds_left / 4, 10), absolute=self.tolerance, lean=self.lean
         )
         with self._program.bounds_restored():
             self._gain.lower[:], self._gain.upper[:], self._gain.cost[:] = -np.inf, np.inf, 1

@@ -1,5 +1,6 @@
 """How much a trader should buy, when its own demand moves the price (Guo et al., 2019)."""
 
+import time
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -12,7 +13,7 @@ from spotlab.market.inter_provincial.records import Bulletin
 from spotlab.market.planning.bills import Bill, by_kkt, by_steps
 from spotlab.market.planning.province import Province
 from spotlab.market.solving.program import Program, Search, Solution
-from spotlab.market.solving.stack import Copy, solve_stack
+from spotlab.market.solving.stack import Copy, NoPlanError, solve_stack
 from spotlab.scenarios.series import Floats
 from spotlab.scenarios.uncertainty.sampler import Samples
 
@@ -48,7 +49,7 @@ class Purchase:
     probability: Floats
     risk: Risk
     bound: float | None = None  # on the objective. Only the exact methods prove one.
-    settled: bool = True  # False if declaring and revising never came to rest
+    settled: bool = True  # False if revising never came to rest, or time ran out before any plan
 
     @property
     def expected_cost(self) -> float:
@@ -90,8 +91,17 @@ class PurchaseProblem:
         start = self.judge(np.array([curve.edges[[0, -1]].mean() for curve in self._curves]), risk)
         self._money = max(float(np.abs(start.costs).min()) / 1e5, 1.0)
         search = replace(search, lean=method != "kkt")
-        if method == "revise":
-            return self._revise(risk, search)
+        self._deadline = time.monotonic() + search.seconds
+        try:
+            return (
+                self._revise(risk, search)
+                if method == "revise"
+                else self._plan(method, risk, search)
+            )
+        except NoPlanError:
+            return replace(start, settled=False)
+
+    def _plan(self, method: Method, risk: Risk, search: Search) -> Purchase:
         master = Program()
         with master.building():
             if method == "kkt":
@@ -144,6 +154,7 @@ class PurchaseProblem:
                 province.load(window)
                 links = province.landed.labels, bill.landed.labels
                 copies.append(Copy.of(province.model.program, *links, label, money=self._money))
+            search = replace(search, seconds=self._deadline - time.monotonic())
             solution, samples = solve_stack(master, copies, bill.binaries, search)
             if not any(map(province.watch_overloaded, self._windows, samples)):
                 return solution

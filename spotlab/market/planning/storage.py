@@ -21,6 +21,9 @@ class StoragePlanner:
             self._block = StateOfCharge(program, Stores([store]), hours, self._discharge.var)
         self._solver = WarmHighs(program)
 
+    def forget(self) -> None:
+        self._solver.forget()
+
     def plan(
         self, price: Floats, available_mw: Floats, soc_mwh: float, final_soc_mwh: float
     ) -> tuple[Floats, Floats]:

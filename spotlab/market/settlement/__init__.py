@@ -7,8 +7,9 @@ to zero is evidence that prices, awards and flows agree.
 import numpy as np
 
 from spotlab.market.balancing import Balancing
+from spotlab.market.curves import hourly_cost
 from spotlab.market.ledger import Ledger, MarketDay
-from spotlab.market.outcome import Schedule
+from spotlab.market.outcome import Cleared, Schedule
 from spotlab.market.settlement.adjustments import MakeWhole, recover
 from spotlab.market.settlement.contracts import Contracts, RenewableCfds
 from spotlab.market.settlement.journal import Journal
@@ -25,6 +26,7 @@ _MARKET_BILL = (
     "intraday",
     "real_time",
     "balancing",
+    "pay_as_bid",
     "reserve",
     "regulation_capacity",
     "regulation_mileage",
@@ -67,8 +69,11 @@ class Settlement:
             prices.append(self._energy(item, stage.schedule, before))
             before = stage.schedule
         (sellers, users), (last_sellers, last_users) = prices[0], prices[-1]
+        users_pay = users
         if day.day_ahead.balancing and rules.settles_samples:
             self._balancing(day.day_ahead.balancing, planned)
+        if rules.pricing.pay_as_bid:
+            users_pay = users - self._pay_as_bid(day.day_ahead, sellers, final)
         if planned.reserve_price.any():
             self._reserve(planned, final)
         regulation = self._regulation.pay(journal, day) if self._regulation else {}
@@ -91,11 +96,15 @@ class Settlement:
             self._tie_lines(day.day, final)
         if day.trade and rules.inter_provincial:
             ties = self._scenario.span("tie_lines")
-            settle_trade(
-                journal, day.trade, ties, sellers[:, ties], rules.inter_provincial.pass_through
-            )
+            imports = [
+                journal.metered(s.schedule.dispatch[:, ties] + s.schedule.export)
+                for s in day.stages.values()
+            ]
+            changes = np.diff(imports, axis=0, prepend=0) * [price[:, ties] for price, _ in prices]
+            resold = dict(zip(day.stages, changes * journal.hours, strict=True))
+            settle_trade(journal, day.trade, ties, resold, rules.inter_provincial.pass_through)
         self._tariffs(final.demand * journal.hours)
-        paid = np.where(self._on_tariff, rules.tariff or 0.0, users + rules.network_tariff)
+        paid = np.where(self._on_tariff, rules.tariff or 0.0, users_pay + rules.network_tariff)
         return Ledger(journal.payment + 0.0, sellers, paid)
 
     def _energy(
@@ -136,6 +145,23 @@ class Settlement:
         spread = price[..., self._to_bus] - price[..., self._from_bus]
         journal["congestion_rent"][:, journal.grid] += expected("flow", spread).sum(axis=1)
         journal["surplus"][:, journal.grid] -= expected("surplus", price).sum(axis=1)
+
+    def _pay_as_bid(self, cleared: Cleared, price: Floats, final: Schedule) -> Floats:
+        """Generators and farms return what they got above their offers. Also per MWh of load."""
+        journal, book, sellers = (
+            self.journal,
+            cleared.book,
+            slice(self._scenario.span("renewables").stop),
+        )
+        sold = cleared.schedule.dispatch[:, sellers]
+        asked = hourly_cost(book.offer_mw[:, sellers], book.offer_price[:, sellers], sold)
+        above = (
+            journal.metered(sold) * price[:, sellers] - journal.metered(asked)
+        ) * ~book.price_taker[sellers]
+        journal.to_units("pay_as_bid", -above * journal.hours, sellers)
+        journal.from_users("pay_as_bid", -above.sum(axis=1) * journal.hours)
+        load_mw = final.demand.clip(min=0).sum(axis=1, keepdims=True)
+        return above.sum(axis=1, keepdims=True) / np.where(load_mw > 0, load_mw, np.inf)
 
     def _reserve(self, schedule: Schedule, final: Schedule) -> None:
         cap = np.inf if self._rules.price_cap is None else max(self._rules.price_cap, 0)

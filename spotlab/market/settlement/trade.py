@@ -1,5 +1,7 @@
 """Payments in the inter-provincial market, and the way that they reach users."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from spotlab.market.arrays import during
@@ -9,9 +11,12 @@ from spotlab.scenarios.series import Floats
 
 
 def settle_trade(
-    journal: Journal, trade: Trade, ties: slice, landing_price: Floats, pass_through: float
+    journal: Journal, trade: Trade, ties: slice, resold: Mapping[str, Floats], pass_through: float
 ) -> None:
-    """Traders share every line by what they bought. Call it when their other items are booked."""
+    """Traders share every line by what they bought. Call it when their other items are booked.
+
+    `resold` is what each stage paid for each line's imports.
+    """
     trade, hours = during(trade, journal.metered(np.arange(len(trade.price)))), journal.hours
     total = trade.bought.sum(axis=1, keepdims=True)
     share = np.divide(trade.bought, total, out=np.zeros_like(trade.bought), where=total > 0)
@@ -30,9 +35,9 @@ def settle_trade(
         journal[item][:, journal.grid] += amounts.sum(axis=1)
         traders_pay(item, amounts)
     # What lands is sold for its buyers, not for the trader that the line names.
-    resold = trade.landed * landing_price * hours
-    journal.to_units("day_ahead", -resold, ties)
-    traders_pay("day_ahead", -resold)
+    for item, paid in resold.items():
+        journal.to_units(item, -paid * (total > 0), ties)
+        traders_pay(item, -paid)
     passed = journal.payment[:, journal.traders].sum(axis=2) * pass_through
     journal["pass_through"][:, journal.traders] = -passed
     journal.from_users("pass_through", -passed.sum(axis=1))

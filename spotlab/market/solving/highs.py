@@ -46,7 +46,7 @@ class Handle:
             numbers.row_lower[rows],
             numbers.row_upper[rows],
         )
-        new, none = coefficients[rows], np.zeros(0, np.int32)
+        new, none = coefficients[rows] if rows.start else coefficients, np.zeros(0, np.int32)
         statuses = (
             self.highs.addCols(
                 len(added.cost), added.cost, added.lower, added.upper, 0, none, none, none

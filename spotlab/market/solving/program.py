@@ -7,6 +7,7 @@ views into the arrays, which are indexed by linopy's labels.
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import linopy
@@ -125,6 +126,10 @@ class Matrix:
     coefficients: sparse.csr_array
     row_has_lower: Bools
     row_has_upper: Bools
+
+    @cached_property
+    def transposed(self) -> sparse.csr_array:
+        return sparse.csr_array(self.coefficients.T)
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,7 +31,7 @@ def share_ties(program: Program, solution: Solution, rivals: Rivals, held: Ints)
     matrix = program.matrix
     assert solution.duals is not None
     duals = solution.duals[matrix.rows]
-    reduced = program.cost[matrix.columns] - duals @ matrix.coefficients
+    reduced = program.cost[matrix.columns] - matrix.transposed @ duals
     movable = np.zeros(len(program.cost), bool)
     movable[matrix.columns] = np.abs(reduced) < _ZERO
     movable &= program.upper > program.lower + _EVEN
@@ -72,9 +72,15 @@ def _optimal_face(
     """The moves of the free columns that keep `x` feasible and optimal. No move is one."""
     numbers, coefficients = program.numbers(), program.matrix.coefficients
     activity, loose = coefficients @ x, np.abs(duals) < _ZERO
-    coefficients = coefficients[:, free]
-    rows = np.diff(coefficients.indptr) > 0
-    return coefficients[rows], Numbers(
+    kept = free[coefficients.indices]
+    ends = np.append(0, kept.cumsum())[coefficients.indptr]
+    rows, position = np.diff(ends) > 0, free.cumsum() - 1
+    entries = (
+        coefficients.data[kept],
+        position[coefficients.indices[kept]],
+        np.append(0, ends[1:][rows]),
+    )
+    return sparse.csr_array(entries, (rows.sum(), free.sum())), Numbers(
         cost=np.zeros(np.count_nonzero(free)),
         lower=np.minimum(numbers.lower - x, 0)[free],
         upper=np.maximum(numbers.upper - x, 0)[free],
@@ -88,10 +94,16 @@ def _level(
 ) -> Floats:
     """The move that raises each group's lowest fill, then its next lowest, and so on."""
     (rows, columns), count, levels = coefficients.shape, len(members), groups.max() + 1
-    size, each = award + face.upper[members], np.arange(count)
-    # award + move ≥ size · level of the group
-    picks = sparse.csr_array((np.ones(count), (each, members)), shape=(count, columns))
-    sizes = sparse.csr_array((-size, (each, groups)), shape=(count, levels))
+    size = award + face.upper[members]
+    # Further rows: award + move ≥ size · level of the group
+    stacked = sparse.csr_array(
+        (
+            np.append(coefficients.data, np.column_stack([np.ones(count), -size])),
+            np.append(coefficients.indices, np.column_stack([members, columns + groups])),
+            np.append(coefficients.indptr, coefficients.nnz + 2 * np.arange(1, count + 1)),
+        ),
+        (rows + count, columns + levels),
+    )
     problem = Numbers(
         np.append(face.cost, -np.bincount(groups, size)),
         np.append(face.lower, np.zeros(levels)),
@@ -99,9 +111,7 @@ def _level(
         np.append(face.row_lower, -award),
         np.append(face.row_upper, np.full(count, np.inf)),
     )
-    handle = Handle(
-        sparse.block_array([[coefficients, None], [picks, sizes]], format="csr"), problem
-    )
+    handle = Handle(stacked, problem)
     rising, move = np.ones(count, bool), np.zeros(columns)
     while True:
         try:

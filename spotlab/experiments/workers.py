@@ -1,0 +1,171 @@
+"""Doing many runs at once, on Dask. Workers need spotlab, but none of the user's files."""
+
+import logging
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from spotlab.agents.choice import files_of, with_files_moved
+from spotlab.results.result import Result
+from spotlab.running import simulate
+from spotlab.scenarios.errors import InputError
+from spotlab.scenarios.scenario import Scenario
+
+_AHEAD = 200  # runs handed to the scheduler at a time
+
+
+def each_done(
+    work: Callable[..., Any],
+    shared: Any,
+    jobs: Sequence[Any],
+    workers: int | None = None,
+    client: Any = None,
+) -> Iterator[tuple[int, Any]]:
+    """Each job's position, and `work(shared, job)` or the error that ended it, as they finish.
+
+    `client` is a dask Client or a scheduler's address. One worker needs no cluster.
+    """
+    if workers is not None and not 1 <= workers <= 1024:
+        raise InputError("Give 1 to 1,024 workers.")
+    workers = min(workers or _cores(), len(jobs))
+    if (client is None and workers <= 1) or not jobs:
+        for i, job in enumerate(jobs):
+            try:
+                yield i, work(shared, job)
+            except Exception as error:
+                yield i, error
+        return
+    from distributed import as_completed
+
+    with _connected(client, workers) as client:
+        # As a task's result and not scattered, it survives the loss of any worker.
+        held, waiting = client.submit(_unwrapped, _Whole(shared), pure=False), enumerate(jobs)
+        running, finished = dict[Any, int](), as_completed(loop=client.loop)
+        try:
+            while True:
+                for i, job in islice(waiting, _AHEAD - len(running)):
+                    running[
+                        future := client.submit(_apply, work, held, _Whole(job), pure=False)
+                    ] = i
+                    finished.add(future)
+                if not running:
+                    return
+                future = next(finished)
+                try:
+                    outcome = future.result()
+                except Exception as error:
+                    outcome = error
+                yield running.pop(future), outcome
+                future.release()
+        finally:
+            client.cancel(list(running))
+
+
+class _Whole:
+    """Dask would look for tasks inside a list or a dict."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+
+def _unwrapped(whole: _Whole) -> _Whole:
+    return whole
+
+
+def _apply(work: Callable[..., Any], shared: _Whole, job: _Whole) -> Any:
+    try:
+        return work(shared.value, job.value)
+    except Exception as error:  # as text: the user's own kind of error may not travel
+        return RuntimeError(described(error))
+
+
+def described(error: Exception) -> str:
+    plain = type(error) in (InputError, RuntimeError)
+    return str(error) if plain else f"{type(error).__name__}: {error}"
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def _connected(client: Any, workers: int) -> Iterator[Any]:
+    from distributed import Client, LocalCluster
+
+    with ExitStack() as stack:
+        if client is None:
+            stack.enter_context(_main_hidden())
+            local = "127.0.0.1:0"
+            client = stack.enter_context(
+                LocalCluster(
+                    n_workers=workers,
+                    threads_per_worker=1,
+                    host="127.0.0.1",
+                    dashboard_address=local,
+                    worker_dashboard_address=local,
+                    scheduler_kwargs={"dashboard": False},
+                    memory_limit=None,
+                    silence_logs=logging.CRITICAL,
+                )
+            )
+        if not isinstance(client, Client):
+            try:
+                client = stack.enter_context(Client(client, timeout=10, set_as_default=False))
+            except (OSError, ValueError):
+                raise InputError(
+                    f"No Dask scheduler answers at {client}. Check the address."
+                ) from None
+        yield client
+
+
+@contextmanager
+def _main_hidden() -> Iterator[None]:
+    """New workers would run the user's script again, unless it guards against that."""
+    main = vars(sys.modules["__main__"])
+    kept: dict[str, Any] = {name: main[name] for name in ("__file__", "__spec__") if name in main}
+    main["__spec__"] = None
+    main.pop("__file__", None)
+    try:
+        yield
+    finally:
+        main.update(kept)
+
+
+def contents(scenarios: Iterable[Scenario]) -> dict[str, bytes]:
+    """The files that strategies name, as far as they exist."""
+    return {f: Path(f).read_bytes() for s in scenarios for f in files_of(s) if Path(f).is_file()}
+
+
+@contextmanager
+def with_contents(scenario: Scenario, files: Mapping[str, bytes]) -> Iterator[Scenario]:
+    """The scenario, with its strategies' files put on this machine."""
+    with tempfile.TemporaryDirectory() as folder:
+
+        def placed(name: str) -> str:
+            if name not in files:
+                return name
+            path = Path(folder, f"{list(files).index(name)}_{Path(name).name}")
+            path.write_bytes(files[name])
+            return str(path)
+
+        yield with_files_moved(scenario, placed) if files else scenario
+
+
+def simulate_all(
+    scenarios: Mapping[Any, Scenario], workers: int | None = None
+) -> dict[Any, Result]:
+    """Whole results, for a few runs with built-in strategies."""
+    done = dict(each_done(_whole_run, None, list(scenarios.values()), workers))
+    for outcome in done.values():
+        if isinstance(outcome, Exception):
+            raise outcome
+    return {name: Result(done[i]) for i, name in enumerate(scenarios)}
+
+
+def _whole_run(_: None, scenario: Scenario) -> Any:
+    return simulate(scenario).tree

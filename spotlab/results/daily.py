@@ -1,0 +1,79 @@
+"""A few figures for each day. They are kept for every day, however long the run."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spotlab.agents.world import Evening
+from spotlab.market.arrays import over
+from spotlab.market.ledger import Ledger, MarketDay, accounts, items
+from spotlab.market.outcome import Schedule
+from spotlab.scenarios.scenario import Scenario
+from spotlab.scenarios.series import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Daily:
+    cost: float = over("", "money", "the final schedule at offered prices")
+    gap: float = over("", "1", "widest gap of any commitment")
+    consumption: float = over("", "MWh", "load served")
+    curtailment: float = over("", "MWh", "renewable energy offered but not taken")
+    unserved: float = over("", "MWh", "load shed")
+    export: float = over("", "MWh", "sold to other provinces")
+    cleared_load: float = over("", "MWh", "load cleared day ahead")
+    mean_price: float = over("", "money/MWh", "day ahead, nodal, weighted by load")
+    final_price: float = over("", "money/MWh", "the same in the last stage")
+    lowest_price: float = over("", "money/MWh", "day ahead")
+    highest_price: float = over("", "money/MWh", "day ahead")
+    net_load: float = over("", "MWh", "load served, less what users injected")
+    bills: float = over("", "money", "all that users paid")
+    congestion_rent: float = over("", "money", "earned on the province's lines")
+    energy: Floats = over("unit", "MWh", "net output")
+    profit: Floats = over("account", "money", "payments less true cost")
+    action: Floats = over("account", "1", "what a learner chose; NaN for others")
+
+
+class DailyFigures:
+    def __init__(self, scenario: Scenario) -> None:
+        bus = {bus.name: i for i, bus in enumerate(scenario.buses)}
+        self._user_bus = np.array([bus[user.bus] for user in scenario.users])
+        self._users = np.array([kind == "user" for kind in accounts(scenario).values()])
+        self._rent, self._day_h = (
+            items(scenario).index("congestion_rent"),
+            scenario.periods * scenario.period_hours,
+        )
+
+    def of(self, day: MarketDay, ledger: Ledger, evening: Evening, actions: Floats) -> Daily:
+        planned, final = day.day_ahead.schedule, day.final.schedule
+        hours, samples = self._day_h / len(final.price), day.final.balancing
+        cleared_load, mean_price = self._load_and_price(planned)
+        consumption, final_price = (
+            (cleared_load, mean_price) if final is planned else self._load_and_price(final)
+        )
+        return Daily(
+            cost=final.cost.sum()
+            + (samples.cost.sum(axis=0) @ samples.probability if samples else 0),
+            gap=max(planned.gap, day.intraday.schedule.gap if day.intraday else 0.0),
+            consumption=consumption,
+            curtailment=final.curtailment.sum() * hours,
+            unserved=final.shortage.sum() * hours,
+            export=final.export.sum() * hours,
+            cleared_load=cleared_load,
+            mean_price=mean_price,
+            final_price=final_price,
+            lowest_price=planned.price.min(),
+            highest_price=planned.price.max(),
+            net_load=final.demand.sum() * hours,
+            bills=-evening.profit[self._users].sum(),
+            congestion_rent=ledger.payment[..., self._rent].sum(),
+            energy=final.dispatch.sum(axis=0) * hours,
+            profit=evening.profit,
+            action=actions,
+        )
+
+    def _load_and_price(self, schedule: Schedule) -> tuple[float, float]:
+        load, price = np.maximum(schedule.demand, 0), schedule.price[:, self._user_bus]
+        total = load.sum()
+        return total * self._day_h / len(load), np.vdot(
+            load, price
+        ) / total if total else price.mean()

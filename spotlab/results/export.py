@@ -1,0 +1,40 @@
+"""A run's main tables, for a spreadsheet."""
+
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from spotlab.results import tables
+from spotlab.results.summary import Summary
+from spotlab.scenarios.errors import InputError
+from spotlab.scenarios.sheets import write_workbook
+from spotlab.scenarios.tables import write_table
+
+
+def export(tree: xr.DataTree, summary: Summary, path: Path) -> None:
+    found = {
+        "summary": pd.DataFrame(summary.headlines(), columns=["figure", "value"]),
+        "statements": tables.statements(tree["settlement"].to_dataset()).reset_index(),
+        "slacks": tables.all_slacks(tree),
+    }
+    for name in tables.stages(tree):
+        for variable in ("price", "dispatch", "demand", "flow"):
+            values = tables.stage(tree, name)[variable]
+            table = pd.DataFrame(values.to_pandas()).add_suffix(f" ({values.attrs['units']})")
+            found[f"{name}_{variable}"] = table.reset_index()
+    write_frames(found, path)
+
+
+def write_frames(frames: dict[str, pd.DataFrame], path: Path) -> None:
+    rows = {
+        name: [list(map(str, t.columns)), *t.itertuples(index=False)] for name, t in frames.items()
+    }
+    if path.suffix.lower() == ".xlsx":
+        if any(len(table) >= 2**20 or table.shape[1] > 2**14 for table in frames.values()):
+            raise InputError("These tables are too large for a workbook. Export to a folder.")
+        write_workbook(path, rows)
+        return
+    path.mkdir(parents=True, exist_ok=True)
+    for name, (header, *body) in rows.items():
+        write_table(path / f"{name}.csv", header, body, marked=True)
