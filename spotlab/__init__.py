@@ -44,12 +44,12 @@ if TYPE_CHECKING:
     from spotlab.scenarios.catalogue import copy_template as copy_template
     from spotlab.scenarios.contracts import Contract as Contract
     from spotlab.scenarios.errors import InputError as InputError
+    from spotlab.scenarios.files.writing import save_scenario as save_scenario
     from spotlab.scenarios.grid import Bus as Bus
     from spotlab.scenarios.grid import Line as Line
     from spotlab.scenarios.grid import Section as Section
     from spotlab.scenarios.rules import Rules as Rules
     from spotlab.scenarios.scenario import Scenario as Scenario
-    from spotlab.scenarios.writing import save_scenario as save_scenario
     from spotlab.simulation import Simulation as Simulation
 
 _HOMES = {
@@ -82,7 +82,7 @@ _HOMES = {
     "scenarios.grid": ("Bus", "Line", "Section"),
     "scenarios.rules": ("Rules",),
     "scenarios.scenario": ("Scenario",),
-    "scenarios.writing": ("save_scenario",),
+    "scenarios.files.writing": ("save_scenario",),
     "running": ("clear", "load", "simulate"),
     "simulation": ("Simulation",),
     "experiments.sweeps": ("Sweep", "open_sweep", "sweep"),

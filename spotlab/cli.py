@@ -4,7 +4,6 @@ import itertools
 import re
 import signal
 import sys
-import tomllib
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -32,7 +31,8 @@ out = Console(markup=False, highlight=False, emoji=False)
 err = Console(markup=False, highlight=False, emoji=False, stderr=True, soft_wrap=True)
 
 Source = Annotated[
-    str, typer.Argument(help="A bundled name, a scenario folder or an RTS-GMLC folder.")
+    str,
+    typer.Argument(help="A bundled name, a scenario folder or workbook, or an RTS-GMLC folder."),
 ]
 Folder = Annotated[Path, typer.Argument(help="The folder that a run wrote.")]
 Out = Annotated[
@@ -175,7 +175,9 @@ def sweep(
 @app.command()
 def new(
     template: Annotated[str, typer.Argument(help="A bundled scenario, such as five_bus.")],
-    folder: Annotated[Path, typer.Argument(help="The folder to create.")],
+    folder: Annotated[
+        Path, typer.Argument(help="The folder to create, or a workbook ending in .xlsx.")
+    ],
     overwrite: Overwrite = False,
 ) -> None:
     """Copy a bundled scenario to edit."""
@@ -186,9 +188,20 @@ def new(
 @app.command()
 def check(scenario: Source, changes: Set = None) -> None:
     """Report every mistake in a scenario, without running it or its strategies."""
-    loaded = spotlab.load(scenario, _settings(changes))
+    from spotlab.running import loaded as load
+
+    loaded, guesses = load(scenario, _settings(changes))
     out.print(loaded.name, style="bold")
     _print_pairs(loaded.overview())
+    if guesses:
+        names = ", ".join(
+            [
+                row.name
+                for row in (*loaded.buses, *loaded.units, *loaded.users)
+                if not row.name.isascii()
+            ][:5]
+        )
+        _warn([f"Read {', '.join(guesses)}. If names look wrong ({names}), set encoding."])
     out.print("No mistakes found.")
     _warn(loaded.notes)
 
@@ -241,22 +254,21 @@ def list_bundled() -> None:
 
 
 def _settings(changes: list[str] | None) -> dict[str, Any]:
+    from spotlab.scenarios.files.sources import toml_value
+
     settings = {}
     for change in changes or ():
         key, equals, text = change.partition("=")
         if not equals or not key.strip():
             raise InputError(f"--set {change}: write KEY=VALUE, as in rules.price_cap=800.")
-        try:
-            settings[key.strip()] = tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
-            settings[key.strip()] = text.strip()  # a word needs no quotes
+        settings[key.strip()] = toml_value(text)
     return settings
 
 
 @contextmanager
 def _output(folder: Path | None, name: str, overwrite: bool) -> Iterator[Path]:
     """Claim the folder before any work is done, and leave no empty one behind."""
-    from spotlab.scenarios.writing import claim_folder
+    from spotlab.scenarios.files.writing import claim_folder
 
     if folder is None:
         stem = re.sub(r"[^\w-]+", "_", name)[:60]

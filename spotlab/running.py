@@ -15,13 +15,11 @@ from spotlab.results.progress import Progress
 from spotlab.results.recorder import Block
 from spotlab.results.result import Result, open_result
 from spotlab.scenarios import catalogue
-from spotlab.scenarios.checks import SETTINGS
 from spotlab.scenarios.differences import differences
 from spotlab.scenarios.errors import InputError, Problem
-from spotlab.scenarios.folder import locate_setting
+from spotlab.scenarios.files.writing import claim_folder
 from spotlab.scenarios.rules import Strategies
 from spotlab.scenarios.scenario import Scenario, split_settings
-from spotlab.scenarios.writing import claim_folder
 from spotlab.simulation import Simulation
 
 
@@ -30,17 +28,21 @@ def load(source: str | Path, settings: Mapping[str, Any] | None = None) -> Scena
 
     `settings` replaces keys of scenario.toml, as in `{"days": 7, "rules.price_cap": 800}`.
     """
-    path, (keys, cells) = catalogue.find(source), split_settings(settings or {})
-    scenario = catalogue.read(path, keys)
+    return loaded(source, settings or {})[0]
+
+
+def loaded(source: str | Path, settings: Mapping[str, Any]) -> tuple[Scenario, list[str]]:
+    """Also the files whose code page had to be guessed."""
+    path, (keys, cells) = catalogue.find(source), split_settings(settings)
+    reader = catalogue.reader_for(path)
+    scenario = reader.scenario(keys) if reader else catalogue.read_case(path, keys)
     scenario = scenario.with_settings(cells) if cells else scenario
     try:
         scenario = with_files_in(path if path.is_dir() else path.parent, scenario)
         check_strategies(scenario)
     except InputError as error:
-        if (path / SETTINGS).is_file():
-            raise InputError(*(locate_setting(p, path) for p in error.problems)) from None
-        raise
-    return scenario
+        raise InputError(*(reader.locate(p) if reader else p for p in error.problems)) from None
+    return scenario, reader.source.guesses if reader else []
 
 
 def simulate(

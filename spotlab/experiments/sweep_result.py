@@ -14,7 +14,7 @@ from spotlab.results.export import write_frames
 from spotlab.results.report import Part, page
 from spotlab.results.style import figure, plain
 from spotlab.scenarios.errors import InputError, Problem, suggest
-from spotlab.scenarios.tables import write_table
+from spotlab.scenarios.files.tables import write_table
 
 SWEEP_FORMAT = 1
 _NOT_SHOWN = ("gap", "audit_passed", "warnings", "lowest_price", "highest_price")

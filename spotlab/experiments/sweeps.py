@@ -26,10 +26,10 @@ from spotlab.experiments.workers import contents, described, each_done, with_con
 from spotlab.results.result import Result
 from spotlab.running import as_scenario, simulate
 from spotlab.scenarios.errors import InputError, Problem, suggest
+from spotlab.scenarios.files.text import read_text
+from spotlab.scenarios.files.writing import claim_folder
 from spotlab.scenarios.record import Record, problems_in
 from spotlab.scenarios.scenario import SERIES, Scenario
-from spotlab.scenarios.text import read_text
-from spotlab.scenarios.writing import claim_folder
 from spotlab.version import __version__
 
 __all__ = ["Sweep", "open_sweep", "sweep"]

@@ -8,8 +8,8 @@ import xarray as xr
 from spotlab.results import tables
 from spotlab.results.summary import Summary
 from spotlab.scenarios.errors import InputError
-from spotlab.scenarios.sheets import write_workbook
-from spotlab.scenarios.tables import write_table
+from spotlab.scenarios.files.sheets import write_workbook
+from spotlab.scenarios.files.tables import write_table
 
 
 def export(tree: xr.DataTree, summary: Summary, path: Path) -> None:

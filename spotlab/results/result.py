@@ -21,8 +21,8 @@ from spotlab.results.report import card, run_report
 from spotlab.results.summary import Summary, summarise
 from spotlab.scenarios.decomposition import Deliveries
 from spotlab.scenarios.errors import InputError, suggest
+from spotlab.scenarios.files.writing import claim_folder
 from spotlab.scenarios.scenario import Scenario
-from spotlab.scenarios.writing import claim_folder
 
 
 class Result:

@@ -11,9 +11,10 @@ from spotlab.scenarios.cases.pglib_uc import read_pglib_uc
 from spotlab.scenarios.cases.rts_gmlc import read_rts_gmlc, source_data
 from spotlab.scenarios.checks import SETTINGS
 from spotlab.scenarios.errors import InputError, Problem, suggest
-from spotlab.scenarios.folder import FILES, read_folder
+from spotlab.scenarios.files.folder import Reader
+from spotlab.scenarios.files.sheets import WORKBOOKS
+from spotlab.scenarios.files.writing import claim_folder, remove_tables, save_scenario
 from spotlab.scenarios.scenario import Scenario
-from spotlab.scenarios.writing import claim_folder
 
 _BUNDLED = Path(__file__).parent / "bundled"
 
@@ -45,12 +46,17 @@ def find(source: str | Path) -> Path:
     raise InputError(Problem(message, str(source)))
 
 
-def read(path: Path, settings: Mapping[str, Any]) -> Scenario:
+def reader_for(path: Path) -> Reader | None:
+    """For a scenario folder or a workbook."""
+    return Reader(path) if (path / SETTINGS).is_file() or path.suffix.lower() in WORKBOOKS else None
+
+
+def read_case(path: Path, settings: Mapping[str, Any]) -> Scenario:
     if path.is_dir():
-        return (read_folder if (path / SETTINGS).is_file() else read_rts_gmlc)(path, settings)
+        return read_rts_gmlc(path, settings)
     readers = {".m": read_matpower, ".json": read_pglib_uc}
     if path.suffix.lower() not in readers:
-        message = "is not a scenario folder, a MATPOWER .m file or a pglib-uc .json file."
+        message = "is not a scenario folder or workbook, a MATPOWER .m or a pglib-uc .json file."
         raise InputError(Problem(message, str(path)))
     scenario = readers[path.suffix.lower()](path)
     return scenario.with_settings(settings) if settings else scenario
@@ -60,8 +66,14 @@ def copy_template(template: str, folder: str | Path, *, overwrite: bool = False)
     """Copy a bundled scenario, comments and all, for a user to edit."""
     if template not in bundled():
         raise InputError(f"There is no template {template!r}. {suggest(template, bundled())}")
+    if Path(folder).suffix.lower() == ".xlsx":
+        text = (_BUNDLED / template / SETTINGS).read_text(encoding="utf-8")
+        remarks = [line for line in text.splitlines() if line.startswith("#")]
+        save_scenario(
+            Reader(_BUNDLED / template).scenario({}), folder, overwrite=overwrite, remarks=remarks
+        )
+        return
     claim_folder(Path(folder), overwrite)
-    for name in FILES:  # a table left from another scenario would be read with this one
-        Path(folder, f"{name}.csv").unlink(missing_ok=True)
+    remove_tables(Path(folder))
     for path in (_BUNDLED / template).iterdir():
         shutil.copyfile(path, Path(folder, path.name))

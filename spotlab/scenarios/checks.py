@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from datetime import datetime, time, timedelta
 from typing import TYPE_CHECKING, Any
 
@@ -19,12 +19,23 @@ SETTINGS = "scenario.toml"
 GRID_COMPANY = "grid_company"
 OTHER_PROVINCES = "other_provinces"
 
+LIMITS = {
+    "buses": 100_000,
+    "lines": 200_000,
+    "generators": 20_000,
+    "renewables": 20_000,
+    "storage": 5000,
+    "users": 100_000,
+}
+LARGEST_DAY = 20_000_000
 _UNIT_TABLES = ("generators", "renewables", "tie_lines", "storage")
 _TIE_PROFILES = ("price", "max", "min", "loss", "wheeling")
 _ASSET_TABLES = (*_UNIT_TABLES, "users")
 
 
 def cross_check(scenario: Scenario) -> list[Problem]:
+    if too_large := list(_too_large(scenario)):
+        return too_large
     problems = [
         *_repeated_names(scenario),
         *_unknown_names(scenario),
@@ -34,6 +45,46 @@ def cross_check(scenario: Scenario) -> list[Problem]:
     ]
     # These look names up, so they wait until all names are right.
     return problems or [*_islands_are_live(scenario), *_profiles_in_range(scenario)]
+
+
+def name_problems(scenario: Scenario, unread: Collection[str]) -> list[Problem]:
+    """For a scenario of which the `unread` tables and names, in quotes, are already reported."""
+    gone = {*unread, *(("units", "sellers") if set(unread) & set(_UNIT_TABLES) else ())}
+    found = [*_repeated_names(scenario), *_unknown_names(scenario)]
+    return [
+        p
+        for p in found
+        if not any(p.message.startswith(w) or f"among the {w}." in p.message for w in gone)
+    ]
+
+
+def profiles_used(scenario: Scenario) -> set[str]:
+    rules = scenario.rules
+    holders = [item for *_, item in _rows(scenario, *_ASSET_TABLES, "senders", "contracts")]
+    holders += [
+        *rules.reserve.requirements,
+        *(rules.regulation.requirements if rules.regulation else ()),
+    ]
+    holders += [rules.intervals] if rules.intervals else []
+    return {
+        v for item in holders for k, v in vars(item).items() if v and k.endswith("profile")
+    } | set(scenario.errors)
+
+
+def _too_large(scenario: Scenario) -> Iterator[Problem]:
+    for table, most in LIMITS.items():
+        if (count := len(getattr(scenario, table))) > most:
+            yield Problem(f"has {count:,} rows, above the limit of {most:,}. Merge some.", table)
+    rules, places = scenario.rules, len(scenario.buses) + len(scenario.units) + len(scenario.users)
+    parts = scenario.period_minutes // rules.real_time.minutes if rules.real_time else 1
+    if (
+        size := scenario.horizon * max(rules.samples.count if rules.samples else 1, parts) * places
+    ) > LARGEST_DAY:
+        message = (
+            f"periods × samples × (buses + units + users) is {size:,}, above the limit of "
+            f"{LARGEST_DAY:,}. Use longer periods, or fewer samples."
+        )
+        yield Problem(message, SETTINGS, None, "period_minutes")
 
 
 def _rows(scenario: Scenario, *tables: str) -> Iterator[tuple[str, int, Any]]:

@@ -20,7 +20,11 @@ class Problem:
     column: str | None = None
 
     def __str__(self) -> str:
-        field = "key" if self.source and self.source.endswith((".toml", ".json")) else "column"
+        field = (
+            "key"
+            if self.source and self.source.endswith((".toml", ".json", "settings"))
+            else "column"
+        )
         place = [
             self.source,
             None if self.row is None else f"row {self.row}",

@@ -1,10 +1,18 @@
 """The base of all validated, frozen input, and pydantic's errors in plain words."""
 
 import typing
+import unicodedata
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, StringConstraints, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    StringConstraints,
+    ValidationError,
+)
 from pydantic_core import PydanticCustomError
 
 from spotlab.scenarios.errors import InputError, Problem, suggest
@@ -12,7 +20,20 @@ from spotlab.scenarios.errors import InputError, Problem, suggest
 # Above this, a number swamps the solver's tolerances. Most likely its unit is wrong.
 LARGEST = 1e9
 
-Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)]
+
+def _as_in_a_file(name: str) -> str:
+    if not name.isprintable() and any(
+        unicodedata.category(c) in ("Cc", "Cf", "Cs", "Zl", "Zp") for c in name
+    ):
+        raise ValueError("It holds a line break or an invisible character. Remove that")
+    return name if name.isascii() else unicodedata.normalize("NFC", name)
+
+
+Name = Annotated[
+    str,
+    StringConstraints(strip_whitespace=True, min_length=1, max_length=200),
+    AfterValidator(_as_in_a_file),
+]
 Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 NonNegative = Annotated[float, Field(ge=0, le=LARGEST)]
 Positive = Annotated[float, Field(gt=0, le=LARGEST)]

@@ -288,12 +288,12 @@ def _edited(rows: Sequence[Any], table: str, cell: str, value: Any) -> list[Any]
 
 def settings_from(given: Mapping[str, Any], changes: Mapping[str, Any]) -> Settings:
     try:
-        return Settings.model_validate(_overridden(given, changes))
+        return Settings.model_validate(overridden(given, changes))
     except ValidationError as error:
         raise InputError(*problems_in(error, Settings, "scenario.toml")) from None
 
 
-def _overridden(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def overridden(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Nested settings with values replaced at dotted keys."""
     result = copy.deepcopy(dict(settings))
     for key, value in changes.items():

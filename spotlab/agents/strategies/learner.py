@@ -16,10 +16,10 @@ from spotlab.agents.strategies.levers import ACTIONS, LEVERS, RANGES, Lever, pul
 from spotlab.market.bids import Offer, StorageBid
 from spotlab.scenarios.assets import firm_of
 from spotlab.scenarios.errors import InputError, Problem, suggest
+from spotlab.scenarios.files.text import read_text
 from spotlab.scenarios.record import Name, Number
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
-from spotlab.scenarios.text import read_text
 
 LEARNED_FORMAT = 1
 

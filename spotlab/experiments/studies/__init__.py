@@ -5,7 +5,7 @@ from pathlib import Path
 
 from spotlab.experiments.studies.study import Study
 from spotlab.scenarios.errors import InputError, suggest
-from spotlab.scenarios.writing import claim_folder
+from spotlab.scenarios.files.writing import claim_folder
 
 STUDIES = {
     "bilateral": "Chen et al. (2020): a one-sided against a two-sided market, then 60 days of it.",

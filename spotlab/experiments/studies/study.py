@@ -11,8 +11,8 @@ from scipy import stats
 
 from spotlab.results.report import Part, page
 from spotlab.results.result import Result
+from spotlab.scenarios.files.tables import write_table
 from spotlab.scenarios.series import Floats
-from spotlab.scenarios.tables import write_table
 
 CLOSE = 0.1  # relative distance within which a published figure counts as reproduced
 

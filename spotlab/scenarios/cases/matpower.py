@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -14,10 +14,10 @@ import numpy as np
 
 from spotlab.scenarios.assets import MOST_STEPS, Generator, Step, User
 from spotlab.scenarios.errors import InputError, Problem
+from spotlab.scenarios.files.text import read_text
 from spotlab.scenarios.grid import BASE_MVA, Bus, Line, islands
 from spotlab.scenarios.rules import Penalties, Rules
 from spotlab.scenarios.scenario import Scenario
-from spotlab.scenarios.text import read_text
 
 PRICE_STEP = 0.01  # money per MWh between the steps that stand for a polynomial cost
 COUPLER_REACTANCE = 1e-7  # stands for a reactance of zero
@@ -74,6 +74,16 @@ class _Row:
 
 
 def read_matpower(path: Path) -> Scenario:
+    try:
+        return Scenario(**matpower_fields(path, with_generators=True))
+    except InputError as error:
+        raise InputError(
+            *(p if p.source == str(path) else replace(p, source=str(path), row=None) for p in error.problems)
+        ) from None
+
+
+def matpower_fields(path: Path, with_generators: bool) -> dict[str, Any]:
+    """Without generators, their costs are not read either."""
     base_mva, matrices = _parse(path)
     notes = []
     if matrices.get("dcline"):
@@ -106,6 +116,11 @@ def read_matpower(path: Path) -> Scenario:
             lines.append(_line(row, name, start, end, base_mva))
 
     generators, overstated = [], 0.0
+    supplied = {
+        bus for row in matrices["gen"] if (bus := bus_of(row, "GEN_BUS")) and row["GEN_STATUS"] > 0
+    }
+    if not with_generators:
+        matrices["gen"] = []
     if len(matrices["gencost"]) < len(matrices["gen"]):
         raise matrices["gen"][len(matrices["gencost"])].error(
             None, "this generator has no row in mpc.gencost. Add one."
@@ -121,28 +136,23 @@ def read_matpower(path: Path) -> Scenario:
             f"by at most {overstated:.2g} per hour."
         )
 
-    buses, lines = _live_grid(buses, lines, {g.bus for g in generators} | {u.bus for u in users})
+    buses, lines = _live_grid(buses, lines, supplied | {u.bus for u in users})
     if left_out := len(kinds) - len(buses):
         notes.append(f"{left_out} isolated buses are left out, with anything connected to them.")
     dearest = max((unit.cost_curve[-1].price for unit in generators), default=0.0)
     shortage = max(Penalties().shortage, 10 * dearest)
     penalties = Penalties(shortage=shortage, surplus=shortage, overload=10 * shortage)
-    try:
-        return Scenario(
-            name=path.stem,
-            currency="USD",
-            periods_per_day=1,
-            notes=tuple(notes),
-            rules=Rules(commitment="given", penalties=penalties),
-            buses=tuple(buses),
-            lines=tuple(lines),
-            generators=tuple(generators),
-            users=tuple(users),
-        )
-    except InputError as error:
-        raise InputError(
-            *(replace(p, source=str(path), row=None) for p in error.problems)
-        ) from None
+    return {
+        "name": path.stem,
+        "currency": "USD",
+        "periods_per_day": 1,
+        "notes": tuple(notes),
+        "rules": Rules(commitment="given", penalties=penalties),
+        "buses": buses,
+        "lines": lines,
+        "generators": generators,
+        "users": users,
+    }
 
 
 def _parse(path: Path) -> tuple[float, dict[str, list[_Row]]]:

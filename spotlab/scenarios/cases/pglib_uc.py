@@ -9,11 +9,11 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from spotlab.scenarios.assets import Generator, Renewable, Step, User
 from spotlab.scenarios.errors import InputError, Problem
+from spotlab.scenarios.files.text import read_text
 from spotlab.scenarios.grid import Bus
 from spotlab.scenarios.record import NonNegative, Number, problems_in
 from spotlab.scenarios.rules import Penalties, Requirement, Reserve, Rules
 from spotlab.scenarios.scenario import Scenario
-from spotlab.scenarios.text import read_text
 
 BUS = "system"
 

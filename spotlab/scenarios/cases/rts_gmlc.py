@@ -12,9 +12,11 @@ import pandas as pd
 
 from spotlab.scenarios.assets import Generator, Renewable, Step, Storage, User
 from spotlab.scenarios.errors import InputError, Problem
+from spotlab.scenarios.files.cells import as_name
+from spotlab.scenarios.files.headers import column_key
+from spotlab.scenarios.files.tables import Table, read_table
 from spotlab.scenarios.grid import Bus, Line
 from spotlab.scenarios.scenario import Scenario, settings_from
-from spotlab.scenarios.tables import Table, as_name, column_key, read_table
 
 DEFAULTS = {
     "name": "rts_gmlc",

@@ -1,0 +1,1 @@
+"""Scenario files as people save them. Every table passes through `tables.py`."""

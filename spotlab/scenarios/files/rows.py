@@ -1,0 +1,124 @@
+"""From a table's cells to validated records."""
+
+import typing
+from collections.abc import Callable, Iterator, Mapping
+from datetime import date
+from typing import Any, NamedTuple
+
+from pydantic import NaiveDatetime
+
+from spotlab.scenarios.errors import InputError, Problem, refuse, suggest
+from spotlab.scenarios.files.cells import BLANKS, as_day, as_name, as_time, as_yes_or_no, scaled
+from spotlab.scenarios.files.headers import COMMENTS, column_key, column_of, factor
+from spotlab.scenarios.files.sources import Source
+from spotlab.scenarios.files.tables import Table, table_in
+from spotlab.scenarios.record import Name, Number, Record
+from spotlab.scenarios.scenario import SERIES, TABLES
+
+MOST_ROWS = 500_000
+
+
+class CostStepRow(Record):
+    generator: Name
+    to_mw: Number
+    price: Number
+
+
+class SectionLineRow(Record):
+    section: Name
+    line: Name
+    weight: Number = 1.0
+
+
+class Detail(NamedTuple):
+    """A file whose rows make up one field of another table's rows."""
+
+    file: str
+    model: type[Record]
+    owner: str  # the column that names the row it belongs to
+    field: str
+
+
+DETAILS = {
+    "generators": Detail("cost_steps", CostStepRow, "generator", "cost_steps"),
+    "sections": Detail("section_lines", SectionLineRow, "section", "lines"),
+}
+FILES = (*TABLES, *SERIES, *(detail.file for detail in DETAILS.values()))
+
+
+def cells_of(
+    source: Source, name: str, model: type[Record], code_page: str | None, problems: list[Problem]
+) -> Iterator[tuple[int, dict[str, Any]]]:
+    """Each row's filled cells, as the types that the model's fields have. One not read is None."""
+    if name not in source:
+        return
+    elsewhere = DETAILS[name].field if name in DETAILS else None
+    fields = {key: field for key, field in model.model_fields.items() if key != elsewhere}
+
+    def score(cells: typing.Sequence[str]) -> int:
+        return len({column_of(cell, fields)[0] for cell in cells[:200]} & fields.keys())
+
+    sheet, *more = source.sheets(name, score, code_page)
+    if more:
+        raise InputError(
+            Problem(f"also looks like {name}. Keep them on one sheet.", more[0].source)
+        )
+    if len(sheet.rows) > MOST_ROWS:
+        raise InputError(Problem(f"has more than the limit of {MOST_ROWS:,} rows.", sheet.source))
+    table = table_in(
+        sheet, score, ", ".join(key for key, field in fields.items() if field.is_required())
+    )
+    readers = _readers(table, fields)
+    for row, cells in table.rows:
+        values: dict[str, Any] = {}
+        for j, (column, read) in readers.items():
+            try:
+                if cells[j] not in BLANKS:
+                    values[column] = read(cells[j])
+            except ValueError as error:
+                values[column] = None
+                problems.append(Problem(str(error), table.source, row, table.header[j]))
+        yield row, values
+
+
+def _readers(
+    table: Table, fields: Mapping[str, Any]
+) -> dict[int, tuple[str, Callable[[str], Any]]]:
+    readers: dict[int, tuple[str, Callable[[str], Any]]] = {}
+    place, problems, seen = (table.source, table.header_row), [], set()
+    for j, title in enumerate(table.header):
+        column, unit = column_of(title, fields)
+        try:
+            if column in seen:
+                raise ValueError(f"is a second {column}. Keep one.")
+            if column in fields:
+                seen.add(column)
+                readers[j] = (
+                    column,
+                    _cell_reader(table, fields[column].annotation, factor(column, unit)),
+                )
+            elif column not in COMMENTS:
+                raise ValueError(f"is not a known column. {suggest(column, fields)}")
+        except ValueError as error:
+            problems.append(Problem(str(error), *place, title))
+    absent = (key for key, field in fields.items() if field.is_required() and key not in seen)
+    refuse([*problems, *(Problem("is missing. Add this column.", *place, key) for key in absent)])
+    return readers
+
+
+def _cell_reader(table: Table, annotation: Any, times: float) -> Callable[[str], Any]:
+    def number(cell: str) -> float:
+        return scaled(table.number(cell), 1 if cell.endswith("%") and times == 0.01 else times)
+
+    if typing.get_origin(annotation) is typing.Literal:
+        return column_key
+    while arguments := typing.get_args(annotation):  # `Annotated[float, ...] | None` is a float
+        annotation = arguments[0]
+    readers: dict[Any, Callable[[str], Any]] = {
+        bool: as_yes_or_no,
+        float: number,
+        int: number,
+        NaiveDatetime: lambda cell: as_time(cell, table.day_first),
+        date: lambda cell: as_day(cell, table.day_first),
+    }
+    return readers.get(annotation, as_name)

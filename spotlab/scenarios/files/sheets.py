@@ -1,0 +1,98 @@
+"""Excel workbooks."""
+
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime, time, timedelta
+from pathlib import Path
+from typing import Any
+
+from spotlab.scenarios.errors import InputError, Problem
+from spotlab.scenarios.files.tables import MOST_CELLS, Sheet, trimmed
+from spotlab.scenarios.files.text import read_bytes
+
+WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
+
+
+def read_workbook(path: Path) -> dict[str, Sheet]:
+    """The sheets that hold anything, by name."""
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    raw, sheets = io.BytesIO(read_bytes(path)), {}
+    try:
+        if zipfile.is_zipfile(raw) and _too_large(zipfile.ZipFile(raw)):
+            raise InputError(
+                Problem(f"has more than the limit of {MOST_CELLS:,} cells.", str(path))
+            )
+        raw.seek(0)
+        book = CalamineWorkbook.from_filelike(raw)
+        for name in book.sheet_names:
+            rows = enumerate(book.get_sheet_by_name(name).to_python(skip_empty_area=False), start=1)
+            if filled := [
+                (row, tuple(map(_text, cells)))
+                for row, cells in rows
+                if any(c != "" for c in cells)
+            ]:
+                sheets[name] = Sheet(f"{path}, sheet {name}", filled)
+    except (
+        CalamineError,
+        zipfile.BadZipFile,
+        zlib.error,
+        OSError,
+        ValueError,
+        NotImplementedError,
+        EOFError,
+        RuntimeError,
+    ):
+        message = "is damaged, protected, or no workbook. Save it again as .xlsx."
+        raise InputError(Problem(message, str(path))) from None
+    return sheets
+
+
+def _too_large(archive: zipfile.ZipFile) -> bool:
+    """One stray cell far away would have all the cells up to it read."""
+    if sum(part.file_size for part in archive.infolist()) > 50 * MOST_CELLS:
+        return True
+    for part in archive.infolist():
+        with archive.open(part) as inside:
+            if found := re.search(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"', inside.read(4096)):
+                columns = sum((letter - 64) * 26**k for k, letter in enumerate(found[1][::-1]))
+                if columns * int(found[2]) > 5 * MOST_CELLS:
+                    return True
+    return False
+
+
+def _text(value: Any) -> str:
+    match value:
+        case str():
+            return trimmed(value)
+        case datetime():  # Excel's times are fractions of a day, and fall a hair short
+            return f"{value + timedelta(seconds=0.5):%Y-%m-%d %H:%M:%S}"
+        case time():
+            return _text(timedelta(hours=value.hour, minutes=value.minute, seconds=value.second))
+        case timedelta():
+            return "{:02}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def write_workbook(path: Path, sheets: Mapping[str, Iterable[Sequence[Any]]]) -> None:
+    """Text stays text, whatever it looks like."""
+    import xlsxwriter
+
+    options = {
+        "strings_to_formulas": False,
+        "strings_to_urls": False,
+        "default_date_format": "yyyy-mm-dd hh:mm",
+    }
+    with path.open("wb") as out, xlsxwriter.Workbook(out, options) as book:
+        for name, rows in sheets.items():
+            sheet = book.add_worksheet(name)
+            sheet.set_column(0, 40, 17)
+            for r, row in enumerate(rows):
+                for c, value in enumerate(row):
+                    if isinstance(value, str):
+                        sheet.write_string(r, c, value)
+                    elif value is not None and value == value:  # NaN stays empty
+                        sheet.write(r, c, value)

@@ -1,0 +1,170 @@
+"""Where a scenario's parts lie: in a folder's files, or in one workbook's sheets."""
+
+import difflib
+import re
+import tomllib
+from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from spotlab.scenarios.checks import SETTINGS
+from spotlab.scenarios.errors import InputError, Problem
+from spotlab.scenarios.files.cells import as_name
+from spotlab.scenarios.files.headers import FILE_NAMES, column_key
+from spotlab.scenarios.files.sheets import WORKBOOKS, read_workbook
+from spotlab.scenarios.files.tables import Score, Sheet, read_csv
+from spotlab.scenarios.files.text import read_text
+from spotlab.scenarios.scenario import SERIES, Settings
+
+_TEXT_KEYS = {key for key, field in Settings.model_fields.items() if field.annotation is str}
+
+
+def toml_value(text: str) -> Any:
+    """A word needs no quotes."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return text.strip()
+
+
+class Source:
+    def __init__(self, path: Path, tables: Collection[str]) -> None:
+        self.path, self.is_workbook = path, path.is_file()
+        self.folder = path.parent if self.is_workbook else path
+        self.problems: list[Problem] = []
+        self.guesses: list[str] = []  # of code pages
+        self._parts: dict[str, list[Path | Sheet]] = defaultdict(list)
+        self._setting_rows: dict[str, int] = {}
+        found: list[tuple[str, Path | Sheet]] = (
+            [*read_workbook(path).items()]
+            if self.is_workbook
+            else [
+                (p.stem, p)
+                for p in sorted(path.iterdir())
+                if p.suffix.lower() in (".csv", ".tsv", *WORKBOOKS)
+                and not p.name.startswith(("~$", "."))
+            ]
+        )
+        strays = []
+        for name, part in found:
+            key, first = column_key(name), re.split(r"[_\d]*[_(]|\d", column_key(name))[0]
+            key, first = (FILE_NAMES.get(word, [word])[0] for word in (key, first))
+            if self.is_workbook and key not in tables:  # a series may take several sheets
+                key = next((s for s in SERIES if s == first or key.startswith(s)), key)
+            if key in tables or key == "settings":
+                self._parts[key].append(part)
+            else:
+                strays.append((key, part))
+        absent = [name for name in tables if name not in self._parts]
+        for key, part in strays:
+            if near := difflib.get_close_matches(key, absent, n=1, cutoff=0.85):
+                message = f"is not a table that is read. Rename it to {near[0]}, or move it."
+                self.problems.append(Problem(message, _named(part)))
+        for key, parts in self._parts.items():
+            if len(parts) > 1 and not (self.is_workbook and key in SERIES):
+                self.problems.append(
+                    Problem(f"holds {key}, as {_named(parts[0])} does. Keep one.", _named(parts[1]))
+                )
+
+    def __contains__(self, table: str) -> bool:
+        return table in self._parts
+
+    def place(self, table: str) -> str:
+        if table in self:
+            return _named(self._parts[table][0])
+        return (
+            f"{self.path}, sheet {table}" if self.is_workbook else str(self.path / f"{table}.csv")
+        )
+
+    def sheets(self, table: str, score: Score, code_page: str | None) -> list[Sheet]:
+        """Of a workbook of its own, those that have a header for this table."""
+        sheets = []
+        for part in self._parts[table] if self.is_workbook else self._parts[table][:1]:
+            if isinstance(part, Sheet):
+                sheets.append(part)
+            elif part.suffix.lower() in WORKBOOKS:
+                every = list(read_workbook(part).values()) or [Sheet(str(part), [])]
+                sheets += [
+                    s for s in every if any(score(cells) for _, cells in s.rows[:30])
+                ] or every[:1]
+            else:
+                sheets.append(read_csv(part, score, code_page))
+                if guessed := sheets[-1].guessed:
+                    self.guesses.append(f"{part.name} as {guessed}")
+        return sheets
+
+    def settings(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """What scenario.toml holds, and a settings sheet's values by their dotted keys."""
+        if self.is_workbook:
+            return {}, self._sheet_settings()
+        path = self.path / SETTINGS
+        try:
+            return tomllib.loads(read_text(path)), {}
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            line = re.search(r"line (\d+)", str(error))
+            message = f"is not valid TOML: {error}. Text needs straight quotes around it."
+            raise InputError(Problem(message, str(path), int(line[1]) if line else None)) from None
+
+    def _sheet_settings(self) -> dict[str, Any]:
+        if "settings" not in self:
+            raise InputError(
+                Problem(
+                    "has no sheet named settings. `spotlab new five_bus my.xlsx` shows one.",
+                    str(self.path),
+                )
+            )
+        sheet, values = self._parts["settings"][0], {}
+        assert isinstance(sheet, Sheet)
+        for row, cells in sheet.rows:
+            key, text = (*cells, "")[:2]
+            if (
+                key
+                and text
+                and not key.startswith("#")
+                and column_key(key) not in ("key", "设置项")
+            ):
+                if key in values:
+                    raise InputError(Problem("appears twice. Keep one.", sheet.source, row, key))
+                text = {"True": "true", "False": "false"}.get(text, as_name(text)).removesuffix(
+                    " 00:00:00"
+                )
+                value = toml_value(text)
+                values[key], self._setting_rows[key] = (
+                    text if key in _TEXT_KEYS and not isinstance(value, str) else value,
+                    row,
+                )
+        return values
+
+    def locate(self, problem: Problem) -> Problem:
+        """Give a problem with a setting its file and, if the key is there, its row."""
+        if problem.source != SETTINGS:
+            return problem
+        if self.is_workbook:
+            rows = (
+                row
+                for key, row in self._setting_rows.items()
+                if f"{problem.column}.".startswith(f"{key}.")
+            )
+            return replace(problem, source=self.place("settings"), row=next(rows, None))
+        return locate_setting(problem, self.path)
+
+
+def _named(part: Path | Sheet) -> str:
+    return part.source if isinstance(part, Sheet) else str(part)
+
+
+def locate_setting(problem: Problem, folder: Path) -> Problem:
+    """Give a problem with a key of scenario.toml its file and, if the key is there, its row."""
+    if problem.source != SETTINGS:
+        return problem
+    wanted, row, depth = (problem.column or "").split("."), None, 0
+    table: list[str] = []
+    for i, line in enumerate(read_text(folder / SETTINGS).split("\n"), start=1):
+        if found := re.match(r"\s*(\[)?([^=#\[\]]+)[=\]]", line):
+            path = [part.strip(" \t\"'") for part in found[2].split(".")]
+            table, path = (path, path) if found[1] else (table, table + path)
+            if path == wanted[: len(path)] and len(path) > depth:
+                row, depth = i, len(path)
+    return replace(problem, source=str(folder / SETTINGS), row=row)
