@@ -2,18 +2,19 @@
 
 import hashlib
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from spotlab.agents.choice import check_strategies, files_of, with_files_in, with_files_moved
 from spotlab.agents.observation import Strategy
+from spotlab.market.formulation.own import OwnConstraint
 from spotlab.results import file
 from spotlab.results.plain import from_plain, to_plain
 from spotlab.results.progress import Progress
 from spotlab.results.recorder import Block
-from spotlab.results.result import Result, open_result
+from spotlab.results.result import Result, describe, open_result
 from spotlab.scenarios import catalogue
 from spotlab.scenarios.differences import differences
 from spotlab.scenarios.errors import InputError, Problem
@@ -52,6 +53,7 @@ def simulate(
     seed: int | None = None,
     strategies: Mapping[str, Strategy] | None = None,
     audit: bool = True,
+    constraints: Sequence[OwnConstraint] = (),
     on_day: Callable[[int], object] | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
@@ -62,7 +64,9 @@ def simulate(
     With `out` it writes to that folder as it goes, and `resume` goes on from what is there.
     """
     changes = {key: value for key, value in (("days", days), ("seed", seed)) if value is not None}
-    model = Simulation(as_scenario(scenario, changes), strategies, audit=audit)
+    model = Simulation(
+        as_scenario(scenario, changes), strategies, audit=audit, constraints=constraints
+    )
     if out is not None:
         result = _run_into(Path(out), model, on_day, overwrite, resume)
     elif resume:
@@ -111,7 +115,7 @@ def _run_into(
         and (done := open_result(folder)).summary.days == done.scenario.days
     ):
         _refuse_changes(folder, done.scenario, scenario)
-        done.describe(folder)
+        describe(done, folder)
         return done
     else:
         claim_folder(folder, overwrite or (resume and (folder / "progress").is_dir()))
@@ -138,7 +142,7 @@ def _run_into(
         raise
     progress.write_result(scenario, model.notes())
     result = Result(file.read(folder))
-    result.describe(folder)
+    describe(result, folder)
     progress.remove()
     return result
 
@@ -153,6 +157,8 @@ def _resume(progress: Progress, model: Simulation, code: list[str]) -> None:
         raise refused("a strategy, or its file, has changed. Put it back, or start again.")
     if (stored["notes"]["findings"] is None) != (now.findings is None):
         raise refused("the audit was switched on or off. Switch it back.")
+    if stored["notes"]["constraints"] != now.constraints:
+        raise refused("its own constraints have changed. Give the same ones.")
     if "unsaved" in stored:
         raise refused(
             f"a strategy holds {stored['unsaved']}, which cannot be saved. "

@@ -1,6 +1,6 @@
 """The mesa model, in which one step is one market day."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import mesa
@@ -16,6 +16,7 @@ from spotlab.agents.world import World
 from spotlab.market.auction import Auction
 from spotlab.market.audit import Auditor
 from spotlab.market.bids import Bid
+from spotlab.market.formulation.own import OwnConstraint
 from spotlab.market.inter_provincial.records import Bulletin
 from spotlab.market.ledger import accounts
 from spotlab.market.operator import Operator
@@ -40,6 +41,7 @@ class Simulation(mesa.Model):
         strategies: Mapping[str, Strategy] | None = None,
         *,
         audit: bool = True,
+        constraints: Sequence[OwnConstraint] = (),
     ) -> None:
         super().__init__(rng=scenario.seed)
         self.scenario, self.day = scenario, 0
@@ -50,10 +52,11 @@ class Simulation(mesa.Model):
         }
         # mesa 3.3 counts agents in a table keyed by model, which would keep this one for ever.
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
-        self._operator, self._settlement = Operator(scenario), Settlement(scenario)
-        self._world = World(scenario, self._settlement.journal.unit_account)
+        self._operator, self._settlement = Operator(scenario, constraints), Settlement(scenario)
+        self._world = World(scenario, self._settlement.journal.unit_account, constraints)
         self._state = self._operator.initial_state
-        self._auditor = Auditor(scenario) if audit else None
+        self._auditor = Auditor(scenario, bool(constraints)) if audit else None
+        self._constraints = [getattr(make, "__name__", "constraint") for make in constraints]
         self._recorder, self._figures = Recorder(scenario), DailyFigures(scenario)
         self._blocks: list[Block] = []
         self._last_bids: Mapping[str, Bid] = {}
@@ -130,6 +133,7 @@ class Simulation(mesa.Model):
             {name: type(strategy).__name__ for name, strategy in strategies.items()},
             self._findings if self._auditor else None,
             {name: s.state() for name, s in strategies.items() if isinstance(s, Learner)},
+            self._constraints,
         )
 
     def checkpoint(self) -> dict[str, Any]:

@@ -1,11 +1,12 @@
 """Clearing a day again with other bids. This is an analyst's knowledge, not a participant's."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from spotlab.agents.costs import TrueCosts
 from spotlab.market.bids import Bid
+from spotlab.market.formulation.own import OwnConstraint
 from spotlab.market.ledger import MarketDay, accounts
 from spotlab.market.operator import Operator
 from spotlab.market.outcome import Schedule
@@ -32,7 +33,7 @@ class Firms:
 class Trials:
     """The day-ahead market alone, with its contracts and its settlement."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, constraints: Sequence[OwnConstraint] = ()) -> None:
         ahead_h = (scenario.horizon - scenario.periods) * scenario.period_hours
         later = dict.fromkeys(("intraday", "real_time", "recovery_band")) | {
             "look_ahead_h": ahead_h
@@ -40,7 +41,7 @@ class Trials:
         self._scenario = scenario = scenario.model_copy(
             update={"rules": scenario.rules.model_copy(update=later)}
         )
-        self._operator, self._settlement = Operator(scenario), Settlement(scenario)
+        self._operator, self._settlement = Operator(scenario, constraints), Settlement(scenario)
         self._costs, self._firms = TrueCosts(scenario), Firms(scenario)
 
     def clear(self, bids: Mapping[str, Bid], state: State) -> tuple[Schedule, dict[str, float]]:

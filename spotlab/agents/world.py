@@ -1,7 +1,7 @@
 """One day's forecasts and outcomes for all agents, from which each is shown its own part."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from spotlab.agents.costs import TrueCosts
 from spotlab.agents.trials import Firms, Trials
 from spotlab.market.arrays import fields_of, over
+from spotlab.market.formulation.own import OwnConstraint
 from spotlab.market.intake import by_name
 from spotlab.market.inter_provincial.records import Trade
 from spotlab.market.ledger import Ledger, MarketDay
@@ -69,7 +70,10 @@ class Evening:
 class World:
     """Keeps the series and the true costs, and hands out only what a day has revealed."""
 
-    def __init__(self, scenario: Scenario, unit_account: Ints) -> None:
+    def __init__(
+        self, scenario: Scenario, unit_account: Ints, constraints: Sequence[OwnConstraint]
+    ) -> None:
+        self._constraints = constraints
         self._scenario, self._delivered = scenario, as_delivered(scenario)
         self._unit_account, self._costs = unit_account, TrueCosts(self._delivered)
         self._planned, self._metered = _Series(scenario), _Series(self._delivered)
@@ -158,7 +162,7 @@ class World:
         profit = ledger.payment.sum(axis=0).sum(axis=1) - earnings.true_cost.sum(axis=0)
 
         def trial(changes: Mapping[str, Any]) -> Mapping[str, float]:
-            self.trials = self.trials or Trials(self._scenario)
+            self.trials = self.trials or Trials(self._scenario, self._constraints)
             return self.trials.clear({**bids, **changes}, before)[1]
 
         return Evening(

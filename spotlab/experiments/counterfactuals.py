@@ -17,11 +17,16 @@ from spotlab.results import tables
 from spotlab.results.assembly import replayed_days
 from spotlab.results.result import Result
 from spotlab.scenarios.assets import Generator, firm_of
+from spotlab.scenarios.errors import InputError
 from spotlab.scenarios.scenario import Scenario
 
 
 class Counterfactuals:
     def __init__(self, result: Result, last_days: int | None) -> None:
+        if result.tree.attrs["constraints"] != "[]":
+            raise InputError(
+                "A result does not keep your own constraints, so it cannot be cleared again."
+            )
         self._scenario, self._trials = result.scenario, Trials(result.scenario)
         self._days = [
             (_bids_of(result.scenario, day), _state_before(result, day.day))

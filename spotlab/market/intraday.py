@@ -1,5 +1,6 @@
 """Auctions between day ahead and real time."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from spotlab.market.auction import Auction
 from spotlab.market.book import Book
 from spotlab.market.curves import hourly_cost, split
+from spotlab.market.formulation.own import OwnConstraint
 from spotlab.market.intake import Intake
 from spotlab.market.intervals.forecast import IntervalForecast
 from spotlab.market.mitigation import Monitor
@@ -24,9 +26,11 @@ from spotlab.scenarios.stages import in_auctions
 class IntradayAuction:
     """It trades its own periods, but plans to the end of the horizon, as commitment must."""
 
-    def __init__(self, scenario: Scenario, grid: PowerFlow, span: slice) -> None:
+    def __init__(
+        self, scenario: Scenario, grid: PowerFlow, span: slice, constraints: Sequence[OwnConstraint]
+    ) -> None:
         self._register, self._traded = (
-            Register(in_auctions(scenario), opens=span.start),
+            Register(in_auctions(scenario), opens=span.start, constraints=constraints),
             span.stop - span.start,
         )
         self._intake, self.auction = Intake(self._register), Auction(self._register, grid)

@@ -1,6 +1,6 @@
 """The market operator, which can also be used without any agents."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +10,7 @@ from spotlab.market.auction import Auction
 from spotlab.market.balancing import Balancing
 from spotlab.market.bids import Bid
 from spotlab.market.book import Book
+from spotlab.market.formulation.own import OwnConstraint
 from spotlab.market.intake import Intake
 from spotlab.market.inter_provincial.exchange import Exchange
 from spotlab.market.inter_provincial.records import Bulletin, Supply
@@ -38,11 +39,13 @@ class Operator:
     make later clearings fast. A new operator starts without them.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, constraints: Sequence[OwnConstraint] = ()) -> None:
         self.initial_state = State.initial(scenario)
-        self._register, grid = Register(scenario), PowerFlow(scenario)
+        self._register, grid = Register(scenario, constraints=constraints), PowerFlow(scenario)
         self._intake, self._auction = Intake(self._register), Auction(self._register, grid)
-        self._real_time = RealTimeMarket(scenario, grid) if scenario.rules.real_time else None
+        self._real_time = (
+            RealTimeMarket(scenario, grid, constraints) if scenario.rules.real_time else None
+        )
         self._farms = scenario.forecast([(f.capacity_mw, f.profile) for f in scenario.renewables])
         self._loads = scenario.forecast([(user.load_mw, user.profile) for user in scenario.users])
         samples, self._seed = scenario.rules.samples, scenario.seed
@@ -50,7 +53,9 @@ class Operator:
         self._exchange = Exchange(scenario) if scenario.rules.inter_provincial else None
         self._spans, intervals = scenario.auctions, scenario.rules.intervals
         self._intraday = [
-            IntradayAuction(scenario, grid, s) for s in self._spans if scenario.rules.intraday
+            IntradayAuction(scenario, grid, s, constraints)
+            for s in self._spans
+            if scenario.rules.intraday
         ]
         self._intervals = IntervalForecast(scenario) if intervals and intervals.day_ahead else None
         self._monitor = Monitor(scenario) if scenario.rules.mitigation else None

@@ -1,10 +1,13 @@
 """Rolling dispatch from the actual state, on sealed day-ahead offers."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from spotlab.market.arrays import during
 from spotlab.market.auction import Auction
 from spotlab.market.book import Book
+from spotlab.market.formulation.own import OwnConstraint
 from spotlab.market.intake import Intake
 from spotlab.market.outcome import Cleared
 from spotlab.market.outlook import Look, Outlook
@@ -21,9 +24,13 @@ from spotlab.scenarios.stages import in_real_time
 class RealTimeMarket:
     """Statuses, imports, exports, regulation and bought blocks of demand stay as cleared."""
 
-    def __init__(self, scenario: Scenario, grid: PowerFlow) -> None:
+    def __init__(
+        self, scenario: Scenario, grid: PowerFlow, constraints: Sequence[OwnConstraint]
+    ) -> None:
         assert scenario.rules.real_time
-        self._register = Register(in_real_time(scenario), scenario.rules.real_time.periods)
+        self._register = Register(
+            in_real_time(scenario), scenario.rules.real_time.periods, constraints=constraints
+        )
         self._parts = scenario.period_minutes // scenario.rules.real_time.minutes
         self._intake, self.auction = Intake(self._register), Auction(self._register, grid)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import timedelta
+from typing import Any
 
 import numpy as np
 
@@ -111,11 +112,23 @@ class Register:
     """Names, places, limits and outages, as arrays along the `unit` and `user` axes."""
 
     def __init__(
-        self, scenario: Scenario, window: int | None = None, opens: int | None = None
+        self,
+        scenario: Scenario,
+        window: int | None = None,
+        opens: int | None = None,
+        constraints: Sequence[Any] = (),
     ) -> None:
         """Real time gives the periods of its `window`; an auction, where it `opens`."""
         self.rules, self.follows_a_plan = scenario.rules, window is not None
         self.after_day_ahead = self.follows_a_plan or opens is not None
+        self.constraints = constraints
+        self.stage = (
+            "real_time"
+            if self.follows_a_plan
+            else "intraday"
+            if self.after_day_ahead
+            else "day_ahead"
+        )
         self.periods = window or scenario.horizon - (opens or 0)
         self.day_periods = scenario.periods - (opens or 0)
         self.minutes = scenario.period_minutes

@@ -31,6 +31,7 @@ class RunNotes:
     strategies: Mapping[str, str]  # the class of each agent's
     findings: Sequence[str] | None
     learned: Mapping[str, Any]
+    constraints: Sequence[str] = ()  # the user's own
 
 
 class Layout:
@@ -115,6 +116,7 @@ def with_scenario(
         "currency": scenario.currency,
         "audit_findings": json.dumps(notes.findings),
         "learned": json.dumps(notes.learned),
+        "constraints": json.dumps(notes.constraints),
         "scenario": text,
     }
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups, "scenario": series})

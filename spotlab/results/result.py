@@ -165,7 +165,7 @@ class Result:
                 "Only the last days were kept, so the run's own audit must do. "
                 "To be able to repeat it, remove record_days."
             )
-        auditor = Auditor(self.scenario)
+        auditor = Auditor(self.scenario, self.tree.attrs["constraints"] != "[]")
         return [str(finding) for day in replayed_days(self.tree) for finding in auditor.check(*day)]
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
@@ -173,16 +173,7 @@ class Result:
         folder = Path(folder)
         claim_folder(folder, overwrite)
         file.write(self.tree, folder / file.FILE_NAME)
-        self.describe(folder)
-
-    def describe(self, folder: Path) -> None:
-        """Write the files that go with results.nc."""
-        if learned := json.loads(self.tree.attrs["learned"]):
-            stored = {"format_version": LEARNED_FORMAT, "agents": learned}
-            (folder / "learned.json").write_text(json.dumps(stored, indent=1), encoding="utf-8")
-        summary = json.dumps(dataclasses.asdict(self.summary), indent=2, ensure_ascii=False)
-        (folder / "summary.json").write_text(summary + "\n", encoding="utf-8")
-        self.report(folder / "report.html")
+        describe(self, folder)
 
     def report(self, path: str | Path) -> None:
         """Write one HTML file that opens offline."""
@@ -194,3 +185,13 @@ def open_result(path: str | Path) -> Result:
     if (progress := Progress(Path(path))).exists and not progress.has_newer_result:
         return Result(progress.tree())
     return Result(file.read(Path(path)))
+
+
+def describe(result: Result, folder: Path) -> None:
+    """Write the files that go with results.nc."""
+    if learned := json.loads(result.tree.attrs["learned"]):
+        stored = {"format_version": LEARNED_FORMAT, "agents": learned}
+        (folder / "learned.json").write_text(json.dumps(stored, indent=1), encoding="utf-8")
+    summary = json.dumps(dataclasses.asdict(result.summary), indent=2, ensure_ascii=False)
+    (folder / "summary.json").write_text(summary + "\n", encoding="utf-8")
+    result.report(folder / "report.html")

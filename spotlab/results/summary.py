@@ -1,5 +1,6 @@
 """A run's headline figures, and what a reader should be warned of."""
 
+import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -100,6 +101,8 @@ def _warnings(tree: xr.DataTree, scenario: Scenario, gap: float) -> Iterator[str
         yield f"The run stopped after {days:,} of its {scenario.days:,} days."
     if (kept := bids.sizes["day"]) < days:
         yield f"Totals cover every day. Details, and the warnings below, cover the last {kept:,}."
+    if own := json.loads(tree.attrs["constraints"]):
+        yield f"With own constraints ({', '.join(own)}), prices are not audited against awards."
     if mitigated := int(bids["mitigated"].any("generator").sum()):
         yield f"Mitigation lowered offers in {_count(mitigated, 'period')}."
     for (name, kind), rows in tables.all_slacks(tree).groupby(["stage", "kind"], sort=False):

@@ -24,7 +24,7 @@ __all__ = ["Auditor", "Finding"]
 class Auditor:
     """Give it each day in turn, from the first."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, own_constraints: bool = False) -> None:
         self._delivered, grid = as_delivered(scenario), GridAudit(scenario)
         self._scenario, rules = scenario, scenario.rules
         self._day_ahead = StageAudit(scenario, grid, "day_ahead", scenario.horizon)
@@ -35,6 +35,8 @@ class Auditor:
         if rules.real_time:
             horizon = scenario.horizon * self._parts
             self._real_time = StageAudit(self._delivered, grid, "real_time", horizon)
+        for stage in filter(None, (self._day_ahead, self._intraday, self._real_time)):
+            stage.knows_all_limits = not own_constraints
         self._trade = TradeAudit(scenario) if rules.inter_provincial else None
         self.memory, self.money = Memory.initial(scenario), MoneyAudit(scenario)
 

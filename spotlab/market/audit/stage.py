@@ -29,6 +29,7 @@ class StageAudit:
 
     def __init__(self, scenario: Scenario, grid: GridAudit, name: str, horizon: int) -> None:
         self._scenario, self._grid, self._name, self._horizon = scenario, grid, name, horizon
+        self.knows_all_limits = True
         self._rolling = rolling = name == "real_time"  # each period is a clearing of its own
         self._volumes, self._prices = VolumeAudit(scenario), PriceAudit(scenario)
         self._generators, self._storage = (
@@ -57,7 +58,7 @@ class StageAudit:
                 sold = earlier.day_ahead.schedule
                 other_cost += volumes.energy_cost(earlier.day_ahead.book, sold)
                 other_cost -= volumes.energy_cost(book, sold)
-        if cleared.regret:
+        if cleared.regret or not self.knows_all_limits:
             found.skipped = _PRICES_AGAINST_AWARDS
         floor_mw = volumes.check(found, book, schedule, available_mw, later, cleared.regret)
         volumes.check_cost(found, book, schedule, before.on, other_cost)

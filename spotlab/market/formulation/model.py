@@ -16,6 +16,7 @@ from spotlab.market.formulation.floors import Floors
 from spotlab.market.formulation.handover import Handover
 from spotlab.market.formulation.network import Network
 from spotlab.market.formulation.offers import Offers
+from spotlab.market.formulation.own import Variables, add_own
 from spotlab.market.formulation.ramping import Ramping
 from spotlab.market.formulation.recourse import Recourse
 from spotlab.market.formulation.regulation import Regulation, StorageHeadroom
@@ -107,6 +108,14 @@ class MarketModel:
                         reserve,
                         self.network,
                     )
+                )
+            if register.constraints:
+                dispatch = offers.dispatch.var.assign_coords(unit=register.units)
+                on = commitment.on.var.assign_coords(unit=register.units[register.generator_span])
+                add_own(
+                    program,
+                    Variables(register.stage, register.hours, dispatch, on),
+                    register.constraints,
                 )
         self.networks = [self.network, *([self.recourse.network] if self.recourse else [])]
         self.rivals = self._rivals()

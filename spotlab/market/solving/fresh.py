@@ -16,6 +16,9 @@ _OPTIONS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "highs": ("mip_rel_gap", "time_limit", {"output_flag": False}),
     "gurobi": ("MIPGap", "TimeLimit", {"OutputFlag": 0}),
     "copt": ("RelGap", "TimeLimit", {"Logging": 0}),
+    "cplex": ("mip.tolerances.mipgap", "timelimit", {}),
+    "scip": ("limits/gap", "limits/time", {"display/verblevel": 0}),
+    "cbc": ("ratioGap", "seconds", {"log": 0}),
 }
 
 

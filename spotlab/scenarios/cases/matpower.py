@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -78,7 +78,10 @@ def read_matpower(path: Path) -> Scenario:
         return Scenario(**matpower_fields(path, with_generators=True))
     except InputError as error:
         raise InputError(
-            *(p if p.source == str(path) else replace(p, source=str(path), row=None) for p in error.problems)
+            *(
+                p if p.source == str(path) else replace(p, source=str(path), row=None)
+                for p in error.problems
+            )
         ) from None
 
 
@@ -179,10 +182,11 @@ def _parse(path: Path) -> tuple[float, dict[str, list[_Row]]]:
             matrix = None if closed else matrix
     if matrix is not None:
         raise InputError(Problem(f"mpc.{matrix} is never closed. Is the file cut short?", source))
+    matrices.setdefault("gencost", [])  # a grid needs none
     missing = [name for name in _COLUMNS if name not in matrices]
     if missing or not base_mva or not 0 < base_mva < math.inf:
         what = missing[0] if missing else "baseMVA above 0"
-        message = f"has no mpc.{what}. A MATPOWER case of version 2, with costs, is needed."
+        message = f"has no mpc.{what}. A MATPOWER case of version 2 is needed."
         raise InputError(Problem(message, source))
     for name in ("bus", "gen", "branch"):
         _check_width(matrices[name])

@@ -150,9 +150,7 @@ def as_time(cell: str, day_first: bool | None = None) -> datetime:
     elif found := _YEAR_LAST.fullmatch(day):
         first, second, year = int(found[1]), int(found[3]), int(found[4])
         if day_first is None and first != second:
-            raise ValueError(
-                f"in {cell!r}, day and month could be either. Write the year first."
-            )
+            raise ValueError(f"in {cell!r}, day and month could be either. Write the year first.")
         parts = [year, second, first] if day_first else [year, first, second]
     for form in () if parts else _IN_WORDS:
         with suppress(ValueError):

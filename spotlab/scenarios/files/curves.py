@@ -314,7 +314,9 @@ def _joined(curves: dict[str, Curve], minutes: int) -> Series:
     step, columns = math.gcd(*(part.minutes for part in parts)), {}
     for part in parts:
         if (part.start, part.end) != (parts[0].start, parts[0].end):
-            message = f"runs from {part.start} to {part.end}, unlike the others. Cover the same time."
+            message = (
+                f"runs from {part.start} to {part.end}, unlike the others. Cover the same time."
+            )
             raise InputError(Problem(message, curves[part.names[0]].source, None, part.names[0]))
         for name, column in zip(part.names, part.resampled(part.start, step).T, strict=True):
             is_energy = curves[name].unit in UNITS["energy"]

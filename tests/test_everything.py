@@ -1,0 +1,169 @@
+"""All the mechanisms at once, every pair of choices, and what is promised to users."""
+
+import inspect
+import itertools
+import zipfile
+from pathlib import Path
+
+import linopy
+import pytest
+from pytest import approx
+
+import spotlab
+from spotlab import InputError, Sender, simulate
+from tests.markets import market, random_market, unit, values, with_regulation
+
+HERE = Path(__file__).parent
+
+
+def test_the_province_with_everything_on():
+    settings = {
+        "days": 1,
+        "period_minutes": 60,
+        "rules.real_time.minutes": 30,
+        "rules.samples": {"count": 2, "drawn": 50},
+        "rules.intraday.auctions": 2,
+        "rules.mitigation": True,
+        "rules.solver.gap": 0.02,
+        "strategies.generator": "roth_erev",
+    }
+    result = simulate(spotlab.load("province", settings))
+    assert result.findings == result.audit() == []
+    paid = abs(result.settlement["payment"]).sum(["time", "account"]).to_series()
+    assert (
+        paid[["contract", "inter_provincial", "intraday", "real_time", "regulation_capacity"]].min()
+        > 0
+    )
+
+
+CHOICES = {
+    "given": {"commitment": "given"},
+    "tariff": {"demand_side": "fixed_tariff"},
+    "look ahead": {"look_ahead_h": 2},
+    "two levels": {"inter_provincial.publish": "today"},
+    "intraday": {"intraday.auctions": 2},
+    "real time": {"real_time.minutes": 30, "recovery_band": 0.1},
+    "samples": {"samples.count": 2, "samples.drawn": 10},
+    "sequential": {"samples.count": 2, "samples.drawn": 10, "samples.clearing": "sequential"},
+    "intervals": {"intervals": {"buy_price": 60, "criterion": "worst_case", "gap": 0.5}},
+    **{
+        way: {"regulation": {"clearing": way}}
+        for way in ("joint", "admm", "energy_first", "regulation_first")
+    },
+    "n-1": {"security": "n-1"},
+    "relaxed": {"pricing.commitment": "relaxed"},
+    "penalties": {"pricing.penalties": {"shortage": 300}},
+    "zonal": {"pricing.sellers": "zonal_highest", "pricing.users": "uniform"},
+    "as bid": {"pricing.pay_as_bid": True},
+    "make whole": {"make_whole": True},
+    "mitigation": {"mitigation.threshold": 3, "withholding": True},
+}
+APART, PRICING_RUN = ("admm", "energy_first", "regulation_first"), ("relaxed", "penalties")
+REFUSED = {  # as docs/scenarios.md lists them
+    *itertools.product(("samples", "sequential"), ("intervals", "n-1", *PRICING_RUN, *APART)),
+    *itertools.product(("intervals",), (*PRICING_RUN, *APART)),
+    *itertools.product(APART, PRICING_RUN),
+}
+ALTERNATIVES = {("samples", "sequential"), *itertools.combinations(("joint", *APART), 2)}
+
+
+def with_choices(*names):
+    base = with_regulation(random_market(5, days=2), 5)
+    tie = spotlab.TieLine(name="tie", bus="a", trader="trader", max_mw=30, price=20)
+    base = base.replace(
+        buses=[bus.replace(zone=str(i % 2)) for i, bus in enumerate(base.buses)],
+        renewables=[spotlab.Renewable(name="wind", bus="b", capacity_mw=80, profile="wind")],
+        tie_lines=[tie],
+        senders=[Sender(name="far", tie_line="tie", capacity_mw=20, marginal_cost=12)],
+        strategies={"generator": "markup"},
+        errors={"wind": {"sigma": 0.2}},
+        repeat_series=True,
+    )
+    settings = {f"rules.{key}": value for name in names for key, value in CHOICES[name].items()}
+    return base.with_settings(
+        {"rules.regulation": False, "rules.commitment": "optimised"} | settings
+    )
+
+
+def covering():
+    """A few sets of choices, which between them hold every pair that may combine."""
+    never = {frozenset(pair) for pair in REFUSED | ALTERNATIVES}
+    left, sets = [p for p in itertools.combinations(CHOICES, 2) if frozenset(p) not in never], []
+    while left:
+        chosen = []
+        for pair in left:
+            if not any(frozenset((new, old)) in never for new in pair for old in chosen):
+                chosen += [name for name in pair if name not in chosen]
+        left = [pair for pair in left if not set(pair) <= set(chosen)]
+        sets.append(chosen)
+    return sets
+
+
+@pytest.mark.parametrize("names", covering(), ids=lambda names: "+".join(names[:4]))
+def test_every_pair_of_choices_runs(names):
+    assert simulate(with_choices(*names)).findings == []
+
+
+def test_the_other_pairs_are_refused_on_load():
+    for pair in REFUSED:
+        with pytest.raises(InputError, match=r"(?i)remove"):
+            with_choices(*pair)
+
+
+def test_an_own_constraint_holds_in_every_stage_and_moves_the_price():
+    scenario = market(
+        [80], [unit("coal", 100, 10), unit("gas", 100, 30)], rules={"real_time": True}
+    )
+    result = simulate(scenario, constraints=[lambda m: m.dispatch.sel(unit=["coal"]) <= 50])
+    assert values(result.day_ahead, "price") == approx(30)
+    assert values(result.real_time, "dispatch", unit="coal") == approx([50] * 4)
+    assert result.audit() == []
+
+
+@pytest.mark.skipif("cbc" not in linopy.available_solvers, reason="needs CBC")
+def test_another_solver_gives_the_same_result():
+    units = [
+        unit("coal", 100, 10),
+        unit("gas", 100, 30, min_mw=20, start_cost=90, initial_on=False),
+    ]
+    day = simulate(market([80, 130], units, rules={"solver": {"name": "cbc"}})).day_ahead
+    assert values(day, "price") == approx([10, 30])
+    assert day["cost"].sum().item() == approx(800 + 1000 + 900 + 90)
+
+
+def public_api():
+    """Each name, with its arguments, fields and members."""
+    spaces = {"": spotlab} | {
+        f"{name}.": getattr(spotlab, name) for name in ("measures", "strategies", "uncertainty")
+    }
+    for prefix, space in spaces.items():
+        for name in space.__all__:
+            found = getattr(space, name)
+            if inspect.ismodule(found):
+                continue
+            parts = list(getattr(found, "model_fields", ()))
+            if not parts and not (inspect.isclass(found) and issubclass(found, Exception)):
+                parts = list(inspect.signature(found).parameters)
+            if name in ("Result", "Sweep"):
+                parts += [member for member in vars(found) if not member.startswith("_")]
+            yield from (f"{prefix}{name} {part}" for part in parts or [""])
+
+
+def test_the_public_api_is_the_one_that_was_promised():
+    """Lines may be added to the file. None may be changed or removed."""
+    lines = (HERE / "released/api.txt").read_text(encoding="utf-8").splitlines()
+    promised = {
+        f"{name} {part}" for name, *parts in map(str.split, lines) for part in parts or [""]
+    }
+    assert set(public_api()) == promised
+
+
+def test_what_format_1_stored_still_opens(tmp_path):
+    """The archive holds a scenario, its result, and a run of it cut short. Never write it again."""
+    zipfile.ZipFile(HERE / "released/format_1.zip").extractall(tmp_path)
+    scenario, stored = spotlab.load(tmp_path / "scenario"), spotlab.open_result(tmp_path / "result")
+    assert stored.scenario == scenario
+    assert stored.audit() == []
+    assert spotlab.open_result(tmp_path / "checkpoint").summary.days == 1
+    resumed = simulate(scenario, out=tmp_path / "checkpoint", resume=True)
+    assert resumed.summary.cost == approx(stored.summary.cost)
