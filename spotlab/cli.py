@@ -19,6 +19,7 @@ from spotlab.scenarios.errors import InputError
 
 if TYPE_CHECKING:
     from spotlab.results.result import Result
+    from spotlab.scenarios.scenario import Scenario
 
 app = typer.Typer(
     help="Simulate nodal electricity spot markets with bidding agents.",
@@ -86,7 +87,7 @@ def run(
         for key, value in (("days", days), ("seed", seed), ("start", start))
         if value is not None
     }
-    loaded = spotlab.load(scenario, _settings(changes) | given)
+    loaded = _load(scenario, _settings(changes) | given)
     columns = (
         "Day",
         progress.MofNCompleteColumn(),
@@ -188,20 +189,9 @@ def new(
 @app.command()
 def check(scenario: Source, changes: Set = None) -> None:
     """Report every mistake in a scenario, without running it or its strategies."""
-    from spotlab.running import loaded as load
-
-    loaded, guesses = load(scenario, _settings(changes))
+    loaded = _load(scenario, _settings(changes))
     out.print(loaded.name, style="bold")
     _print_pairs(loaded.overview())
-    if guesses:
-        names = ", ".join(
-            [
-                row.name
-                for row in (*loaded.buses, *loaded.units, *loaded.users)
-                if not row.name.isascii()
-            ][:5]
-        )
-        _warn([f"Read {', '.join(guesses)}. If names look wrong ({names}), set encoding."])
     out.print("No mistakes found.")
     _warn(loaded.notes)
 
@@ -251,6 +241,17 @@ def list_bundled() -> None:
     ):
         out.print(title, style="bold")
         _print_pairs(list(rows.items()))
+
+
+def _load(source: str, settings: dict[str, Any]) -> "Scenario":
+    from spotlab.running import loaded
+
+    scenario, guesses = loaded(source, settings)
+    if guesses:
+        rows = (*scenario.buses, *scenario.units, *scenario.users)
+        names = ", ".join([row.name for row in rows if not row.name.isascii()][:5])
+        _warn([f"Read {', '.join(guesses)}. If names look wrong ({names}), set encoding."])
+    return scenario
 
 
 def _settings(changes: list[str] | None) -> dict[str, Any]:

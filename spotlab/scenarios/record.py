@@ -21,9 +21,12 @@ from spotlab.scenarios.errors import InputError, Problem, suggest
 LARGEST = 1e9
 
 
+_JOINERS = {0x200C: None, 0x200D: None}  # which some scripts spell with
+
+
 def _as_in_a_file(name: str) -> str:
     if not name.isprintable() and any(
-        unicodedata.category(c) in ("Cc", "Cf", "Cs", "Zl", "Zp") for c in name
+        unicodedata.category(c) in ("Cc", "Cf", "Cs", "Zl", "Zp") for c in name.translate(_JOINERS)
     ):
         raise ValueError("It holds a line break or an invisible character. Remove that")
     return name if name.isascii() else unicodedata.normalize("NFC", name)

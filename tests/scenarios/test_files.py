@@ -108,7 +108,8 @@ def test_a_table_in_any_form(case, form):
 
 
 @pytest.mark.parametrize(
-    ("name", "page"), [("Düren Süd", "cp1252"), ("Новая ГРЭС", "cp1251"), ("鲅鱼圈珲春", "gb18030")]
+    ("name", "page"),
+    [("Düren Süd", "cp1252"), ("Нова Каховка", "cp1251"), ("鲅鱼圈珲春", "gb18030")],
 )
 def test_windows_code_pages(case, name, page):
     (case / "generators.csv").write_bytes(text(changed(("酒泉一号", name))).encode(page))

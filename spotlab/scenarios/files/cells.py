@@ -107,6 +107,8 @@ def as_name(cell: str) -> str:
     """Bus 1 may have been saved as 1.0, and a name that looks like more behind an apostrophe."""
     if cell.startswith("'") and (needs_apostrophe(cell[1:]) or cell[1:].isdigit()):
         return cell[1:]
+    if re.fullmatch(r"\d\.\d+[eE]\+\d\d", cell) and float(cell).is_integer():
+        return f"{float(cell):.0f}"
     whole = re.fullmatch(r"([0-9]+)(?:[.,]0+)?", narrow(cell))
     return whole[1] if whole else cell
 
@@ -142,6 +144,8 @@ def day_comes_first(cells: Iterable[str]) -> bool | None:
 
 def as_time(cell: str, day_first: bool | None = None) -> datetime:
     text = narrow(cell).lower().lstrip("'")
+    if re.fullmatch(r"[2-7]\d{4}(\.\d+)?", text):  # a spreadsheet's count of days
+        return datetime(1899, 12, 30) + timedelta(minutes=round(float(text) * 1440))
     timed = re.fullmatch(rf"(.*?)[ t,日]+({_CLOCK})", text) if ":" in text or "时" in text else None
     day, minutes = (timed[1], clock_minutes(timed[2])) if timed else (text, 0)
     parts: list[int] = []

@@ -252,7 +252,7 @@ def _moments(table: Table, at: dict[str, int], start: datetime, minutes: int) ->
             return timedelta(minutes=clock)
         return (
             int(name)
-            if (name := as_name(cell)).isdecimal() and len(name) < 6
+            if (name := as_name(cell)).isdecimal() and len(name) < 5
             else as_time(cell, day_first)
         )
 

@@ -62,6 +62,10 @@ def _likeliest(raw: bytes) -> str | None:
     words = re.findall(rb"[A-Za-z]*(?:[\x80-\xff][\x40-\x7e]?)+[A-Za-z]*", raw)[:5000]
     if sum(len(word) > 2 and _as(word, "utf-8") is not None for word in words) > len(words) / 2:
         return None  # UTF-8 with something else pasted in
+    # Most pairs of small Russian letters would be rare Chinese characters.
+    russian = re.compile(rb"[\xa8\xc0-\xdf]?[\xb8\xe0-\xff]{3,}")
+    if sum(bool(russian.fullmatch(word)) for word in words) > len(words) / 2:
+        return "cp1251"
     if _as(raw, "gb2312") is not None:
         return "gb18030"
     accents = sum(
