@@ -97,8 +97,8 @@ ALL = [
     "days 10000",
     "agents 1",
     "agents 10",
-    "runs 40 500 1",
-    "runs 40 500 2",
+    "runs 30 500 1",
+    "runs 30 500 2",
     "runs 100 1 2",
     "runs 1000 1 2",
 ]

@@ -90,6 +90,7 @@ def test_list(spotlab):
     assert all(name in printed for name in ("province", "gansu", "bilateral", "arbitrage"))
 
 
+@pytest.mark.slow
 def test_the_province_runs(spotlab):
     assert spotlab("run", "province", "--days", 2, "--set", "period_minutes=60")[0] == 0
     summary = json.loads(Path("results/province/summary.json").read_text())

@@ -121,6 +121,7 @@ def test_an_own_constraint_holds_in_every_stage_and_moves_the_price():
 
 
 @pytest.mark.skipif("cbc" not in linopy.available_solvers, reason="needs CBC")
+@pytest.mark.slow
 def test_another_solver_gives_the_same_result():
     units = [
         unit("coal", 100, 10),

@@ -1,7 +1,8 @@
 """How a loaded model is solved: commit, fix, dispatch, price, share ties."""
 
 import time
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from spotlab.market.solving.ties import share_ties
 from spotlab.scenarios.series import Floats
 
 NUDGE_MW = 1e-4
+_LARGE = 200_000  # variables, past which a warm basis is slower than presolve
 _WHOLE = 1e-6  # distance from 0 or 1 at which a status counts as decided
 _QUICK_NODES = 50  # unlike a time limit, this gives the same result on every machine
 
@@ -22,6 +24,11 @@ _QUICK_NODES = 50  # unlike a time limit, this gives the same result on every ma
 class Clearing:
     def __init__(self, model: MarketModel) -> None:
         self.model = model
+        self._is_large = (
+            bool(model.adequacy)
+            and len(model.program.cost) > _LARGE
+            and bool(len(model.grid.max_mw))
+        )
         self._settings = settings = model.register.rules.solver
         self._solver: WarmHighs | FreshLinopy = (
             FreshLinopy(model.program, settings.name)
@@ -47,7 +54,7 @@ class Clearing:
         self._deadline = time.monotonic() + self._settings.time_limit_s
         if model.adequacy:
             self._solver.forget()  # presolve does more for a relaxation than a fixed day's basis
-        solution = self._dispatch()
+        solution = self._large_relaxation() if self._is_large else self._dispatch()
         if model.commitment.limits.committable.any() or self._both_ways(solution):
             solution, bound = self._commit(solution)
             return replace(solution, bound=min(bound, solution.objective))
@@ -111,6 +118,25 @@ class Clearing:
             if not self.model.watch_overloaded(solution):
                 return solution
 
+    def _large_relaxation(self) -> Solution:
+        """One round of limits. Without those that it then breaks, it is still a bound."""
+        if self.model.watch_overloaded(relaxed := self._solver.solve_lp()):
+            self.model.watch_overloaded(relaxed := self._solver.solve_lp())
+        return relaxed
+
+    @contextmanager
+    def _without_slacks(self, relaxed: Solution) -> Iterator[None]:
+        """Shedding and surplus at every bus make up most of a large model's flow rows."""
+        slacks = (self.model.demand.shortage, self.model.network.surplus) if self._is_large else ()
+        kept = [columns.upper.copy() for columns in slacks]
+        for columns in slacks:
+            columns.upper[relaxed.value(columns) <= 0] = 0
+        try:
+            yield
+        finally:
+            for columns, upper in zip(slacks, kept, strict=True):
+                columns.upper[:] = upper
+
     def _commit(self, relaxed: Solution) -> tuple[Solution, float]:
         """Search until the fixed dispatch is proven within the gap, or time is up.
 
@@ -126,6 +152,8 @@ class Clearing:
             bound = max(bound, plan.bound)
             on = plan.value(model.commitment.on) > 0.5
             model.commitment.restrict(on, on)
+            if self._is_large:
+                self._solver.forget()
             solution = self._one_way(self._dispatch(), plan)
             if self._proven(solution, bound) or time.monotonic() > self._deadline:
                 return solution, bound
@@ -161,7 +189,8 @@ class Clearing:
                 np.where(free, commitment.may_run, on > 0.5),
             )
             limits = Search(gap / 2, self._seconds_left() / 2, good_enough, _QUICK_NODES)
-            better = self._solver.solve_milp(integers, limits, start)
+            with self._without_slacks(relaxed):
+                better = self._solver.solve_milp(integers, limits, start)
             commitment.release()
             start = min(filter(None, (start, better)), key=lambda s: s.objective, default=None)
             start = start and replace(start, bound=relaxed.objective)
