@@ -13,7 +13,7 @@ from scipy.optimize import least_squares
 
 import spotlab
 from spotlab.experiments.studies.bilateral import BANDS, CURTAILMENT, ONE_SIDED, band_of_period
-from spotlab.scenarios.tables import write_table
+from spotlab.scenarios.files.tables import write_table
 
 FOLDER = Path(__file__).parents[1] / "spotlab/scenarios/bundled/gansu"
 TIMES = pd.date_range("2020-01-01", periods=96, freq="15min", name="time")

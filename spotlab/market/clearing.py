@@ -171,7 +171,8 @@ class Clearing:
         commitment, gap = self.model.commitment, self._settings.gap
         on = relaxed.value(commitment.on)
         undecided = np.abs(on - on.round()) > _WHOLE
-        whole = not undecided.any() and integers == commitment.binaries
+        current = len(relaxed.x) == len(self.model.program.cost)  # no limit was added since
+        whole = current and not undecided.any() and integers == commitment.binaries
         start, good_enough = self._as_planned(), relaxed.objective + gap * abs(relaxed.objective)
         if (
             start

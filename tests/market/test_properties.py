@@ -74,3 +74,11 @@ def test_warm_and_fresh_agree_on_commitment_dispatch_and_prices(five_bus):
     ).day_ahead
     for name in ("objective", "on", "price"):
         np.testing.assert_allclose(warm[name], fresh[name], rtol=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_short_cuts_for_large_models_reach_the_same_optimum(seed, monkeypatch):
+    scenario = random_market(seed, commitment="optimised")
+    usual = spotlab.simulate(scenario).day_ahead["objective"].item()
+    monkeypatch.setattr("spotlab.market.clearing._LARGE", 0)
+    assert spotlab.simulate(scenario).day_ahead["objective"].item() == pytest.approx(usual)
