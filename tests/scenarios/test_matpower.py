@@ -46,7 +46,7 @@ def test_taps_shunts_statuses_and_both_kinds_of_cost(tmp_path):
         ("  10 0 0 0 0 1", "  11 0 0 0 0 1", "row 9, column GEN_BUS"),
         ("0 0.1 0 20 0", "0 0.1 20 0", "row 15.*10 values"),
         ("0.1 30 5", "-0.1 30 5", "row 20.*convex"),
-        ("mpc.gencost", "mpc.costs", "no mpc.gencost"),
+        ("mpc.gencost", "mpc.costs", "row 9.*no row in mpc.gencost"),
         ("mpc.gen = [", "mpc.bus(:, 3) = 0;\nmpc.gen = [", "row 8.*computes data"),
     ],
 )
