@@ -208,7 +208,7 @@ def with_a_full_day(scenario, seed):
     ).with_settings(changes | some(**{"strategies.renewable.real_time_prices": [-8, 3]}))
 
 
-def random_market(seed, *, days=1, periods=4, **rules):
+def random_market(seed, *, days=1, periods=4, minutes=None, **rules):
     """A meshed grid, at times with an island, and every kind of asset."""
     rng = np.random.default_rng(seed)
     names = list("abcde"[: rng.integers(2, 6)])
@@ -240,7 +240,7 @@ def random_market(seed, *, days=1, periods=4, **rules):
     return Scenario(
         days=days,
         periods_per_day=periods,
-        period_minutes=int(rng.choice([30, 60])),
+        period_minutes=minutes or int(rng.choice([30, 60])),
         buses=buses(names),
         lines=lines,
         sections=[Section(name="cut", lines={lines[0].name: 1, lines[-1].name: -1}, max_mw=40)][

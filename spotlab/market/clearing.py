@@ -9,14 +9,16 @@ import numpy as np
 
 from spotlab.market.formulation.model import MarketModel
 from spotlab.market.outcome import Schedule, relative_gap
+from spotlab.market.solving.coarse import Coarse, lagrangian_bound
 from spotlab.market.solving.fresh import FreshLinopy
 from spotlab.market.solving.highs import WarmHighs
 from spotlab.market.solving.program import Columns, Search, Solution, SolverError
 from spotlab.market.solving.ties import share_ties
-from spotlab.scenarios.series import Floats
+from spotlab.scenarios.series import Bools, Floats
 
 NUDGE_MW = 1e-4
-_LARGE = 200_000  # variables, past which a warm basis is slower than presolve
+_LARGE = 100_000  # variables, past which an hourly copy guides the search
+_COARSE_SHARE = 0.7  # of the gap. The rest is left for what an hourly copy cannot see.
 _WHOLE = 1e-6  # distance from 0 or 1 at which a status counts as decided
 _QUICK_NODES = 50  # unlike a time limit, this gives the same result on every machine
 
@@ -24,17 +26,14 @@ _QUICK_NODES = 50  # unlike a time limit, this gives the same result on every ma
 class Clearing:
     def __init__(self, model: MarketModel) -> None:
         self.model = model
-        self._is_large = (
-            bool(model.adequacy)
-            and len(model.program.cost) > _LARGE
-            and bool(len(model.grid.max_mw))
-        )
         self._settings = settings = model.register.rules.solver
         self._solver: WarmHighs | FreshLinopy = (
             FreshLinopy(model.program, settings.name)
             if settings.fresh or settings.name != "highs"
             else WarmHighs(model.program)
         )
+        self._is_large = bool(model.adequacy) and len(model.program.cost) > _LARGE
+        self._coarse: Coarse | None = None
 
     def solve(self) -> Solution:
         """The dispatch, the duals of the LP with commitment fixed, and the proven bound.
@@ -54,7 +53,7 @@ class Clearing:
         self._deadline = time.monotonic() + self._settings.time_limit_s
         if model.adequacy:
             self._solver.forget()  # presolve does more for a relaxation than a fixed day's basis
-        solution = self._large_relaxation() if self._is_large else self._dispatch()
+        solution = self._coarse_relaxation() or self._dispatch()
         if model.commitment.limits.committable.any() or self._both_ways(solution):
             solution, bound = self._commit(solution)
             return replace(solution, bound=min(bound, solution.objective))
@@ -118,11 +117,20 @@ class Clearing:
             if not self.model.watch_overloaded(solution):
                 return solution
 
-    def _large_relaxation(self) -> Solution:
-        """One round of limits. Without those that it then breaks, it is still a bound."""
-        if self.model.watch_overloaded(relaxed := self._solver.solve_lp()):
-            self.model.watch_overloaded(relaxed := self._solver.solve_lp())
-        return relaxed
+    def _coarse_relaxation(self) -> Solution | None:
+        """The LP of a large model's hourly copy. Its objective is a bound on the model itself."""
+        model, size, self._coarse = self.model, int(1 / self.model.register.hours + 1e-9), None
+        if not (self._is_large and size > 1 and isinstance(self._solver, WarmHighs)):
+            return None
+        coarse = Coarse(model.program, size, [model.commitment.start, model.commitment.stop])
+        try:
+            while model.watch_overloaded(relaxed := coarse.solve_lp()):
+                pass
+            bound = lagrangian_bound(model.program, relaxed)
+        except SolverError:  # averaged limits can contradict each other
+            return None
+        self._coarse = coarse
+        return replace(relaxed, objective=bound, bound=bound)
 
     @contextmanager
     def _without_slacks(self, relaxed: Solution) -> Iterator[None]:
@@ -152,8 +160,6 @@ class Clearing:
             bound = max(bound, plan.bound)
             on = plan.value(model.commitment.on) > 0.5
             model.commitment.restrict(on, on)
-            if self._is_large:
-                self._solver.forget()
             solution = self._one_way(self._dispatch(), plan)
             if self._proven(solution, bound) or time.monotonic() > self._deadline:
                 return solution, bound
@@ -164,39 +170,23 @@ class Clearing:
             model.commitment.release()
             if model.storage:
                 model.storage.release()
-            relaxed = self._dispatch()
+            relaxed = self._coarse_relaxation() or self._dispatch()
 
     def _search(self, relaxed: Solution, integers: list[Columns]) -> Solution:
-        """Search the periods that the relaxation left undecided, then those units, then all."""
-        commitment, gap = self.model.commitment, self._settings.gap
-        on = relaxed.value(commitment.on)
-        undecided = np.abs(on - on.round()) > _WHOLE
-        current = len(relaxed.x) == len(self.model.program.cost)  # no limit was added since
-        whole = current and not undecided.any() and integers == commitment.binaries
-        start, good_enough = self._as_planned(), relaxed.objective + gap * abs(relaxed.objective)
-        if (
-            start
-            and len(integers) == len(commitment.binaries)
-            and self._proven(start, relaxed.objective)
-        ):
-            return replace(start, bound=relaxed.objective)
-        if whole:
+        """Try statuses that are at hand, then search near the relaxation, then everywhere."""
+        commitment, gap, bound = self.model.commitment, self._settings.gap, relaxed.objective
+        statuses_only, planned = integers == commitment.binaries, self.model.window.planned
+        start = self._with_statuses(planned.on) if planned else None
+        if statuses_only and self._coarse and not (start and self._proven(start, bound)):
+            hourly = self._nearby(self._coarse, relaxed, integers, _COARSE_SHARE * gap)
+            start = _best(start, hourly and self._with_statuses(hourly.value(commitment.on) > 0.5))
+        if statuses_only and start and self._proven(start, bound):
+            return replace(start, bound=bound)
+        if statuses_only and not self._coarse and not self._undecided(relaxed).any():
             return relaxed
-        for free in (undecided, undecided.any(axis=0)):
-            if not (~free & commitment.limits.committable).any():
-                break
-            commitment.restrict(
-                np.where(free, commitment.must_run, on > 0.5),
-                np.where(free, commitment.may_run, on > 0.5),
-            )
-            limits = Search(gap / 2, self._seconds_left() / 2, good_enough, _QUICK_NODES)
-            with self._without_slacks(relaxed):
-                better = self._solver.solve_milp(integers, limits, start)
-            commitment.release()
-            start = min(filter(None, (start, better)), key=lambda s: s.objective, default=None)
-            start = start and replace(start, bound=relaxed.objective)
-            if start and self._proven(start, start.bound):
-                return start
+        start = self._nearby(self._solver, relaxed, integers, gap, start)
+        if start and self._proven(start, start.bound):
+            return start
         found = self._solver.solve_milp(integers, Search(gap, self._seconds_left()), start) or start
         if found is None:
             raise SolverError(
@@ -205,12 +195,41 @@ class Clearing:
             )
         return found
 
-    def _as_planned(self) -> Solution | None:
-        """The dispatch on an earlier clearing's statuses, if they can still be kept."""
-        planned, commitment = self.model.window.planned, self.model.commitment
-        if not planned:
-            return None
-        on = (planned.on & commitment.may_run) | commitment.must_run
+    def _nearby(
+        self,
+        solver: WarmHighs | FreshLinopy | Coarse,
+        relaxed: Solution,
+        integers: list[Columns],
+        gap: float,
+        start: Solution | None = None,
+    ) -> Solution | None:
+        """Search the periods that the relaxation left undecided, and then those units."""
+        commitment, bound = self.model.commitment, relaxed.objective
+        on, undecided = relaxed.value(commitment.on) > 0.5, self._undecided(relaxed)
+        for free in (undecided, undecided.any(axis=0)):
+            if not (~free & commitment.limits.committable).any():
+                break
+            commitment.restrict(
+                np.where(free, commitment.must_run, on), np.where(free, commitment.may_run, on)
+            )
+            good_enough = bound + gap * abs(bound)
+            limits = Search(gap / 2, self._seconds_left() / 2, good_enough, _QUICK_NODES)
+            with self._without_slacks(relaxed):
+                start = _best(start, solver.solve_milp(integers, limits, start))
+            commitment.release()
+            start = start and replace(start, bound=bound)
+            if start and relative_gap(start.objective, bound) <= gap:
+                break
+        return start
+
+    def _undecided(self, relaxed: Solution) -> Bools:
+        on = relaxed.value(self.model.commitment.on)
+        return np.abs(on - on.round()) > _WHOLE
+
+    def _with_statuses(self, on: Bools) -> Solution | None:
+        """The dispatch on these statuses, if they can be kept."""
+        commitment = self.model.commitment
+        on = (on & commitment.may_run) | commitment.must_run
         commitment.restrict(on, on)
         try:
             return replace(self._solver.solve_lp(), bound=-np.inf)
@@ -275,3 +294,7 @@ class Clearing:
             *([solution.value(model.regulation.short)] if model.regulation else []),
         )
         return np.hstack(slacks).sum(axis=1)
+
+
+def _best(*solutions: Solution | None) -> Solution | None:
+    return min(filter(None, solutions), key=lambda solution: solution.objective, default=None)

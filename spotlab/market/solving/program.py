@@ -4,6 +4,7 @@ Constraints are written once, in linopy. All that changes between solves is writ
 views into the arrays, which are indexed by linopy's labels.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -144,6 +145,25 @@ class Numbers:
     offset: float = 0.0
 
 
+class Places:
+    """Where each label lies in time, and whether it concerns the whole system."""
+
+    def __init__(self) -> None:
+        self.period = np.zeros(0, np.intp)  # those without one count in the first
+        self.stride = np.zeros(0, np.int32)  # how many labels on its next period lies
+        self.system_wide = np.zeros(0, bool)
+
+    def add(self, labels: xr.DataArray) -> None:
+        period, stride = np.zeros(labels.size, np.intp), 0
+        if "time" in labels.dims and labels.size:
+            stride = math.prod(labels.shape[labels.dims.index("time") + 1 :])
+            period = np.arange(labels.size) // stride % labels.sizes["time"]
+        wide = set(labels.dims) <= {"time", "sample", "island", "limit"}
+        self.period = np.append(self.period, period)
+        self.stride = np.append(self.stride, np.full(labels.size, stride, np.int32))
+        self.system_wide = np.append(self.system_wide, np.full(labels.size, wide))
+
+
 class Program:
     def __init__(self) -> None:
         with self.building():
@@ -151,7 +171,8 @@ class Program:
         self.cost, self.lower, self.upper, self.rhs = (np.zeros(0) for _ in range(4))
         self.offset = 0.0  # the objective's constant term
         self._matrix: Matrix | None = None
-        self.prefix, self._periods = "", np.zeros(0, np.intp)
+        self.prefix = ""
+        self.column_places, self.row_places = Places(), Places()
 
     @contextmanager
     def prefixed(self, prefix: str) -> Iterator[None]:
@@ -184,6 +205,7 @@ class Program:
         self.cost = np.append(self.cost, np.zeros(var.size))
         self.lower = np.append(self.lower, np.full(var.size, lower))
         self.upper = np.append(self.upper, np.full(var.size, upper))
+        self.column_places.add(var.labels)
         self._matrix = None
         return Columns(self, slice(*var.range), var.shape, tuple(range(var.ndim)), var)
 
@@ -192,6 +214,7 @@ class Program:
         labels = self.model.add_constraints(constraint, name=self.prefix + name, mask=mask).labels
         first = len(self.rhs)
         self.rhs = np.append(self.rhs, np.zeros(labels.size))
+        self.row_places.add(labels)
         self._matrix = None
         leading = {"time": 0, "sample": 1}
         order = sorted(range(labels.ndim), key=lambda axis: leading.get(str(labels.dims[axis]), 2))
@@ -230,22 +253,9 @@ class Program:
             self.offset,
         )
 
-    def periods(self) -> Ints:
-        """The period of each label. Those without one count in the first."""
-        if len(self._periods) != len(self.cost):
-            self._periods = np.concatenate(
-                [
-                    np.arange(var.size)
-                    * (var.shape[0] if var.dims[0] == "time" else 0)
-                    // max(var.size, 1)
-                    for _, var in self.model.variables.items()
-                ]
-            )
-        return self._periods
-
     def costs_by_period(self, x: Floats, count: int) -> Floats:
         """`x` may be from before limits were added."""
-        costs = np.bincount(self.periods()[: len(x)], self.cost[: len(x)] * x, count)
+        costs = np.bincount(self.column_places.period[: len(x)], self.cost[: len(x)] * x, count)
         return costs + self.offset / count
 
     def positions(self, families: Sequence[Columns]) -> Ints:

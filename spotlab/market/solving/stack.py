@@ -55,7 +55,7 @@ class Copy:
         integers: Sequence[Columns] = (),
     ) -> "Copy":
         matrix, cost = program.matrix, np.atleast_1d(cost)
-        part = program.periods()[matrix.columns] if len(cost) > 1 else 0 * matrix.columns
+        part = program.column_places.period[matrix.columns] if len(cost) > 1 else 0 * matrix.columns
         return cls(
             matrix,
             program.numbers(),
