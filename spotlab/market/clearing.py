@@ -17,8 +17,9 @@ from spotlab.market.solving.ties import share_ties
 from spotlab.scenarios.series import Bools, Floats
 
 NUDGE_MW = 1e-4
-_LARGE = 100_000  # variables, past which an hourly copy guides the search
-_COARSE_SHARE = 0.7  # of the gap. The rest is left for what an hourly copy cannot see.
+_LARGE = 100_000  # variables, past which a copy with merged periods guides the search
+_HOURLY_SHARE = 0.7  # of the gap. The rest is left for what an hourly copy cannot see.
+_MERGED_HOURS = 4
 _WHOLE = 1e-6  # distance from 0 or 1 at which a status counts as decided
 _QUICK_NODES = 50  # unlike a time limit, this gives the same result on every machine
 
@@ -33,7 +34,7 @@ class Clearing:
             else WarmHighs(model.program)
         )
         self._is_large = bool(model.adequacy) and len(model.program.cost) > _LARGE
-        self._coarse: Coarse | None = None
+        self._hourly: Coarse | None = None
 
     def solve(self) -> Solution:
         """The dispatch, the duals of the LP with commitment fixed, and the proven bound.
@@ -53,7 +54,7 @@ class Clearing:
         self._deadline = time.monotonic() + self._settings.time_limit_s
         if model.adequacy:
             self._solver.forget()  # presolve does more for a relaxation than a fixed day's basis
-        solution = self._coarse_relaxation() or self._dispatch()
+        solution = self._relaxation()
         if model.commitment.limits.committable.any() or self._both_ways(solution):
             solution, bound = self._commit(solution)
             return replace(solution, bound=min(bound, solution.objective))
@@ -117,20 +118,36 @@ class Clearing:
             if not self.model.watch_overloaded(solution):
                 return solution
 
-    def _coarse_relaxation(self) -> Solution | None:
-        """The LP of a large model's hourly copy. Its objective is a bound on the model itself."""
-        model, size, self._coarse = self.model, int(1 / self.model.register.hours + 1e-9), None
-        if not (self._is_large and size > 1 and isinstance(self._solver, WarmHighs)):
-            return None
-        coarse = Coarse(model.program, size, [model.commitment.start, model.commitment.stop])
-        try:
-            while model.watch_overloaded(relaxed := coarse.solve_lp()):
-                pass
-            bound = lagrangian_bound(model.program, relaxed)
-        except SolverError:  # averaged limits can contradict each other
-            return None
-        self._coarse = coarse
-        return replace(relaxed, objective=bound, bound=bound)
+    def _relaxation(self) -> Solution:
+        """The LP with statuses free, or for a large model a quick stand-in with a proven bound."""
+        self._hourly = None
+        if self._is_large and isinstance(self._solver, WarmHighs):
+            try:
+                return self._guided_relaxation()
+            except SolverError:  # averaged limits can contradict each other
+                self._solver.forget()
+        return self._dispatch()
+
+    def _guided_relaxation(self) -> Solution:
+        """A copy with merged periods finds the limits that bind and the units at the margin."""
+        model, commitment = self.model, self.model.commitment
+        in_an_hour = int(1 / model.register.hours + 1e-9)
+        size = in_an_hour if in_an_hour > 1 else _MERGED_HOURS
+        coarse = Coarse(model.program, size, [commitment.start, commitment.stop])
+        while model.watch_overloaded(relaxed := coarse.solve_lp()):
+            pass
+        if in_an_hour > 1:  # near enough to give prices and statuses as it is
+            bound, self._hourly = lagrangian_bound(model.program, relaxed), coarse
+            return replace(relaxed, bound=bound)
+        extremes = (coarse.solve_lp(pick) for pick in (np.maximum, np.minimum))
+        on = np.vstack([solution.value(commitment.on) for solution in (relaxed, *extremes)])
+        always, never = on.min(axis=0) > 1 - _WHOLE, on.max(axis=0) < _WHOLE
+        with commitment.only_free(~(always | never), always):
+            relaxed = self._dispatch()
+        bound = lagrangian_bound(model.program, relaxed)
+        if relative_gap(relaxed.objective, bound) > self._settings.gap / 3:
+            return self._dispatch()
+        return replace(relaxed, bound=bound)
 
     @contextmanager
     def _without_slacks(self, relaxed: Solution) -> Iterator[None]:
@@ -150,7 +167,7 @@ class Clearing:
 
         Stores' directions are rounded at first, and made integer only if that costs too much.
         """
-        model, bound = self.model, relaxed.objective
+        model, bound = self.model, relaxed.bound
         integers = model.commitment.binaries if model.commitment.limits.committable.any() else []
         directions = [model.storage.charging] if model.storage else []
         while True:
@@ -170,19 +187,19 @@ class Clearing:
             model.commitment.release()
             if model.storage:
                 model.storage.release()
-            relaxed = self._coarse_relaxation() or self._dispatch()
+            relaxed = self._relaxation()
 
     def _search(self, relaxed: Solution, integers: list[Columns]) -> Solution:
         """Try statuses that are at hand, then search near the relaxation, then everywhere."""
-        commitment, gap, bound = self.model.commitment, self._settings.gap, relaxed.objective
+        commitment, gap, bound = self.model.commitment, self._settings.gap, relaxed.bound
         statuses_only, planned = integers == commitment.binaries, self.model.window.planned
         start = self._with_statuses(planned.on) if planned else None
-        if statuses_only and self._coarse and not (start and self._proven(start, bound)):
-            hourly = self._nearby(self._coarse, relaxed, integers, _COARSE_SHARE * gap)
+        if statuses_only and self._hourly and not (start and self._proven(start, bound)):
+            hourly = self._nearby(self._hourly, relaxed, integers, _HOURLY_SHARE * gap)
             start = _best(start, hourly and self._with_statuses(hourly.value(commitment.on) > 0.5))
         if statuses_only and start and self._proven(start, bound):
             return replace(start, bound=bound)
-        if statuses_only and not self._coarse and not self._undecided(relaxed).any():
+        if statuses_only and not self._hourly and not self._undecided(relaxed).any():
             return relaxed
         start = self._nearby(self._solver, relaxed, integers, gap, start)
         if start and self._proven(start, start.bound):
@@ -204,19 +221,15 @@ class Clearing:
         start: Solution | None = None,
     ) -> Solution | None:
         """Search the periods that the relaxation left undecided, and then those units."""
-        commitment, bound = self.model.commitment, relaxed.objective
+        commitment, bound = self.model.commitment, relaxed.bound
         on, undecided = relaxed.value(commitment.on) > 0.5, self._undecided(relaxed)
         for free in (undecided, undecided.any(axis=0)):
             if not (~free & commitment.limits.committable).any():
                 break
-            commitment.restrict(
-                np.where(free, commitment.must_run, on), np.where(free, commitment.may_run, on)
-            )
             good_enough = bound + gap * abs(bound)
-            limits = Search(gap / 2, self._seconds_left() / 2, good_enough, _QUICK_NODES)
-            with self._without_slacks(relaxed):
+            limits = Search(gap / 5, self._seconds_left() / 2, good_enough, _QUICK_NODES)
+            with commitment.only_free(np.asarray(free), on), self._without_slacks(relaxed):
                 start = _best(start, solver.solve_milp(integers, limits, start))
-            commitment.release()
             start = start and replace(start, bound=bound)
             if start and relative_gap(start.objective, bound) <= gap:
                 break
@@ -228,16 +241,12 @@ class Clearing:
 
     def _with_statuses(self, on: Bools) -> Solution | None:
         """The dispatch on these statuses, if they can be kept."""
-        commitment = self.model.commitment
-        on = (on & commitment.may_run) | commitment.must_run
-        commitment.restrict(on, on)
         try:
-            return replace(self._solver.solve_lp(), bound=-np.inf)
+            with self.model.commitment.only_free(np.zeros_like(on), on):
+                return replace(self._solver.solve_lp(), bound=-np.inf)
         except SolverError:
             self._solver.forget()
             return None
-        finally:
-            commitment.release()
 
     def _seconds_left(self) -> float:
         return self._deadline - time.monotonic()

@@ -78,10 +78,11 @@ def test_warm_and_fresh_agree_on_commitment_dispatch_and_prices(five_bus):
         np.testing.assert_allclose(warm[name], fresh[name], rtol=1e-7)
 
 
-@settings(max_examples=3)
-@given(seeds)
-def test_an_hourly_guide_never_claims_more_than_the_exact_search_finds(seed):
-    scenario = random_market(seed, periods=8, minutes=15, commitment="optimised")
+@pytest.mark.parametrize("minutes", [15, 60])
+@settings(max_examples=2)
+@given(seed=seeds)
+def test_a_guided_search_never_claims_more_than_the_exact_one_finds(seed, minutes):
+    scenario = random_market(seed, periods=8, minutes=minutes, commitment="optimised")
     best = spotlab.simulate(scenario).day_ahead["objective"].item()
     with mock.patch("spotlab.market.clearing._LARGE", 0):
         for gap in (0, 0.5):

@@ -1,5 +1,8 @@
 """Which generators run: the three-binary model of Knueven, Ostrowski and Watson (2020)."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 import pandas as pd
 
@@ -97,6 +100,16 @@ class Commitment:
 
     def release(self) -> None:
         self.restrict(self.must_run, self.may_run)
+
+    @contextmanager
+    def only_free(self, free: Bools, on: Bools) -> Iterator[None]:
+        """Hold the other statuses as in `on`."""
+        on = (on & self.may_run) | self.must_run
+        self.restrict(np.where(free, self.must_run, on), np.where(free, self.may_run, on))
+        try:
+            yield
+        finally:
+            self.release()
 
     def restrict(self, must_run: Bools, may_run: Bools) -> None:
         """Bound the status, and with it the starts and stops that it leaves possible."""

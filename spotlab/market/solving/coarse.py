@@ -16,7 +16,7 @@ from spotlab.market.solving.program import (
     Search,
     Solution,
 )
-from spotlab.scenarios.series import Floats, Ints
+from spotlab.scenarios.series import Bools, Floats, Ints
 
 
 class Coarse:
@@ -31,8 +31,11 @@ class Coarse:
         self._matrix: Matrix | None = None
         self._handle: Handle | None = None
 
-    def solve_lp(self) -> Solution:
+    def solve_lp(self, extreme: np.ufunc | None = None) -> Solution:
+        """`np.maximum` or `np.minimum` picks the load and requirements, in place of the mean."""
         grown, numbers = self._merge(), self._numbers()
+        if extreme:
+            self._pick(numbers, extreme, self._program.matrix.row_has_lower)
         if self._handle is None:
             self._handle = Handle(self._coefficients, numbers)
         elif grown:
@@ -50,13 +53,18 @@ class Coarse:
         """System-wide rows with only a lower limit get the highest of their periods."""
         self._merge()
         program, numbers = self._program, self._numbers()
-        wide = program.row_places.system_wide[program.matrix.rows] & ~program.matrix.row_has_upper
-        np.maximum.at(numbers.row_lower, self._row[wide], program.numbers().row_lower[wide])
+        self._pick(numbers, np.maximum, ~program.matrix.row_has_upper)
         whole = np.unique(self._column[program.positions(integers)])
         whole = whole[np.ceil(numbers.lower[whole]) <= np.floor(numbers.upper[whole])]
         x = self._value(start) if start else None
         found = Handle(self._coefficients, numbers).solve_milp(whole, search, numbers.offset, x)
         return found and replace(found, x=program.by_label(self._spread @ found.x))
+
+    def _pick(self, numbers: Numbers, extreme: np.ufunc, rows: Bools) -> None:
+        program = self._program
+        fine, rows = program.numbers(), rows & program.row_places.system_wide[program.matrix.rows]
+        extreme.at(numbers.row_lower, self._row[rows], fine.row_lower[rows])
+        extreme.at(numbers.row_upper, self._row[rows], fine.row_upper[rows])
 
     def _value(self, solution: Solution) -> Floats:
         x = solution.x[self._program.matrix.columns] @ self._spread

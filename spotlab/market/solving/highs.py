@@ -83,6 +83,10 @@ class Handle:
             highs.changeRowsBounds(len(at), at, new.row_lower[at], new.row_upper[at])
         self._held = new
 
+    def forget(self) -> None:
+        """Drop the basis, so that the next solve is presolved."""
+        self.highs.clearSolver()
+
     def solve_lp(self) -> tuple[Floats, Floats]:
         """The values of the columns and the duals of the rows."""
         self.highs.run()

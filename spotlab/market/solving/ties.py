@@ -15,6 +15,7 @@ from spotlab.scenarios.series import Bools, Floats, Ints
 
 _ZERO = 1e-7  # of a dual or a reduced cost
 _EVEN = 1e-7  # difference between fills that counts as none
+_MANY_ROWS = 10_000  # past which presolve is faster than a warm basis
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,3 +129,5 @@ def _level(
         cost = np.append(face.cost, -np.bincount(groups, size * rising)).astype(float)
         problem = replace(problem, cost=cost, lower=lower, row_lower=row_lower)
         handle.update(problem)
+        if rows > _MANY_ROWS:
+            handle.forget()
