@@ -9,7 +9,7 @@ import numpy as np
 
 from spotlab.market.formulation.model import MarketModel
 from spotlab.market.outcome import Schedule, relative_gap
-from spotlab.market.solving.coarse import Coarse, lagrangian_bound
+from spotlab.market.solving.coarse import Coarse, self_scheduled
 from spotlab.market.solving.fresh import FreshLinopy
 from spotlab.market.solving.highs import WarmHighs
 from spotlab.market.solving.program import Columns, Search, Solution, SolverError
@@ -137,17 +137,24 @@ class Clearing:
         while model.watch_overloaded(relaxed := coarse.solve_lp()):
             pass
         if in_an_hour > 1:  # near enough to give prices and statuses as it is
-            bound, self._hourly = lagrangian_bound(model.program, relaxed), coarse
+            bound, self._hourly = self_scheduled(model.program, relaxed).bound, coarse
             return replace(relaxed, bound=bound)
         extremes = (coarse.solve_lp(pick) for pick in (np.maximum, np.minimum))
         on = np.vstack([solution.value(commitment.on) for solution in (relaxed, *extremes)])
-        always, never = on.min(axis=0) > 1 - _WHOLE, on.max(axis=0) < _WHOLE
-        with commitment.only_free(~(always | never), always):
-            relaxed = self._dispatch()
-        bound = lagrangian_bound(model.program, relaxed)
-        if relative_gap(relaxed.objective, bound) > self._settings.gap / 3:
-            return self._dispatch()
-        return replace(relaxed, bound=bound)
+        always = on.min(axis=0) > 1 - _WHOLE
+        free = ~always & (on.max(axis=0) > _WHOLE)
+        while True:
+            with commitment.only_free(free, always):
+                relaxed = self._dispatch()
+            alone = self_scheduled(model.program, relaxed)
+            restless = ~free & (
+                np.abs(alone.value(commitment.on) - relaxed.value(commitment.on)) > _WHOLE
+            ).any(axis=0)
+            near = relative_gap(relaxed.objective, alone.bound) <= self._settings.gap / 3
+            if near or not restless.any():
+                return replace(relaxed, bound=alone.bound)
+            free |= restless
+            self._solver.forget()
 
     @contextmanager
     def _without_slacks(self, relaxed: Solution) -> Iterator[None]:

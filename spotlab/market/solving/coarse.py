@@ -100,10 +100,10 @@ class Coarse:
         return Numbers(fine.cost @ self._spread, lower, upper, *rows, fine.offset)
 
 
-def lagrangian_bound(program: Program, priced: Solution) -> float:
-    """A proven lower bound, from any duals of the system-wide rows.
+def self_scheduled(program: Program, priced: Solution) -> Solution:
+    """What each unit would do alone, at the duals of the system-wide rows.
 
-    Those rows are paid for in place of being kept, so the rest falls apart by unit.
+    This is the Lagrangian relaxation of those rows: at any duals it gives a proven lower bound.
     """
     assert priced.duals is not None
     matrix, numbers = program.matrix, program.numbers()
@@ -116,4 +116,5 @@ def lagrangian_bound(program: Program, priced: Solution) -> float:
         cost, numbers.lower, numbers.upper, numbers.row_lower[~wide], numbers.row_upper[~wide]
     )
     x, _ = Handle(matrix.coefficients[~wide], own).solve_lp()
-    return float(cost @ x + prices @ program.rhs[matrix.rows]) + numbers.offset
+    bound = float(cost @ x + prices @ program.rhs[matrix.rows]) + numbers.offset
+    return Solution(program.by_label(x), bound, bound)
