@@ -35,6 +35,9 @@ LARGEST_RECORD_GB = 8
 class Simulation(mesa.Model):
     """`strategies` replaces the scenario's, by an agent's name or for a whole kind of agent."""
 
+    # Hides the property of this name in mesa 3.5, whose setter would write to a frozen scenario.
+    scenario: Scenario = None  # type: ignore[assignment]
+
     def __init__(
         self,
         scenario: Scenario,
