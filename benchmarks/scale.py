@@ -92,7 +92,9 @@ def runs(count: str, length: str, workers: str) -> str:
 
 WORK = {work.__name__: work for work in (province, days, agents, runs)}
 ALL = [
-    "province",
+    "province 1951_rte",
+    "province 2000_goc",
+    "province 2383wp_k",
     "days 1000",
     "days 10000",
     "agents 1",

@@ -15,7 +15,9 @@ def flow_matrix(scenario, without=None):
     by_angle = ends * [[(x is not without) / x.reactance] for x in scenario.lines]
     grid = ends.T @ by_angle
     return (
-        by_angle @ np.linalg.pinv(grid) if np.linalg.matrix_rank(grid) == len(names) - 1 else None
+        by_angle @ np.linalg.pinv(grid, rcond=1e-10)
+        if np.linalg.matrix_rank(grid) == len(names) - 1
+        else None
     )
 
 
