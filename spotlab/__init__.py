@@ -25,8 +25,8 @@ if TYPE_CHECKING:
     from spotlab.market.bids import RegulationOffer as RegulationOffer
     from spotlab.market.bids import ReserveOffer as ReserveOffer
     from spotlab.market.bids import StorageBid as StorageBid
+    from spotlab.market.errors import SolverError as SolverError
     from spotlab.market.operator import Operator as Operator
-    from spotlab.market.solving.program import SolverError as SolverError
     from spotlab.results.comparison import compare as compare
     from spotlab.results.result import Result as Result
     from spotlab.results.result import open_result as open_result
@@ -65,7 +65,7 @@ _HOMES = {
         "StorageBid",
     ),
     "market.operator": ("Operator",),
-    "market.solving.program": ("SolverError",),
+    "market.errors": ("SolverError",),
     "results.result": ("Result", "open_result"),
     "scenarios.assets": (
         "Generator",

@@ -100,5 +100,8 @@ def test_the_province_runs(spotlab):
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys, spotlab.cli; print({'numpy', 'pandas', 'pydantic'} & sys.modules.keys())"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+    command = [sys.executable, "-X", "importtime", "-m", "spotlab", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "typer" in imported
+    assert not imported & {"numpy", "pandas", "pydantic"}

@@ -8,11 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from spotlab.market.dispatching import Dispatch
+from spotlab.market.errors import SolverError
 from spotlab.market.outcome import relative_gap
 from spotlab.market.solving.coarse import Coarse, self_scheduled
 from spotlab.market.solving.fresh import FreshLinopy
 from spotlab.market.solving.highs import WarmHighs
-from spotlab.market.solving.program import Columns, Search, Solution, SolverError
+from spotlab.market.solving.program import Columns, Search, Solution
 from spotlab.scenarios.series import Bools
 
 _LARGE = 100_000  # variables, past which a copy with merged periods guides the search

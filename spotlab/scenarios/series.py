@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -126,7 +126,7 @@ class Profiles:
         assets: Sequence[tuple[float, str | None]],
         repeat: bool,
     ) -> None:
-        self._mode: Literal["wrap", "clip"] = "wrap" if repeat else "clip"
+        self._repeat = repeat
         names = series.names if series else ()
         values = series.resampled(start, minutes) if series else np.empty((1, 0))
         self._table = np.column_stack([values, np.ones(len(values))])
@@ -136,5 +136,7 @@ class Profiles:
 
     def window(self, first: int, periods: int) -> Floats:
         """`[period, asset]`. Past their end, series begin again or keep their last values."""
-        rows = self._table.take(np.arange(first, first + periods), axis=0, mode=self._mode)
-        return rows[:, self._columns] * self._scales
+        rows = np.arange(first, first + periods)
+        if self._repeat:  # numpy's own wrapping takes longer the further past the end it is
+            rows %= len(self._table)
+        return self._table.take(rows, axis=0, mode="clip")[:, self._columns] * self._scales

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from spotlab.market.errors import SolverError
 from spotlab.market.formulation.axes import axis
 from spotlab.market.formulation.model import MarketModel
 from spotlab.market.intervals.payment import pay_generators_uniformly
 from spotlab.market.intervals.responses import binaries_of, intraday_market, real_time_trade
 from spotlab.market.solving.highs import WarmHighs
-from spotlab.market.solving.program import Columns, Program, Search, Solution, SolverError
+from spotlab.market.solving.program import Columns, Program, Search, Solution
 from spotlab.market.solving.stack import Copy, solve_stack
 from spotlab.scenarios.series import Floats
 

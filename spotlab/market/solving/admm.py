@@ -6,7 +6,8 @@ import numpy as np
 import piqp
 from scipy import sparse
 
-from spotlab.market.solving.program import Columns, Numbers, Program, Rows, Solution, SolverError
+from spotlab.market.errors import SolverError
+from spotlab.market.solving.program import Columns, Numbers, Program, Rows, Solution
 from spotlab.scenarios.series import Bools, Floats, Ints
 
 PRIMAL_MW, DUAL_PRICE = 1e-6, 1e-4  # residuals at which the markets agree

@@ -7,7 +7,8 @@ import linopy
 import numpy as np
 import xarray as xr
 
-from spotlab.market.solving.program import Columns, Program, Search, Solution, SolverError
+from spotlab.market.errors import SolverError
+from spotlab.market.solving.program import Columns, Program, Search, Solution
 from spotlab.scenarios.errors import InputError, Problem, suggest
 from spotlab.scenarios.series import Floats
 

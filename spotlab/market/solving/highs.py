@@ -7,6 +7,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from spotlab.market.errors import SolverError
 from spotlab.market.solving.program import (
     Columns,
     Matrix,
@@ -14,7 +15,6 @@ from spotlab.market.solving.program import (
     Program,
     Search,
     Solution,
-    SolverError,
 )
 from spotlab.scenarios.series import Floats, Ints
 

@@ -18,11 +18,8 @@ import xarray as xr
 from linopy.csr import CSRLinearExpression, Grid
 from scipy import sparse
 
+from spotlab.market.errors import SolverError
 from spotlab.scenarios.series import Bools, Floats, Ints
-
-
-class SolverError(RuntimeError):
-    """The solver gave no usable solution."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from spotlab.market.errors import SolverError
 from spotlab.market.solving.highs import Handle
 from spotlab.market.solving.program import (
     Columns,
@@ -14,7 +15,6 @@ from spotlab.market.solving.program import (
     Program,
     Search,
     Solution,
-    SolverError,
 )
 from spotlab.scenarios.series import Floats, Ints
 

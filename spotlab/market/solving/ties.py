@@ -9,8 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from spotlab.market.errors import SolverError
 from spotlab.market.solving.highs import Handle
-from spotlab.market.solving.program import Numbers, Program, Solution, SolverError
+from spotlab.market.solving.program import Numbers, Program, Solution
 from spotlab.scenarios.series import Bools, Floats, Ints
 
 _ZERO = 1e-7  # of a dual or a reduced cost
