@@ -59,7 +59,7 @@ class Clearing:
         while True:
             priced = self._with_edge_prices(solution) if prices_energy else solution
             shared = share_ties(model.program, priced, model.rivals, model.against_the_flow(priced))
-            if shared is solution or not model.watch_overloaded(shared):
+            if shared is priced or not model.watch_overloaded(shared):
                 return shared
             solution = self._lp.one_way(self._lp.solve())
 

@@ -136,6 +136,8 @@ class Profiles:
 
     def window(self, first: int, periods: int) -> Floats:
         """`[period, asset]`. Past their end, series begin again or keep their last values."""
+        if not len(self._columns):
+            return np.empty((periods, 0))
         rows = np.arange(first, first + periods)
         if self._repeat:  # numpy's own wrapping takes longer the further past the end it is
             rows %= len(self._table)

@@ -1,5 +1,6 @@
 """What built-in strategies share: validated parameters, and an expectation of prices."""
 
+import math
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,6 +20,11 @@ class BuiltIn(Record):
 
     @abstractmethod
     def bid(self, seen: Observation) -> Any: ...
+
+    @property
+    def action(self) -> float:
+        """The last one taken, if it chooses among any."""
+        return math.nan
 
     def misfit(self, scenario: Scenario, kind: str) -> str | None:
         """Why the strategy cannot work in this scenario, if it cannot."""

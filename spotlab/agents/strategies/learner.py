@@ -95,7 +95,6 @@ class Learner(BuiltIn):
 
     @property
     def action(self) -> float:
-        """The last one taken."""
         known = self._today.known
         return float(known.actions[known.choice]) if known else np.nan
 
