@@ -42,6 +42,21 @@ def test_rts_gmlc_agrees_with_prescient_on_demand_and_with_pglib_on_costs():
     assert any("DC line" in note for note in scenario.notes)
 
 
+def test_rts_gmlc_files_may_have_been_through_a_spreadsheet(tmp_path):
+    shutil.copytree(RTS, tmp_path / "rts", ignore=shutil.ignore_patterns("REAL_TIME*"))
+    units = tmp_path / "rts/SourceData/gen.csv"
+    assert ",10000," in units.read_text()  # the nuclear unit's heat rate
+    units.write_text(units.read_text().replace(",10000,", ',"10,000",'))
+    wind = tmp_path / "rts/timeseries_data_files/WIND/DAY_AHEAD_wind.csv"
+    saved = "Wind\n" + wind.read_text().lower().replace(",", ";").replace(".", ",")
+    wind.write_text(saved)
+    day_ahead = {"rules.real_time": False}
+    assert spotlab.load(tmp_path / "rts", day_ahead) == spotlab.load(RTS, day_ahead)
+    wind.write_text(saved.replace("2020;1;1;1;", "2020;1;1;1;about ", 1))
+    with pytest.raises(spotlab.InputError, match="row 3, column 309_wind_1"):
+        spotlab.load(tmp_path / "rts", day_ahead)
+
+
 def test_rts_gmlc_pointers_may_differ_in_case_from_the_folders(tmp_path):
     shutil.copytree(RTS / "SourceData", tmp_path / "RTS_Data/SourceData")
     (tmp_path / "RTS_Data/timeseries_data_files").symlink_to(RTS / "timeseries_data_files")

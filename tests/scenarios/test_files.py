@@ -229,6 +229,11 @@ def test_a_matpower_or_pypsa_grid(case):
     (grid / "loads.csv").write_text("name,bus,p_set\ncity,3,80")
     lines = load(case, {"grid": "pypsa"}).lines
     assert [(line.reactance, line.rating_mw) for line in lines] == [(0.02, 350), (0.04, 250)]
+    (grid / "lines.csv").write_text('name,bus0,bus1,x,s_nom\nl,1,2,8,"2,000"')
+    assert load(case, {"grid": "pypsa"}).lines[0].rating_mw == 2000
+    (grid / "lines.csv").write_text("name,bus0,bus1,x,s_nom,active\nl,1,2,8,500,maybe")
+    with pytest.raises(InputError, match=r"lines\.csv, row 2, column active"):
+        load(case, {"grid": "pypsa"})
 
 
 def test_the_workbook_template_is_the_same_scenario(tmp_path):

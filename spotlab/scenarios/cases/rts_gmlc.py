@@ -1,8 +1,7 @@
 """An RTS-GMLC folder as a scenario: hourly day ahead, and real time every 15 minutes."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -11,10 +10,9 @@ import numpy as np
 import pandas as pd
 
 from spotlab.scenarios.assets import Generator, Renewable, Step, Storage, User
-from spotlab.scenarios.errors import InputError, Problem
-from spotlab.scenarios.files.cells import as_name
-from spotlab.scenarios.files.headers import column_key
-from spotlab.scenarios.files.tables import Table, read_table
+from spotlab.scenarios.cases.rows import Row, read_rows
+from spotlab.scenarios.cases.rts_series import read_series
+from spotlab.scenarios.errors import InputError
 from spotlab.scenarios.grid import Bus, Line
 from spotlab.scenarios.scenario import Scenario, settings_from
 
@@ -49,7 +47,6 @@ _TECHNOLOGIES = {
     "ROR": "hydro",
 }
 _RESERVES = {"spinning reserve": "Spin", "up reserve": "Spin|_Up", "down reserve": "_Down"}
-_MINUTES = {"DAY_AHEAD": 60, "REAL_TIME": 5}
 _KG_PER_LB = 0.45359237
 
 
@@ -59,60 +56,17 @@ def source_data(folder: Path) -> Path | None:
     return next((p for p in places if (p / "timeseries_pointers.csv").is_file()), None)
 
 
-@dataclass(frozen=True)
-class _Row:
-    table: Table
-    line: int
-    cells: Mapping[str, str]
-
-    def text(self, column: str) -> str:
-        if column_key(column) not in self.cells:
-            raise InputError(
-                Problem(
-                    "is missing. Add this column.", self.table.source, self.table.header_row, column
-                )
-            )
-        return as_name(self.cells[column_key(column)])
-
-    def __getitem__(self, column: str) -> float:
-        try:
-            return self.table.number(self.text(column))
-        except ValueError as error:
-            raise InputError(Problem(str(error), self.table.source, self.line, column)) from None
-
-    def has(self, column: str) -> bool:
-        return self.cells.get(column_key(column), "") not in ("", "NA")
-
-    @contextmanager
-    def blamed(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            first = error.problems[0]
-            raise (
-                error
-                if first.row
-                else InputError(replace(first, source=self.table.source, row=self.line))
-            ) from None
-
-
-def _rows(path: Path, *columns: str) -> list[_Row]:
-    table = read_table(path, [column_key(column) for column in columns])
-    keys = [column_key(title) for title in table.header]
-    return [_Row(table, line, dict(zip(keys, cells, strict=True))) for line, cells in table.rows]
-
-
 def read_rts_gmlc(folder: Path, changes: Mapping[str, Any]) -> Scenario:
     settings = settings_from(DEFAULTS, changes)
     first = pd.Timestamp(settings.start)
     # Real time and the look-ahead reach past the last day.
     last = first + timedelta(days=settings.days + 1, hours=settings.rules.look_ahead_h)
-    pointers = _rows(folder / "timeseries_pointers.csv", "Simulation", "Parameter", "Data File")
-    forecasts = _series(folder, pointers, "DAY_AHEAD", first, last)
+    pointers = read_rows(folder / "timeseries_pointers.csv", "Simulation", "Parameter", "Data File")
+    forecasts = read_series(folder, pointers, "DAY_AHEAD", first, last)
     actuals = (
-        _series(folder, pointers, "REAL_TIME", first, last) if settings.rules.real_time else {}
+        read_series(folder, pointers, "REAL_TIME", first, last) if settings.rules.real_time else {}
     )
-    bus_rows, notes = _rows(folder / "bus.csv", "Bus ID", "MW Load"), list(_NOTES)
+    bus_rows, notes = read_rows(folder / "bus.csv", "Bus ID", "MW Load"), list(_NOTES)
 
     area_mw = (
         pd.Series([row["MW Load"] for row in bus_rows])
@@ -132,7 +86,7 @@ def read_rts_gmlc(folder: Path, changes: Mapping[str, Any]) -> Scenario:
     sizes = {f"area {area}": mw for area, mw in area_mw.items()}
     units: dict[type, list[Any]] = {Generator: [], Renewable: [], Storage: []}
     fixed = {row.text("Object") for row in pointers if row.text("Parameter") == "PMin MW"}
-    for row in _rows(folder / "gen.csv", "GEN UID", "Bus ID", "PMax MW"):
+    for row in read_rows(folder / "gen.csv", "GEN UID", "Bus ID", "PMax MW"):
         name, kind = row.text("GEN UID"), row.text("Unit Type")
         with row.blamed():
             if name in forecasts:
@@ -162,7 +116,7 @@ def read_rts_gmlc(folder: Path, changes: Mapping[str, Any]) -> Scenario:
     if (folder / "dc_branch.csv").is_file():
         notes += [
             f"The DC line {row.text('UID')} is not modelled."
-            for row in _rows(folder / "dc_branch.csv", "UID")
+            for row in read_rows(folder / "dc_branch.csv", "UID")
         ]
 
     def profiles(series: Mapping[str, pd.Series]) -> pd.DataFrame:
@@ -188,7 +142,7 @@ def read_rts_gmlc(folder: Path, changes: Mapping[str, Any]) -> Scenario:
                 )
                 for r in bus_rows
             ),
-            lines=tuple(map(_line, _rows(folder / "branch.csv", "UID", "From Bus", "To Bus"))),
+            lines=tuple(map(_line, read_rows(folder / "branch.csv", "UID", "From Bus", "To Bus"))),
             generators=tuple(units[Generator]),
             renewables=tuple(units[Renewable]),
             storage=tuple(units[Storage]),
@@ -202,7 +156,7 @@ def read_rts_gmlc(folder: Path, changes: Mapping[str, Any]) -> Scenario:
         ) from None
 
 
-def _line(row: _Row) -> Line:
+def _line(row: Row) -> Line:
     with row.blamed():
         return Line(
             name=row.text("UID"),
@@ -214,7 +168,7 @@ def _line(row: _Row) -> Line:
         )
 
 
-def _generator(row: _Row) -> Generator:
+def _generator(row: Row) -> Generator:
     """Heat rates are BTU per kWh, and fuel is priced per million BTU."""
     size, fuel = row["PMax MW"], row["Fuel Price $/MMBTU"]
     points = [k for k in range(1, 10) if row.has(f"Output_pct_{k}") and row.has(f"HR_incr_{k}")]
@@ -241,7 +195,7 @@ def _generator(row: _Row) -> Generator:
         start_cost=hot,
         warm_start_cost=warm,
         cold_start_cost=cold,
-        stop_cost=row["Non Fuel Shutdown Cost $"] if row.has("Non Fuel Shutdown Cost $") else 0.0,
+        stop_cost=row.get("Non Fuel Shutdown Cost $", 0.0),
         warm_after_h=row["Start Time Warm Hr"],
         cold_after_h=row["Start Time Cold Hr"],
         min_up_h=row["Min Up Time Hr"],
@@ -253,11 +207,11 @@ def _generator(row: _Row) -> Generator:
     )
 
 
-def _store(row: _Row, folder: Path) -> Storage:
+def _store(row: Row, folder: Path) -> Storage:
     name = row.text("GEN UID")
     heads = [
         r
-        for r in _rows(folder / "storage.csv", "GEN UID")
+        for r in read_rows(folder / "storage.csv", "GEN UID")
         if r.text("GEN UID") == name and r.text("position") == "head"
     ]
     if not heads:
@@ -272,55 +226,3 @@ def _store(row: _Row, folder: Path) -> Storage:
         charge_efficiency=one_way,
         discharge_efficiency=one_way,
     )
-
-
-def _series(
-    folder: Path, pointers: list[_Row], stage: str, first: pd.Timestamp, last: pd.Timestamp
-) -> dict[str, pd.Series]:
-    """MW by unit, `area N` and `reserve NAME`."""
-    files: dict[Path, pd.DataFrame] = {}
-    series = {}
-    for row in pointers:
-        category, name = row.text("Category"), row.text("Object")
-        if row.text("Simulation") != stage or (category == "Reserve" and stage == "REAL_TIME"):
-            continue
-        path = _whatever_the_case(folder, row.text("Data File"))
-        if path not in files:
-            files[path] = _series_file(path, _MINUTES[stage], first, last)
-        table = files[path]
-        if name not in table and table.shape[1] > 1:
-            raise InputError(
-                Problem(
-                    f"{path.name} has no column {name!r}.", row.table.source, row.line, "Object"
-                )
-            )
-        column = name if name in table else table.columns[0]
-        key = {"Area": f"area {name}", "Reserve": f"reserve {name}"}.get(category, column)
-        series[key] = table[column]
-    return series
-
-
-def _whatever_the_case(folder: Path, relative: str) -> Path:
-    """The published pointers say HYDRO where the folder is Hydro."""
-    for part in relative.replace("\\", "/").split("/"):
-        same = (p for p in folder.glob("*") if p.name.lower() == part.lower())
-        folder = folder / part if (folder / part).exists() else next(same, folder / part)
-    return folder
-
-
-def _series_file(path: Path, minutes: int, first: pd.Timestamp, last: pd.Timestamp) -> pd.DataFrame:
-    """A row for each period, or for each day with a column for each period."""
-    try:
-        table = pd.read_csv(path, sep=",", encoding="utf-8-sig").rename(columns=str.strip)
-        if "Period" not in table:
-            table = table.melt(["Year", "Month", "Day"], var_name="Period", value_name="MW")
-        days = pd.to_datetime(table[["Year", "Month", "Day"]])
-        table.index = days + pd.to_timedelta((table["Period"].astype(int) - 1) * minutes, "min")
-        values = table.drop(columns=["Year", "Month", "Day", "Period"]).astype(float).sort_index()
-    except (OSError, KeyError, ValueError) as error:
-        message = f"cannot be read as Year, Month, Day, Period and values: {error}."
-        raise InputError(Problem(message, str(path))) from None
-    if first not in values.index:
-        message = f"has no values for {first:%Y-%m-%d}. Choose another start (--start)."
-        raise InputError(Problem(message, str(path)))
-    return values[(values.index >= first) & (values.index < last)]

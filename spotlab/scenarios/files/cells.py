@@ -109,7 +109,7 @@ def as_name(cell: str) -> str:
         return cell[1:]
     if re.fullmatch(r"\d\.\d+[eE]\+\d\d", cell) and float(cell).is_integer():
         return f"{float(cell):.0f}"
-    whole = re.fullmatch(r"([0-9]+)(?:[.,]0+)?", narrow(cell))
+    whole = re.fullmatch(r"([0-9]+)(?!,000$)(?:[.,]0+)?", narrow(cell))  # 1,000 may be a thousand
     return whole[1] if whole else cell
 
 
