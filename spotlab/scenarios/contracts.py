@@ -3,12 +3,23 @@
 from datetime import date
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
+from spotlab.scenarios.files.cells import as_day, day_comes_first
 from spotlab.scenarios.record import Name, NonNegative, Number, Positive, Record, mistake
 
 LONGEST_TERM_DAYS = 3700
-Day = Annotated[date, Field(ge=date(1900, 1, 1), le=date(2200, 1, 1))]
+
+
+def _however_spelt(day: object) -> object:
+    return as_day(str(day), day_comes_first([str(day)])) if isinstance(day, str | int) else day
+
+
+Day = Annotated[
+    date,
+    Field(ge=date(1900, 1, 1), le=date(2200, 1, 1)),
+    BeforeValidator(_however_spelt),
+]
 Hour = Annotated[float, Field(ge=0, le=24)]
 
 

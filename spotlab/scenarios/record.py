@@ -102,6 +102,8 @@ def _wording(detail: Mapping[str, Any], model: type[BaseModel]) -> str:
     if kind == "model_type":
         return f"{given!r} cannot be used. Give a table of settings."
     should = detail["msg"].removeprefix("Value error, ").replace("Input should", "It should")
+    if kind == "value_error" and repr(given) in should:  # a cell reader's message, which is whole
+        return str(should)
     return f"{repr(given)[:80]} cannot be used. {should.split(', unable')[0].rstrip('.')}."
 
 

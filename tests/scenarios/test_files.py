@@ -241,6 +241,16 @@ def test_the_workbook_template_is_the_same_scenario(tmp_path):
     assert load(tmp_path / "mine.xlsx") == load("province")
 
 
+@pytest.mark.parametrize("start", ["2025/3/1", "01.03.2025", "2025年3月1日", 20250301, 45717])
+def test_the_start_is_spelt_like_any_other_date(start):
+    assert load("five_bus", {"start": start}).start_time == datetime(2025, 3, 1)
+
+
+def test_a_start_that_could_be_either_day_is_refused():
+    with pytest.raises(InputError, match=r"given settings, key start: in .* could be either"):
+        load("five_bus", {"start": "01/03/2025"})
+
+
 def test_sizes_past_the_limits_are_refused():
     with pytest.raises(InputError, match="above the limit"):
         spotlab.load("contracts118", {"period_minutes": 1, "rules.samples.count": 200})

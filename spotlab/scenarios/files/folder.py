@@ -55,7 +55,13 @@ class Reader:
         try:
             return self._scenario(changes)
         except InputError as error:
-            raise InputError(*map(self.locate, error.problems)) from None
+            problems = (
+                replace(p, source="given settings")
+                if p.source == SETTINGS and p.column in changes
+                else self.locate(p)
+                for p in error.problems
+            )
+            raise InputError(*problems) from None
 
     def _scenario(self, changes: Mapping[str, Any]) -> Scenario:
         settings = self._attempt("settings", self._settings, changes) or Settings()

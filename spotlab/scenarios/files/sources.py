@@ -117,8 +117,9 @@ class Source:
             )
         sheet, values = self._parts["settings"][0], {}
         assert isinstance(sheet, Sheet)
+        left = min((j for _, cells in sheet.rows for j, c in enumerate(cells) if c), default=0)
         for row, cells in sheet.rows:
-            key, text = (*cells, "")[:2]
+            key, text = (*cells[left:], "", "")[:2]
             if (
                 key
                 and text
