@@ -6,6 +6,8 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -105,6 +107,13 @@ ALL = [
     "runs 1000 1 2",
 ]
 
+
+def help_seconds() -> float:
+    command = [Path(sys.executable).with_name("spotlab"), "--help"]
+    run = partial(subprocess.run, command, capture_output=True, check=True)
+    return float(np.median(timeit.repeat(run, number=1, repeat=5)))
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=ALL, help=", ".join(ALL))
@@ -117,11 +126,8 @@ if __name__ == "__main__":
             resource.getrusage(who).ru_maxrss
             for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
         )
-        print(f"{cases[0]:<16}{time.perf_counter() - began:7.1f} s{peak / 1024:7.0f} MB  {outcome}")
+        print(f"{cases[0]:<20}{time.perf_counter() - began:7.1f} s{peak / 1024:7.0f} MB  {outcome}")
     else:
-        subprocess.run(
-            [Path(sys.executable).with_name("spotlab"), "--help"], capture_output=True, check=True
-        )
-        print(f"{'--help':<16}{time.perf_counter() - began:7.2f} s", flush=True)
+        print(f"{'--help':<20}{help_seconds():7.2f} s", flush=True)
         for case in cases:
             subprocess.run([sys.executable, __file__, case], check=True)
