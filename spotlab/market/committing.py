@@ -114,6 +114,7 @@ class CommitmentSearch:
         commitment, gap, bound = self.model.commitment, self._settings.gap, relaxed.bound
         statuses_only, planned = integers == commitment.binaries, self.model.window.planned
         start = self._with_statuses(planned.on) if planned else None
+        hourly = None
         if statuses_only and self._hourly and not (start and self._proven(start, bound)):
             hourly = self._nearby(self._hourly, relaxed, integers, _HOURLY_SHARE * gap)
             start = _best(start, hourly and self._with_statuses(hourly.value(commitment.on) > 0.5))
@@ -121,9 +122,11 @@ class CommitmentSearch:
             return replace(start, bound=bound)
         if statuses_only and not self._hourly and not self._undecided(relaxed).any():
             return relaxed
-        start = self._nearby(self._lp.solver, relaxed, integers, gap, start)
-        if start and self._proven(start, start.bound):
-            return start
+        # Where even the hourly copy stays outside the gap, it is the bound that has to rise.
+        if not (start and hourly) or self._proven(hourly, bound):
+            start = self._nearby(self._lp.solver, relaxed, integers, gap, start)
+            if start and self._proven(start, start.bound):
+                return start
         found = (
             self._lp.solver.solve_milp(integers, Search(gap, self._seconds_left()), start) or start
         )
