@@ -5,6 +5,7 @@ import json
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from importlib import resources
 from pathlib import Path
@@ -27,8 +28,15 @@ LIMIT_S = 300
 
 
 def peer(python: str, script: str, *arguments: object, given: Any = None) -> Any:
-    command = [python, Path(__file__).parent / "peer" / script, *map(str, arguments)]
-    done = subprocess.run(command, input=json.dumps(given), capture_output=True, text=True)
+    command = [
+        Path(python).absolute(),
+        Path(__file__).parent / "peer" / script,
+        *map(str, arguments),
+    ]
+    with tempfile.TemporaryDirectory() as folder:  # the peers leave logs where they run
+        done = subprocess.run(
+            command, input=json.dumps(given), capture_output=True, text=True, cwd=folder
+        )
     if done.returncode:
         sys.exit(done.stderr[-2000:])
     return json.loads(done.stdout.splitlines()[-1])

@@ -68,7 +68,7 @@ def test_the_warm_path_equals_a_fresh_linopy_solve(seed):
     np.testing.assert_allclose(warm["objective"], fresh["objective"], rtol=1e-8, atol=1e-5)
 
 
-def test_warm_and_fresh_agree_on_commitment_dispatch_and_prices(five_bus):
+def test_warm_and_fresh_agree_on_commitment_dispatch_and_prices():
     settings = {"days": 2, "rules.solver.gap": 0}
     warm = spotlab.simulate(spotlab.load("five_bus", settings)).day_ahead
     fresh = spotlab.simulate(

@@ -23,25 +23,22 @@ class Capacity:
         reserve: Reserve,
     ) -> None:
         limits, self._span = register.generators, register.generator_span
-        on, start, stop = commitment.on.var, commitment.start.var, commitment.stop.var
-        unit = on.indexes["unit"]
+        on, start, stop = commitment.on, commitment.start, commitment.stop
+        unit = on.var.indexes["unit"]
         output, holds_up = offers.dispatch.var.sel(unit=unit), reserve.has(UPWARD)
         bounded = limits.committable | holds_up
         if bounded.any():
-            used, stops_next = reserve.plus(output, UPWARD), earlier(stop, -1)
+            used = reserve.plus(output, UPWARD)
             at_start, at_stop = limits.max_mw - limits.start_mw, limits.max_mw - limits.stop_mw
             # A unit that can run for a single period meets both limits at once.
             brief = (limits.min_up == 1) | ~limits.committable
             more_at_stop = np.where(brief, (at_stop - at_start).clip(min=0), at_stop)
-            full = on * along(limits.max_mw, unit)
-            self.committed = (
-                full - start * along(at_start, unit) - stops_next * along(more_at_stop, unit)
-            )
+            full = on.times(limits.max_mw)
+            self.committed = full - start.times(at_start) - earlier(stop.times(more_at_stop), -1)
             program.constrain("capacity", used - self.committed <= 0, along(bounded, unit))
             if (needed := bounded & brief & (at_stop > 0)).any():
-                lost = start * along((at_start - at_stop).clip(min=0), unit) + stops_next * along(
-                    at_stop, unit
-                )
+                more_at_start = (at_start - at_stop).clip(min=0)
+                lost = start.times(more_at_start) + earlier(stop.times(at_stop), -1)
                 program.constrain(
                     "capacity_before_stop", used + lost - full <= 0, along(needed, unit)
                 )
@@ -52,7 +49,7 @@ class Capacity:
             )
         if reserve.has(DOWNWARD):
             program.constrain(
-                "footroom", reserve.plus(on * along(limits.min_mw, unit) - output, DOWNWARD) <= 0
+                "footroom", reserve.plus(on.times(limits.min_mw) - output, DOWNWARD) <= 0
             )
 
     def load(self, window: Window) -> None:

@@ -32,8 +32,7 @@ class Offers:
     def add_up(self, commitment: Commitment, taken: Sequence[Expression]) -> None:
         """Define dispatch, once the blocks that it depends on exist."""
         self._commitment = commitment
-        on = commitment.on.var
-        minimum = along(commitment.limits.min_mw, on.indexes["unit"]) * on
+        minimum = commitment.on.times(commitment.limits.min_mw)
         total = self.step.var.sum("step") + minimum.reindex(unit=self.unit).fillna(0)
         for power in taken:  # by stores that charge, and tie-lines that export
             total -= power.reindex(unit=self.unit).fillna(0)
@@ -52,9 +51,9 @@ class Offers:
         self._step_limit = self._program.constrain(
             "step_limit",
             self.step.var.sel(unit=unit)
-            - commitment.on.var * along(self._usual_mw, unit, steps)
-            + commitment.start.var * along(above_start, unit, steps)
-            + earlier(commitment.stop.var, -1) * along(above_stop, unit, steps)
+            - commitment.on.times(self._usual_mw, steps)
+            + commitment.start.times(above_start, steps)
+            + earlier(commitment.stop.times(above_stop, steps), -1)
             <= 0,
             along(self.exists[: len(unit)] & limits.committable[:, None], unit, steps),
         )

@@ -34,21 +34,19 @@ class Ramping:
         self._up = self._down = None
         if not (rises | falls).any():
             return
-        on, start, stop = (
-            scope.each(c.var) for c in (commitment.on, commitment.start, commitment.stop)
-        )
-        unit = on.indexes["unit"]
-        above = dispatch.sel(unit=unit) - on * along(limits.min_mw, unit)
+        on, start, stop = commitment.on, commitment.start, commitment.stop
+        unit = on.var.indexes["unit"]
+        above = dispatch.sel(unit=unit) - scope.each(on.times(limits.min_mw))
         change = above - earlier(above)
         share = register.rules.regulation.ramp_share if register.rules.regulation else 0.0
         if rises.any():
             rise = reserve.plus(
                 reserve.plus(change, (SPINNING,), scope), (REGULATION,), scope, share
             )
-            room = on * along(up, unit) + start * along(first - up, unit)
+            room = scope.each(on.times(up) + start.times(first - up))
             self._up = program.constrain("ramp_up", rise - room <= 0, along(rises, unit))
         if falls.any():
-            room = earlier(on) * along(down, unit) + stop * along(last - down, unit)
+            room = scope.each(earlier(on.times(down)) + stop.times(last - down))
             fall = reserve.plus(-change, (REGULATION,), scope, share)
             self._down = program.constrain("ramp_down", fall - room <= 0, along(falls, unit))
 

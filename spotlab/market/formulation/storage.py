@@ -27,15 +27,14 @@ class StateOfCharge:
         self.spare = program.variable("spare_soc", [unit])
         self.soc.lower[:], self.soc.upper[:] = limits.min_soc_mwh, limits.energy_mwh
 
-        charge, charging, soc = self.charge.var, self.charging.var, self.soc.var
-        power = along(limits.power_mw, unit)
-        stored = along(hours * limits.charge_efficiency, unit) * charge
+        soc, charge_room = self.soc.var, self.charging.times(limits.power_mw)
+        stored = self.charge.times(hours * limits.charge_efficiency)
         drawn = along(hours / limits.discharge_efficiency, unit) * discharge
         self._balance = program.constrain(
             "state_of_charge", soc - earlier(soc) - stored + drawn == 0
         )
-        program.constrain("charge_limit", charge - power * charging <= 0)
-        rows = program.constrain("discharge_limit", discharge + power * charging <= 0)
+        program.constrain("charge_limit", self.charge.var - charge_room <= 0)
+        rows = program.constrain("discharge_limit", discharge + charge_room <= 0)
         rows.rhs[:] = limits.power_mw
         final = soc.isel(time=[-1]).sum("time")
         self._final = program.constrain("final_soc", final + self.short.var - self.spare.var == 0)

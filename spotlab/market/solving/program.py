@@ -48,19 +48,25 @@ class Columns(_Family):
 
     @property
     def var(self) -> linopy.LinearExpression:
-        """The variable as a sparse expression, in which masked entries are zero.
+        """The variable as a sparse expression, in which masked entries are zero."""
+        return self.times(np.ones(()))
 
-        linopy adds and compares those fifteen times faster, but has no public way to make one.
+    def times(self, factors: Floats, *further: pd.Index) -> linopy.LinearExpression:
+        """`var * factors`, which lie along the variable's last axes and then any further ones.
+
+        linopy works fifteen times faster on sparse expressions, but has no public way to make one.
         """
-        variable, labels = self.variable, self.variable.labels.to_numpy().ravel()
-        live = labels >= 0
-        rows = np.append(0, np.cumsum(live))
+        variable, model = self.variable, self.variable.model
+        grid = Grid.from_coords([*(variable.indexes[dim] for dim in variable.dims), *further])
+        labels = np.repeat(variable.labels.to_numpy(), math.prod(map(len, further)))
+        factors = np.broadcast_to(factors, grid.shape).ravel()
+        live = (labels >= 0) & (factors != 0)
         matrix = sparse.csr_array(
-            (np.ones(rows[-1]), labels[live], rows), (len(labels), self.span.stop)
+            (factors[live], labels[live], np.append(0, np.cumsum(live))),
+            (len(labels), self.span.stop),
         )
-        grid = Grid.from_dataset(variable.labels, map(str, variable.dims))
-        terms = CSRLinearExpression(matrix, np.zeros(len(labels)), grid, variable.model)
-        return linopy.LinearExpression._from_csr(terms, variable.model)
+        terms = CSRLinearExpression(matrix, np.zeros(len(labels)), grid, model)
+        return linopy.LinearExpression._from_csr(terms, model)
 
     @property
     def cost(self) -> Floats:
@@ -194,11 +200,11 @@ class Program:
         upper: float = np.inf,
         mask: xr.DataArray | None = None,
     ) -> Columns:
+        # The bounds that count are in the arrays. Given whole, linopy need not broadcast its own.
+        zero = xr.DataArray(np.zeros([len(axis) for axis in coords]), coords=coords)
         if mask is not None:
-            mask = mask.broadcast_like(xr.DataArray(False, coords=coords))
-        var = self.model.add_variables(
-            lower, upper, coords=coords, name=self.prefix + name, mask=mask
-        )
+            mask = zero.copy(data=mask.variable.set_dims(zero.sizes).data)
+        var = self.model.add_variables(zero, zero, name=self.prefix + name, mask=mask)
         self.cost = np.append(self.cost, np.zeros(var.size))
         self.lower = np.append(self.lower, np.full(var.size, lower))
         self.upper = np.append(self.upper, np.full(var.size, upper))
