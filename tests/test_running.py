@@ -31,7 +31,7 @@ def stop_after(days):
     return on_day
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [pytest.param(0, marks=pytest.mark.slow), 1])
 def test_any_market_resumes_to_the_same_numbers(seed, tmp_path):
     scenario = with_a_full_day(random_market(seed, days=3), seed)
     scenario = scenario.with_settings(

@@ -8,6 +8,7 @@ from spotlab.experiments.studies.trader import ignoring_the_grid
 from spotlab.scenarios.rules import Sampling
 
 
+@pytest.mark.slow
 def test_schedules_are_judged_on_the_same_fresh_samples():
     costs = out_of_sample(spotlab.load("contracts5"), count=20)
     assert [len(cost) for cost in costs.values()] == [20] * 3

@@ -41,6 +41,7 @@ def test_variants_share_their_noise(grid):
     )
 
 
+@pytest.mark.slow
 def test_two_local_workers_give_the_same_numbers(grid):
     xr.testing.assert_identical(
         sweep(noisy(), VARY, replications=3, workers=2, progress=False).data, grid.data

@@ -46,6 +46,7 @@ def test_a_price_lies_between_the_costs_of_less_and_more_load(seed):
             assert slopes[0] - 1e-3 <= price <= slopes[1] + 1e-3
 
 
+@pytest.mark.slow
 @settings(max_examples=7)
 @given(seeds)
 def test_any_market_passes_the_audit_day_after_day(seed):
@@ -68,6 +69,7 @@ def test_the_warm_path_equals_a_fresh_linopy_solve(seed):
     np.testing.assert_allclose(warm["objective"], fresh["objective"], rtol=1e-8, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_warm_and_fresh_agree_on_commitment_dispatch_and_prices():
     settings = {"days": 2, "rules.solver.gap": 0}
     warm = spotlab.simulate(spotlab.load("five_bus", settings)).day_ahead

@@ -89,6 +89,7 @@ def test_one_certain_sample_gives_the_deterministic_result(seed):
     assert objective(plain(seed), count=1) == approx(objective(plain(seed)), rel=1e-7, abs=1e-4)
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(seeds)
 def test_joint_beats_sequential_and_a_higher_floor_never_lowers_cost(seed):
