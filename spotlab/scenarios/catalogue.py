@@ -8,6 +8,8 @@ from typing import Any
 
 from spotlab.scenarios.cases.matpower import read_matpower
 from spotlab.scenarios.cases.pglib_uc import read_pglib_uc
+from spotlab.scenarios.cases.pypsa_network.network import is_pypsa_folder
+from spotlab.scenarios.cases.pypsa_network.scenario import read_pypsa
 from spotlab.scenarios.cases.rts_gmlc import read_rts_gmlc, source_data
 from spotlab.scenarios.checks import SETTINGS
 from spotlab.scenarios.errors import InputError, Problem, suggest
@@ -32,7 +34,7 @@ def find(source: str | Path) -> Path:
     path = Path(source).expanduser()
     if path.name == SETTINGS and path.is_file():
         return path.parent
-    if path.is_file() or (path / SETTINGS).is_file():
+    if path.is_file() or (path / SETTINGS).is_file() or is_pypsa_folder(path):
         return path
     if data := source_data(path):
         return data
@@ -52,11 +54,17 @@ def reader_for(path: Path) -> Reader | None:
 
 
 def read_case(path: Path, settings: Mapping[str, Any]) -> Scenario:
+    """Another tool's folder or file as a scenario, with keys of scenario.toml replaced."""
+    if is_pypsa_folder(path) or path.suffix.lower() == ".nc":
+        return read_pypsa(path, settings)
     if path.is_dir():
         return read_rts_gmlc(path, settings)
     readers = {".m": read_matpower, ".json": read_pglib_uc}
     if path.suffix.lower() not in readers:
-        message = "is not a scenario folder or workbook, a MATPOWER .m or a pglib-uc .json file."
+        message = (
+            "is not a scenario folder or workbook, a MATPOWER .m, a pglib-uc .json "
+            "or a PyPSA .nc file."
+        )
         raise InputError(Problem(message, str(path)))
     scenario = readers[path.suffix.lower()](path)
     return scenario.with_settings(settings) if settings else scenario

@@ -1,67 +1,47 @@
-"""The grid in a folder that PyPSA's `export_to_csv_folder` wrote."""
+"""The grid and loads of a PyPSA network, for a scenario that has its own units and series."""
 
 from pathlib import Path
 from typing import Any
 
-from spotlab.scenarios.assets import User
-from spotlab.scenarios.cases.rows import Row, read_rows
-from spotlab.scenarios.errors import InputError
-from spotlab.scenarios.grid import BASE_MVA, Bus, Line
+from spotlab.scenarios.cases.pypsa_network.assets import Assets
+from spotlab.scenarios.cases.pypsa_network.branches import read_grid
+from spotlab.scenarios.cases.pypsa_network.capacity import Capacities
+from spotlab.scenarios.cases.pypsa_network.loads import add_loads
+from spotlab.scenarios.cases.pypsa_network.netcdf import as_csv_folder
+from spotlab.scenarios.cases.pypsa_network.network import Folder
+from spotlab.scenarios.cases.pypsa_network.notes import Notes
+from spotlab.scenarios.cases.pypsa_network.omissions import note_omissions
+from spotlab.scenarios.cases.pypsa_network.specification import SPECIFICATION
+from spotlab.scenarios.cases.pypsa_network.timeline import in_one_investment_period
 
-_NOT_READ = ("generators", "links", "storage_units", "stores", "loads-p_set", "lines-s_max_pu")
-
-
-def _rows(folder: Path, name: str) -> list[Row]:
-    path = folder / f"{name}.csv"
-    return read_rows(path, "name") if path.is_file() or name == "buses" else []
+_NOT_READ = ("generators", "storage_units", "stores", "global_constraints")
 
 
 def read_pypsa_grid(folder: Path) -> dict[str, Any]:
-    """Buses, lines, transformers and constant loads, by the names of a scenario's tables."""
-    buses, lines, users, kv = [], list[Line](), [], {}
-    for row in _rows(folder, "buses"):
-        with row.blamed():
-            buses.append(Bus(name=row.text("name")))
-            kv[row.text("name")] = row.get("v_nom", 1)
-    for kind in ("lines", "transformers"):
-        for row in _rows(folder, kind):
-            with row.blamed():
-                if row.is_yes("active", True):
-                    lines.append(
-                        _branch(
-                            row,
-                            kind,
-                            kv,
-                            {line.name for line in lines} if kind != "lines" else set(),
-                        )
-                    )
-    for row in _rows(folder, "loads"):
-        with row.blamed():
-            users.append(
-                User(
-                    name=f"load_{row.text('name')}",
-                    bus=row.text("bus"),
-                    load_mw=row.get("p_set", 0),
-                )
-            )
-    left = [f"{name}.csv" for name in _NOT_READ if (folder / f"{name}.csv").is_file()]
-    notes = [f"Of the PyPSA folder, these are not read: {', '.join(left)}."] if left else []
-    return {"buses": buses, "lines": lines, "users": users, "notes": notes}
+    """Read the buses, lines, transformers, loads and shunts of a PyPSA network.
 
+    Args:
+        folder: A folder from `export_to_csv_folder`, or a file from `export_to_netcdf`.
 
-def _branch(row: Row, kind: str, kv: dict[str, float], taken: set[str]) -> Line:
-    """A line's reactance is in ohms, and a transformer's per unit of its own rating."""
-    name, start, mva = row.text("name"), row.text("bus0"), row.get("s_nom", 0)
-    base = kv.get(start, 1) ** 2 if kind == "lines" else mva / (row.get("tap_ratio", 1) or 1)
-    if not (x := row.get("x", 0)) or not base or not mva:
-        raise InputError(
-            "x, s_nom and v_nom are needed. Call calculate_dependent_values() before exporting."
+    Returns:
+        Lists under "buses", "lines", "users" and "notes". A load that varies in time is
+        constant at its mean over the snapshots.
+    """
+    notes = Notes()
+    assets = Assets()
+    with as_csv_folder(folder) as path:
+        files = Folder(path, [kind for kind in SPECIFICATION if kind not in _NOT_READ], notes)
+        network = files.network(in_one_investment_period(files.snapshots, None, notes))
+        capacities = Capacities(network, notes)
+        note_omissions(network, capacities, notes)
+        grid = read_grid(network, capacities, notes)
+        add_loads(network, assets, notes, as_means=True)
+        unread = [f"{kind}.csv" for kind in _NOT_READ if (path / f"{kind}.csv").is_file()]
+    if unread:
+        notes.say(f"Only the PyPSA network's grid and loads are read, not {', '.join(unread)}.")
+    if grid.sections:
+        notes.say(
+            f"v_ang_max is not held on {len(grid.sections)} transformers with a phase shift. "
+            "Give their flow limits in sections.csv."
         )
-    return Line(
-        name=f"transformer {name}" if name in taken else name,
-        from_bus=start,
-        to_bus=row.text("bus1"),
-        reactance=x * BASE_MVA / base,
-        rating_mw=mva * row.get("s_max_pu", 1),
-        phase_shift_deg=row.get("phase_shift", 0),
-    )
+    return {"buses": grid.buses, "lines": grid.lines, "users": assets.users, "notes": notes.all()}
