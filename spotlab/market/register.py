@@ -47,6 +47,8 @@ class Generators:
         self.start_mw, self.stop_mw = np.clip(
             np.where(np.isnan(declared), [up, down], declared), self.min_mw, self.max_mw
         )
+        with_reserve_mw = _floats((g.stop_with_reserve_mw for g in units), -np.inf)
+        self.stop_with_reserve_mw = np.clip(with_reserve_mw, self.stop_mw, self.max_mw)
         self.ramp_limited = np.minimum(up, down) < self.range_mw
         self.min_up_h = _floats(g.min_up_h for g in units)
         self.min_down_h = _floats(g.min_down_h for g in units)

@@ -1,5 +1,6 @@
 """What agents own: generators, wind and solar farms, storage, loads and tie-lines."""
 
+import re
 from itertools import pairwise
 from typing import Annotated, NamedTuple, Self
 
@@ -18,12 +19,25 @@ from spotlab.scenarios.record import (
 
 MOST_STEPS = 1000
 
+_EMISSION_STEP = re.compile(r"\s*(\d*\.?\d+)\s+above\s+(\d*\.?\d+)\s*")
+
 
 class Step(NamedTuple):
     """Output from the step before up to `to_mw` costs `price` per MWh."""
 
     to_mw: Number
     price: Number
+
+
+class EmissionStep(NamedTuple):
+    """Each MWh of output above `from_mw`, up to the next step, emits `t_per_mwh` of CO2."""
+
+    from_mw: float
+    t_per_mwh: float
+
+    def __str__(self) -> str:
+        """As a generator's `emission_steps` spells it."""
+        return f"{self.t_per_mwh:.9f} above {self.from_mw:.6f}"
 
 
 class Regulator(Record):
@@ -74,9 +88,26 @@ class Generator(Regulator):
     initial_h: Positive | None = None  # hours on, or off, before the run; None is "long"
     initial_mw: Number | None = None
 
+    # The most output plus upward reserve in the last period on. By default, as `stop_mw`.
+    stop_with_reserve_mw: Number | None = None
+    # Tonnes per MWh that replace `emission_t_per_mwh` above some MW: "0.6 above 30; 0.7 above 45".
+    emission_steps: str | None = None
+
     @property
     def cost_curve(self) -> tuple[Step, ...]:
         return self.cost_steps or (Step(self.max_mw, self.marginal_cost or 0.0),)
+
+    @property
+    def emission_curve(self) -> tuple[EmissionStep, ...]:
+        """The incremental emission rates, of which the first holds from 0 MW."""
+        parts = self.emission_steps.split(";") if self.emission_steps else []
+        steps = [EmissionStep(0.0, self.emission_t_per_mwh)]
+        for part in parts:
+            if not (found := _EMISSION_STEP.fullmatch(part)):
+                message = f"{part[:40]!r} cannot be read. Write as in 0.6 above 30; 0.7 above 45."
+                raise mistake("emission_steps", message)
+            steps.append(EmissionStep(from_mw=float(found[2]), t_per_mwh=float(found[1])))
+        return tuple(steps)
 
     @property
     def start_costs(self) -> tuple[float, float, float]:
@@ -91,6 +122,10 @@ class Generator(Regulator):
         for column in ("start_mw", "stop_mw"):
             if (mw := getattr(self, column)) is not None and mw < self.min_mw:
                 raise mistake(column, f"{mw:g} is below min_mw, {self.min_mw:g}. Raise it.")
+        if self.stop_with_reserve_mw is not None and (
+            self.stop_mw is None or self.stop_mw > self.stop_with_reserve_mw
+        ):
+            raise mistake("stop_with_reserve_mw", "needs a stop_mw that is no higher. Give one.")
         if self.warm_after_h > self.cold_after_h:
             raise mistake("warm_after_h", "is later than cold_after_h. Lower it.")
         if self.must_run and self.status_profile:
@@ -104,6 +139,12 @@ class Generator(Regulator):
                     f"{self.initial_mw:g} is outside {self.min_mw:g} to {self.max_mw:g} MW. "
                     "Correct it, or set initial_on to no.",
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _emission_steps_rise(self) -> Self:
+        if any(step.from_mw < below.from_mw for below, step in pairwise(self.emission_curve)):
+            raise mistake("emission_steps", "the MW must rise from step to step. Sort them.")
         return self
 
     @model_validator(mode="after")

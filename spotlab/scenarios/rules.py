@@ -17,18 +17,30 @@ class Requirement(Record):
     load_share: Share = 0.0
     renewable_share: Share = 0.0
 
+    @model_validator(mode="before")
+    @classmethod
+    def _a_profile_alone_is_in_mw(cls, given: Any) -> Any:
+        is_alone = isinstance(given, dict) and given.get("profile") and "mw" not in given
+        return given | {"mw": 1.0} if is_alone else given
+
     @property
     def applies(self) -> bool:
         return bool(self.mw or self.load_share or self.renewable_share)
 
 
 class Reserve(Record):
-    """Spinning reserve is the part of up reserve that units can ramp to in time."""
+    """Spinning reserve is the part of up reserve that units can ramp to in time.
+
+    Output plus spinning reserve always lies within one period's ramp of the output before. With
+    `spinning_limit = "minutes"`, the reserve is also at most the ramp over `spinning_minutes`.
+    With `"ramp"`, as in pglib-uc, it is not: a unit may hold what it has just ramped down as well.
+    """
 
     up: Requirement = Requirement()
     down: Requirement = Requirement()
     spinning: Requirement = Requirement()
     spinning_minutes: Positive = 10.0
+    spinning_limit: Literal["minutes", "ramp"] = "minutes"
 
     @property
     def requirements(self) -> tuple[Requirement, Requirement, Requirement]:

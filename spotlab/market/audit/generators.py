@@ -45,7 +45,12 @@ class GeneratorAudit:
                 for g, r in zip(units, self._down, strict=True)
             ],
         )
+        self._last_with_reserve = np.maximum(
+            self._last, column(units, "stop_with_reserve_mw", -np.inf)
+        )
         self._spinning = self._up / hours * scenario.rules.reserve.spinning_minutes / 60
+        if scenario.rules.reserve.spinning_limit == "ramp":  # which "ramp up" checks
+            self._spinning = np.full(len(units), np.inf)
         given = scenario.rules.commitment == "given"
         self._given = np.array([given or g.must_run or bool(g.status_profile) for g in units], bool)
         self._status = scenario.forecast([(1.0, g.status_profile) for g in units])
@@ -88,10 +93,13 @@ class GeneratorAudit:
         )
         next_mw[last] = schedule.next_dispatch[last]
         ceiling = np.where(starts, np.minimum(available, self._first), available) * on
-        ceiling = np.where(np.isnan(next_mw) & on, np.minimum(ceiling, self._last), ceiling)
+        stops_next = np.isnan(next_mw) & on
+        ceiling = np.where(stops_next, np.minimum(ceiling, self._last_with_reserve), ceiling)
+        over_stop = np.where(stops_next, output - self._last, -np.inf)
         regulation = schedule.regulation[:, : len(units)]
         floor, ceiling = self._min * on + regulation, ceiling - regulation
         found.at_most("upper limit", output + up + spinning - ceiling, units)
+        found.at_most("output before a stop", over_stop, units)
         found.at_most("lower limit", floor + down - output, units)
         reach = np.maximum(
             spinning - self._spinning,
@@ -112,6 +120,7 @@ class GeneratorAudit:
         found.at_most("ramp down", over_down - schedule.ramp_excess * troubled, units)
 
         can_rise = (output < ceiling - MW) & (over_up < -MW) & ~(output - next_mw > self._down - MW)
+        can_rise &= over_stop < -MW
         can_fall = (output > floor + MW) & (over_down < -MW) & ~(next_mw - output > self._up - MW)
         # Reserve held in a period that was only looked ahead to also takes up ramp.
         can_fall[last] &= schedule.onward_ramp_price[last] < PRICE

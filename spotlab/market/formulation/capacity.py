@@ -29,7 +29,9 @@ class Capacity:
         bounded = limits.committable | holds_up
         if bounded.any():
             used = reserve.plus(output, UPWARD)
-            at_start, at_stop = limits.max_mw - limits.start_mw, limits.max_mw - limits.stop_mw
+            at_start = limits.max_mw - limits.start_mw
+            # Output alone is held to `stop_mw` by the ramp_down row.
+            at_stop = limits.max_mw - limits.stop_with_reserve_mw
             # A unit that can run for a single period meets both limits at once.
             brief = (limits.min_up == 1) | ~limits.committable
             more_at_stop = np.where(brief, (at_stop - at_start).clip(min=0), at_stop)

@@ -50,7 +50,7 @@ class Reserve:
         self._terms = {product: columns.var for product, columns in self.held.items()}
         if regulation and len(unit):
             self._terms[REGULATION] = regulation.var.sel(unit=unit)
-        if SPINNING in self.held:
+        if SPINNING in self.held and rules.reserve.spinning_limit == "minutes":
             reach_mw = limits.ramp_up_mw_per_h * rules.reserve.spinning_minutes / 60
             self.held[SPINNING].upper[:] = reach_mw
 

@@ -1,6 +1,8 @@
 """A pglib-uc instance as a scenario of one bus and one long market day."""
 
 import json
+from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,6 +18,7 @@ from spotlab.scenarios.rules import Penalties, Requirement, Reserve, Rules
 from spotlab.scenarios.scenario import Scenario
 
 BUS = "system"
+_ROUNDING_MW = 1e-3
 
 
 class _Entry(BaseModel):
@@ -64,13 +67,21 @@ class _Instance(_Entry):
 
 
 def read_pglib_uc(path: Path) -> Scenario:
+    """Read a pglib-uc instance as the market that the library's MODEL.tex states.
+
+    Args:
+        path: The `.json` file.
+
+    Returns:
+        The scenario. Its `notes` name whatever the instance uses that is not modelled.
+    """
     instance = _parse(path)
     profiles: dict[str, Any] = {"demand": instance.demand, "reserves": instance.reserves}
     generators, farms = [], []
     try:
         for name, unit in instance.thermal_generators.items():
             key = f"thermal_generators.{name}"
-            generators.append(_generator(name, unit))
+            generators.append(_generator(name, unit, instance.time_periods))
         for name, farm in instance.renewable_generators.items():
             key = f"renewable_generators.{name}"
             farms += _farms(name, farm, profiles)
@@ -83,7 +94,9 @@ def read_pglib_uc(path: Path) -> Scenario:
             notes=tuple(_left_out(instance)),
             rules=Rules(
                 reserve=Reserve(
-                    spinning=Requirement(mw=1, profile="reserves"), spinning_minutes=60
+                    spinning=Requirement(mw=1, profile="reserves"),
+                    spinning_minutes=60,
+                    spinning_limit="ramp",
                 ),
                 penalties=Penalties(
                     shortage=penalty, surplus=penalty, reserve=penalty, floor=penalty
@@ -103,8 +116,16 @@ def read_pglib_uc(path: Path) -> Scenario:
 
 
 def _parse(path: Path) -> _Instance:
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        """Of two units with one name, JSON would keep only the last."""
+        for key, count in Counter(key for key, _ in pairs).items():
+            if count > 1:
+                raise InputError(Problem("appears twice. Rename one.", str(path), None, key))
+        return dict(pairs)
+
     try:
-        instance = _Instance.model_validate(json.loads(read_text(path)))
+        content = json.loads(read_text(path), object_pairs_hook=without_repeats)
+        instance = _Instance.model_validate(content)
     except json.JSONDecodeError as error:
         raise InputError(
             Problem(f"is not valid JSON: {error.msg}.", str(path), error.lineno)
@@ -128,7 +149,7 @@ def _parse(path: Path) -> _Instance:
     return instance
 
 
-def _generator(name: str, unit: _Thermal) -> Generator:
+def _generator(name: str, unit: _Thermal, periods: int) -> Generator:
     low, high = unit.power_output_minimum, unit.power_output_maximum
     mw, money = np.array([(point.mw, point.cost) for point in unit.piecewise_production]).T
     if (np.diff(mw) <= 0).any():
@@ -139,6 +160,16 @@ def _generator(name: str, unit: _Thermal) -> Generator:
     prices = np.maximum.accumulate(prices)  # what is left of a fall is rounding in the file
     starts = sorted(unit.startup, key=lambda start: start.lag)
     hot, warm, cold = starts[0], starts[min(1, len(starts) - 1)], starts[-1]
+    initial_h = max(unit.time_up_t0 if unit.unit_on_t0 else unit.time_down_t0, 1e-6)
+    # RampUp holds output plus reserve in a start's period too. RampDown holds output alone, so
+    # before a stop the reserve may reach further, up to the shutdown limit (MaxOutput2).
+    start_mw = min(unit.ramp_startup_limit, low + unit.ramp_up_limit)
+    stop_mw = min(unit.ramp_shutdown_limit, low + unit.ramp_down_limit)
+    stop_with_reserve_mw = min(unit.ramp_shutdown_limit, high)
+    # A limit below the minimum output cannot be met, and so forbids the start or the stop.
+    can_start = start_mw >= low - _ROUNDING_MW
+    can_stop = stop_mw >= low - _ROUNDING_MW
+    stop_mw = max(stop_mw, low)
     return Generator(
         name=name,
         bus=BUS,
@@ -151,16 +182,17 @@ def _generator(name: str, unit: _Thermal) -> Generator:
         cold_start_cost=cold.cost,
         warm_after_h=warm.lag,
         cold_after_h=cold.lag,
-        min_up_h=unit.time_up_minimum,
+        min_up_h=unit.time_up_minimum if can_stop else initial_h + periods,
         min_down_h=unit.time_down_minimum,
         ramp_up_mw_per_h=max(unit.ramp_up_limit, 1e-9),
         ramp_down_mw_per_h=max(unit.ramp_down_limit, 1e-9),
-        # The library's ramps also hold in a start's and a stop's period, above the minimum.
-        start_mw=min(unit.ramp_startup_limit, low + unit.ramp_up_limit),
-        stop_mw=min(unit.ramp_shutdown_limit, low + unit.ramp_down_limit),
+        start_mw=max(start_mw, low),
+        stop_mw=stop_mw,
+        stop_with_reserve_mw=stop_with_reserve_mw if stop_with_reserve_mw > stop_mw else None,
+        max_starts=None if can_start else 0,
         must_run=unit.must_run,
         initial_on=unit.unit_on_t0,
-        initial_h=max(unit.time_up_t0 if unit.unit_on_t0 else unit.time_down_t0, 1e-6),
+        initial_h=initial_h,
         initial_mw=unit.power_output_t0 * unit.unit_on_t0,
     )
 
@@ -199,13 +231,33 @@ def _penalty(units: list[Generator]) -> float:
     )
 
 
-def _left_out(instance: _Instance) -> list[str]:
-    thermal = instance.thermal_generators.values()
-    entries = [instance, *thermal, *instance.renewable_generators.values()]
-    keys = sorted({key for entry in entries for key in entry.model_extra or ()} - {"name"})
-    notes = [f"These keys are not modelled: {', '.join(keys)}."] if keys else []
-    if graded := sum(len(unit.startup) > 3 for unit in thermal):
-        notes.append(
-            f"{graded} units have over three kinds of start. The first two and the last are kept."
+def _left_out(instance: _Instance) -> Iterator[str]:
+    units = instance.thermal_generators.values()
+    entries: list[_Entry] = [instance, *units, *instance.renewable_generators.values()]
+    for unit in units:
+        entries += [*unit.startup, *unit.piecewise_production]
+    if keys := sorted({key for entry in entries for key in entry.model_extra or ()} - {"name"}):
+        yield f"These keys are not modelled: {', '.join(keys)}."
+    for remark, count in Counter(r for unit in units for r in _departures(unit)).items():
+        yield f"{count} units {remark}"
+
+
+def _departures(unit: _Thermal) -> Iterator[str]:
+    """Where a unit is not treated as MODEL.tex treats it."""
+    if len(unit.startup) > 3:
+        yield "have over three kinds of start. The first two and the last are kept."
+    first_lag_h = min(start.lag for start in unit.startup)
+    if len(unit.startup) > 1 and first_lag_h > max(unit.time_down_minimum, 1):
+        yield "can start before their first startup lag. Such a start counts as the hottest."
+    first, last = unit.piecewise_production[0], unit.piecewise_production[-1]
+    apart_mw = max(
+        abs(first.mw - unit.power_output_minimum), abs(last.mw - unit.power_output_maximum)
+    )
+    if apart_mw > _ROUNDING_MW:
+        yield (
+            "have a piecewise_production that does not run from their minimum to their maximum. "
+            "It is cut or extended to do so."
         )
-    return notes
+    is_held_off = not unit.unit_on_t0 and unit.time_down_t0 < unit.time_down_minimum
+    if unit.must_run and is_held_off:
+        yield "must run before their time_down_minimum has passed. They run from the first period."
