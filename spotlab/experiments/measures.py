@@ -1,6 +1,7 @@
 """Measures of market power and welfare. Each covers a result's `last_days`, or all that it kept."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -151,11 +152,25 @@ def curtailment(result: Result, last_days: int | None = None) -> float:
 
 
 def emissions(result: Result, last_days: int | None = None) -> float:
-    """Tonnes of CO2 from the province's generators."""
-    rates = [unit.emission_t_per_mwh for unit in result.scenario.generators]
-    return float(
-        _daily(result, last_days)["energy"][:, : len(rates)].clip(min=0).sum("day").values @ rates
-    )
+    """Tonnes of CO2 from the province's generators, along each one's emission curve.
+
+    Args:
+        result: A run, whose last stage gives the output.
+        last_days: How many of its last days count. By default, all that it kept.
+    """
+    generators = result.scenario.generators
+    energy_mwh = _daily(result, last_days)["energy"][:, : len(generators)].clip(min=0).sum("day")
+    tonnes = energy_mwh.to_numpy() @ [unit.emission_t_per_mwh for unit in generators]
+
+    # Each change of rate applies to all the energy above its step's edge.
+    final = tables.stage(result.tree, tables.stages(result.tree)[-1])
+    period_h = tables.hours(result.scenario, final)
+    output_mw = _last(final, result, last_days)["dispatch"].to_numpy()  # [period, unit]
+    for g, unit in enumerate(generators):
+        for below, step in pairwise(unit.emission_curve):
+            above_mwh = (output_mw[:, g] - step.from_mw).clip(min=0).sum() * period_h
+            tonnes += (step.t_per_mwh - below.t_per_mwh) * above_mwh
+    return float(tonnes)
 
 
 def volatility(result: Result, last_days: int | None = None) -> float:

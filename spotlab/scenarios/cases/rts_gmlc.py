@@ -1,20 +1,24 @@
 """An RTS-GMLC folder as a scenario: hourly day ahead, and real time every 15 minutes."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from spotlab.scenarios.assets import Generator, Renewable, Step, Storage, User
+from spotlab.scenarios.assets import Renewable, User
 from spotlab.scenarios.cases.rows import Row, read_rows
-from spotlab.scenarios.cases.rts_series import read_series
-from spotlab.scenarios.errors import InputError
+from spotlab.scenarios.cases.rts_cells import blamed, keyword
+from spotlab.scenarios.cases.rts_notes import columns_left_out, some_of
+from spotlab.scenarios.cases.rts_reserves import read_reserves
+from spotlab.scenarios.cases.rts_series import StageSeries, read_series
+from spotlab.scenarios.cases.rts_units import read_units
+from spotlab.scenarios.errors import InputError, Problem
 from spotlab.scenarios.grid import Bus, Line
-from spotlab.scenarios.scenario import Scenario, settings_from
+from spotlab.scenarios.scenario import Scenario, Settings, settings_from
 
 DEFAULTS = {
     "name": "rts_gmlc",
@@ -32,22 +36,7 @@ DEFAULTS = {
         },
     },
 }
-_NOTES = (
-    "Regional spinning reserve is pooled. Flexibility and regulation requirements are added to up "
-    "and down reserve. Only thermal units hold reserve, and reserves.csv is not read.",
-    "Not modelled: resistance and reactive data, outage rates, start times other than as hours "
-    "off, and emissions other than CO2.",
-)
-_TECHNOLOGIES = {
-    "WIND": "wind",
-    "PV": "solar",
-    "RTPV": "solar",
-    "CSP": "solar",
-    "HYDRO": "hydro",
-    "ROR": "hydro",
-}
-_RESERVES = {"spinning reserve": "Spin", "up reserve": "Spin|_Up", "down reserve": "_Down"}
-_KG_PER_LB = 0.45359237
+_USUAL_SECONDS = {"DAY_AHEAD": 3600, "REAL_TIME": 300}  # of a period of the series
 
 
 def source_data(folder: Path) -> Path | None:
@@ -57,98 +46,55 @@ def source_data(folder: Path) -> Path | None:
 
 
 def read_rts_gmlc(folder: Path, changes: Mapping[str, Any]) -> Scenario:
+    """Read the days of RTS-GMLC that a run needs.
+
+    Args:
+        folder: The `SourceData` folder.
+        changes: Keys of scenario.toml that replace `DEFAULTS`, such as `start` and `days`.
+
+    Returns:
+        The scenario. Its `notes` name whatever the data use that is not modelled.
+    """
     settings = settings_from(DEFAULTS, changes)
-    first = pd.Timestamp(settings.start)
-    # Real time and the look-ahead reach past the last day.
-    last = first + timedelta(days=settings.days + 1, hours=settings.rules.look_ahead_h)
-    pointers = read_rows(folder / "timeseries_pointers.csv", "Simulation", "Parameter", "Data File")
-    forecasts = read_series(folder, pointers, "DAY_AHEAD", first, last)
-    actuals = (
-        read_series(folder, pointers, "REAL_TIME", first, last) if settings.rules.real_time else {}
-    )
-    bus_rows, notes = read_rows(folder / "bus.csv", "Bus ID", "MW Load"), list(_NOTES)
+    simulations = _Simulations(folder)
+    stages = _stages(folder, settings, simulations)
+    day_ahead, *real_time = stages
+    reserves = read_reserves(folder, day_ahead.reserve_mw, simulations.reserve_products)
+    if reserves.spinning_minutes:
+        from_data = {"rules.reserve.spinning_minutes": reserves.spinning_minutes}
+        settings = settings_from(DEFAULTS, {**from_data, **changes})
 
-    area_mw = (
-        pd.Series([row["MW Load"] for row in bus_rows])
-        .groupby([row.text("Area") for row in bus_rows])
-        .sum()
+    bus_rows = read_rows(folder / "bus.csv", "Bus ID", "MW Load")
+    branch_rows = read_rows(folder / "branch.csv", "UID", "From Bus", "To Bus")
+    unit_rows = read_rows(folder / "gen.csv", "GEN UID", "Bus ID", "PMax MW")
+    units = read_units(folder, unit_rows, stages)
+    notes = (
+        *settings.notes,
+        *simulations.departures(settings),
+        *reserves.notes,
+        *_series_left_out(bus_rows, stages),
+        *columns_left_out("bus", bus_rows),
+        *columns_left_out("branch", branch_rows),
+        *columns_left_out("gen", unit_rows),
+        *units.notes,
+        *_dc_lines(folder),
     )
-    users = [
-        User(
-            name=f"load_{row.text('Bus ID')}",
-            bus=row.text("Bus ID"),
-            load_mw=row["MW Load"],
-            profile=f"area {row.text('Area')}",
-        )
-        for row in bus_rows
-        if row["MW Load"]
-    ]
-    sizes = {f"area {area}": mw for area, mw in area_mw.items()}
-    units: dict[type, list[Any]] = {Generator: [], Renewable: [], Storage: []}
-    fixed = {row.text("Object") for row in pointers if row.text("Parameter") == "PMin MW"}
-    for row in read_rows(folder / "gen.csv", "GEN UID", "Bus ID", "PMax MW"):
-        name, kind = row.text("GEN UID"), row.text("Unit Type")
-        with row.blamed():
-            if name in forecasts:
-                peak_mw = max(
-                    series[name].max() for series in (forecasts, actuals) if name in series
-                )
-                sizes[name] = row["PMax MW"] if kind == "CSP" else max(row["PMax MW"], peak_mw)
-                technology = _TECHNOLOGIES.get(kind, kind.lower())
-                units[Renewable].append(
-                    Renewable(
-                        name=name,
-                        bus=row.text("Bus ID"),
-                        technology=technology,
-                        capacity_mw=sizes[name],
-                        profile=name,
-                        must_take=name in fixed,
-                    )
-                )
-                if kind == "CSP":
-                    notes.append(f"{name} runs on its solar inflow, without its heat store.")
-            elif kind == "STORAGE":
-                units[Storage].append(_store(row, folder))
-            elif row["PMax MW"] > 0:
-                units[Generator].append(_generator(row))
-            else:
-                notes.append(f"{name} gives no real power, and is left out.")
-    if (folder / "dc_branch.csv").is_file():
-        notes += [
-            f"The DC line {row.text('UID')} is not modelled."
-            for row in read_rows(folder / "dc_branch.csv", "UID")
-        ]
-
-    def profiles(series: Mapping[str, pd.Series]) -> pd.DataFrame:
-        table = pd.DataFrame(
-            {name: series[name] / mw for name, mw in sizes.items() if name in series and mw}
-        )
-        farms = [farm.name for farm in units[Renewable] if farm.name in table]
-        table[farms] = table[farms].clip(0, 1)
-        return table
-
-    required = pd.DataFrame(
-        {name: mw for name, mw in forecasts.items() if name.startswith("reserve ")}
-    )
-    reserves = {name: required.filter(regex=words).sum(axis=1) for name, words in _RESERVES.items()}
+    buses = tuple(map(_bus, bus_rows))
+    lines = tuple(map(_line, branch_rows))
+    users = tuple(user for row in bus_rows for user in _users(row, day_ahead))
+    forecasts = _profiles(day_ahead, bus_rows, units.renewables).assign(**reserves.required_mw)
+    actuals = _profiles(real_time[0], bus_rows, units.renewables) if real_time else None
     try:
         return Scenario(
-            **dict(settings.replace(notes=(*settings.notes, *notes))),
-            buses=tuple(
-                Bus(
-                    name=r.text("Bus ID"),
-                    zone=r.text("Area"),
-                    reference=r.text("Bus Type") == "Ref",
-                )
-                for r in bus_rows
-            ),
-            lines=tuple(map(_line, read_rows(folder / "branch.csv", "UID", "From Bus", "To Bus"))),
-            generators=tuple(units[Generator]),
-            renewables=tuple(units[Renewable]),
-            storage=tuple(units[Storage]),
-            users=tuple(users),
-            forecasts=profiles(forecasts).assign(**reserves).fillna(dict.fromkeys(reserves, 0)),
-            actuals=profiles(actuals) if actuals else None,
+            **dict(settings.replace(notes=notes)),
+            buses=buses,
+            lines=lines,
+            generators=tuple(units.generators),
+            renewables=tuple(units.renewables),
+            storage=tuple(units.storage),
+            users=users,
+            forecasts=forecasts,
+            actuals=None if actuals is None or actuals.empty else actuals,
         )
     except InputError as error:
         raise InputError(
@@ -156,8 +102,119 @@ def read_rts_gmlc(folder: Path, changes: Mapping[str, Any]) -> Scenario:
         ) from None
 
 
+class _Simulations:
+    """simulation_objects.csv, which a folder may lack. Its columns are DAY_AHEAD and REAL_TIME."""
+
+    def __init__(self, folder: Path) -> None:
+        path = folder / "simulation_objects.csv"
+        rows = read_rows(path, "Simulation_Parameters") if path.is_file() else []
+        self._rows = {row.text("Simulation_Parameters"): row for row in rows}
+
+    def period_minutes(self, stage: str) -> int:
+        """The spacing of a stage's series."""
+        seconds = self._number("Period_Resolution", stage, _USUAL_SECONDS[stage])
+        if seconds < 60 or seconds % 60 or 86_400 % seconds:
+            row = self._rows["Period_Resolution"]
+            message = (
+                f"{seconds:g} cannot be used. Give whole minutes, in seconds, that divide a day."
+            )
+            raise InputError(Problem(message, row.table.source, row.line, stage))
+        return int(seconds // 60)
+
+    @property
+    def reserve_products(self) -> list[str] | None:
+        """Those that are scheduled day ahead. None if the file does not say."""
+        row = self._rows.get("Reserve_Products")
+        return re.findall(r"\w+", row.text("DAY_AHEAD")) if row else None
+
+    def departures(self, settings: Settings) -> Iterator[str]:
+        """Notes on where the run's timing is not that of the data set's own simulations."""
+        if not self._rows:
+            return
+        rules = settings.rules
+        day_minutes = settings.periods * settings.period_minutes
+        # In minutes: a period, the part of a clearing that is carried out, and its look-ahead.
+        ours = {"DAY_AHEAD": (settings.period_minutes, day_minutes, 60 * rules.look_ahead_h)}
+        if rules.real_time:
+            minutes = rules.real_time.minutes
+            ours["REAL_TIME"] = (minutes, minutes, (rules.real_time.periods - 1) * minutes)
+        for stage, used in ours.items():
+            period = self.period_minutes(stage)
+            step = period * self._number("Periods_per_Step", stage, 1)
+            ahead_period = self._number("Look_Ahead_Resolution", stage, 60 * period) / 60
+            ahead = ahead_period * self._number("Look_Ahead_Periods_per_Step", stage, 0)
+            if (period, step, ahead) != used:
+                yield (
+                    f"{stage} periods, steps and look-ahead last {_listed(used)} minutes, where "
+                    f"simulation_objects.csv has {_listed((period, step, ahead))}."
+                )
+
+    def _number(self, parameter: str, stage: str, otherwise: float) -> float:
+        row = self._rows.get(parameter)
+        return row.get(stage, otherwise) if row else otherwise
+
+
+def _listed(minutes: Sequence[float]) -> str:
+    return f"{minutes[0]:g}, {minutes[1]:g} and {minutes[2]:g}"
+
+
+def _stages(folder: Path, settings: Settings, simulations: _Simulations) -> list[StageSeries]:
+    """The day-ahead series, and then the real-time ones if the run has that stage."""
+    pointers = read_rows(folder / "timeseries_pointers.csv", "Simulation", "Parameter", "Data File")
+    for row in pointers:
+        if keyword(row.text("Simulation")) not in map(keyword, _USUAL_SECONDS):
+            message = f"{row.text('Simulation')!r} is not known. Use DAY_AHEAD or REAL_TIME."
+            raise InputError(Problem(message, row.table.source, row.line, "Simulation"))
+    # Real time and the look-ahead reach past the last day.
+    length = timedelta(days=settings.days + 1, hours=settings.rules.look_ahead_h)
+    span = (settings.start_time, settings.start_time + length)
+    names = ["DAY_AHEAD", "REAL_TIME"] if settings.rules.real_time else ["DAY_AHEAD"]
+    return [read_series(folder, pointers, n, simulations.period_minutes(n), span) for n in names]
+
+
+def _profiles(
+    stage: StageSeries, bus_rows: Sequence[Row], farms: Sequence[Renewable]
+) -> pd.DataFrame:
+    """Each area's series over its buses' MW Load, and each farm's over its capacity."""
+    profiles = {
+        f"area {area}": stage.load_mw[area] / mw
+        for area, mw in _area_loads_mw(bus_rows).items()
+        if mw and area in stage.load_mw
+    }
+    for farm in farms:
+        if farm.name in stage.max_mw:
+            profiles[farm.name] = (stage.max_mw[farm.name] / (farm.capacity_mw or 1)).clip(0, 1)
+    return pd.DataFrame(profiles)
+
+
+def _area_loads_mw(bus_rows: Sequence[Row]) -> dict[str, float]:
+    loads_mw = pd.Series([row["MW Load"] for row in bus_rows])
+    return loads_mw.groupby([row.text("Area") for row in bus_rows]).sum().to_dict()
+
+
+def _bus(row: Row) -> Bus:
+    with blamed(row):
+        is_reference = keyword(row.text("Bus Type")) == "REF"
+        if keyword(row.text("Bus ID")) in ("TOTAL", "SUM", "合计", "总计"):
+            raise InputError("a total is no bus, and would count the load twice. Remove this row.")
+        return Bus(name=row.text("Bus ID"), zone=row.text("Area"), reference=is_reference)
+
+
+def _users(row: Row, day_ahead: StageSeries) -> list[User]:
+    """A bus's share of its area's load, and what its shunt draws at all times."""
+    bus, area = row.text("Bus ID"), row.text("Area")
+    users = []
+    with blamed(row):
+        if load_mw := row["MW Load"]:
+            profile = f"area {area}" if area in day_ahead.load_mw else None
+            users.append(User(name=f"load_{bus}", bus=bus, load_mw=load_mw, profile=profile))
+        if shunt_mw := row.get("MW Shunt G", 0.0):
+            users.append(User(name=f"shunt_{bus}", bus=bus, load_mw=shunt_mw))
+    return users
+
+
 def _line(row: Row) -> Line:
-    with row.blamed():
+    with blamed(row):
         return Line(
             name=row.text("UID"),
             from_bus=row.text("From Bus"),
@@ -168,61 +225,18 @@ def _line(row: Row) -> Line:
         )
 
 
-def _generator(row: Row) -> Generator:
-    """Heat rates are BTU per kWh, and fuel is priced per million BTU."""
-    size, fuel = row["PMax MW"], row["Fuel Price $/MMBTU"]
-    points = [k for k in range(1, 10) if row.has(f"Output_pct_{k}") and row.has(f"HR_incr_{k}")]
-    prices = np.maximum.accumulate(
-        [row[f"HR_incr_{k}"] * fuel / 1000 + row["VOM"] for k in points] or [row["VOM"]]
-    )
-    edges = [*(row[f"Output_pct_{k}"] * size for k in points[:-1]), size]
-    first_price = row["HR_avg_0"] * fuel / 1000 + row["VOM"]
-    hot, warm, cold = np.maximum.accumulate(
-        [
-            row[f"Start Heat {kind} MBTU"] * fuel + row["Non Fuel Start Cost $"]
-            for kind in ("Hot", "Warm", "Cold")
-        ]
-    )
-    ramp = 60 * row["Ramp Rate MW/Min"]
-    return Generator(
-        name=row.text("GEN UID"),
-        bus=row.text("Bus ID"),
-        technology={"NG": "gas"}.get(row.text("Fuel"), row.text("Fuel").lower()),
-        min_mw=row["PMin MW"],
-        max_mw=size,
-        cost_steps=tuple(map(Step, edges, prices)),
-        no_load_cost=(first_price - prices[0]) * row["Output_pct_0"] * size,
-        start_cost=hot,
-        warm_start_cost=warm,
-        cold_start_cost=cold,
-        stop_cost=row.get("Non Fuel Shutdown Cost $", 0.0),
-        warm_after_h=row["Start Time Warm Hr"],
-        cold_after_h=row["Start Time Cold Hr"],
-        min_up_h=row["Min Up Time Hr"],
-        min_down_h=row["Min Down Time Hr"],
-        ramp_up_mw_per_h=ramp,
-        ramp_down_mw_per_h=ramp,
-        initial_on=row["MW Inj"] > 0,
-        emission_t_per_mwh=row["Emissions CO2 Lbs/MMBTU"] * _KG_PER_LB * row["HR_avg_0"] / 1e6,
-    )
+def _series_left_out(bus_rows: Sequence[Row], stages: Sequence[StageSeries]) -> Iterator[str]:
+    for name, stage in zip(("DAY_AHEAD", "REAL_TIME"), stages, strict=False):
+        if stage.unread:
+            yield f"These {name} series are not modelled: {some_of(stage.unread)}."
+    loaded = [area for area, mw in _area_loads_mw(bus_rows).items() if mw]
+    if flat := [area for area in loaded if area not in stages[0].load_mw]:
+        yield f"These areas have no load series, and keep their MW Load: {some_of(flat)}."
+    if lost := [area for area in stages[0].load_mw if area not in loaded]:
+        yield f"These areas have no MW Load to share their load series among: {some_of(lost)}."
 
 
-def _store(row: Row, folder: Path) -> Storage:
-    name = row.text("GEN UID")
-    heads = [
-        r
-        for r in read_rows(folder / "storage.csv", "GEN UID")
-        if r.text("GEN UID") == name and r.text("position") == "head"
-    ]
-    if not heads:
-        raise InputError(f"{name} has no head in storage.csv. Add one.")
-    one_way = (row["Storage Roundtrip Efficiency"] / 100) ** 0.5
-    return Storage(
-        name=name,
-        bus=row.text("Bus ID"),
-        power_mw=row["PMax MW"],
-        energy_mwh=1000 * heads[0]["Max Volume GWh"],
-        initial_soc_mwh=1000 * heads[0]["Initial Volume GWh"],
-        charge_efficiency=one_way,
-        discharge_efficiency=one_way,
-    )
+def _dc_lines(folder: Path) -> Iterator[str]:
+    if (folder / "dc_branch.csv").is_file():
+        for row in read_rows(folder / "dc_branch.csv", "UID"):
+            yield f"The DC line {row.text('UID')} is not modelled."
