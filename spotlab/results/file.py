@@ -11,6 +11,7 @@ import h5py
 import pandas as pd
 import xarray as xr
 
+from spotlab.scenarios.contracts import STANDARD_CURVES
 from spotlab.scenarios.errors import InputError, Problem
 from spotlab.scenarios.scenario import SERIES, Scenario
 from spotlab.scenarios.series import Series
@@ -41,7 +42,11 @@ def unpacked(tree: xr.DataTree) -> Scenario:
         times, profiles = (values[dim].to_numpy() for dim in values.dims)
         start, minutes = pd.Timestamp(times[0]).to_pydatetime(), int(values.attrs["minutes"])
         series[str(name)] = Series(start, minutes, tuple(map(str, profiles)), values.to_numpy())
-    return Scenario.model_validate(json.loads(tree.attrs["scenario"]) | series)
+    fields = json.loads(tree.attrs["scenario"])
+    if any(contract["curve"] in STANDARD_CURVES for contract in fields["contracts"]):
+        # A run that stored no such key settled its contracts without it, and is audited so.
+        fields["rules"]["standard_curves"].setdefault("break_weekends", False)
+    return Scenario.model_validate(fields | series)
 
 
 @contextmanager

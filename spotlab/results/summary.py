@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from spotlab.results import tables
+from spotlab.scenarios.decomposition import years_without_breaks
 from spotlab.scenarios.grid import splitting_lines
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.uncertainty.outages import all_outages
@@ -113,6 +114,12 @@ def _warnings(tree: xr.DataTree, scenario: Scenario, gap: float) -> Iterator[str
         )
     if not scenario.rules.real_time and any(outage.forced for outage in all_outages(scenario)):
         yield "Without real time, a forced outage counts only from the day after it begins."
+    if years := years_without_breaks(scenario):
+        yield (
+            f"China's holiday breaks are not known for {', '.join(map(str, years))}, so contracts' "
+            "standard curves lack those breaks' extra days off and make-up working days. "
+            "A newer `holidays` package may have them."
+        )
     terms = (t.min_mw or t.loss or t.max_profile or t.wheeling_profile for t in scenario.tie_lines)
     if not scenario.rules.inter_provincial and (scenario.senders or any(terms)):
         yield "Senders, losses and transfer profiles are unused without rules.inter_provincial."

@@ -5,10 +5,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from spotlab.scenarios.files.cells import as_day, day_comes_first
+from spotlab.scenarios.files.times import as_day, day_comes_first
 from spotlab.scenarios.record import Name, NonNegative, Number, Positive, Record, mistake
 
 LONGEST_TERM_DAYS = 3700
+STANDARD_CURVES = ("peak_flat_valley", "flat", "peak")  # those that follow the calendar
 
 
 def _however_spelt(day: object) -> object:
@@ -67,3 +68,4 @@ class StandardCurves(Record):
     valley: NonNegative = 0.7
     peak_hours: tuple[tuple[Hour, Hour], ...] = ((8, 11.5), (15, 16), (18.5, 22))
     valley_hours: tuple[tuple[Hour, Hour], ...] = ((23, 7),)
+    break_weekends: bool = True  # whether a weekend inside a holiday break weighs as a holiday

@@ -1,15 +1,19 @@
 """Each contract's MW in each period."""
 
-from datetime import date, datetime, time
-from typing import Any
+from calendar import SATURDAY
+from datetime import date, datetime, time, timedelta
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from spotlab.scenarios.contracts import Contract, StandardCurves
+from spotlab.scenarios.contracts import STANDARD_CURVES, Contract, StandardCurves
 from spotlab.scenarios.errors import InputError, Problem
 from spotlab.scenarios.scenario import DAY_MINUTES, Scenario
 from spotlab.scenarios.series import Floats, Profiles
+
+if TYPE_CHECKING:
+    from holidays import HolidayBase
 
 
 class Deliveries:
@@ -96,20 +100,21 @@ def minute_weights(standard: StandardCurves, curve: str) -> Floats:
 
 
 def day_weights(standard: StandardCurves, days: pd.DatetimeIndex) -> Floats:
-    """By China's calendar, in which a weekend may be worked to make up for a holiday."""
-    from holidays.countries.china import China  # slow to import
+    """Each day's share of energy, by China's calendar of holiday breaks and make-up working days.
 
+    Args:
+        standard: The weights of months and of types of day.
+        days: Consecutive days.
+    """
     months = pd.date_range(days[0].replace(day=1), days[-1] + pd.offsets.MonthEnd(0))
-    calendar = China(years=range(months[0].year - 1, months[-1].year + 2))
+    calendar = _calendar(months[0].year, months[-1].year)
 
     def weight(day: date) -> float:
         if calendar.is_working_day(day):
             return 1.0
-        return (
-            standard.holiday
-            if day in calendar
-            else (standard.saturday, standard.sunday)[day.weekday() - 5]
-        )
+        if day in calendar or (standard.break_weekends and _is_in_a_break(calendar, day)):
+            return standard.holiday
+        return standard.saturday if day.weekday() == SATURDAY else standard.sunday
 
     weights = pd.Series([weight(day) for day in months.date], months)
     by_month = weights.groupby([months.year, months.month])
@@ -117,3 +122,42 @@ def day_weights(standard: StandardCurves, days: pd.DatetimeIndex) -> Floats:
         np.array(standard.months)[months.month - 1] if standard.months else months.days_in_month
     )
     return (weights / by_month.transform("sum") * energy)[days].to_numpy()
+
+
+def years_without_breaks(scenario: Scenario) -> list[int]:
+    """The years of contracts' standard curves whose breaks the `holidays` package does not know.
+
+    The State Council announces them a year at a time. Each announcement so far has had make-up
+    working days, so a year without any has only its statutory holidays.
+
+    Args:
+        scenario: Its contracts' whole terms count, since a term's energy is spread over all of it.
+    """
+    years = {
+        year
+        for contract in scenario.contracts
+        if contract.curve in STANDARD_CURVES and contract.first_day and contract.last_day
+        for year in range(contract.first_day.year, contract.last_day.year + 1)
+    }
+    if not years:
+        return []
+    make_up_days = _calendar(min(years), max(years)).weekend_workdays
+    return sorted(years - {day.year for day in make_up_days})
+
+
+def _calendar(first_year: int, last_year: int) -> "HolidayBase":
+    """With a year more on each side, since a break can span New Year."""
+    from holidays.countries.china import China  # slow to import
+
+    return China(years=range(first_year - 1, last_year + 2))
+
+
+def _is_in_a_break(calendar: "HolidayBase", day: date) -> bool:
+    """Whether days off join this day to a holiday. The calendar lists no weekend of a break."""
+    for step in (timedelta(days=-1), timedelta(days=1)):
+        other = day + step
+        while not calendar.is_working_day(other):
+            if other in calendar:
+                return True
+            other += step
+    return False

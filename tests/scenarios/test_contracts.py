@@ -4,7 +4,9 @@ from pytest import approx
 
 import spotlab
 from spotlab import Contract
-from spotlab.scenarios.decomposition import Deliveries
+from spotlab.scenarios.contracts import StandardCurves
+from spotlab.scenarios.decomposition import Deliveries, day_weights
+from tests.markets import market, unit
 
 YEAR = {"first_day": "2025-01-01", "last_day": "2025-12-31", "energy_mwh": 1e6}
 
@@ -49,3 +51,44 @@ def test_months_then_day_types_then_hours():
 def test_a_contract_needs_a_term_for_its_energy():
     with pytest.raises(spotlab.InputError, match="first_day"):
         Contract(name="c", seller="a", buyer="b", price=1, energy_mwh=5)
+
+
+@pytest.mark.parametrize(
+    ("first", "expected"),
+    [
+        ("2025-10-03", [0.75] * 6 + [1, 1, 1, 0.85]),  # a weekend inside, then a Saturday worked
+        ("2025-04-03", [1, 0.75, 0.75, 0.75, 1]),  # a weekend at the end of a break
+        ("2024-06-07", [1, 0.75, 0.75, 0.75, 1]),  # and at its start
+        ("2023-12-29", [1, 0.75, 0.75]),  # before a holiday of the next year
+        ("2025-01-01", [0.75, 1, 1, 0.9, 0.85]),  # a weekend apart from the holiday
+    ],
+)
+def test_a_weekend_in_a_holiday_break_is_a_holiday(first, expected):
+    weights = day_weights(StandardCurves(), pd.date_range(first, periods=len(expected)))
+    assert weights / weights.max() == approx(expected)
+
+
+def one_day(curve, first_day, last_day, **more):
+    term = {"first_day": first_day, "last_day": last_day, "energy_mwh": 100}
+    contract = Contract(name="c", seller="coal", buyer="town", price=30, curve=curve, **term)
+    scenario = market([50] * 24, [unit("coal", 100, 10)], contracts=[contract], **more)
+    return spotlab.simulate(scenario)
+
+
+@pytest.mark.parametrize(
+    ("curve", "year", "warns"),
+    [("flat", 2025, False), ("flat", 2090, True), ("agreed", 2090, False)],
+)
+def test_a_year_whose_breaks_are_unknown_is_named(curve, year, warns):
+    result = one_day(curve, f"{year}-01-01", f"{year}-01-01", start=f"{year}-01-01")
+    assert any(f"not known for {year}" in warning for warning in result.summary.warnings) == warns
+
+
+def test_a_result_stored_without_break_weekends_is_audited_as_it_was_settled():
+    rules = {"standard_curves": {"break_weekends": False}}
+    tree = one_day("flat", "2025-04-01", "2025-04-30", start="2025-04-05", rules=rules).tree.copy()
+    stored = tree.attrs["scenario"]
+    tree.attrs["scenario"] = stored.replace(',"break_weekends":false', "")
+    assert tree.attrs["scenario"] != stored and spotlab.Result(tree).audit() == []
+    tree.attrs["scenario"] = stored.replace('"break_weekends":false', '"break_weekends":true')
+    assert spotlab.Result(tree).audit() != []
