@@ -117,7 +117,7 @@ class _GeneratorReader:
         price = self._notes.constant(row, "marginal_cost", unit.max_mw) / row.number("sign")
         self._emission_t_per_mwh(unit)  # notes a negative one
         free_mw = unit.high_mw - unit.low_mw
-        parts = [(unit.name, free_mw, False)]
+        parts: list[tuple[str, Floats, bool]] = [(unit.name, free_mw, False)]
         if unit.low_mw.any() and free_mw.any():
             name = self._assets.claim(f"{unit.name} minimum", "generator")
             parts.append((name, unit.low_mw, True))
@@ -182,6 +182,7 @@ class _GeneratorReader:
         on_for = row.number("up_time_before", least=0)
         off_for = row.number("down_time_before", least=0)
         initial_on = on_for > 0 and not off_for
+        self._note_switching_floor(unit)
         return {
             "no_load_cost": self._notes.constant(row, "stand_by_cost", unit.signed_mw),
             "start_cost": self._notes.constant(row, "start_up_cost", unit.signed_mw, least=0),
@@ -193,6 +194,25 @@ class _GeneratorReader:
             "initial_on": initial_on,
             "initial_h": (on_for if initial_on else off_for) * hours or None,
         }
+
+    def _note_switching_floor(self, unit: _Unit) -> None:
+        """PyPSA's ramp rows have a side effect on starts and stops, which is not copied.
+
+        Its ramp-down row makes a unit start at `ramp_limit_shut_down - ramp_limit_down` or more.
+        Its ramp-up row does the same to a stop. A limit that is not given counts as 1.
+        """
+        floors = []
+        for way, switch in (("down", "ramp_limit_shut_down"), ("up", "ramp_limit_start_up")):
+            ramp = float(np.nan_to_num(_ramps(unit.row, way), nan=1, posinf=1).min())
+            limit = unit.row.limit(switch)
+            floors.append((limit if math.isfinite(limit) else 1) - ramp)
+        excess_mw = max(floors) * unit.signed_mw - max(unit.min_mw, 0)
+        if excess_mw > _ROUNDING * unit.nominal:
+            text = (
+                "PyPSA's ramp constraints also hold output up to {size} MW above p_min_pu in the "
+                "first or last snapshot on. That is not modelled, so cost may be lower here."
+            )
+            self._notes.about(unit.row, text, unit.signed_mw, excess_mw)
 
     def _switching_mw(self, unit: _Unit, attribute: str) -> float:
         """The most output in the first, or the last, snapshot on."""

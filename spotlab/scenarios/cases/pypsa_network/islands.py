@@ -22,8 +22,8 @@ def live_grid(network: Network, grid: Grid, assets: Assets, notes: Notes) -> Gri
     Raises:
         InputError: If an island would shed load for want of something that was left out.
     """
-    held = (*assets.generators, *assets.renewables, *assets.storage, *assets.users)
-    used = {asset.bus for asset in held}
+    tables = (assets.generators, assets.renewables, assets.storage, assets.users)
+    used = {asset.bus for table in tables for asset in table}
     live: set[str] = set()
     markets = 0
     for positions in islands(grid.buses, grid.lines):

@@ -56,7 +56,7 @@ def _capacity(nominal: str) -> dict[str, Default]:
     }
 
 
-_INVESTMENT = "capital_cost overnight_cost discount_rate fom_cost capital_cost_piecewise_opt"
+_INVESTMENT = "capital_cost overnight_cost discount_rate fom_cost"
 _OPERATION: dict[str, Default] = {
     "carrier": "",
     "p_min_pu": 0,
@@ -86,7 +86,7 @@ _MAINTENANCE: dict[str, Default] = {
 }
 _OPERATION_RESULTS = (
     "p status start_up shut_down maintenance maintenance_start mu_upper mu_lower mu_p_set "
-    "mu_ramp_limit_up mu_ramp_limit_down marginal_cost_piecewise_opt"
+    "mu_ramp_limit_up mu_ramp_limit_down marginal_cost_piecewise_opt capital_cost_piecewise_opt"
 )
 _BRANCH: dict[str, Default] = {
     **_capacity("s_nom"),
@@ -113,7 +113,9 @@ _CONVERTER: dict[str, Default] = {
     "p_nom_mod": 0,
 }
 _CONVERTER_NO_BEARING = f"{_INVESTMENT} {_OPERATION_RESULTS} type length terrain_factor p0 p1"
-_STORE_RESULTS = "p q mu_upper mu_lower mu_energy_balance marginal_cost_piecewise_opt"
+_STORE_RESULTS = (
+    "p q mu_upper mu_lower mu_energy_balance marginal_cost_piecewise_opt capital_cost_piecewise_opt"
+)
 
 # By the name of each component's file.
 SPECIFICATION: dict[str, Attributes] = {
@@ -128,7 +130,7 @@ SPECIFICATION: dict[str, Attributes] = {
     ),
     "lines": Attributes(
         modelled={**_BRANCH, "length": 0, "carrier": ""},
-        no_bearing=f"{_BRANCH_NO_BEARING} terrain_factor",
+        no_bearing=f"{_BRANCH_NO_BEARING} terrain_factor capital_cost_piecewise_opt",
     ),
     "line_types": Attributes(
         modelled={"name": "", "r_per_length": 0, "x_per_length": 0},
