@@ -19,7 +19,7 @@ from spotlab.scenarios.errors import InputError
 
 if TYPE_CHECKING:
     from spotlab.results.result import Result
-    from spotlab.scenarios.scenario import Scenario
+    from spotlab.running import Loaded
 
 app = typer.Typer(
     help="Simulate nodal electricity spot markets with bidding agents.",
@@ -87,7 +87,7 @@ def run(
         for key, value in (("days", days), ("seed", seed), ("start", start))
         if value is not None
     }
-    loaded = _load(scenario, _settings(changes) | given)
+    loaded = _load(scenario, _settings(changes) | given).scenario
     columns = (
         "Day",
         progress.MofNCompleteColumn(),
@@ -189,11 +189,14 @@ def new(
 @app.command()
 def check(scenario: Source, changes: Set = None) -> None:
     """Report every mistake in a scenario, without running it or its strategies."""
+    from spotlab.scenarios.cautions import cautions
+
     loaded = _load(scenario, _settings(changes))
-    out.print(loaded.name, style="bold")
-    _print_pairs(loaded.overview())
+    out.print(loaded.scenario.name, style="bold")
+    times = [("Times", reading) for reading in loaded.time_readings]
+    _print_pairs([*loaded.scenario.overview(), *times])
     out.print("No mistakes found.")
-    _warn(loaded.notes)
+    _warn([*loaded.scenario.notes, *cautions(loaded.scenario)])
 
 
 @app.command()
@@ -243,15 +246,16 @@ def list_bundled() -> None:
         _print_pairs(list(rows.items()))
 
 
-def _load(source: str, settings: dict[str, Any]) -> "Scenario":
+def _load(source: str, settings: dict[str, Any]) -> "Loaded":
     from spotlab.running import loaded
 
-    scenario, guesses = loaded(source, settings)
-    if guesses:
+    found = loaded(source, settings)
+    if guesses := found.guessed_encodings:
+        scenario = found.scenario
         rows = (*scenario.buses, *scenario.units, *scenario.users)
         names = ", ".join([row.name for row in rows if not row.name.isascii()][:5])
         _warn([f"Read {', '.join(guesses)}. If names look wrong ({names}), set encoding."])
-    return scenario
+    return found
 
 
 def _settings(changes: list[str] | None) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import hashlib
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -29,11 +30,19 @@ def load(source: str | Path, settings: Mapping[str, Any] | None = None) -> Scena
 
     `settings` replaces keys of scenario.toml, as in `{"days": 7, "rules.price_cap": 800}`.
     """
-    return loaded(source, settings or {})[0]
+    return loaded(source, settings or {}).scenario
 
 
-def loaded(source: str | Path, settings: Mapping[str, Any]) -> tuple[Scenario, list[str]]:
-    """Also the files whose code page had to be guessed."""
+@dataclass(frozen=True)
+class Loaded:
+    """A scenario, and how its files were read."""
+
+    scenario: Scenario
+    guessed_encodings: Sequence[str] = ()
+    time_readings: Sequence[str] = ()  # whether each series' times were taken as starts or ends
+
+
+def loaded(source: str | Path, settings: Mapping[str, Any]) -> Loaded:
     path, (keys, cells) = catalogue.find(source), split_settings(settings)
     reader = catalogue.reader_for(path)
     scenario = reader.scenario(keys) if reader else catalogue.read_case(path, keys)
@@ -43,7 +52,7 @@ def loaded(source: str | Path, settings: Mapping[str, Any]) -> tuple[Scenario, l
         check_strategies(scenario)
     except InputError as error:
         raise InputError(*(reader.locate(p) if reader else p for p in error.problems)) from None
-    return scenario, reader.source.guesses if reader else []
+    return Loaded(scenario, reader.source.guesses, reader.readings) if reader else Loaded(scenario)
 
 
 def simulate(

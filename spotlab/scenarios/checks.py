@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from spotlab.scenarios.errors import Problem, suggest
+from spotlab.scenarios.errors import SETTINGS, Problem, some_of, suggest
 from spotlab.scenarios.grid import islands
-from spotlab.scenarios.rules import RESERVE_PRODUCTS, SERVICES
+from spotlab.scenarios.profiles import profile_needs, profile_uses
 
 if TYPE_CHECKING:
     from spotlab.scenarios.scenario import Scenario
 
-SETTINGS = "scenario.toml"
 GRID_COMPANY = "grid_company"
 OTHER_PROVINCES = "other_provinces"
 
@@ -29,7 +28,6 @@ LIMITS = {
 }
 LARGEST_DAY = 20_000_000
 _UNIT_TABLES = ("generators", "renewables", "tie_lines", "storage")
-_TIE_PROFILES = ("price", "max", "min", "loss", "wheeling")
 _ASSET_TABLES = (*_UNIT_TABLES, "users")
 
 
@@ -44,7 +42,7 @@ def cross_check(scenario: Scenario) -> list[Problem]:
         *_imports_have_a_source(scenario),
     ]
     # These look names up, so they wait until all names are right.
-    return problems or [*_islands_are_live(scenario), *_profiles_in_range(scenario)]
+    return problems or [*_islands_are_live(scenario), *_values_are_usable(scenario)]
 
 
 def name_problems(scenario: Scenario, unread: Collection[str]) -> list[Problem]:
@@ -56,19 +54,6 @@ def name_problems(scenario: Scenario, unread: Collection[str]) -> list[Problem]:
         for p in found
         if not any(p.message.startswith(w) or f"among the {w}." in p.message for w in gone)
     ]
-
-
-def profiles_used(scenario: Scenario) -> set[str]:
-    rules = scenario.rules
-    holders = [item for *_, item in _rows(scenario, *_ASSET_TABLES, "senders", "contracts")]
-    holders += [
-        *rules.reserve.requirements,
-        *(rules.regulation.requirements if rules.regulation else ()),
-    ]
-    holders += [rules.intervals] if rules.intervals else []
-    return {
-        v for item in holders for k, v in vars(item).items() if v and k.endswith("profile")
-    } | set(scenario.errors)
 
 
 def _too_large(scenario: Scenario) -> Iterator[Problem]:
@@ -134,7 +119,10 @@ def _unknown_names(scenario: Scenario) -> Iterator[Problem]:
             unknown += 1
             # Finding the nearest name is slow, and only the first few problems are shown.
             near = sorted(known[among]) if unknown < 30 else []
-            cure = suggest(name, near, f"Correct it, or add it to the {among}.")
+            cure = f"Correct it, or add it to the {among}."
+            if among == "forecasts" and near:
+                cure += f" They hold: {some_of(near, name)}."
+            cure = suggest(name, near, cure)
             yield Problem(f"{name!r} is not among the {among}. {cure}", *place)
 
     for tables, column, among in (
@@ -143,9 +131,6 @@ def _unknown_names(scenario: Scenario) -> Iterator[Problem]:
         (("contracts",), "buyer", "users"),
         (("lines",), "from_bus", "buses"),
         (("lines",), "to_bus", "buses"),
-        (("renewables", "users", "contracts", "senders"), "profile", "forecasts"),
-        (("generators",), "status_profile", "forecasts"),
-        *((("tie_lines",), f"{part}_profile", "forecasts") for part in _TIE_PROFILES),
         (("senders",), "tie_line", "tie_lines"),
         (("outages",), "unit", "units"),
     ):
@@ -156,16 +141,9 @@ def _unknown_names(scenario: Scenario) -> Iterator[Problem]:
             yield Problem("the section has no lines. List them.", table, row, "name")
         for k, line in enumerate(section.lines):
             yield from look_up(line, "lines", table, row, f"lines.{k}.line")
-    for product, need in zip(RESERVE_PRODUCTS, scenario.rules.reserve.requirements, strict=True):
-        key = f"rules.reserve.{product}.profile"
-        yield from look_up(need.profile, "forecasts", SETTINGS, None, key)
-    if intervals := scenario.rules.intervals:
-        key = "rules.intervals.price_profile"
-        yield from look_up(intervals.price_profile, "forecasts", SETTINGS, None, key)
-    if regulation := scenario.rules.regulation:
-        for service, need in zip(SERVICES, regulation.requirements, strict=True):
-            key = f"rules.regulation.{service}.profile"
-            yield from look_up(need.profile, "forecasts", SETTINGS, None, key)
+    for use in profile_uses(scenario):
+        place = use.problem(use.column, "")
+        yield from look_up(use.profile, "forecasts", place.source, place.row, place.column)
     for source, series in _later_series(scenario):
         for name in series.names:
             yield from look_up(name, "forecasts", source, None, name)
@@ -175,6 +153,13 @@ def _unknown_names(scenario: Scenario) -> Iterator[Problem]:
 
 def _later_series(scenario: Scenario) -> list[tuple[str, Any]]:
     return [(name, s) for name in ("short_term", "actuals") if (s := getattr(scenario, name))]
+
+
+def _last_time_read(scenario: Scenario) -> datetime:
+    """The end of the last day's look-ahead, or of the last contract whose energy is spread."""
+    look_ahead = timedelta(minutes=(scenario.horizon - scenario.periods) * scenario.period_minutes)
+    terms = (need.end for need in profile_needs(scenario, "forecasts").values())
+    return max([scenario.end_time + look_ahead, *terms])
 
 
 def _series_cover_the_run(scenario: Scenario) -> Iterator[Problem]:
@@ -187,7 +172,7 @@ def _series_cover_the_run(scenario: Scenario) -> Iterator[Problem]:
     if not forecasts.start <= scenario.start_time < forecasts.end:
         message = f"the run starts on {scenario.start}, but {spans}. Start within them."
         yield Problem(message, SETTINGS, None, "start")
-    elif scenario.repeat_series and covered % day:
+    elif scenario.repeat_series and covered % day and _last_time_read(scenario) > forecasts.end:
         message = f"only whole days can repeat, but {spans}. Complete the last day."
         yield Problem(message, SETTINGS, None, "repeat_series")
     elif not scenario.repeat_series and covered / day < scenario.days:
@@ -197,9 +182,21 @@ def _series_cover_the_run(scenario: Scenario) -> Iterator[Problem]:
         )
         yield Problem(message, SETTINGS, None, "days")
     for source, series in _later_series(scenario):
-        if (series.start, series.end) != (forecasts.start, forecasts.end):
-            message = f"runs from {series.start} to {series.end}, but {spans}. Cover the same time."
-            yield Problem(message, source, None, "time")
+        if not profile_needs(scenario, source).keys() & set(series.names):
+            continue
+        own = f"runs from {series.start} to {series.end}"
+        repeats = _last_time_read(scenario) > min(series.end, forecasts.end)
+        if scenario.repeat_series and repeats and series.end != forecasts.end:
+            message = f"{own}, but {spans}. Series that repeat must end together."
+            yield Problem(message, source)
+        elif series.start > max(scenario.start_time, forecasts.start) or series.end < min(
+            scenario.end_time, forecasts.end
+        ):
+            message = (
+                f"{own}, but the simulated days run from {scenario.start_time} to "
+                f"{scenario.end_time}. Cover them."
+            )
+            yield Problem(message, source)
     for table, row, contract in _rows(scenario, "contracts"):
         follows = contract.energy_mwh is not None and (contract.curve == "load" or contract.profile)
         if follows and not scenario.repeat_series:
@@ -277,22 +274,31 @@ def _islands_are_live(scenario: Scenario) -> Iterator[Problem]:
             yield Problem(message, "buses", island[1] + 1, "reference")
 
 
-def _profiles_in_range(scenario: Scenario) -> Iterator[Problem]:
-    ties = scenario.tie_lines
-    shares = {unit.profile for *_, unit in _rows(scenario, "renewables", "senders")}
-    shares |= {name for t in ties for name in (t.max_profile, t.min_profile, t.loss_profile)}
-    statuses = {unit.status_profile for unit in scenario.generators}
+def _values_are_usable(scenario: Scenario) -> Iterator[Problem]:
+    """Within the time that the run reads, no value is missing. None is ever out of range."""
     for source, series in (("forecasts", scenario.forecasts), *_later_series(scenario)):
         if series is None:
             continue
+        needs = profile_needs(scenario, source)
         for name, values in zip(series.names, series.values.T, strict=True):
-            if name in statuses:
-                wrong, cure = (values != 0) & (values != 1), "Give 1 for on and 0 for off."
-            elif name in shares or (
-                name in scenario.errors and scenario.errors[name].distribution != "normal"
-            ):
+            if not (need := needs.get(name)):
+                continue
+            rows = series.rows_within(need.first, need.end)
+            for row in (rows.start + np.flatnonzero(np.isnan(values[rows]))[:1]).tolist():
+                when = series.start + timedelta(minutes=row * series.minutes)
+                message = (
+                    f"nan: no usable value for the period from {when:%Y-%m-%d %H:%M}. "
+                    "Give one, or simulate other days."
+                )
+                yield Problem(message, source, row + 1, name)
+            if need.is_status:
+                wrong, cure = (
+                    (values % 1 > 0) | (values < 0) | (values > 1),
+                    "Give 1 for on and 0 for off.",
+                )
+            elif need.is_share:
                 wrong, cure = (values < 0) | (values > 1), "Give a share of capacity, from 0 to 1."
             else:
                 continue
-            for row in np.flatnonzero(wrong)[:3]:
-                yield Problem(f"{values[row]:g} cannot be used. {cure}", source, int(row) + 1, name)
+            for row in np.flatnonzero(wrong)[:3].tolist():
+                yield Problem(f"{values[row]:g} cannot be used. {cure}", source, row + 1, name)

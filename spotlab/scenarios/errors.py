@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 MOST_SHOWN = 20
+SETTINGS = "scenario.toml"  # the source of a problem with a setting, until it is located
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,12 @@ def refuse(problems: Iterable[Problem]) -> None:
     """Raise one error for all the problems, if there are any."""
     if found := tuple(problems):
         raise InputError(*found)
+
+
+def some_of(names: Iterable[str], like: str) -> str:
+    """A short list for a message: first the names that hold `like`, then the shortest."""
+    ranked = sorted(names, key=lambda name: (like.lower() not in name.lower(), len(name)))
+    return ", ".join(ranked[:20]) + " and more" * (len(ranked) > 20)
 
 
 def suggest(name: str, known: Iterable[str], otherwise: str | None = None) -> str:

@@ -4,7 +4,7 @@ import copy
 import math
 import re
 from collections.abc import Mapping, Sequence
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timedelta
 from html import escape
 from itertools import pairwise
 from typing import Annotated, Any, Self
@@ -125,6 +125,11 @@ class Settings(Record):
     @property
     def start_time(self) -> datetime:
         return datetime.combine(self.start, time())
+
+    @property
+    def end_time(self) -> datetime:
+        """When the last simulated period ends."""
+        return self.start_time + timedelta(minutes=self.days * self.periods * self.period_minutes)
 
     def times(self, first: int, periods: int) -> np.ndarray:
         """The start of each period, counted from the run's first."""

@@ -9,17 +9,22 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from spotlab.scenarios.errors import InputError, Problem
+from spotlab.scenarios.errors import InputError, Problem, refuse
 from spotlab.scenarios.record import LARGEST
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
 
+_LONGEST_GAP = 366 * 1440  # minutes. A longer one is a mistyped date.
+
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """`values[row, profile]`. Row 0 begins at `start`, and each lasts `minutes`."""
+    """`values[row, profile]`. Row 0 begins at `start`, and each lasts `minutes`.
+
+    NaN marks a missing value. A scenario refuses one within the days that it simulates.
+    """
 
     start: datetime
     minutes: int
@@ -30,7 +35,7 @@ class Series:
         return (
             isinstance(other, Series)
             and (self.start, self.minutes, self.names) == (other.start, other.minutes, other.names)
-            and np.array_equal(self.values, other.values)
+            and np.array_equal(self.values, other.values, equal_nan=True)
         )
 
     def __repr__(self) -> str:
@@ -44,14 +49,33 @@ class Series:
         times = pd.date_range(self.start, periods=len(self.values), freq=f"{self.minutes}min")
         return pd.DataFrame(self.values, times.rename("time"), list(self.names))
 
-    def resampled(self, start: datetime, minutes: int) -> Floats:
-        """The mean of each whole period of `minutes` from `start` on. Energy is conserved."""
+    def rows_within(self, first: datetime, end: datetime) -> slice:
+        """The rows that overlap a span of time."""
+        row = timedelta(minutes=self.minutes)
+        return slice(max((first - self.start) // row, 0), max(-((self.start - end) // row), 0))
+
+    def resampled(
+        self, start: datetime, minutes: int, names: Sequence[str] | None = None
+    ) -> Floats:
+        """The mean of each whole period of `minutes` from `start` on. Energy is conserved.
+
+        Args:
+            start: When the first period begins.
+            minutes: The length of a period.
+            names: The profiles to return, in this order. By default, all.
+        """
+        values = self.values
+        if names is not None:
+            position = {name: j for j, name in enumerate(self.names)}
+            values = values[:, [position[name] for name in names]]
         skipped = int((start - self.start).total_seconds() // 60)
         tick = int(np.gcd.reduce([self.minutes, minutes, skipped]))
-        fine = np.repeat(self.values, self.minutes // tick, axis=0)[skipped // tick :]
+        fine = np.repeat(values, self.minutes // tick, axis=0)[max(skipped // tick, 0) :]
+        if skipped < 0:
+            fine = np.vstack([np.full((-skipped // tick, fine.shape[1]), np.nan), fine])
         per_period = minutes // tick
         periods = len(fine) // per_period
-        return fine[: periods * per_period].reshape(periods, per_period, -1).mean(axis=1)
+        return fine[: periods * per_period].reshape(periods, per_period, fine.shape[1]).mean(axis=1)
 
 
 def as_series(given: Any, source: str, start: datetime, minutes: int) -> Series:
@@ -62,56 +86,51 @@ def as_series(given: Any, source: str, start: datetime, minutes: int) -> Series:
         frame = pd.DataFrame(given).astype(float)
     except (TypeError, ValueError):
         raise InputError(Problem("profiles must be numbers, and equally long.", source)) from None
-    names = [str(name) for name in frame.columns]
-    rows = range(1, len(frame) + 1)
     if not isinstance(frame.index, pd.DatetimeIndex):
         frame.index = pd.date_range(start, periods=len(frame), freq=f"{minutes}min")
     if frame.index.tz is not None:
         raise InputError(Problem("times have a time zone. Use local standard time.", source))
-    return series_of(
-        list(frame.index.to_pydatetime()), names, frame.to_numpy(), source, rows, minutes
-    )
-
-
-def series_of(
-    times: Sequence[datetime],
-    names: Sequence[str],
-    values: Floats,
-    source: str,
-    rows: Sequence[int],
-    minutes: int,
-) -> Series:
-    """Sort rows by time, and refuse gaps and repeats. `minutes` serves if there is one row."""
-    if not len(times) or not len(names):
-        raise InputError(Problem("has no values. Give a time column and a profile.", source))
-    if len(set(names)) < len(names):
+    frame.columns = [str(name) for name in frame.columns]
+    if frame.empty or frame.index.hasnans:
+        raise InputError(Problem("has no values, or a row without a time. Fill it in.", source))
+    if frame.columns.has_duplicates:
         raise InputError(Problem("two profiles have the same name. Rename one.", source))
-    order = sorted(range(len(times)), key=times.__getitem__)
-    steps = np.diff(np.array([times[i] for i in order], "datetime64[s]")).astype(float) / 60
+    refuse(
+        Problem(
+            f"{frame.iat[i, j]} cannot be used. Give a finite number.",
+            source,
+            i + 1,
+            frame.columns[j],
+        )
+        for i, j in np.argwhere(np.abs(frame.to_numpy()) > LARGEST)[:100].tolist()
+    )
+    return _evenly_spaced(frame, source, minutes)
+
+
+def _evenly_spaced(frame: pd.DataFrame, source: str, minutes: int) -> Series:
+    """Rows in order of time, with NaN in the gaps. `minutes` serves if there is one row."""
+    order = np.argsort(frame.index.to_numpy(), kind="stable")
+    times = frame.index[order]
+    steps = np.diff(times.to_numpy().astype("datetime64[s]")).astype(float) / 60
     if (steps > 0).any():
         lengths, counts = np.unique(steps[steps > 0], return_counts=True)
         minutes = max(1, round(lengths[counts.argmax()]))
-    problems = [
-        Problem(_break_in(times[order[i]], steps[i], minutes), source, rows[order[i + 1]], "time")
-        for i in np.flatnonzero(steps != minutes)
-    ] + [
-        Problem(f"{values[i, j]} cannot be used. Give a finite number.", source, rows[i], names[j])
-        for i, j in np.argwhere(~(np.abs(values) <= LARGEST))[:100]
-    ]
-    if problems:
-        raise InputError(*problems)
-    columns = sorted(range(len(names)), key=names.__getitem__)
-    tidy = np.asarray(values, float)[np.ix_(order, columns)]
-    tidy.flags.writeable = False
-    return Series(times[order[0]], minutes, tuple(names[j] for j in columns), tidy)
+    refuse(
+        Problem(_break_in(times[i], steps[i], minutes), source, int(order[i + 1]) + 1, "time")
+        for i in np.flatnonzero((steps == 0) | (steps % minutes > 0) | (steps > _LONGEST_GAP))
+    )
+    rows = np.append(0, np.cumsum(steps) // minutes).astype(int)
+    names = sorted(frame.columns)
+    values = np.full((rows[-1] + 1, len(names)), np.nan)
+    values[rows] = frame[names].to_numpy()[order]
+    values.flags.writeable = False
+    return Series(times[0].to_pydatetime(), minutes, tuple(names), values)
 
 
 def _break_in(before: datetime, step: float, minutes: int) -> str:
     if step == 0:
         return f"{before:%Y-%m-%d %H:%M} appears twice. Keep one row, and ignore clock changes."
     due = before + timedelta(minutes=minutes)
-    if step > minutes:
-        return f"{due:%Y-%m-%d %H:%M} is missing before this row. Add it."
     return f"{due:%Y-%m-%d %H:%M} was due here. Keep rows {minutes} minutes apart."
 
 
@@ -127,8 +146,10 @@ class Profiles:
         repeat: bool,
     ) -> None:
         self._repeat = repeat
-        names = series.names if series else ()
-        values = series.resampled(start, minutes) if series else np.empty((1, 0))
+        names = list(dict.fromkeys(name for _, name in assets if name is not None))
+        values = series.resampled(start, minutes, names) if series and names else np.empty((1, 0))
+        if np.isnan(values).any():  # only a look-ahead past the last day can meet a gap
+            values = pd.DataFrame(values).ffill().to_numpy()
         self._table = np.column_stack([values, np.ones(len(values))])
         column = {name: j for j, name in enumerate(names)}
         self._columns = np.array([-1 if p is None else column[p] for _, p in assets], np.intp)

@@ -228,7 +228,8 @@ def test_a_matpower_or_pypsa_grid(case):
     (grid / "transformers.csv").write_text("name,bus0,bus1,x,s_nom\nl,2,3,0.1,250")
     (grid / "loads.csv").write_text("name,bus,p_set\ncity,3,80")
     lines = load(case, {"grid": "pypsa"}).lines
-    assert [(line.reactance, line.rating_mw) for line in lines] == [(0.02, 350), (0.04, 250)]
+    assert [line.reactance for line in lines] == approx([0.02, 0.04])
+    assert [line.rating_mw for line in lines] == [350, 250]
     (grid / "lines.csv").write_text('name,bus0,bus1,x,s_nom\nl,1,2,8,"2,000"')
     assert load(case, {"grid": "pypsa"}).lines[0].rating_mw == 2000
     (grid / "lines.csv").write_text("name,bus0,bus1,x,s_nom,active\nl,1,2,8,500,maybe")

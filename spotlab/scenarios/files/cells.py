@@ -3,8 +3,6 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from contextlib import suppress
-from datetime import date, datetime, timedelta
 
 _YES = {
     "1",
@@ -15,6 +13,9 @@ _YES = {
     "y",
     "on",
     "是",
+    "开",
+    "开机",
+    "运行",
     "对",
     "有",
     "√",
@@ -34,6 +35,8 @@ _NO = {
     "n",
     "off",
     "否",
+    "停",
+    "停机",
     "不",
     "无",
     "×",
@@ -45,10 +48,7 @@ _NO = {
 BLANKS = {"", "-", "--", "—", "——", "–", "－", "/"}
 _ESCAPED = ("=", "+", "-", "@", "#")
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
-_CLOCK = r"(\d{1,2})[:时](\d\d)分?(?::00(?:[.,]0+)?)?\s*([ap]m)?"
-_YEAR_FIRST = re.compile(r"(\d{4})(?:[-/.年](\d{1,2})[-/.月](\d{1,2})日?|(\d\d)(\d\d))")
-_YEAR_LAST = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4})")
-_IN_WORDS = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y")
+_NUMBER_IN_ANY_FORM = re.compile(r"'?[+-]?[.,]?\d[\d., '’]*([eE][+-]?\d+)? ?%?")
 
 
 def narrow(cell: str) -> str:
@@ -98,6 +98,15 @@ def as_number(cell: str, mark: str | None = ".") -> float:
     return float(text)
 
 
+def looks_like_a_number(cell: str) -> bool:
+    """Whatever the decimal mark is."""
+    return bool(_NUMBER_IN_ANY_FORM.fullmatch(narrow(cell)))
+
+
+def is_percentage(cell: str) -> bool:
+    return cell.endswith(("%", "％"))
+
+
 def scaled(value: float, factor: float) -> float:
     """Without the last-digit noise of a binary product: 0.35 yuan a kWh is just 350."""
     return value if factor == 1 else float(f"{value * factor:.15g}")
@@ -121,55 +130,3 @@ def as_yes_or_no(cell: str) -> bool:
     if (word := as_name(narrow(cell).lower())) not in _YES | _NO:
         raise ValueError(f"{cell!r} is neither yes nor no. Write one of them.")
     return word in _YES
-
-
-def clock_minutes(cell: str) -> int | None:
-    """From midnight, up to 24:00. None if it is no time of day."""
-    if not (found := re.fullmatch(_CLOCK, narrow(cell).lower())):
-        return None
-    hour, minute, half = int(found[1]), int(found[2]), found[3]
-    hour = hour % 12 + 12 * (half == "pm") if half and hour <= 12 else hour
-    return hour * 60 + minute if minute < 60 and hour * 60 + minute <= 1440 else None
-
-
-def day_comes_first(cells: Iterable[str]) -> bool | None:
-    """As a date that can be read only one way shows. None if there is none."""
-    for cell in cells:
-        if found := _YEAR_LAST.match(narrow(cell)):
-            first, second = int(found[1]), int(found[3])
-            if found[2] == "." or max(first, second) > 12:
-                return found[2] == "." or first > 12
-    return None
-
-
-def as_time(cell: str, day_first: bool | None = None) -> datetime:
-    text = narrow(cell).lower().lstrip("'")
-    if re.fullmatch(r"[2-7]\d{4}(\.\d+)?", text):  # a spreadsheet's count of days
-        return datetime(1899, 12, 30) + timedelta(minutes=round(float(text) * 1440))
-    timed = re.fullmatch(rf"(.*?)[ t,日]+({_CLOCK})", text) if ":" in text or "时" in text else None
-    day, minutes = (timed[1], clock_minutes(timed[2])) if timed else (text, 0)
-    parts: list[int] = []
-    if found := _YEAR_FIRST.fullmatch(day):
-        parts = [int(part) for part in found.groups() if part]
-    elif found := _YEAR_LAST.fullmatch(day):
-        first, second, year = int(found[1]), int(found[3]), int(found[4])
-        if day_first is None and first != second:
-            raise ValueError(f"in {cell!r}, day and month could be either. Write the year first.")
-        parts = [year, second, first] if day_first else [year, first, second]
-    for form in () if parts else _IN_WORDS:
-        with suppress(ValueError):
-            parts = list(datetime.strptime(re.sub(r"[-,.\s]+", " ", day), form).timetuple()[:3])
-    if parts and minutes is not None and 1900 <= parts[0] <= 2200:
-        with suppress(ValueError):
-            return datetime(parts[0], parts[1], parts[2]) + timedelta(minutes=minutes)
-    raise ValueError(
-        f"{cell[:60]!r} is not a time that can be read with certainty. "
-        "Write the year first and no time zone, as in 2025-03-01 08:15."
-    )
-
-
-def as_day(cell: str, day_first: bool | None = None) -> date:
-    moment = as_time(cell, day_first)
-    if moment.hour or moment.minute:
-        raise ValueError(f"{cell!r} has a time of day. Give the date alone.")
-    return moment.date()

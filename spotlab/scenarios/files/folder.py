@@ -3,18 +3,23 @@
 import codecs
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
+import numpy as np
+from pydantic import Field, ValidationError
 
+from spotlab.scenarios.assets import User
 from spotlab.scenarios.cases.matpower import matpower_fields
 from spotlab.scenarios.cases.pypsa_grid import read_pypsa_grid
-from spotlab.scenarios.checks import SETTINGS, name_problems, profiles_used
-from spotlab.scenarios.errors import InputError, Problem, refuse, suggest
-from spotlab.scenarios.files.curves import Curve, header_score, read_series
+from spotlab.scenarios.checks import name_problems
+from spotlab.scenarios.errors import SETTINGS, InputError, Problem, refuse, suggest
+from spotlab.scenarios.files.curves.options import SeriesFile, SeriesOptions
+from spotlab.scenarios.files.curves.reading import SeriesRead, SeriesReader
+from spotlab.scenarios.files.curves.scaling import Scaling
+from spotlab.scenarios.files.curves.values import kind_of
 from spotlab.scenarios.files.rows import DETAILS, FILES, Detail, cells_of
 from spotlab.scenarios.files.sources import Source
 from spotlab.scenarios.record import Record, problems_in
@@ -27,17 +32,34 @@ from spotlab.scenarios.scenario import (
     overridden,
     settings_from,
 )
-from spotlab.scenarios.series import Series
-
-_LARGEST_SHARE = 5  # of a profile in MW. A load_mw above it was meant as MW.
 
 
-class Inputs(Record):
+class Inputs(SeriesOptions):
     """The keys of scenario.toml that only say how to read the files."""
 
-    encoding: str | None = None
-    grid: str | None = None
-    grid_load: str | None = None
+    encoding: str | None = Field(
+        default=None, description="The code page of text files, such as `cp1251`."
+    )
+    grid: str | None = Field(
+        default=None,
+        description="A MATPOWER file or a PyPSA folder that gives the buses, lines and loads.",
+    )
+    grid_load: str | None = Field(
+        default=None, description="The profile, in MW, that the loads of `grid` share."
+    )
+    forecasts: SeriesFile = Field(
+        default=SeriesFile(), description="Where the day-ahead forecasts are."
+    )
+    short_term: SeriesFile = Field(
+        default=SeriesFile(), description="Where the newer forecasts are."
+    )
+    actuals: SeriesFile = Field(default=SeriesFile(), description="Where the outturns are.")
+
+    def for_series(self, name: str) -> SeriesFile:
+        """A series' own keys win over those that are given for all."""
+        own: SeriesFile = getattr(self, name)
+        for_all = SeriesOptions.model_fields.keys() - own.model_fields_set
+        return own.model_copy(update={key: getattr(self, key) for key in for_all})
 
 
 class Reader:
@@ -47,7 +69,9 @@ class Reader:
         # Where things stood in the files, for problems that are found later.
         self._rows: dict[str, list[int]] = defaultdict(list)
         self._detail_rows: dict[tuple[str, int], list[int]] = {}
-        self._curves: dict[str, dict[str, Curve]] = defaultdict(dict)
+        self._series_files: dict[str, str] = {}
+        self._grid_load_mw = 0.0  # of the grid file's loads, if they share a profile
+        self.readings: list[str] = []  # how the series' times were taken
         self._unread: set[str] = set()  # tables, and names of rows, whose own problem is listed
 
     def scenario(self, changes: Mapping[str, Any]) -> Scenario:
@@ -77,15 +101,18 @@ class Reader:
                 Problem("is missing. Add it, or name a grid in the settings.", "buses")
             )
             self._unread.add("buses")
-        wanted = profiles_used(Scenario.model_construct(**fields))
-        fields |= {
-            name: self._attempt(name, self._series, name, settings, wanted) for name in SERIES
-        }
-        self._in_shares(fields)
+        fields |= self._all_series(fields)
+        self._problems += self.source.misnamed(self._series_files)
         if self._problems:
             refuse(
-                [*self._problems, *name_problems(Scenario.model_construct(**fields), self._unread)]
+                dict.fromkeys(
+                    [
+                        *self._problems,
+                        *name_problems(Scenario.model_construct(**fields), self._unread),
+                    ]
+                )
             )
+        fields["notes"] = tuple(dict.fromkeys([*fields["notes"], *self.source.warnings]))
         return Scenario(**fields)
 
     def locate(self, problem: Problem) -> Problem:
@@ -93,9 +120,8 @@ class Reader:
         table, row = problem.source or "", problem.row
         if table not in FILES:
             return self.source.locate(problem)
-        if curve := self._curves[table].get(problem.column or ""):
-            rows = [row for _, row in sorted(zip(curve.times, curve.rows, strict=True))]
-            return replace(problem, source=curve.source, row=row and rows[min(row, len(rows)) - 1])
+        if table in self._series_files:
+            return replace(problem, source=self._series_files[table], row=None)
         if table not in self.source and self._inputs.grid:
             return replace(problem, source=self._inputs.grid, row=None)
         return self._in_file(table, replace(problem, row=row and self._rows[table][row - 1]))
@@ -127,9 +153,8 @@ class Reader:
             )
             raise InputError(Problem(message, SETTINGS, None, "format_version"))
         try:
-            inputs = Inputs.model_validate(
-                {key: given.pop(key, None) for key in Inputs.model_fields}
-            )
+            keys = given.keys() & Inputs.model_fields.keys()
+            inputs = Inputs.model_validate({key: given.pop(key) for key in keys})
             b"a".decode(codecs.lookup(inputs.encoding or "utf-8").name, "ignore")
         except ValidationError as error:
             raise InputError(*problems_in(error, Inputs, SETTINGS)) from None
@@ -138,6 +163,14 @@ class Reader:
                 Problem("is unknown. Give one such as cp1251.", SETTINGS, None, "encoding")
             ) from None
         self._inputs = inputs
+        for key in given.keys() - Settings.model_fields.keys():
+            cure = suggest(key, [*Settings.model_fields, *Inputs.model_fields])
+            raise InputError(Problem(f"{key!r} is not known. {cure}", SETTINGS, None, key))
+        if inputs.grid_load and (not inputs.grid or "users" in self.source):
+            self.source.warnings.append(
+                "grid_load is unused: it shares a profile over the loads of a grid file, where "
+                "the scenario has no users of its own."
+            )
         path = self.source.path.resolve()
         return settings_from(
             {"name": path.stem if self.source.is_workbook else path.name, **given}, {}
@@ -151,10 +184,14 @@ class Reader:
             )
         wants = "generators" not in self.source
         found = read_pypsa_grid(path) if path.is_dir() else matpower_fields(path, wants)
-        if profile := self._inputs.grid_load:
-            total = sum(user.load_mw for user in found["users"]) or 1
+        if (profile := self._inputs.grid_load) and "users" not in self.source:
+            self._grid_load_mw = sum(user.load_mw for user in found["users"])
+            if self._grid_load_mw <= 0:
+                message = f"{path.name} has no load to share it by. Add a table of users instead."
+                raise InputError(Problem(message, SETTINGS, None, "grid_load"))
             found["users"] = [
-                u.replace(load_mw=u.load_mw / total, profile=profile) for u in found["users"]
+                user.replace(load_mw=user.load_mw / self._grid_load_mw, profile=profile)
+                for user in found["users"]
             ]
         tables = {
             t: found[t]
@@ -217,31 +254,57 @@ class Reader:
                 ]
             self._unread.add(repr(cells.get("name")))
 
-    def _series(self, name: str, settings: Settings, wanted: set[str]) -> Series | None:
-        if name not in self.source:
-            return None
-        sheets = self.source.sheets(name, header_score, self._inputs.encoding)
-        series, self._curves[name] = read_series(
-            sheets, settings.start_time, settings.period_minutes, wanted
+    def _all_series(self, fields: Mapping[str, Any]) -> dict[str, Any]:
+        """The series, and the tables and rules whose numbers follow from the series' units."""
+        if "settings" in self._unread:  # which days, and which files, is not known
+            self._unread |= set(SERIES)
+            return {}
+        scenario = Scenario.model_construct(**fields)
+        forecasts: SeriesRead | None = self._attempt(
+            "forecasts", self._series, "forecasts", scenario
         )
-        return series
+        if forecasts is None or forecasts.series is None:
+            known: Sequence[str] = ()
+            found: dict[str, Any] = {}
+        else:
+            known = forecasts.series.names
+            kinds = {name: kind_of(unit) for name, unit in forecasts.units.items()}
+            found = {"forecasts": forecasts.series} | Scaling(scenario).rescaled(kinds)
+            found |= self._with_grid_load(found.get("users", scenario.users), forecasts)
+        for name in SERIES[1:]:
+            later = self._attempt(name, self._series, name, scenario, known)
+            found[name] = later and later.series
+        return found
 
-    def _in_shares(self, fields: dict[str, Any]) -> None:
-        """Farms' profiles in MW become shares of their capacity. Users give their own shares."""
-        for name in filter(fields.get, SERIES):
-            series, values = fields[name], fields[name].values.copy()
-            for j, profile in enumerate(series.names):
-                if self._curves[name][profile].in_mw:
-                    values[:, j] /= (
-                        sum(f.capacity_mw for f in fields["renewables"] if f.profile == profile)
-                        or 1
-                    )
-                    for i, user in enumerate(fields["users"], start=1):
-                        if (
-                            user.profile == profile
-                            and user.load_mw > _LARGEST_SHARE
-                            and name == "forecasts"
-                        ):
-                            message = "its profile is already in MW. Give its share, such as 1."
-                            self._problems.append(Problem(message, "users", i, "load_mw"))
-            fields[name] = replace(series, values=values)
+    def _series(
+        self, name: str, scenario: Scenario, known: Sequence[str] | None = None
+    ) -> SeriesRead | None:
+        options = self._inputs.for_series(name)
+        if not options.file and name not in self.source:
+            if getattr(self._inputs, name).model_fields_set:
+                message = f"is missing, and there is no {name}.csv. Name the file to read."
+                raise InputError(Problem(message, SETTINGS, None, f"{name}.file"))
+            return None
+        sheets = self.source.series_sheets(name, options.file, options.sheet, self._inputs.encoding)
+        first = sheets[0].source
+        self._series_files[name] = first.partition(", sheet ")[0] if sheets[1:] else first
+        read = SeriesReader(name, options, scenario).read(sheets, known)
+        self.source.warnings += read.warnings
+        self.readings += [f"{name}: {reading}" for reading in read.readings]
+        return read
+
+    def _with_grid_load(self, users: Sequence[User], forecasts: SeriesRead) -> dict[str, Any]:
+        """A grid_load in per cent or per unit scales the grid's loads, instead of being shared."""
+        profile, series = self._inputs.grid_load, forecasts.series
+        if not (profile and self._grid_load_mw and series) or profile not in forecasts.units:
+            return {}
+        unit = forecasts.units[profile]
+        if unit is not None and kind_of(unit) == "plain":
+            return {"users": [u.replace(load_mw=u.load_mw * self._grid_load_mw) for u in users]}
+        peak_mw = np.nanmax(series.values[:, series.names.index(profile)])
+        if unit is None and peak_mw < self._grid_load_mw / 20:
+            self.source.warnings.append(
+                f"grid_load was read as MW, and peaks at {peak_mw:g} where the grid's loads add up "
+                f"to {self._grid_load_mw:g} MW. If it is a factor, title it '{profile} (pu)'."
+            )
+        return {}

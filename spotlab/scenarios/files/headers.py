@@ -93,6 +93,9 @@ FILE_NAMES = _by_word(
 )
 COMMENTS = {"note", "notes", "remark", "remarks", "comment", "comments", "备注", "说明", "序号"}
 
+# A pair of brackets, which may hold another, as 电价(元/(MW·h)) does.
+BRACKETS = re.compile(r"[(（\[【]((?:[^()（）\[\]【】]|[(（][^()（）]*[)）])+)[)）\]】]")
+
 _POWER = {
     "mw": 1,
     "兆瓦": 1,
@@ -107,9 +110,8 @@ _ENERGY = {unit + ("h" if unit.endswith("w") else "时"): x for unit, x in _POWE
     "度": 1e-3,
     "亿千瓦时": 1e5,
 }
-_MONEY = dict.fromkeys(("元", "yuan", "cny", "rmb", "¥", "usd", "$", "eur", "€"), 1.0) | {
-    "万元": 1e4
-}
+_CURRENCIES = ("元", "yuan", "cny", "rmb", "¥", "usd", "$", "eur", "€", "gbp", "£", "aud", "chf")
+_MONEY = dict.fromkeys(_CURRENCIES, 1.0) | {"万元": 1e4}
 _HOURS = {
     "h": 1,
     "hour": 1,
@@ -161,8 +163,11 @@ def unit_key(unit: str) -> str:
 
 def split_unit(title: str) -> tuple[str, str | None]:
     """`统调负荷(MW)` has a unit. The name is left as it was written."""
-    found = re.fullmatch(r"(.*?\S)\s*[(（\[【](.+)[)）\]】]", title)
-    return (found[1], unit_key(found[2])) if found else (title, None)
+    for found in BRACKETS.finditer(title):
+        name = title[: found.start()].rstrip()
+        if name and found.end() == len(title):
+            return name, unit_key(found[1])
+    return title, None
 
 
 def column_of(title: str, fields: Collection[str]) -> tuple[str, str | None]:
@@ -175,9 +180,14 @@ def column_of(title: str, fields: Collection[str]) -> tuple[str, str | None]:
     return next((field for field in meant if field in fields), key), unit
 
 
+def kind_of_column(column: str) -> str:
+    """What a column measures, as a key of UNITS."""
+    return next((kind for end, kind in _KINDS if column.endswith(end)), "plain")
+
+
 def factor(column: str, unit: str | None) -> float:
     """What turns a column's numbers into MW, MWh, hours and money. Raises ValueError."""
-    kind = next((kind for end, kind in _KINDS if column.endswith(end)), "plain")
+    kind = kind_of_column(column)
     if unit is not None and unit not in UNITS[kind]:
         raise ValueError(
             f"the unit {unit!r} does not fit. Convert to one of {', '.join(list(UNITS[kind])[:5])}."

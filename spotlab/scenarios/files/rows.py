@@ -2,20 +2,30 @@
 
 import typing
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from datetime import date
 from typing import Any, NamedTuple
 
 from pydantic import NaiveDatetime
 
 from spotlab.scenarios.errors import InputError, Problem, refuse, suggest
-from spotlab.scenarios.files.cells import BLANKS, as_day, as_name, as_time, as_yes_or_no, scaled
-from spotlab.scenarios.files.headers import COMMENTS, column_key, column_of, factor
+from spotlab.scenarios.files.cells import BLANKS, as_name, as_yes_or_no, is_percentage, scaled
+from spotlab.scenarios.files.headers import (
+    COMMENTS,
+    column_key,
+    column_of,
+    factor,
+    kind_of_column,
+    split_unit,
+)
 from spotlab.scenarios.files.sources import Source
-from spotlab.scenarios.files.tables import Table, table_in
+from spotlab.scenarios.files.tables import Table, short_name, table_in
+from spotlab.scenarios.files.times import as_day, as_time
 from spotlab.scenarios.record import Name, Number, Record
 from spotlab.scenarios.scenario import SERIES, TABLES
 
 MOST_ROWS = 500_000
+_MULTIPLIERS = ("load_mw", "mw")  # of a profile in MW, these are shares
 
 
 class CostStepRow(Record):
@@ -69,6 +79,7 @@ def cells_of(
         sheet, score, ", ".join(key for key, field in fields.items() if field.is_required())
     )
     readers = _readers(table, fields)
+    source.warnings += _doubtful_percentages(table)
     for row, cells in table.rows:
         values: dict[str, Any] = {}
         for j, (column, read) in readers.items():
@@ -93,10 +104,7 @@ def _readers(
                 raise ValueError(f"is a second {column}. Keep one.")
             if column in fields:
                 seen.add(column)
-                readers[j] = (
-                    column,
-                    _cell_reader(table, fields[column].annotation, factor(column, unit)),
-                )
+                readers[j] = column, _cell_reader(table, column, unit, fields[column].annotation)
             elif column not in COMMENTS:
                 raise ValueError(f"is not a known column. {suggest(column, fields)}")
         except ValueError as error:
@@ -106,9 +114,37 @@ def _readers(
     return readers
 
 
-def _cell_reader(table: Table, annotation: Any, times: float) -> Callable[[str], Any]:
+def _doubtful_percentages(table: Table) -> Iterator[str]:
+    """A spreadsheet may have saved 92% as 0.92, under a title that still says %."""
+    for j, title in enumerate(table.header):
+        cells = [cells[j] for _, cells in table.rows if cells[j] not in BLANKS]
+        if split_unit(title)[1] == "%" and not any(map(is_percentage, cells)):
+            with suppress(ValueError):
+                if 0 < max(map(table.number, cells)) <= 1:
+                    yield (
+                        f"{short_name(table.source)}, column {title}: no value is above 1%. "
+                        "If they are shares already, remove the % from the title."
+                    )
+
+
+def _cell_reader(
+    table: Table, column: str, unit: str | None, annotation: Any
+) -> Callable[[str], Any]:
+    size = factor(column, unit)
+    may_be_a_share = kind_of_column(column) == "plain" or (column in _MULTIPLIERS and not unit)
+
     def number(cell: str) -> float:
-        return scaled(table.number(cell), 1 if cell.endswith("%") and times == 0.01 else times)
+        value = table.number(cell)
+        if is_percentage(cell):
+            if not may_be_a_share:
+                raise ValueError(f"{cell!r} is a percentage. Give the amount itself.")
+            return value  # the sign has divided it by 100 already
+        if unit == "%" and column.endswith("efficiency") and 0 < value <= 1:
+            raise ValueError(
+                f"{cell} under this title is {cell}%. Write {100 * value:g}, or remove the % "
+                "from the title."
+            )
+        return scaled(value, size)
 
     if typing.get_origin(annotation) is typing.Literal:
         return column_key

@@ -2,10 +2,11 @@
 
 import io
 import re
+import warnings
 import zipfile
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import datetime, time, timedelta
+from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -29,10 +30,12 @@ def read_workbook(path: Path) -> dict[str, Sheet]:
         raw.seek(0)
         book = CalamineWorkbook.from_filelike(raw)
         for name in book.sheet_names:
-            rows = enumerate(book.get_sheet_by_name(name).to_python(skip_empty_area=False), start=1)
+            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            if path.suffix.lower() in (".xlsx", ".xlsm") and _speaks_of_percent(rows):
+                _write_out_percentages(rows, raw, name)
             if filled := [
                 (row, tuple(map(_text, cells)))
-                for row, cells in rows
+                for row, cells in enumerate(rows, start=1)
                 if any(c != "" for c in cells)
             ]:
                 sheets[name] = Sheet(f"{path}, sheet {name}", filled)
@@ -45,6 +48,8 @@ def read_workbook(path: Path) -> dict[str, Sheet]:
         NotImplementedError,
         EOFError,
         RuntimeError,
+        KeyError,
+        SyntaxError,
     ):
         message = "is damaged, protected, or no workbook. Save it again as .xlsx."
         raise InputError(Problem(message, str(path))) from None
@@ -64,6 +69,29 @@ def _too_large(archive: zipfile.ZipFile) -> bool:
     return False
 
 
+def _speaks_of_percent(rows: Sequence[Sequence[Any]]) -> bool:
+    return any(isinstance(c, str) and ("%" in c or "％" in c) for cells in rows for c in cells)
+
+
+def _write_out_percentages(rows: list[list[Any]], raw: io.BytesIO, sheet: str) -> None:
+    """A cell that shows 92% holds 0.92. As the text 92%, a % in its title cannot divide it again.
+
+    Only openpyxl tells how a cell is shown, and it is slow, so this is asked only where it matters.
+    """
+    import openpyxl
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of the features that it would not write back
+        book = openpyxl.load_workbook(raw, read_only=True, data_only=True)
+        shown = book[sheet]
+        shown.reset_dimensions()
+        for values, cells in zip(rows, shown.iter_rows(), strict=False):
+            for j, (value, cell) in enumerate(zip(values, cells, strict=False)):
+                is_number = isinstance(value, float | int) and not isinstance(value, bool)
+                if is_number and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or ""):
+                    values[j] = f"{value * 100:.15g}%"
+
+
 def _text(value: Any) -> str:
     match value:
         case str():
@@ -71,7 +99,7 @@ def _text(value: Any) -> str:
         case datetime():  # Excel's times are fractions of a day, and fall a hair short
             return f"{value + timedelta(seconds=0.5):%Y-%m-%d %H:%M:%S}"
         case time():
-            return _text(timedelta(hours=value.hour, minutes=value.minute, seconds=value.second))
+            return _text(datetime.combine(date.min, value) - datetime.min)
         case timedelta():
             return "{:02}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -1,16 +1,16 @@
 """Where a scenario's parts lie: in a folder's files, or in one workbook's sheets."""
 
 import difflib
+import glob
 import re
 import tomllib
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from spotlab.scenarios.checks import SETTINGS
-from spotlab.scenarios.errors import InputError, Problem
+from spotlab.scenarios.errors import SETTINGS, InputError, Problem, suggest
 from spotlab.scenarios.files.cells import as_name
 from spotlab.scenarios.files.headers import FILE_NAMES, column_key
 from spotlab.scenarios.files.sheets import WORKBOOKS, read_workbook
@@ -35,6 +35,10 @@ class Source:
         self.folder = path.parent if self.is_workbook else path
         self.problems: list[Problem] = []
         self.guesses: list[str] = []  # of code pages
+        self.warnings: list[str] = []
+        self._tables = tables
+        self._strays: list[tuple[str, Path | Sheet]] = []
+        self._read_already: dict[Path, list[Sheet]] = {}
         self._parts: dict[str, list[Path | Sheet]] = defaultdict(list)
         self._setting_rows: dict[str, int] = {}
         found: list[tuple[str, Path | Sheet]] = (
@@ -47,7 +51,6 @@ class Source:
                 and not p.name.startswith(("~$", "."))
             ]
         )
-        strays = []
         for name, part in found:
             key, first = column_key(name), re.split(r"[_\d]*[_(]|\d", column_key(name))[0]
             key, first = (FILE_NAMES.get(word, [word])[0] for word in (key, first))
@@ -56,17 +59,21 @@ class Source:
             if key in tables or key == "settings":
                 self._parts[key].append(part)
             else:
-                strays.append((key, part))
-        absent = [name for name in tables if name not in self._parts]
-        for key, part in strays:
-            if near := difflib.get_close_matches(key, absent, n=1, cutoff=0.85):
-                message = f"is not a table that is read. Rename it to {near[0]}, or move it."
-                self.problems.append(Problem(message, _named(part)))
+                self._strays.append((key, part))
         for key, parts in self._parts.items():
             if len(parts) > 1 and not (self.is_workbook and key in SERIES):
                 self.problems.append(
                     Problem(f"holds {key}, as {_named(parts[0])} does. Keep one.", _named(parts[1]))
                 )
+
+    def misnamed(self, named: Collection[str]) -> Iterator[Problem]:
+        """Files that are nearly named as an absent table, unless its file is `named`."""
+        absent = [name for name in self._tables if name not in self._parts and name not in named]
+        for key, part in self._strays:
+            near = difflib.get_close_matches(key, absent, n=1, cutoff=0.85)
+            if near and part not in self._read_already:
+                message = f"is not a table that is read. Rename it to {near[0]}, or move it."
+                yield Problem(message, _named(part))
 
     def __contains__(self, table: str) -> bool:
         return table in self._parts
@@ -90,10 +97,60 @@ class Source:
                     s for s in every if any(score(cells) for _, cells in s.rows[:30])
                 ] or every[:1]
             else:
-                sheets.append(read_csv(part, score, code_page))
-                if guessed := sheets[-1].guessed:
-                    self.guesses.append(f"{part.name} as {guessed}")
+                sheets.append(self._csv(part, score, code_page))
         return sheets
+
+    def series_sheets(
+        self, series: str, files: Sequence[str], names: Sequence[str], code_page: str | None
+    ) -> list[Sheet]:
+        """The sheets of a series: of `files`, or else of the table of its name.
+
+        With `names`, only the sheets whose names hold one of them.
+        """
+        parts: list[Path | Sheet] = [path for file in files for path in self._paths(series, file)]
+        if not files:
+            parts = self._parts[series] if self.is_workbook else self._parts[series][:1]
+        sheets = [sheet for part in dict.fromkeys(parts) for sheet in self._all(part, code_page)]
+        titles = {sheet: sheet.source.partition(", sheet ")[2] for sheet in sheets}
+        chosen: list[Sheet] = []
+        for name in names:
+            found = [sheet for sheet in sheets if titles[sheet] == name]
+            found = found or [s for s in sheets if column_key(name) in column_key(titles[s])]
+            if not found:
+                message = f"there is no sheet {name!r}. {suggest(name, titles.values())}"
+                raise InputError(Problem(message, SETTINGS, None, f"{series}.sheet"))
+            chosen += found
+        return list(dict.fromkeys(chosen)) or sheets
+
+    def _paths(self, series: str, file: str) -> list[Path]:
+        path = self.folder / Path(file).expanduser()
+        if path.is_file():
+            return [path]
+        pattern = glob.escape(path.name).replace("[*]", "*")
+        found = path.parent.glob(pattern) if "*" in path.name and "**" not in path.name else ()
+        if paths := sorted(p for p in found if p.is_file() and not p.name.startswith(("~$", "."))):
+            return paths
+        beside = [p.name for p in path.parent.glob("*")]
+        message = f"there is no file {path}. {suggest(path.name, beside, 'Correct the path.')}"
+        raise InputError(Problem(message, SETTINGS, None, f"{series}.file"))
+
+    def _all(self, part: Path | Sheet, code_page: str | None) -> list[Sheet]:
+        """One download often holds both the forecasts and the actuals, and is read once."""
+        if isinstance(part, Sheet):
+            return [part]
+        if part not in self._read_already:
+            if part.suffix.lower() in WORKBOOKS:
+                sheets = list(read_workbook(part).values()) or [Sheet(str(part), [])]
+            else:
+                sheets = [self._csv(part, None, code_page)]
+            self._read_already[part] = sheets
+        return self._read_already[part]
+
+    def _csv(self, path: Path, score: Score | None, code_page: str | None) -> Sheet:
+        sheet = read_csv(path, score, code_page)
+        if sheet.guessed:
+            self.guesses.append(f"{path.name} as {sheet.guessed}")
+        return sheet
 
     def settings(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """What scenario.toml holds, and a settings sheet's values by their dotted keys."""

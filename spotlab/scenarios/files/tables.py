@@ -7,26 +7,29 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
+from itertools import product
 from pathlib import Path
 
 from spotlab.scenarios.errors import InputError, Problem, refuse
 from spotlab.scenarios.files.cells import (
     BLANKS,
     as_number,
-    day_comes_first,
     decimal_mark,
+    looks_like_a_number,
     needs_apostrophe,
 )
 from spotlab.scenarios.files.headers import column_key
 from spotlab.scenarios.files.text import decoded
+from spotlab.scenarios.files.times import day_comes_first, is_mark
 
 HEADER_WITHIN = 30  # rows
 MOST_CELLS = 10_000_000
+_DELIMITERS = ",;\t|，"
 Row = tuple[int, tuple[str, ...]]  # its number in the file, and its cells
 Score = Callable[[Sequence[str]], int]  # how much some cells look like the header
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sheet:
     """A file or a workbook's sheet as rows of text. A sheet's numbers have a decimal point."""
 
@@ -45,7 +48,10 @@ class Table:
     delimiter: str
 
     @cached_property
-    def _mark(self) -> str | None:
+    def decimal_mark(self) -> str | None:
+        """None if no number in the file shows it."""
+        if not self.delimiter:
+            return "."
         return decimal_mark((cell for _, cells in self.rows for cell in cells), self.delimiter)
 
     @cached_property
@@ -53,7 +59,13 @@ class Table:
         return day_comes_first(cell for _, cells in self.rows for cell in cells if len(cell) > 7)
 
     def number(self, cell: str) -> float:
-        return as_number(cell, self._mark if self.delimiter else ".")
+        return as_number(cell, self.decimal_mark)
+
+
+def short_name(source: str) -> str:
+    """A sheet's source without its folders, for words that are stored with a result."""
+    path, comma, sheet = source.partition(", sheet ")
+    return Path(path).name + comma + sheet
 
 
 def read_table(path: Path, known: Collection[str]) -> Table:
@@ -65,22 +77,10 @@ def read_table(path: Path, known: Collection[str]) -> Table:
     return table_in(read_csv(path, score), score, ", ".join(known))
 
 
-def read_csv(path: Path, score: Score, code_page: str | None = None) -> Sheet:
-    """The delimiter is that which gives the best header."""
+def read_csv(path: Path, score: Score | None, code_page: str | None = None) -> Sheet:
+    """The rows from the header on, if `score` can tell which that is, or else all rows."""
     text, guessed = decoded(path, code_page)
-    top = text.split("\n", HEADER_WITHIN)[:HEADER_WITHIN]
-    *_, first, delimiter = max(
-        (
-            score(cells := [trimmed(c.strip('" ')) for c in line[:200_000].split(d)]),
-            len(cells) > 1,
-            -i,
-            d == ",",
-            i,
-            d,
-        )
-        for i, line in enumerate(top)
-        for d in ",;\t|，"
-    )
+    first, delimiter = _header_and_delimiter(text, score) if score else (0, _delimiter(text))
     if text.count(delimiter) + text.count("\n") > MOST_CELLS:
         raise InputError(Problem(f"has more than the limit of {MOST_CELLS:,} cells.", str(path)))
     body = text.split("\n", first)[-1]
@@ -95,6 +95,34 @@ def read_csv(path: Path, score: Score, code_page: str | None = None) -> Sheet:
         message = f"cannot be read as CSV ({error}). Look for an unclosed quote."
         raise InputError(Problem(message, str(path), first + reader.line_num)) from None
     return Sheet(str(path), rows, delimiter, guessed)
+
+
+def _top_lines(text: str, count: int) -> list[str]:
+    return [line[:200_000] for line in text.split("\n", count)[:count]]
+
+
+def _header_and_delimiter(text: str, score: Score) -> tuple[int, str]:
+    """The line, from 0, and the delimiter that give the best header."""
+    lines = _top_lines(text, HEADER_WITHIN)
+
+    def merit(choice: tuple[int, str]) -> tuple[int, bool, int, bool]:
+        number, delimiter = choice
+        cells = [trimmed(cell.strip('" ')) for cell in lines[number].split(delimiter)]
+        return score(cells), len(cells) > 1, -number, delimiter == ","
+
+    return max(product(range(len(lines)), _DELIMITERS), key=merit)
+
+
+def _delimiter(text: str) -> str:
+    """The one that leaves most of the text in cells that are numbers or times."""
+    lines = [line[:5000] for line in _top_lines(text, 2 * HEADER_WITHIN)]
+
+    def merit(delimiter: str) -> int:
+        rows = (next(csv.reader([line], delimiter=delimiter), []) for line in lines)
+        cells = (trimmed(cell) for row in rows if len(row) > 1 for cell in row)
+        return sum(len(cell) for cell in cells if looks_like_a_number(cell) or is_mark(cell))
+
+    return max((d for d in _DELIMITERS if d == "," or any(d in line for line in lines)), key=merit)
 
 
 def trimmed(cell: str) -> str:

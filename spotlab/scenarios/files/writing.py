@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from datetime import time
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
-from spotlab.scenarios.checks import SETTINGS
-from spotlab.scenarios.errors import InputError, Problem
-from spotlab.scenarios.files.curves import is_plain_title
+from spotlab.scenarios.errors import SETTINGS, InputError, Problem
+from spotlab.scenarios.files.curves.titles import is_plain_title
 from spotlab.scenarios.files.rows import DETAILS, FILES
 from spotlab.scenarios.files.sheets import write_workbook
 from spotlab.scenarios.files.tables import as_cell, write_table
@@ -61,6 +61,9 @@ def save_scenario(
     path, tables = Path(path), dict(_tables(scenario))
     settings = scenario.model_dump(include=set(Settings.model_fields), exclude_none=True)
     settings = {"format_version": FORMAT_VERSION, **settings}
+    every_series = filter(None, (getattr(scenario, name) for name in SERIES))
+    if any(series.start.time() != time() or series.end.time() != time() for series in every_series):
+        settings["time_labels"] = "start"  # only whole days show it by themselves
     if path.suffix.lower() != ".xlsx":
         claim_folder(path, overwrite)
         remove_tables(path)
@@ -106,7 +109,9 @@ def _tables(scenario: Scenario) -> Iterator[tuple[str, list[Any]]]:
     for name in SERIES:
         if series := getattr(scenario, name):
             titles = [title if is_plain_title(title) else f"'{title}" for title in series.names]
-            yield name, [["time", *titles], *series.to_frame().itertuples()]
+            frame = series.to_frame()
+            rows = frame.astype(object).where(frame.notna(), None).itertuples()
+            yield name, [["time", *titles], *rows]
 
 
 def _exact(value: Any) -> Any:

@@ -1,0 +1,89 @@
+"""What a scenario allows, but its author may not have meant. `check` and every result say it."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+
+import numpy as np
+
+from spotlab.scenarios.profiles import Meaning, profile_needs, profile_uses
+from spotlab.scenarios.scenario import Scenario
+from spotlab.scenarios.series import Floats, Series
+
+_ODD_RATIO = 5  # between a profile's mean in two series: 万千瓦 against MW is 10
+
+
+def cautions(scenario: Scenario) -> list[str]:
+    """Warnings about the way in which the scenario's profiles will be read."""
+    return [
+        *_multiplied_by_zero(scenario),
+        *_statuses_between_periods(scenario),
+        *_later_series(scenario),
+        *_gaps_in_the_look_ahead(scenario),
+    ]
+
+
+def _in_run(scenario: Scenario, series: Series, profile: str) -> Floats:
+    rows = series.rows_within(scenario.start_time, scenario.end_time)
+    return series.values[rows, series.names.index(profile)]
+
+
+def _multiplied_by_zero(scenario: Scenario) -> Iterator[str]:
+    for use in profile_uses(scenario):
+        # A farm or a load of size 0 is a usual way to leave it out, and exports have their price.
+        is_a_size = use.table in ("renewables", "senders", "users", "contracts")
+        if use.scale == 0 and not is_a_size and use.scale_column not in ("price", "max_mw"):
+            yield (
+                f"The profile {use.profile!r} of {use.owner} has no effect, as it multiplies a "
+                f"{use.scale_column} of 0."
+            )
+
+
+def _statuses_between_periods(scenario: Scenario) -> Iterator[str]:
+    statuses = sorted({u.profile for u in profile_uses(scenario) if u.meaning is Meaning.STATUS})
+    periods = min(scenario.days, 366) * scenario.periods
+    for profile in statuses:
+        share_on = scenario.forecast([(1.0, profile)]).window(0, periods)
+        if mixed := int(((share_on > 0) & (share_on < 1)).sum()):
+            yield (
+                f"The status profile {profile!r} switches inside {mixed:,} of the market's "
+                "periods. A unit is on in a period if it is on in any part of it."
+            )
+
+
+def _later_series(scenario: Scenario) -> Iterator[str]:
+    if scenario.forecasts is None:
+        return
+    used = profile_needs(scenario, "forecasts")
+    followed = profile_needs(scenario, "actuals")
+    for name in ("short_term", "actuals"):
+        if (series := getattr(scenario, name)) is None:
+            continue
+        if unread := [p for p in series.names if p in used and p not in followed]:
+            yield (
+                f"Only farms and users follow the {name}. These profiles keep their day-ahead "
+                f"forecasts: {', '.join(unread)}."
+            )
+        for profile, need in profile_needs(scenario, name).items():
+            if profile not in series.names or need.is_share:
+                continue
+            later = np.abs(_in_run(scenario, series, profile)).mean()
+            forecast = np.abs(_in_run(scenario, scenario.forecasts, profile)).mean()
+            if min(later, forecast) > 0 and not 1 / _ODD_RATIO < later / forecast < _ODD_RATIO:
+                yield (
+                    f"The profile {profile!r} averages {later:,.4g} in the {name}, but "
+                    f"{forecast:,.4g} in the forecasts. Check that both are in the same unit."
+                )
+
+
+def _gaps_in_the_look_ahead(scenario: Scenario) -> Iterator[str]:
+    ahead = timedelta(minutes=(scenario.horizon - scenario.periods) * scenario.period_minutes)
+    if not ahead or (series := scenario.forecasts) is None:
+        return
+    rows = series.rows_within(scenario.end_time, scenario.end_time + ahead)
+    missing = dict(zip(series.names, np.isnan(series.values[rows]).sum(axis=0), strict=True))
+    if gaps := [name for name in profile_needs(scenario, "forecasts") if missing[name]]:
+        minutes = max(missing[name] for name in gaps) * series.minutes
+        yield (
+            f"The look-ahead past the last day lacks up to {minutes:,} minutes of "
+            f"{', '.join(gaps[:5])}. Each keeps its last value there."
+        )

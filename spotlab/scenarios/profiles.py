@@ -1,0 +1,155 @@
+"""Who reads each profile, what its values mean to them, and over which time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime, time, timedelta
+from enum import Enum
+from typing import TYPE_CHECKING, Any
+
+from spotlab.scenarios.errors import SETTINGS, Problem
+from spotlab.scenarios.rules import RESERVE_PRODUCTS, SERVICES
+
+if TYPE_CHECKING:
+    from spotlab.scenarios.scenario import Scenario
+
+
+class Meaning(Enum):
+    """What a profile is to one of its readers."""
+
+    OUTPUT = "a share of capacity"
+    LIMIT = "a share of a tie-line's limit"
+    FACTOR = "a factor"
+    POWER = "power"
+    PRICE = "a price"
+    STATUS = "a status"
+    SHAPE = "a shape"
+
+
+@dataclass(frozen=True)
+class ProfileUse:
+    """One cell or rule that names a profile."""
+
+    profile: str
+    meaning: Meaning
+    holder: Any  # the row or the rule
+    table: str  # or the dotted key of the rule
+    row: int | None  # from 1; None for a rule
+    column: str  # that names the profile
+    scale_column: str | None  # that the profile multiplies
+
+    @property
+    def scale(self) -> float | None:
+        return getattr(self.holder, self.scale_column) if self.scale_column else None
+
+    @property
+    def owner(self) -> str:
+        return repr(self.holder.name) if self.row else self.table
+
+    def problem(self, column: str | None, message: str) -> Problem:
+        if self.row is None:
+            return Problem(message, SETTINGS, None, f"{self.table}.{column}")
+        return Problem(message, self.table, self.row, column)
+
+
+# Table, the column that names a profile, what it means there, and the column that it multiplies.
+_COLUMNS = (
+    ("renewables", "profile", Meaning.OUTPUT, "capacity_mw"),
+    ("users", "profile", Meaning.POWER, "load_mw"),
+    ("contracts", "profile", Meaning.POWER, "mw"),
+    ("senders", "profile", Meaning.OUTPUT, "capacity_mw"),
+    ("generators", "status_profile", Meaning.STATUS, None),
+    ("tie_lines", "price_profile", Meaning.PRICE, "price"),
+    ("tie_lines", "max_profile", Meaning.LIMIT, "max_mw"),
+    ("tie_lines", "min_profile", Meaning.LIMIT, "min_mw"),
+    ("tie_lines", "loss_profile", Meaning.FACTOR, "loss"),
+    ("tie_lines", "wheeling_profile", Meaning.PRICE, "wheeling"),
+)
+_FOLLOW_ACTUALS = ("renewables", "users")
+SHARES = (Meaning.OUTPUT, Meaning.LIMIT, Meaning.FACTOR)
+
+
+def profile_uses(scenario: Scenario) -> list[ProfileUse]:
+    """Every cell and rule of the scenario that names a profile."""
+    return [*_uses_in_tables(scenario), *_uses_in_rules(scenario)]
+
+
+def _uses_in_tables(scenario: Scenario) -> Iterator[ProfileUse]:
+    for table, column, meaning, scale_column in _COLUMNS:
+        for row, item in enumerate(getattr(scenario, table), start=1):
+            if not (profile := getattr(item, column)):
+                continue
+            if table == "contracts" and item.mw is None:
+                yield ProfileUse(profile, Meaning.SHAPE, item, table, row, column, None)
+            else:
+                yield ProfileUse(profile, meaning, item, table, row, column, scale_column)
+
+
+def _uses_in_rules(scenario: Scenario) -> Iterator[ProfileUse]:
+    rules = scenario.rules
+    needs = {f"rules.reserve.{name}": getattr(rules.reserve, name) for name in RESERVE_PRODUCTS}
+    if rules.regulation:
+        needs |= {f"rules.regulation.{name}": getattr(rules.regulation, name) for name in SERVICES}
+    for key, need in needs.items():
+        if need.profile:
+            yield ProfileUse(need.profile, Meaning.POWER, need, key, None, "profile", "mw")
+    if (rule := rules.intervals) and rule.price_profile:
+        yield ProfileUse(
+            rule.price_profile,
+            Meaning.PRICE,
+            rule,
+            "rules.intervals",
+            None,
+            "price_profile",
+            "buy_price",
+        )
+
+
+@dataclass(frozen=True)
+class ProfileNeed:
+    """What a run asks of one profile in one of the series."""
+
+    first: datetime
+    end: datetime  # datetime.max where all of the series is read, however long
+    is_share: bool = False
+    is_status: bool = False
+
+
+def profile_needs(scenario: Scenario, series: str) -> dict[str, ProfileNeed]:
+    """The profiles that a run reads from `forecasts`, `short_term` or `actuals`, by name."""
+    uses = profile_uses(scenario)
+    shares = {use.profile for use in uses if use.meaning in SHARES}
+    shares |= {name for name, error in scenario.errors.items() if error.distribution != "normal"}
+    statuses = {use.profile for use in uses if use.meaning is Meaning.STATUS}
+    if series == "forecasts":
+        names = [*(use.profile for use in uses), *scenario.errors]
+    elif series == "actuals" or scenario.rules.real_time or scenario.rules.intraday:
+        names = [use.profile for use in uses if use.table in _FOLLOW_ACTUALS]
+    else:
+        names = []
+    spans = dict.fromkeys(names, (scenario.start_time, scenario.end_time))
+    if series == "forecasts":
+        for name, first, end in _contract_terms(scenario):
+            spans[name] = min(spans[name][0], first), max(spans[name][1], end)
+    return {
+        name: ProfileNeed(first, end, name in shares, name in statuses)
+        for name, (first, end) in spans.items()
+    }
+
+
+def _contract_terms(scenario: Scenario) -> set[tuple[str, datetime, datetime]]:
+    """A contract's energy is spread along its curve over the whole term, beyond the run too."""
+    net_load = {user.profile for user in scenario.users}
+    net_load |= {farm.profile for farm in scenario.renewables if farm.must_take}
+    terms = set()
+    for contract in scenario.contracts:
+        if contract.energy_mwh is None or not (contract.first_day and contract.last_day):
+            continue
+        first = datetime.combine(contract.first_day, time())
+        end = datetime.combine(contract.last_day, time()) + timedelta(days=1)
+        if scenario.repeat_series and first < scenario.start_time:
+            first, end = scenario.start_time, datetime.max  # it wraps round to the series' end
+        names = net_load if contract.curve == "load" else {contract.profile}
+        terms |= {(name, first, end) for name in names if name}
+    return terms
