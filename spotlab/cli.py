@@ -33,7 +33,9 @@ err = Console(markup=False, highlight=False, emoji=False, stderr=True, soft_wrap
 
 Source = Annotated[
     str,
-    typer.Argument(help="A bundled name, a scenario folder or workbook, or an RTS-GMLC folder."),
+    typer.Argument(
+        help="A bundled name, a scenario folder or workbook, or a PyPSA or RTS-GMLC folder."
+    ),
 ]
 Folder = Annotated[Path, typer.Argument(help="The folder that a run wrote.")]
 Out = Annotated[
