@@ -83,6 +83,12 @@ def test_each_layout_of_snapshots(write, snapshots, series):
     assert load_mw(scenario) == approx([30, 70])
 
 
+def test_snapshots_that_a_spreadsheet_saved_as_counts_of_days(write):
+    # Day 36526 is 1 January 2000, and a quarter of a day is 6 hours.
+    scenario = spotlab.load(write(snapshots=",snapshot\n0,36526\n1,36526.25\n"))
+    assert (scenario.start, scenario.period_minutes) == (date(2000, 1, 1), 360)
+
+
 def test_the_index_may_have_the_components_title(write):
     scenario = spotlab.load(write(generators="Generator,bus,p_nom\nNA,hub,500\n"))
     assert scenario.generators[0].name == "NA"

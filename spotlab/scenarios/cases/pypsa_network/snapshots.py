@@ -1,6 +1,7 @@
 """snapshots.csv, in the layouts of old and new PyPSA, and the rows of a series that match it."""
 
 import math
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -17,6 +18,8 @@ from spotlab.scenarios.files.times import as_time
 _WEIGHTINGS = ("generators", "stores", "objective", "weightings")
 _LABELS = ("timestep", "snapshot", "name")
 INDEX_TITLES = (*_LABELS, "period")
+# A spreadsheet's count of days. Without a fraction it could be a snapshot's number.
+_SPREADSHEET_TIME = re.compile(r"[2-7]\d{4}\.\d*[1-9]\d*")
 
 
 @dataclass(frozen=True)
@@ -108,18 +111,21 @@ def _times(table: Table, column: int) -> list[datetime | None]:
         return [None] * len(labels)
     times: list[datetime | None] = []
     for label, (line, _) in zip(labels, table.rows, strict=True):
-        with suppress(ValueError):  # pandas' own form, which is the quickest to read
-            times.append(datetime.fromisoformat(label).replace(tzinfo=None))
-            continue
         try:
-            times.append(as_time(label, table.day_first))
+            times.append(_time(label, table))
         except ValueError as error:
             title = table.header[column] or str(column + 1)
             raise InputError(Problem(str(error), table.source, line, title)) from None
     return times
 
 
+def _time(label: str, table: Table) -> datetime:
+    with suppress(ValueError):  # pandas' own form, which is the quickest to read
+        return datetime.fromisoformat(label).replace(tzinfo=None)
+    return as_time(label, table.day_first)
+
+
 def _looks_like_a_date(label: str) -> bool:
     digits = sum(character.isdigit() for character in label)
     is_number = label.replace(".", "", 1).isdigit()
-    return digits >= 5 and not is_number
+    return (digits >= 5 and not is_number) or bool(_SPREADSHEET_TIME.fullmatch(label))
