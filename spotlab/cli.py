@@ -195,8 +195,8 @@ def check(scenario: Source, changes: Set = None) -> None:
 
     loaded = _load(scenario, _settings(changes))
     out.print(loaded.scenario.name, style="bold")
-    times = [("Times", reading) for reading in loaded.time_readings]
-    _print_pairs([*loaded.scenario.overview(), *times])
+    readings = [("Read", reading) for reading in loaded.readings]
+    _print_pairs([*loaded.scenario.overview(), *readings])
     out.print("No mistakes found.")
     _warn([*loaded.scenario.notes, *cautions(loaded.scenario)])
 

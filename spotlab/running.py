@@ -39,7 +39,7 @@ class Loaded:
 
     scenario: Scenario
     guessed_encodings: Sequence[str] = ()
-    time_readings: Sequence[str] = ()  # whether each series' times were taken as starts or ends
+    readings: Sequence[str] = ()  # how the series' times and units were taken
 
 
 def loaded(source: str | Path, settings: Mapping[str, Any]) -> Loaded:
@@ -73,9 +73,10 @@ def simulate(
     With `out` it writes to that folder as it goes, and `resume` goes on from what is there.
     """
     changes = {key: value for key, value in (("days", days), ("seed", seed)) if value is not None}
-    model = Simulation(
-        as_scenario(scenario, changes), strategies, audit=audit, constraints=constraints
-    )
+    scenario = as_scenario(scenario, changes)
+    if resume and out is not None:
+        scenario = _as_begun(scenario, Path(out))
+    model = Simulation(scenario, strategies, audit=audit, constraints=constraints)
     if out is not None:
         result = _run_into(Path(out), model, on_day, overwrite, resume)
     elif resume:
@@ -98,6 +99,18 @@ def as_scenario(scenario: Scenario | str | Path, settings: Mapping[str, Any]) ->
     if not isinstance(scenario, Scenario):
         return load(scenario, settings)
     return scenario.with_settings(settings) if settings else scenario
+
+
+def _as_begun(scenario: Scenario, folder: Path) -> Scenario:
+    """A run that began without `break_weekends` goes on weighing its contracts without it."""
+    progress = Progress(folder)
+    curves = scenario.rules.standard_curves
+    if not (scenario.contracts and (progress.exists or (folder / file.FILE_NAME).is_file())):
+        return scenario
+    begun = progress.scenario() if progress.exists else open_result(folder).scenario
+    if curves.break_weekends and not begun.rules.standard_curves.break_weekends:
+        return scenario.with_settings({"rules.standard_curves.break_weekends": False})
+    return scenario
 
 
 def _run(model: Simulation, on_day: Callable[[int], object] | None) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from spotlab.results import tables
+from spotlab.scenarios.cautions import cautions
 from spotlab.scenarios.decomposition import years_without_breaks
 from spotlab.scenarios.grid import splitting_lines
 from spotlab.scenarios.scenario import Scenario
@@ -92,7 +93,7 @@ def summarise(tree: xr.DataTree, scenario: Scenario, findings: Sequence[str] | N
         congestion_rent=total["congestion_rent"],
         audit_passed=None if findings is None else not findings,
         audit_findings=tuple(findings or ()),
-        warnings=(*scenario.notes, *_warnings(tree, scenario, gap)),
+        warnings=(*scenario.notes, *cautions(scenario), *_warnings(tree, scenario, gap)),
     )
 
 

@@ -367,3 +367,25 @@ def test_check_says_how_times_were_taken(tmp_path):
     write_files(tmp_path, {"forecasts.csv": hourly(["load"], DAY, first=datetime(2025, 3, 1, 1))})
     said = " ".join(CliRunner().invoke(app, ["check", str(tmp_path)]).output.split())
     assert "the ends of 60-minute periods, as whole days run from 01:00 to 00:00" in said
+
+
+def test_a_unit_without_brackets_is_warned_of_until_it_is_stated(tmp_path):
+    files = {"forecasts.csv": hourly(["load_kW"], DAY)}
+    assert (
+        "was not taken as its unit"
+        in load(tmp_path, files, "forecasts.columns.load = 'load_kW'").notes[0]
+    )
+    scenario = load(tmp_path, files, "forecasts.columns.load = 'load_kW (kW)'")
+    assert (profile(scenario)[0], scenario.notes) == (0.1, ())
+
+
+def test_a_grid_file_brings_its_one_sided_limits(tmp_path):
+    """0.05 rad over a reactance of 0.1 lets 50 MW pass."""
+    grid = """mpc.baseMVA = 100;
+        mpc.bus = [1 3 0 0 0 0 1; 2 1 100 0 0 0 1];
+        mpc.gen = [1 0 0 0 0 1 100 1 200 0; 2 0 0 0 0 1 100 1 200 0];
+        mpc.branch = [1 2 0 0.1 0 0 0 0 0 0 1 -30 2.864789];
+        mpc.gencost = [2 0 0 2 10 0; 2 0 0 2 50 0];"""
+    files = {"grid.m": grid, "buses.csv": None, "users.csv": None, "generators.csv": None}
+    result = spotlab.simulate(load(tmp_path, files, "grid = 'grid.m'\nperiods_per_day = 1"))
+    assert result.summary.cost == approx(50 * 10 + 50 * 50)

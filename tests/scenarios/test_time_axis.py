@@ -64,6 +64,44 @@ FORMS = {
     "an end before its start": long(["a", "b"], lambda t: [t + HOUR, t]),
     "UTC beside local": long(["time_utc", "time_local"], lambda t: [t - 8 * HOUR, t]),
     "a time of publication": long(["published", "t"], lambda t: [f"{t:%Y-%m-%d} 09:30", t]),
+    "UTC beside a local date and hour": long(
+        ["START_GMT", "OPR_DT", "OPR_HR"], lambda t: [t + 8 * HOUR, t.date(), t.hour + 1]
+    ),
+    "guarded from the spreadsheet": long(["d", "t"], lambda t: [t.date(), f'="{t:%H:%M}"']),
+    "records with a type": [
+        ["C", "REPORT", "2025/03/03", "04:05:00"],
+        ["I", "KIND", "SETTLEMENTDATE", "load", "LASTCHANGED"],
+        *(["D", "SUM", t + HOUR, mw, MIDNIGHT] for t, mw in zip(STARTS, MW, strict=True)),
+    ],
+    "a second header with units": [
+        ["H", "Date", "Hour Ending", "load"],
+        ["H", "Date", "HE", "MWh"],
+        *(["D", t.date(), t.hour + 1, mw] for t, mw in zip(STARTS, MW, strict=True)),
+    ],
+    "a block for each day": [
+        row
+        for day in (0, 1)
+        for row in (
+            [f"Journée du 0{day + 1}/03/2025"],
+            ["Heures", "load"],
+            *([f"{h:02}:00", MW[24 * day + h]] for h in range(24)),
+        )
+    ],
+    "side by side": [
+        ["t", "load"] * 2,
+        *([STARTS[h], MW[h], STARTS[24 + h], MW[24 + h]] for h in range(24)),
+    ],
+    "filled in every second row": [
+        ["t", "load"],
+        *(r for t, mw in zip(STARTS, MW, strict=True) for r in ([t, mw], [t + HOUR / 2, ""])),
+    ],
+    "a unit in the caption's brackets": [
+        ["负荷曲线（万千瓦）"],
+        *hourly(["load"], [m / 10 for m in MW]),
+    ],
+    "a label in another case": [
+        [*r[:1], n, *r[2:]] for r, n in zip(wide(range(24)), ("n", "load", "LOAD"), strict=True)
+    ],
     "serial numbers": long(["x"], lambda t: [round(serial(t), 6)]),
     "serials and fractions": long(["x", "y"], lambda t: [int(serial(t)), round(t.hour / 24, 6)]),
     "hours from 1": long(["Trade Day", "slot_no"], lambda t: [t.date(), t.hour + 1]),
@@ -142,6 +180,14 @@ def test_a_spreadsheet_s_midnight(tmp_path, shown, is_wide):
     rows = [["time", "load"], *([((h + 1) / 24, shown), MW[h]] for h in range(24))]
     rows = list(zip(*rows, strict=True)) if is_wide else rows
     assert profile(load(tmp_path, {"forecasts.xlsx": {"s": rows}})) == MW[:24]
+
+
+def test_text_and_web_pages_that_are_named_xls(tmp_path):
+    rows = FORMS["hours from 1"]
+    page = "".join("<tr>" + "".join(f"<td>{c}</td>" for c in row) + "</tr>" for row in rows)
+    caption = "<tr><td colspan=3>Load &amp; more</td></tr>"
+    for text in (as_csv(rows, "\t"), f"<html><table>{caption}{page}</table></html>"):
+        assert profile(load(tmp_path, {"forecasts.xls": text}, TWO_DAYS)) == MW
 
 
 def test_times_down_and_dates_across(tmp_path):

@@ -42,7 +42,7 @@ class Inputs(SeriesOptions):
     )
     grid: str | None = Field(
         default=None,
-        description="A MATPOWER file or a PyPSA folder that gives the buses, lines and loads.",
+        description="A MATPOWER file or a PyPSA network that gives the buses, lines and loads.",
     )
     grid_load: str | None = Field(
         default=None, description="The profile, in MW, that the loads of `grid` share."
@@ -122,7 +122,8 @@ class Reader:
             return self.source.locate(problem)
         if table in self._series_files:
             return replace(problem, source=self._series_files[table], row=None)
-        if table not in self.source and self._inputs.grid:
+        is_own_row = table in self.source and (row or 0) <= len(self._rows[table])
+        if not is_own_row and self._inputs.grid:
             return replace(problem, source=self._inputs.grid, row=None)
         return self._in_file(table, replace(problem, row=row and self._rows[table][row - 1]))
 
@@ -183,7 +184,8 @@ class Reader:
                 Problem(f"there is no {path}. Correct the path.", SETTINGS, None, "grid")
             )
         wants = "generators" not in self.source
-        found = read_pypsa_grid(path) if path.is_dir() else matpower_fields(path, wants)
+        is_pypsa = path.is_dir() or path.suffix.lower() == ".nc"
+        found = read_pypsa_grid(path) if is_pypsa else matpower_fields(path, wants)
         if (profile := self._inputs.grid_load) and "users" not in self.source:
             self._grid_load_mw = sum(user.load_mw for user in found["users"])
             if self._grid_load_mw <= 0:
@@ -193,11 +195,13 @@ class Reader:
                 user.replace(load_mw=user.load_mw / self._grid_load_mw, profile=profile)
                 for user in found["users"]
             ]
-        tables = {
+        tables: dict[str, Any] = {
             t: found[t]
             for t in ("buses", "lines", "generators", "users")
             if t in found and t not in self.source
         }
+        if "lines" in tables:  # the grid's own limits on them come with its lines
+            tables["sections"] = [*own["sections"], *found.get("sections", ())]
         return tables | {"notes": (*own["notes"], *found["notes"])}
 
     def _table(self, table: str) -> list[Record]:

@@ -7,18 +7,78 @@ import zipfile
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime, time, timedelta
+from html.parser import HTMLParser
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 from spotlab.scenarios.errors import InputError, Problem
 from spotlab.scenarios.files.tables import MOST_CELLS, Sheet, trimmed
-from spotlab.scenarios.files.text import read_bytes
+from spotlab.scenarios.files.text import read_bytes, read_text
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
+_BINARY_MARKS = (b"\xd0\xcf\x11\xe0", b"PK\x03\x04")  # with which old and new workbooks begin
+
+
+def is_workbook(path: Path) -> bool:
+    """Websites often give the ending .xls to a plain table with tabs."""
+    if path.suffix.lower() != ".xls":
+        return path.suffix.lower() in WORKBOOKS
+    return read_bytes(path).startswith(_BINARY_MARKS) or _is_a_web_page(path)
+
+
+def _is_a_web_page(path: Path) -> bool:
+    raw = read_bytes(path)
+    return not raw.startswith(_BINARY_MARKS) and b"<table" in raw[:100_000].lower()
+
+
+class _WebTable(HTMLParser):
+    """The rows of a web page's tables. A merged cell fills its first place, as in a workbook."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.rows: list[list[str]] = []
+        self._cell: int | None = None  # the place of the cell that is open
+        self._covered: set[tuple[int, int]] = set()  # rows and places that merged cells take up
+
+    def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
+        if tag == "tr":
+            self.rows.append([])
+        elif tag in ("td", "th") and self.rows:
+            number, row = len(self.rows), self.rows[-1]
+            while (number, len(row)) in self._covered:
+                row.append("")
+            spans = (dict(attrs).get(name) or "" for name in ("rowspan", "colspan"))
+            down, across = (min(int(span), 300) if span.isdecimal() else 1 for span in spans)
+            self._cell = len(row)
+            if down * across > 1 and len(self._covered) < MOST_CELLS // 10:
+                self._covered |= set(
+                    product(range(number, number + down), range(len(row), len(row) + across))
+                )
+            row.append("")
+
+    def handle_endtag(self, tag: str) -> None:
+        if tag in ("td", "th", "tr"):
+            self._cell = None
+
+    def handle_data(self, data: str) -> None:
+        if self._cell is not None and self._cell < len(self.rows[-1]):
+            self.rows[-1][self._cell] += data
 
 
 def read_workbook(path: Path) -> dict[str, Sheet]:
     """The sheets that hold anything, by name."""
+    if path.suffix.lower() == ".xls" and _is_a_web_page(path):
+        page = _WebTable()
+        page.feed(read_text(path))
+        numbered = [
+            (row, tuple(map(trimmed, cells))) for row, cells in enumerate(page.rows, start=1)
+        ]
+        return {path.stem: Sheet(str(path), numbered, ",")}
+    return _read_binary(path)
+
+
+def _read_binary(path: Path) -> dict[str, Sheet]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     raw, sheets = io.BytesIO(read_bytes(path)), {}

@@ -13,7 +13,7 @@ from typing import Any
 from spotlab.scenarios.errors import SETTINGS, InputError, Problem, suggest
 from spotlab.scenarios.files.cells import as_name
 from spotlab.scenarios.files.headers import FILE_NAMES, column_key
-from spotlab.scenarios.files.sheets import WORKBOOKS, read_workbook
+from spotlab.scenarios.files.sheets import WORKBOOKS, is_workbook, read_workbook
 from spotlab.scenarios.files.tables import Score, Sheet, read_csv
 from spotlab.scenarios.files.text import read_text
 from spotlab.scenarios.scenario import SERIES, Settings
@@ -91,7 +91,7 @@ class Source:
         for part in self._parts[table] if self.is_workbook else self._parts[table][:1]:
             if isinstance(part, Sheet):
                 sheets.append(part)
-            elif part.suffix.lower() in WORKBOOKS:
+            elif is_workbook(part):
                 every = list(read_workbook(part).values()) or [Sheet(str(part), [])]
                 sheets += [
                     s for s in every if any(score(cells) for _, cells in s.rows[:30])
@@ -117,7 +117,13 @@ class Source:
             found = [sheet for sheet in sheets if titles[sheet] == name]
             found = found or [s for s in sheets if column_key(name) in column_key(titles[s])]
             if not found:
-                message = f"there is no sheet {name!r}. {suggest(name, titles.values())}"
+                named = list(filter(None, titles.values()))
+                cure = (
+                    suggest(name, named)
+                    if named
+                    else "Only a workbook has sheets. Remove this key."
+                )
+                message = f"there is no sheet {name!r}. {cure}"
                 raise InputError(Problem(message, SETTINGS, None, f"{series}.sheet"))
             chosen += found
         return list(dict.fromkeys(chosen)) or sheets
@@ -139,7 +145,7 @@ class Source:
         if isinstance(part, Sheet):
             return [part]
         if part not in self._read_already:
-            if part.suffix.lower() in WORKBOOKS:
+            if is_workbook(part):
                 sheets = list(read_workbook(part).values()) or [Sheet(str(part), [])]
             else:
                 sheets = [self._csv(part, None, code_page)]
@@ -161,7 +167,10 @@ class Source:
             return tomllib.loads(read_text(path)), {}
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             line = re.search(r"line (\d+)", str(error))
-            message = f"is not valid TOML: {error}. Text needs straight quotes around it."
+            cure = "Text needs straight quotes around it."
+            if re.search("Unescaped|hex value", str(error)):
+                cure = "Write a path with / in place of each backslash."
+            message = f"is not valid TOML: {error}. {cure}"
             raise InputError(Problem(message, str(path), int(line[1]) if line else None)) from None
 
     def _sheet_settings(self) -> dict[str, Any]:

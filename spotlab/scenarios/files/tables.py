@@ -126,6 +126,8 @@ def _delimiter(text: str) -> str:
 
 
 def trimmed(cell: str) -> str:
+    if cell.startswith('="') and cell.endswith('"') and '"' not in cell[2:-1]:
+        cell = cell[2:-1]  # an export's way to keep a spreadsheet from reformatting it
     return (
         cell.strip()
         if cell.isascii()

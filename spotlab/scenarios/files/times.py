@@ -62,7 +62,7 @@ class TimeMark(NamedTuple):
 
     @property
     def is_utc(self) -> bool:
-        return self.zone in ("z", "utc", "+00", "+0000", "+00:00")
+        return self.zone in ("z", "utc", "gmt") or bool(re.fullmatch(r"[+-]00:?(00)?", self.zone))
 
 
 def read_mark(cell: str, order: DateOrder = "dmy", year: int = 2000) -> TimeMark | None:

@@ -32,7 +32,7 @@ _PERIOD_NUMBER = re.compile(
     r"(\d{1,6})(?:[.,]0+)? ?(?:时段|[点时段habx*])?"
 )
 _DECIMAL = re.compile(r"\d+([.,]\d+)?")
-_ASIDE = {"utc", "gmt", "publish", "published", "publication", "updated", "created", "issued"}
+_ASIDE = {"publish", "published", "publication", "updated", "created", "issued"}
 
 Marks = list[TimeMark | None]  # one for each cell; None where it could not be read
 
@@ -83,9 +83,17 @@ class Axis:
             return "clock"
         return "stamp" if any(mark.minute or mark.is_range for mark in marks) else "date"
 
+    @cached_property
+    def is_utc(self) -> bool:
+        by_title = words_of(self.columns[-1].title) & {"utc", "gmt"}
+        return bool(by_title) or all(mark.is_utc for mark in self.marks if mark)
+
     def text(self, position: int) -> str:
         """The time as it stands in the file."""
-        return " ".join(filter(None, (column.cells[position] for column in self.columns)))
+        cells = [column.cells[position] for column in self.columns]
+        if self.numbered_step and cells[-1].isdigit():  # a bare number would not read as a time
+            cells[-1] = f"{self.columns[-1].title or 'period'} {cells[-1]}"
+        return " ".join(filter(None, cells))
 
 
 def row_axis(columns: Sequence[Column], hints: Hints) -> Axis | None:
@@ -95,11 +103,16 @@ def row_axis(columns: Sequence[Column], hints: Hints) -> Axis | None:
     timed = [axis for axis in found if axis.kind == "stamp"]
     timed += [_on_days(days, axis) for axis in found if axis.kind == "clock"]
     best = _preferred(timed, hints)
-    if best and (days is None or best.distinct > days.distinct or _is_chosen(best, hints)):
+    if best and (days is None or _is_chosen(best, hints)):
+        return _as_range(best, timed)
+    tells_more = best and days and best.distinct > days.distinct
+    # A date beside a period's number is in local time, and so goes before a stamp in UTC.
+    if best and days and tells_more and not (best.is_utc or _is_chosen(days, hints)):
         return _as_range(best, timed)
     used = days.columns if days else ()
-    numbers = _numbered([column for column in columns if column not in used], days, hints)
-    return _on_days(days, numbers) if numbers else best or days
+    if numbers := _numbered([column for column in columns if column not in used], days, hints):
+        return _on_days(days, numbers)
+    return _as_range(best, timed) if best else days
 
 
 def day_axis(columns: Sequence[Column], hints: Hints) -> Axis | None:
@@ -247,7 +260,7 @@ def _preferred(axes: Sequence[Axis], hints: Hints) -> Axis | None:
         is_aside = bool(words_of(title) & _ASIDE or re.search("发布|更新|创建|导出", title))
         return (
             first.day is None,
-            is_aside or first.is_utc,
+            is_aside or axis.is_utc,
             not says_starts(title),
             role_of(title) is None,
         )
@@ -442,9 +455,12 @@ def title_axes(titles: Sequence[str], row: int, hints: Hints) -> dict[str, tuple
     if runs:
         return runs
     positions = [j for j, title in enumerate(titles) if title[:1] != "'" and is_mark(title)]
-    if len(positions) < 2:
+    if len(positions) < max(2, sum(map(bool, titles)) / 2):
         return {}
-    return {"": (positions, Axis((column(positions),), marks_of(column(positions), hints)))}
+    marks = marks_of(column(positions), hints)
+    if marks[0] == marks[-1] == TimeMark(None, 0):  # the day closes with the next one's midnight
+        marks[-1] = TimeMark(None, DAY_MINUTES)
+    return {"": (positions, Axis((column(positions),), marks))}
 
 
 def _numbered_titles(titles: Sequence[str]) -> dict[str, dict[int, int]]:

@@ -24,13 +24,14 @@ from spotlab.scenarios.files.curves.axis import (
 )
 from spotlab.scenarios.files.curves.labelling import Times, minute_of_daily_changes
 from spotlab.scenarios.files.curves.titles import SERIES_UNITS, Label, Role, label_of, role_of
-from spotlab.scenarios.files.headers import column_key, unit_key
+from spotlab.scenarios.files.headers import UNITS, column_key, unit_key
 from spotlab.scenarios.files.tables import HEADER_WITHIN, Row, Sheet, Table
 from spotlab.scenarios.files.times import TimeMark, date_within, is_mark
 from spotlab.scenarios.series import Ints
 
 _CAPTION_DAY = re.compile(r"(日期|运行日|交易日|date|(operating|trade|trading|delivery) da)", re.I)
-_CAPTION_UNIT = re.compile(r"(?:单位|\bunits?)\s*:\s*([^\s,;)]+)", re.I)
+_CAPTION_UNIT = re.compile(r"(?:[单単]位|\bunits?\b|\bin\b|[(\[])[\s:(\[]*([^\s,;)\]]+)", re.I)
+_DATE_IN_TEXT = re.compile(r"\d{1,4}[-/.年]\d{1,2}[-/.月]\d{1,4}日?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,8 +97,10 @@ class _Page:
 
     @cached_property
     def caption_unit(self) -> str | None:
-        found = (_CAPTION_UNIT.search(line) for line in self.caption_lines)
-        return next((u for f in found if f and (u := unit_key(f[1])) in SERIES_UNITS), None)
+        """The one unit of power or energy that the captions state."""
+        stated = {unit_key(u) for line in self.caption_lines for u in _CAPTION_UNIT.findall(line)}
+        units = stated & {*UNITS["power"], *UNITS["energy"]}
+        return units.pop() if len(units) == 1 else None
 
     def day(self, otherwise: date) -> date:
         """The day of times that have no date beside them."""
@@ -108,8 +111,45 @@ class _Page:
 
 def curves_in(sheet: Sheet, hints: Hints) -> list[Curve]:
     """All that looks like a curve. Raises InputError if the sheet has no time axis."""
-    rows = [(row, cells) for row, cells in sheet.rows if not BLANKS.issuperset(cells)]
+    rows = _with_block_dates([row for row in sheet.rows if not BLANKS.issuperset(row[1])])
     return _wide_curves(sheet, rows, hints) or _long_curves(sheet, rows, hints)
+
+
+def _with_block_dates(rows: Sequence[Row]) -> Sequence[Row]:
+    """Where each day is a block with its own header, its caption's date becomes a first column."""
+
+    def caption_date(position: int) -> str | None:
+        filled = [cell for cell in rows[position][1] if cell]
+        found = _DATE_IN_TEXT.search(narrow(" ".join(filled))) if len(filled) <= 2 else None
+        return found and found[0]
+
+    first = next((i for i in range(1, min(len(rows), HEADER_WITHIN)) if caption_date(i - 1)), None)
+    if first is None:
+        return rows
+    titles = rows[first][1]
+    headers = [i for i in range(first, len(rows)) if rows[i][1] == titles]
+    dates = [caption_date(i - 1) for i in headers]
+    if len(set(dates)) < 2 or None in dates or any(map(_DATE_IN_TEXT.match, titles)):
+        return rows
+    dated: list[Row] = [(rows[first][0], ("date", *titles))]
+    ends = [*(header - 1 for header in headers[1:]), len(rows)]
+    for header, end, day in zip(headers, ends, dates, strict=True):
+        dated += [(row, (day or "", *cells)) for row, cells in rows[header + 1 : end]]
+    return dated
+
+
+def _one_below_the_other(page: _Page) -> _Page:
+    """Parts of a day that stand side by side, each under the same titles, as one table."""
+    row, titles = page.header
+    filled = [j for j, title in enumerate(titles) if title]
+    starts = [j for j in filled if titles[j] == titles[filled[0]]]
+    width = len(filled) // max(len(starts), 1)
+    parts = [slice(start, start + width) for start in starts]
+    repeats = width > 1 and len(parts) > 1 and len({titles[part] for part in parts}) == 1
+    if not repeats or not all(_holds_times(page.columns[start]) for start in starts):
+        return page
+    body = [(row, cells[part]) for part in parts for row, cells in page.body if any(cells[part])]
+    return replace(page, header=(row, titles[parts[0]]), body=body)
 
 
 def _page(sheet: Sheet, rows: Sequence[Row], header: int) -> _Page:
@@ -131,7 +171,8 @@ def _wide_curves(sheet: Sheet, rows: Sequence[Row], hints: Hints) -> list[Curve]
             continue
         page = _page(sheet, rows, position)
         timed = {j for positions, _ in runs.values() for j in positions}
-        if not any(_is_numeric(page.columns[j]) for j in timed):
+        is_a_caption = len(timed) < 4 and not any(map(looks_like_a_number, below))
+        if is_a_caption or not any(_is_numeric(page.columns[j]) for j in timed):
             continue
         beside = [column for j, column in enumerate(page.columns) if j not in timed]
         down = _axis_down_a_wide_table(beside, next(iter(runs.values()))[1], hints)
@@ -277,6 +318,10 @@ def _run_curves(
 def _long_curves(sheet: Sheet, rows: Sequence[Row], hints: Hints) -> list[Curve]:
     """The curves of a table that has a row for each time, or for each time and name."""
     page, units = _with_units_apart(_page(sheet, rows, _header_position(sheet, rows)))
+    page = _one_below_the_other(page)
+    if not page.body:
+        message = "has no rows below its header. Add a row for each period."
+        raise InputError(Problem(message, sheet.source, page.header[0]))
     check_time_column(page.columns, hints)
     if not (axis := row_axis(page.columns, hints)):
         message = (
@@ -339,18 +384,28 @@ def _header_position(sheet: Sheet, rows: Sequence[Row]) -> int:
         return is_key(cell(cells, key)) and alike > len(body_columns) / 2
 
     keyed = [i for i, cells in enumerate(top) if is_key(cell(cells, key))]
-    first = next((i for i in keyed if is_data(top[i])), keyed[0] if keyed else 1)
+    # A caption with a date and a time looks like data, but only a header could stand above data.
+    with_header = [i for i in keyed if is_data(top[i]) and set(range(i)) - set(keyed)]
+    first = next(iter(with_header or keyed), 1)
     above = [i for i in range(min(first, HEADER_WITHIN, len(top))) if i not in keyed]
-    above = [i for i in above if not _is_a_row_of_units(top[i])] or above
-    if not above:
+    above = [i for i in above if not (i and _gives_units(top[i], top[i - 1]))]
+    if not any(cell(top[i], j) for i in above for j in body_columns):
         message = "has no header row. Begin with the names of columns: time, and the profiles."
         raise InputError(Problem(message, sheet.source, 1))
     return max(above, key=lambda i: (sum(bool(cell(top[i], j)) for j in body_columns - {key}), i))
 
 
-def _is_a_row_of_units(cells: Sequence[str]) -> bool:
-    units = [unit_key(cell.strip("[]")) for cell in cells[1:] if cell not in BLANKS]
-    return bool(units) and all(unit in SERIES_UNITS for unit in units)
+def _is_a_unit(cell: str) -> bool:
+    return cell not in BLANKS and unit_key(cell.strip("[]")) in SERIES_UNITS
+
+
+def _gives_units(cells: Sequence[str], titles: Sequence[str]) -> bool:
+    """Whether a row holds units, each below a title. Words may come first, as in `Date, HE, MW`."""
+    first = next((j for j, cell in enumerate(cells) if _is_a_unit(cell)), None)
+    if first is None or any(looks_like_a_number(cell) or is_mark(cell) for cell in cells):
+        return False
+    pairs = zip_longest(cells[first:], titles[first:], fillvalue="")
+    return all(cell in BLANKS or (_is_a_unit(cell) and title) for cell, title in pairs)
 
 
 def _with_units_apart(page: _Page) -> tuple[_Page, dict[str, str]]:
@@ -366,10 +421,10 @@ def _with_units_apart(page: _Page) -> tuple[_Page, dict[str, str]]:
     ):
         merged = zip_longest(titles, page.captions[-1][1][: len(titles)], fillvalue="")
         page = replace(page, header=(row, tuple(title or upper for title, upper in merged)))
-    if not page.body or not _is_a_row_of_units(page.body[0][1]):
+    if not page.body or not _gives_units(page.body[0][1], page.header[1]):
         return page, {}
     pairs = zip(page.header[1], page.body[0][1], strict=False)
-    units = {title: unit_key(cell.strip("[]")) for title, cell in pairs if cell not in BLANKS}
+    units = {title: unit_key(cell.strip("[]")) for title, cell in pairs if _is_a_unit(cell)}
     return replace(page, body=page.body[1:]), units
 
 

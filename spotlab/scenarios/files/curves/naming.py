@@ -1,7 +1,7 @@
 """Which curves of a file a profile's name means."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations, product
@@ -26,7 +26,8 @@ def own_unit(curve: Curve) -> str | None:
 class CurveIndex:
     """Finds curves by their whole names, or failing that by some of their labels."""
 
-    def __init__(self, curves: Sequence[Curve]) -> None:
+    def __init__(self, curves: Sequence[Curve], wanted: Iterable[str]) -> None:
+        self._wanted = set(wanted)
         self._curves = curves
         self.by_name: dict[str, list[Curve]] = defaultdict(list)
         self._by_key: dict[str, list[Curve]] = defaultdict(list)
@@ -44,7 +45,13 @@ class CurveIndex:
         return [Match(match.curve, match.unit or label.unit) for match in self._find(label.name)]
 
     def _find(self, name: str) -> list[Match]:
-        whole = self.by_name.get(name) or self._by_key.get(column_key(name))
+        whole = self._by_key.get(column_key(name), [])
+        if exact := self.by_name.get(name):
+            # `LOAD` labels more rows of `load`, but beside it as a column it is another curve.
+            others = [
+                c for c in whole if c.name not in self._wanted and c.column == exact[0].column
+            ]
+            whole = [*exact, *(curve for curve in others if curve.name != name)]
         if whole:
             return [Match(curve, own_unit(curve)) for curve in whole]
         found = list(self._by_some_labels.get(column_key(name), {}).values())

@@ -29,6 +29,20 @@ class Part:
     periods: Periods  # of the curve's table
     unit: str | None
 
+    @classmethod
+    def of(cls, curve: Curve, periods: Periods, unit: str | None) -> "Part":
+        """A curve that fills only every second or fourth row of its table has longer periods."""
+        if BLANKS.isdisjoint(curve.cells):
+            return cls(curve, periods, unit)
+        filled = curve.entries[np.array([cell not in BLANKS for cell in curve.cells], bool)]
+        steps = np.diff(np.unique(periods.start[filled]))
+        step = int(np.gcd.reduce(steps)) if len(steps) >= 20 else periods.step
+        if not periods.step < step <= 60:
+            return cls(curve, periods, unit)
+        start = periods.start - (step - periods.step) * periods.verdict.are_ends
+        is_kept = periods.is_kept & ((start - start[filled[0]]) % step == 0)
+        return cls(curve, replace(periods, start=start, step=step, is_kept=is_kept), unit)
+
 
 @dataclass(frozen=True)
 class Demands:
@@ -260,7 +274,7 @@ class Placing:
         row = first.problem(self._position[earlier], "").row
         if first.name != second.name:
             message = (
-                f"{self._name!r} fits both {first.name!r} and {second.name!r}. "
+                f"the name given for {self._name!r} fits both {first.name!r} and {second.name!r}. "
                 "Name the one that is meant in full."
             )
         elif first.table is not second.table:
@@ -321,6 +335,8 @@ class Placing:
             or_fill = f" To fill the gap, set fill_gaps_h = {math.ceil(hours * 100) / 100:g}."
         elif hours > 6:
             or_fill = " Or simulate other days."
+        elif self._options.fill_gaps_h:
+            or_fill = " A gap is filled only between two values."
         inside = np.arange(*np.searchsorted(slot, [gap.start, gap.stop]))
         in_run = inside[self._in_run(self._start[inside])]
         if len(in_run) and not skips_an_hour:

@@ -1,6 +1,7 @@
 """From the sheets of a download to a Series: find its curves, name them, and place their values."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -20,13 +21,15 @@ from spotlab.scenarios.files.curves.naming import CurveIndex, Match, own_unit
 from spotlab.scenarios.files.curves.options import SeriesFile
 from spotlab.scenarios.files.curves.placing import Demands, Part, Placed, Placing
 from spotlab.scenarios.files.curves.scaling import Scaling
-from spotlab.scenarios.files.curves.titles import SERIES_UNITS, label_of, words_of
+from spotlab.scenarios.files.curves.titles import SERIES_UNITS, label_of
 from spotlab.scenarios.files.curves.values import kind_of
 from spotlab.scenarios.files.headers import column_key, unit_key
 from spotlab.scenarios.files.tables import HEADER_WITHIN, MOST_CELLS, Sheet, short_name
 from spotlab.scenarios.profiles import ProfileNeed, profile_needs
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Series
+
+_UNIT_AT_THE_END = re.compile(r"(万千瓦|万kw|千瓦|(?<=[_ ])[kg]w)$", re.I)
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class SeriesRead:
 
     series: Series | None
     units: Mapping[str, str | None]  # of the profiles that the run reads, as the files state them
-    readings: Sequence[str]  # how times were taken, for `spotlab check`
+    readings: Sequence[str]  # how times and units were taken, for `spotlab check`
     warnings: Sequence[str]
 
 
@@ -61,7 +64,7 @@ class SeriesReader:
         """`known` are the forecasts' profiles: a later series keeps no others."""
         titles = {name: name for name in self._needs} | self._options.columns
         curves, unread = self._curves(sheets, titles)
-        index = CurveIndex(curves)
+        index = CurveIndex(curves, titles.values())
         matches = {name: index.find(title) for name, title in titles.items()}
         self._refuse_unfound(matches, titles, index, unread)
 
@@ -84,6 +87,7 @@ class SeriesReader:
             raise InputError(*unread.values() or [Problem(message, sheets[0].source)])
 
         readings = self._describe_times([part for own in used.values() for part in own])
+        readings += _describe_units(used)
         return SeriesRead(
             series=_joined(profiles, sheets[0].source) if profiles else None,
             units={name: own[0].unit for name, own in used.items()},
@@ -128,6 +132,8 @@ class SeriesReader:
             if name in self._options.columns:
                 some = some_of(index.by_name, title) or "none"
                 cure = suggest(label_of(title).name, index.by_name, f"The curves are: {some}.")
+                if index.find(name):
+                    cure = f'The profile comes first: write {title} = "{name}".'
                 message = f"the {self._name} have no curve {title!r}. {cure}"
                 self._problems.append(
                     Problem(message, SETTINGS, None, f"{self._name}.columns.{name}")
@@ -142,7 +148,7 @@ class SeriesReader:
     def _parts(self, name: str, matches: Sequence[Match]) -> list[Part]:
         """Empty if a unit is unknown, or if the curves' units measure different things."""
         parts = [
-            Part(match.curve, self._periods_of(match.curve.times), self._unit(name, match))
+            Part.of(match.curve, self._periods_of(match.curve.times), self._unit(name, match))
             for match in matches
         ]
         for part in parts:
@@ -168,10 +174,10 @@ class SeriesReader:
 
     def _unit(self, name: str, match: Match) -> str | None:
         """A unit for a whole file is one of power: it says nothing of prices or statuses."""
-        general = unit_key(self._options.unit) if self._options.unit else match.curve.caption_unit
-        is_power = general in SERIES_UNITS and kind_of(general) == "power"
-        applies = self._scaling.takes_mw(name) and (is_power or self._options.unit)
-        return match.unit or (general if applies else None)
+        for_the_file = match.curve.caption_unit or (
+            self._options.unit and unit_key(self._options.unit)
+        )
+        return match.unit or (for_the_file if self._scaling.takes_mw(name) else None) or None
 
     def _place(self, name: str, parts: Sequence[Part], need: ProfileNeed) -> Placed | None:
         kind = kind_of(parts[0].unit)
@@ -192,6 +198,13 @@ class SeriesReader:
             self._warnings.append(
                 f"{short_name(parts[0].curve.table.source)}, profile {name!r}: no value is above "
                 "1%. If they are shares already, remove the % from the title."
+            )
+        title = parts[0].curve.name
+        if (suffix := _UNIT_AT_THE_END.search(title)) and unit_key(suffix[1]) != parts[0].unit:
+            self._warnings.append(
+                f"{short_name(parts[0].curve.table.source)}: the {suffix[1]} in {title!r} was not "
+                f"taken as its unit. If it is one, set {self._name}.columns.{name} = "
+                f'"{title} ({suffix[1]})".'
             )
         return placed
 
@@ -271,8 +284,7 @@ class SeriesReader:
                 )
             if times.axis.doubt:
                 self._warnings.append(f"{source}: {times.axis.doubt}. Give times to settle it.")
-            marks = [mark for mark in times.axis.marks if mark]
-            if all(mark.is_utc for mark in marks) or "utc" in words_of(times.title):
+            if times.axis.is_utc:
                 self._warnings.append(
                     f"{source}: times are in UTC, so each market day begins at midnight UTC."
                 )
@@ -280,6 +292,14 @@ class SeriesReader:
             f"{sources[0]}{f' and {len(sources) - 1} more' * (len(sources) > 1)}: {taken}"
             for taken, sources in readings.items()
         ]
+
+
+def _describe_units(used: Mapping[str, Sequence[Part]]) -> list[str]:
+    by_unit: dict[str, list[str]] = {}
+    for name, parts in used.items():
+        unit = f"in {parts[0].unit}" if parts[0].unit else "as plain numbers"
+        by_unit.setdefault(unit, []).append(name)
+    return [f"{some_of(names, '')} {unit}" for unit, names in by_unit.items()]
 
 
 def _mentions(sheet: Sheet, keys: set[str]) -> bool:
