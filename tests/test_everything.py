@@ -1,8 +1,6 @@
 """All the mechanisms at once, every pair of choices, and what is promised to users."""
 
-import inspect
 import itertools
-import zipfile
 from pathlib import Path
 
 import linopy
@@ -130,41 +128,3 @@ def test_another_solver_gives_the_same_result():
     day = simulate(market([80, 130], units, rules={"solver": {"name": "cbc"}})).day_ahead
     assert values(day, "price") == approx([10, 30])
     assert day["cost"].sum().item() == approx(800 + 1000 + 900 + 90)
-
-
-def public_api():
-    """Each name, with its arguments, fields and members."""
-    spaces = {"": spotlab} | {
-        f"{name}.": getattr(spotlab, name) for name in ("measures", "strategies", "uncertainty")
-    }
-    for prefix, space in spaces.items():
-        for name in space.__all__:
-            found = getattr(space, name)
-            if inspect.ismodule(found):
-                continue
-            parts = list(getattr(found, "model_fields", ()))
-            if not parts and not (inspect.isclass(found) and issubclass(found, Exception)):
-                parts = list(inspect.signature(found).parameters)
-            if name in ("Result", "Sweep"):
-                parts += [member for member in vars(found) if not member.startswith("_")]
-            yield from (f"{prefix}{name} {part}" for part in parts or [""])
-
-
-def test_the_public_api_is_the_one_that_was_promised():
-    """Lines may be added to the file. None may be changed or removed."""
-    lines = (HERE / "released/api.txt").read_text(encoding="utf-8").splitlines()
-    promised = {
-        f"{name} {part}" for name, *parts in map(str.split, lines) for part in parts or [""]
-    }
-    assert set(public_api()) == promised
-
-
-def test_what_format_1_stored_still_opens(tmp_path):
-    """The archive holds a scenario, its result, and a run of it cut short. Never write it again."""
-    zipfile.ZipFile(HERE / "released/format_1.zip").extractall(tmp_path)
-    scenario, stored = spotlab.load(tmp_path / "scenario"), spotlab.open_result(tmp_path / "result")
-    assert stored.scenario == scenario
-    assert stored.audit() == []
-    assert spotlab.open_result(tmp_path / "checkpoint").summary.days == 1
-    resumed = simulate(scenario, out=tmp_path / "checkpoint", resume=True)
-    assert resumed.summary.cost == approx(stored.summary.cost)

@@ -10,10 +10,23 @@ R = TypeVar("R")
 _FIELDS: dict[type, list[tuple[str, Mapping[str, Any]]]] = {}
 
 
-def over(axes: str, units: str, meaning: str) -> Any:
-    """An array field. In `units`, `money` stands for the scenario's currency."""
+def over(axes: str, units: str, meaning: str, *, absent: float = np.nan) -> Any:
+    """An array field, which is recorded, labelled and saved with no further code.
+
+    Args:
+        axes: Its axes' names, with spaces between. `time` comes first if it is there.
+        units: In these, `money` stands for the scenario's currency.
+        meaning: The variable's long name.
+        absent: Its value on the days of a file that was stored before the field existed.
+    """
     dims = tuple(axes.split())
-    metadata = {"dims": dims, "units": units, "long_name": meaning, "timed": dims[:1] == ("time",)}
+    metadata = {
+        "dims": dims,
+        "units": units,
+        "long_name": meaning,
+        "timed": dims[:1] == ("time",),
+        "absent": absent,
+    }
     return dataclasses.field(metadata=metadata)
 
 

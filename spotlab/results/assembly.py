@@ -58,8 +58,17 @@ class Layout:
             arrays[key] = zeros(shape, dtype=dtype)
         return arrays
 
+    def _absent_from(self, block: Block) -> dict[str, np.ndarray]:
+        """The fields that later blocks have, as when a later release resumes a run."""
+        groups = {key.rpartition("/")[0] for key in block.arrays}
+        return {
+            key: np.full((block.days, *shape), ABOUT[key]["absent"]).astype(dtype)
+            for key, (shape, dtype) in self._examples.items()
+            if key not in block.arrays and key.rpartition("/")[0] in groups
+        }
+
     def fill(self, arrays: MutableMapping[str, Any], block: Block) -> None:
-        for key, values in block.arrays.items():
+        for key, values in (self._absent_from(block) | dict(block.arrays)).items():
             about, start = ABOUT[key], block.first - self._first_of(key)
             values, start = values[max(-start, 0) :], max(start, 0)
             if values.ndim > 1:
@@ -126,6 +135,12 @@ def replayed(kind: type[R], data: xr.Dataset, day: int, days: int) -> R:
     """The record of one day, as it was given to the recorder."""
     values = {}
     for name, about in fields_of(kind):
+        if name not in data.variables:  # the file is older than the field
+            shape = [
+                data.sizes.get(dim, 0) // (days if dim == "time" else 1) for dim in about["dims"]
+            ]
+            values[name] = np.full(shape, about["absent"])
+            continue
         array = data.variables[name]
         periods = len(array) // days
         values[name] = array[

@@ -10,8 +10,19 @@ from spotlab.market.audit.memory import Memory
 from spotlab.market.formulation.axes import Room
 from spotlab.market.state import State
 
-_BIDS = (bids.Offer, bids.ReserveOffer, bids.RegulationOffer, bids.StorageBid, bids.DemandBid)
-_RECORDS: dict[str, Any] = {kind.__name__: kind for kind in (State, Memory, Room, *_BIDS)}
+# The tag under which each record is stored. Checkpoints hold these, so no tag may ever change,
+# and a field that is added to a record needs a default.
+_RECORDS: dict[str, Any] = {
+    "State": State,
+    "Memory": Memory,
+    "Room": Room,
+    "Offer": bids.Offer,
+    "ReserveOffer": bids.ReserveOffer,
+    "RegulationOffer": bids.RegulationOffer,
+    "StorageBid": bids.StorageBid,
+    "DemandBid": bids.DemandBid,
+}
+_TAGS = {kind: tag for tag, kind in _RECORDS.items()}
 _COLLECTIONS: dict[str, Any] = {"tuple": tuple, "set": set}
 
 
@@ -32,8 +43,8 @@ def to_plain(value: Any) -> Any:
         return {"deque": [list(map(to_plain, value)), value.maxlen]}
     if kind is np.random.Generator and value.bit_generator.state["bit_generator"] == "PCG64":
         return {"random": value.bit_generator.state}
-    if kind in _RECORDS.values():
-        return {kind.__name__: {name: to_plain(item) for name, item in vars(value).items()}}
+    if kind in _TAGS:
+        return {_TAGS[kind]: {name: to_plain(item) for name, item in vars(value).items()}}
     raise TypeError(f"a {kind.__name__}")
 
 
