@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from spotlab.agents.choice import check_strategies, files_of, with_files_in, with_files_moved
+from spotlab.agents.loading import check_strategies, files_of, with_files_in, with_files_moved
 from spotlab.agents.observation import Strategy
-from spotlab.market.formulation.own import OwnConstraint
-from spotlab.results import file
-from spotlab.results.plain import from_plain, to_plain
-from spotlab.results.progress import Progress
-from spotlab.results.recorder import Block
+from spotlab.market.formulation.custom import CustomConstraint
+from spotlab.results.io import netcdf
+from spotlab.results.io.checkpoints import Checkpoints
+from spotlab.results.io.recorder import Block
+from spotlab.results.io.serialisation import from_plain, to_plain
 from spotlab.results.result import Result, describe, open_result
 from spotlab.scenarios import catalogue
 from spotlab.scenarios.differences import differences
@@ -62,7 +62,7 @@ def simulate(
     seed: int | None = None,
     strategies: Mapping[str, Strategy] | None = None,
     audit: bool = True,
-    constraints: Sequence[OwnConstraint] = (),
+    constraints: Sequence[CustomConstraint] = (),
     on_day: Callable[[int], object] | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
@@ -103,9 +103,9 @@ def as_scenario(scenario: Scenario | str | Path, settings: Mapping[str, Any]) ->
 
 def _as_begun(scenario: Scenario, folder: Path) -> Scenario:
     """A run that began without `break_weekends` goes on weighing its contracts without it."""
-    progress = Progress(folder)
+    progress = Checkpoints(folder)
     curves = scenario.rules.standard_curves
-    if not (scenario.contracts and (progress.exists or (folder / file.FILE_NAME).is_file())):
+    if not (scenario.contracts and (progress.exists or (folder / netcdf.FILE_NAME).is_file())):
         return scenario
     begun = progress.scenario() if progress.exists else open_result(folder).scenario
     if curves.break_weekends and not begun.rules.standard_curves.break_weekends:
@@ -127,13 +127,13 @@ def _run_into(
     overwrite: bool,
     resume: bool,
 ) -> Result:
-    scenario, progress = model.scenario, Progress(folder)
+    scenario, progress = model.scenario, Checkpoints(folder)
     code = sorted(hashlib.sha256(Path(f).read_bytes()).hexdigest() for f in files_of(scenario))
     if resume and progress.exists:
         _resume(progress, model, code)
     elif (
         resume
-        and (folder / file.FILE_NAME).is_file()
+        and (folder / netcdf.FILE_NAME).is_file()
         and (done := open_result(folder)).summary.days == done.scenario.days
     ):
         _refuse_changes(folder, done.scenario, scenario)
@@ -163,13 +163,13 @@ def _run_into(
                 progress.write_result(scenario, model.notes(), more)
         raise
     progress.write_result(scenario, model.notes())
-    result = Result(file.read(folder))
+    result = Result(netcdf.read(folder))
     describe(result, folder)
     progress.remove()
     return result
 
 
-def _resume(progress: Progress, model: Simulation, code: list[str]) -> None:
+def _resume(progress: Checkpoints, model: Simulation, code: list[str]) -> None:
     def refused(reason: str) -> InputError:
         return InputError(Problem(f"cannot be resumed: {reason}", str(progress.folder)))
 

@@ -6,24 +6,24 @@ from typing import Any
 import mesa
 import numpy as np
 
-from spotlab.agents.choice import make_strategies
-from spotlab.agents.desk import Desk
+from spotlab.agents.information import Information
+from spotlab.agents.loading import make_strategies
 from spotlab.agents.observation import Strategy
 from spotlab.agents.participants import Positions, roster
 from spotlab.agents.strategies.base import BuiltIn
 from spotlab.agents.strategies.learner import Learner
-from spotlab.agents.world import World
-from spotlab.market.auction import Auction
-from spotlab.market.audit import Auditor
+from spotlab.agents.submission import BidSubmission
+from spotlab.market.audit.auditor import Auditor
 from spotlab.market.bids import Bid
-from spotlab.market.formulation.own import OwnConstraint
-from spotlab.market.inter_provincial.records import Bulletin
-from spotlab.market.ledger import accounts
+from spotlab.market.clearing.engine import ClearingEngine
+from spotlab.market.formulation.custom import CustomConstraint
 from spotlab.market.operator import Operator
-from spotlab.market.settlement import Settlement
-from spotlab.results.assembly import RunNotes, assembled
+from spotlab.market.records.ledger import accounts
+from spotlab.market.records.trade import Bulletin
+from spotlab.market.settlement.daily import Settlement
 from spotlab.results.daily import DailyFigures
-from spotlab.results.recorder import Block, Recorder
+from spotlab.results.io.recorder import Block, Recorder
+from spotlab.results.io.tree import RunNotes, assembled
 from spotlab.results.result import Result
 from spotlab.scenarios.errors import InputError
 from spotlab.scenarios.scenario import Scenario
@@ -44,7 +44,7 @@ class Simulation(mesa.Model):
         strategies: Mapping[str, Strategy] | None = None,
         *,
         audit: bool = True,
-        constraints: Sequence[OwnConstraint] = (),
+        constraints: Sequence[CustomConstraint] = (),
     ) -> None:
         super().__init__(rng=scenario.seed)
         self.scenario, self.day = scenario, 0
@@ -56,7 +56,9 @@ class Simulation(mesa.Model):
         # mesa 3.3 counts agents in a table keyed by model, which would keep this one for ever.
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
         self._operator, self._settlement = Operator(scenario, constraints), Settlement(scenario)
-        self._world = World(scenario, self._settlement.journal.unit_account, constraints)
+        self._information = Information(
+            scenario, self._settlement.journal.unit_account, constraints
+        )
         self._state = self._operator.initial_state
         self._auditor = Auditor(scenario, bool(constraints)) if audit else None
         self._constraints = [getattr(make, "__name__", "constraint") for make in constraints]
@@ -71,27 +73,32 @@ class Simulation(mesa.Model):
 
     def step(self) -> None:
         """One market day."""
-        before, operator, world = self._state, self._operator, self._world
+        before, operator, information = self._state, self._operator, self._information
         if self.day == self.scenario.days:
             raise InputError(f"All {self.day} days have run. Give the scenario more days.")
 
-        desk = self._desk()
-        day_ahead = operator.clear(desk.bids, before)
-        day, after = operator.deliver(self.day, day_ahead, before, desk.glimpse, desk.look)
+        submission = self._submission()
+        day_ahead = operator.clear(submission.bids, before)
+        day, after = operator.deliver(
+            self.day, day_ahead, before, submission.glimpse, submission.look
+        )
 
-        actual, ledger = world.actual(desk.morning, desk.bids), self._settlement.settle(day)
-        earnings = world.earnings(day, before, ledger)
-        evening = world.evening(day, ledger, earnings, actual, desk.bids, before)
+        actual, ledger = (
+            information.actual(submission.pre_bid, submission.bids),
+            self._settlement.settle(day),
+        )
+        earnings = information.earnings(day, before, ledger)
+        results = information.results(day, ledger, earnings, actual, submission.bids, before)
         if self._auditor:
             self._findings += map(str, self._auditor.check(day, ledger, actual))
-        daily = self._figures.of(day, ledger, evening, self._actions())
+        daily = self._figures.of(day, ledger, results, self._actions())
         for agent in self.participants.values():
-            agent.learn(evening)
+            agent.learn(results)
 
         block = self._recorder.record_day(
-            day, desk.morning.forecast, actual, ledger, earnings, daily
+            day, submission.pre_bid.forecast, actual, ledger, earnings, daily
         )
-        self.day, self._state, self._last_bids = self.day + 1, after, desk.bids
+        self.day, self._state, self._last_bids = self.day + 1, after, submission.bids
         self.running = self.day < self.scenario.days
         if block:
             self._forget_solvers()
@@ -99,18 +106,20 @@ class Simulation(mesa.Model):
 
     def bids(self) -> dict[str, Bid]:
         """What the agents would bid for the coming day. Asking draws on their random streams."""
-        return self._desk().bids
+        return self._submission().bids
 
     def bulletin(self) -> Bulletin | None:
         """What traders would be shown for the coming day."""
-        return self._bulletin(self._desk(declared=False).bids)
+        return self._bulletin(self._submission(declared=False).bids)
 
-    def _desk(self, declared: bool = True) -> Desk:
-        morning = self._world.morning(self.day, self._state)
-        desk = Desk(self.scenario, self._world, self.participants.values(), morning)
+    def _submission(self, declared: bool = True) -> BidSubmission:
+        pre_bid = self._information.pre_bid(self.day, self._state)
+        submission = BidSubmission(
+            self.scenario, self._information, self.participants.values(), pre_bid
+        )
         if declared and self.scenario.rules.inter_provincial:
-            desk.declare(self._bulletin(desk.bids))
-        return desk
+            submission.declare(self._bulletin(submission.bids))
+        return submission
 
     def _bulletin(self, bids: Mapping[str, Bid]) -> Bulletin | None:
         if not (stage := self.scenario.rules.inter_provincial):
@@ -172,9 +181,9 @@ class Simulation(mesa.Model):
 
     def _forget_solvers(self) -> None:
         """A warm basis can decide ties. Without one, a resumed run goes on as this one does."""
-        self._world.trials = None
+        self._information.what_if = None
         for holder in (*self._operator.auctions, *self._deciders):
-            if isinstance(holder, Auction | BuiltIn):
+            if isinstance(holder, ClearingEngine | BuiltIn):
                 holder.forget()
 
     def _keep(self, block: Block) -> None:

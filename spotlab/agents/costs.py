@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from spotlab.market.curves import hourly_cost
-from spotlab.market.outcome import Cleared, Schedule
+from spotlab.market.bidding.curves import hourly_cost
+from spotlab.market.records.outcome import ClearingResult, Schedule
 from spotlab.scenarios.assets import Regulator
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Bools, Floats
@@ -33,7 +33,7 @@ class TrueCosts:
                 wear = getattr(unit, "wear_cost", 0) * scenario.rules.regulation.throughput
                 self._per_regulation[u] = wear + unit.mileage_cost * unit.mileage_ratio
 
-    def expected(self, cleared: Cleared, on_before: Bools) -> Floats:
+    def expected(self, cleared: ClearingResult, on_before: Bools) -> Floats:
         """Over any samples: with no later stage, costs are as expected as the payments are."""
         if not (samples := cleared.balancing):
             return self.of(cleared.schedule, on_before)

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from spotlab.market.inter_provincial.records import Bulletin
+from spotlab.market.records.trade import Bulletin
 from spotlab.scenarios.rules import Rules
 from spotlab.scenarios.series import Floats
 from spotlab.scenarios.uncertainty.errors import ForecastError

@@ -7,11 +7,11 @@ from typing import Any, ClassVar
 import mesa
 import numpy as np
 
+from spotlab.agents.information import DayResults, Forecast, PreBidInfo
 from spotlab.agents.observation import Feedback, Observation, Strategy
-from spotlab.agents.world import Evening, Forecast, Morning
 from spotlab.market.bids import Adjustment, Bid, Offer
-from spotlab.market.inter_provincial.records import Bulletin
-from spotlab.market.ledger import accounts
+from spotlab.market.records.ledger import accounts
+from spotlab.market.records.trade import Bulletin
 from spotlab.scenarios.errors import InputError, Problem
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats, Ints
@@ -57,25 +57,25 @@ class Participant(mesa.Agent):
         self._column: int | Ints = positions.column[self.name]
         self._bus: int | Ints = positions.bus[self.asset.bus]
 
-    def bids(self, morning: Morning) -> Mapping[str, Bid]:
+    def bids(self, pre_bid: PreBidInfo) -> Mapping[str, Bid]:
         """The agent's bids, by the name of the unit or user."""
-        return {self.name: self.strategy.bid(self._observe(morning))}
+        return {self.name: self.strategy.bid(self._observe(pre_bid))}
 
-    def learn(self, evening: Evening) -> None:
+    def learn(self, results: DayResults) -> None:
         if learn := getattr(self.strategy, "learn", None):
-            late = evening.real_time_price
+            late = results.real_time_price
             learn(
                 Feedback(
-                    day=evening.day,
-                    price=self._price(evening),
-                    nodal_prices=evening.schedule.price,
-                    award_mw=self._award(evening),
-                    actual_mw=self._own(evening.actual),
-                    profit=float(evening.profit[self._account]),
-                    firm_profit=float(evening.firm_profit[self._account]),
-                    trial=(lambda bids: evening.trial(bids)[self.name]) if self._tries else None,
+                    day=results.day,
+                    price=self._price(results),
+                    nodal_prices=results.schedule.price,
+                    award_mw=self._award(results),
+                    actual_mw=self._own(results.actual),
+                    profit=float(results.profit[self._account]),
+                    firm_profit=float(results.firm_profit[self._account]),
+                    trial=(lambda bids: results.trial(bids)[self.name]) if self._tries else None,
                     real_time_price=None if late is None else late[:, self._bus],
-                    import_price=evening.trade.price if evening.trade else None,
+                    import_price=results.trade.price if results.trade else None,
                 )
             )
 
@@ -96,12 +96,12 @@ class Participant(mesa.Agent):
         else:
             vars(self.strategy).update(state)
 
-    def _observe(self, morning: Morning, **more: Any) -> Observation:
-        own = self._own(morning.forecast)
+    def _observe(self, pre_bid: PreBidInfo, **more: Any) -> Observation:
+        own = self._own(pre_bid.forecast)
         return Observation(
             self.asset,
-            morning.day,
-            morning.times,
+            pre_bid.day,
+            pre_bid.times,
             self._hours,
             self._rules,
             self.stream,
@@ -112,15 +112,15 @@ class Participant(mesa.Agent):
     def _own(self, forecast: Forecast) -> Floats:
         return forecast.available[:, self._column]
 
-    def _price(self, evening: Evening) -> Floats:
-        return evening.seller_price[:, self._column]
+    def _price(self, results: DayResults) -> Floats:
+        return results.seller_price[:, self._column]
 
-    def _award(self, evening: Evening) -> Floats:
-        return evening.schedule.dispatch[:, self._column]
+    def _award(self, results: DayResults) -> Floats:
+        return results.schedule.dispatch[:, self._column]
 
 
 class Seller(Participant):
-    def adjust(self, now: Morning, position_mw: Floats) -> Offer | Adjustment | None:
+    def adjust(self, now: PreBidInfo, position_mw: Floats) -> Offer | Adjustment | None:
         """A new offer for an intraday auction, if its strategy makes one."""
         if not (adjust := getattr(self.strategy, "adjust", None)):
             return None
@@ -141,10 +141,10 @@ class RenewableAgent(Seller):
         super()._locate(scenario, positions)
         self._error = scenario.errors.get(self.asset.profile)
 
-    def _observe(self, morning: Morning, **more: Any) -> Observation:
-        return super()._observe(morning, forecast_error=self._error, **more)
+    def _observe(self, pre_bid: PreBidInfo, **more: Any) -> Observation:
+        return super()._observe(pre_bid, forecast_error=self._error, **more)
 
-    def rebid(self, now: Morning) -> Offer | None:
+    def rebid(self, now: PreBidInfo) -> Offer | None:
         """A new offer for a real-time window, if its strategy makes one."""
         if not (rebid := getattr(self.strategy, "rebid", None)):
             return None
@@ -162,8 +162,8 @@ class StorageAgent(Participant):
         super()._locate(scenario, positions)
         self._store = positions.column[self.name] - scenario.span("storage").start
 
-    def _observe(self, morning: Morning, **more: Any) -> Observation:
-        return super()._observe(morning, soc_mwh=float(morning.soc_mwh[self._store]))
+    def _observe(self, pre_bid: PreBidInfo, **more: Any) -> Observation:
+        return super()._observe(pre_bid, soc_mwh=float(pre_bid.soc_mwh[self._store]))
 
 
 class UserAgent(Participant):
@@ -172,11 +172,11 @@ class UserAgent(Participant):
     def _own(self, forecast: Forecast) -> Floats:
         return forecast.base_load[:, self._column]
 
-    def _price(self, evening: Evening) -> Floats:
-        return evening.user_price[:, self._column]
+    def _price(self, results: DayResults) -> Floats:
+        return results.user_price[:, self._column]
 
-    def _award(self, evening: Evening) -> Floats:
-        return evening.schedule.demand[:, self._column]
+    def _award(self, results: DayResults) -> Floats:
+        return results.schedule.demand[:, self._column]
 
 
 class TraderAgent(Participant):
@@ -190,25 +190,25 @@ class TraderAgent(Participant):
         self._ties = self._column - scenario.span("tie_lines").start
         self._trader = scenario.traders.index(self.name)
 
-    def bids(self, morning: Morning) -> Mapping[str, Bid]:
+    def bids(self, pre_bid: PreBidInfo) -> Mapping[str, Bid]:
         if self._rules.inter_provincial:
             return {}  # it declares later
-        outside_price = morning.forecast.outside_price[:, self._ties]
-        offers = self.strategy.bid(self._observe(morning, outside_price=outside_price))
+        outside_price = pre_bid.forecast.outside_price[:, self._ties]
+        offers = self.strategy.bid(self._observe(pre_bid, outside_price=outside_price))
         names = [tie.name for tie in self.asset]
         if not isinstance(offers, Mapping) or set(offers) != set(names):
             message = f"give a dict with an Offer for each of its tie-lines: {', '.join(names)}."
             raise InputError(Problem(message, f"the bid of {self.name!r}"))
         return offers
 
-    def declare(self, morning: Morning, bulletin: Bulletin | None) -> Bid:
+    def declare(self, pre_bid: PreBidInfo, bulletin: Bulletin | None) -> Bid:
         """Its demand in the inter-provincial market."""
-        bid: Bid = self.strategy.bid(self._observe(morning, bulletin=bulletin))
+        bid: Bid = self.strategy.bid(self._observe(pre_bid, bulletin=bulletin))
         return bid
 
-    def _award(self, evening: Evening) -> Floats:
-        if not (trade := evening.trade):
-            return super()._award(evening)
+    def _award(self, results: DayResults) -> Floats:
+        if not (trade := results.trade):
+            return super()._award(results)
         share = trade.bought[:, self._trader] / trade.bought.sum(axis=1).clip(min=1e-12)
         return trade.landed * share[:, None]
 
@@ -224,13 +224,13 @@ class SenderAgent(Participant):
     def _own(self, forecast: Forecast) -> Floats:
         return forecast.sender_available[:, self._column]
 
-    def _price(self, evening: Evening) -> Floats:
-        assert evening.trade
-        return evening.trade.sender_price[:, self._line]
+    def _price(self, results: DayResults) -> Floats:
+        assert results.trade
+        return results.trade.sender_price[:, self._line]
 
-    def _award(self, evening: Evening) -> Floats:
-        assert evening.trade
-        return evening.trade.award[:, self._column]
+    def _award(self, results: DayResults) -> Floats:
+        assert results.trade
+        return results.trade.award[:, self._column]
 
 
 def roster(scenario: Scenario) -> list[tuple[type[Participant], str, Any]]:

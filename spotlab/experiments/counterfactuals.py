@@ -9,12 +9,12 @@ import pandas as pd
 
 from spotlab.agents.observation import Observation
 from spotlab.agents.strategies.levers import ACTIONS, Lever, pulled
-from spotlab.agents.trials import Trials
+from spotlab.agents.what_if import WhatIf
 from spotlab.market.bids import Bid, DemandBid, Offer, RegulationOffer, ReserveOffer, StorageBid
-from spotlab.market.ledger import MarketDay
-from spotlab.market.state import State
+from spotlab.market.records.ledger import MarketDay
+from spotlab.market.records.state import State
 from spotlab.results import tables
-from spotlab.results.assembly import replayed_days
+from spotlab.results.io.tree import replayed_days
 from spotlab.results.result import Result
 from spotlab.scenarios.assets import Generator, firm_of
 from spotlab.scenarios.errors import InputError
@@ -27,7 +27,7 @@ class Counterfactuals:
             raise InputError(
                 "A result does not keep your own constraints, so it cannot be cleared again."
             )
-        self._scenario, self._trials = result.scenario, Trials(result.scenario)
+        self._scenario, self._trials = result.scenario, WhatIf(result.scenario)
         self._days = [
             (_bids_of(result.scenario, day), _state_before(result, day.day))
             for day, *_ in replayed_days(result.tree, last_days)

@@ -8,7 +8,7 @@ import numpy as np
 
 from spotlab.agents.strategies.learning import Policy
 from spotlab.agents.strategies.levers import ACTIONS, LEVERS, Lever, usual_lever
-from spotlab.market.ledger import accounts
+from spotlab.market.records.ledger import accounts
 from spotlab.running import as_scenario
 from spotlab.scenarios.assets import TieLine, firm_of
 from spotlab.scenarios.errors import InputError, suggest

@@ -9,10 +9,10 @@ import plotly.graph_objects as go
 import xarray as xr
 from scipy import stats
 
-from spotlab.results import file
 from spotlab.results.export import write_frames
+from spotlab.results.io import netcdf
+from spotlab.results.plotting.style import figure, plain
 from spotlab.results.report import Part, page
-from spotlab.results.style import figure, plain
 from spotlab.scenarios.errors import InputError, Problem, suggest
 from spotlab.scenarios.files.tables import write_table
 
@@ -101,7 +101,7 @@ class Sweep:
     def save(self, folder: str | Path) -> None:
         """Write sweep.nc, runs.csv and report.html."""
         Path(folder).mkdir(parents=True, exist_ok=True)
-        with file.whole(Path(folder, "sweep.nc")) as path:
+        with netcdf.whole(Path(folder, "sweep.nc")) as path:
             self.data.to_netcdf(path, engine="h5netcdf")
         runs = self.data.to_dataframe().reset_index()
         write_table(Path(folder, "runs.csv"), list(runs), runs.itertuples(index=False), marked=True)

@@ -18,7 +18,7 @@ from pydantic import Field, ValidationError
 from rich import progress as bars
 from rich.console import Console
 
-from spotlab.agents.choice import check_strategies, files_of, with_files_in
+from spotlab.agents.loading import check_strategies, files_of, with_files_in
 from spotlab.experiments import measures as built_in
 from spotlab.experiments.designs import design
 from spotlab.experiments.sweep_result import SWEEP_FORMAT, Sweep, open_sweep

@@ -10,7 +10,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from spotlab.agents.choice import files_of, with_files_moved
+from spotlab.agents.loading import files_of, with_files_moved
 from spotlab.results.result import Result
 from spotlab.running import simulate
 from spotlab.scenarios.errors import InputError

@@ -5,27 +5,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from spotlab.market.arrays import during, joined
-from spotlab.market.auction import Auction
-from spotlab.market.balancing import Balancing
+from spotlab.market.bidding.mitigation import MarketMonitor
+from spotlab.market.bidding.validation import BidValidator
 from spotlab.market.bids import Bid
-from spotlab.market.book import Book
-from spotlab.market.formulation.own import OwnConstraint
-from spotlab.market.intake import Intake
-from spotlab.market.inter_provincial.exchange import Exchange
-from spotlab.market.inter_provincial.records import Bulletin, Supply
-from spotlab.market.intervals.forecast import IntervalForecast
-from spotlab.market.intraday import IntradayAuction
-from spotlab.market.ledger import MarketDay
-from spotlab.market.mitigation import Monitor
-from spotlab.market.outcome import Cleared, Outcome, Schedule
-from spotlab.market.outlook import Glimpse, Look
-from spotlab.market.plan import sealed_book
+from spotlab.market.clearing.engine import ClearingEngine
+from spotlab.market.clearing.robust.forecast import IntervalForecast
+from spotlab.market.formulation.custom import CustomConstraint
+from spotlab.market.formulation.inputs import ClearingInputs
 from spotlab.market.powerflow import PowerFlow
-from spotlab.market.real_time import RealTimeMarket
+from spotlab.market.records.arrays import during, joined
+from spotlab.market.records.balancing import Balancing
+from spotlab.market.records.book import Book
+from spotlab.market.records.ledger import MarketDay
+from spotlab.market.records.outcome import ClearingResult, Outcome, Schedule
+from spotlab.market.records.state import State
+from spotlab.market.records.trade import Bulletin, Supply
 from spotlab.market.register import Register
-from spotlab.market.state import State
-from spotlab.market.window import Window
+from spotlab.market.stages.forecast_update import IntradayFeed, RealTimeFeed
+from spotlab.market.stages.inter_provincial import InterProvincialMarket
+from spotlab.market.stages.intraday import IntradayAuction
+from spotlab.market.stages.prior_schedule import sealed_book
+from spotlab.market.stages.real_time import RealTimeMarket
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.stages import as_published
 from spotlab.scenarios.uncertainty.sampler import Sampler, Samples
@@ -39,10 +39,13 @@ class Operator:
     make later clearings fast. A new operator starts without them.
     """
 
-    def __init__(self, scenario: Scenario, constraints: Sequence[OwnConstraint] = ()) -> None:
+    def __init__(self, scenario: Scenario, constraints: Sequence[CustomConstraint] = ()) -> None:
         self.initial_state = State.initial(scenario)
         self._register, grid = Register(scenario, constraints=constraints), PowerFlow(scenario)
-        self._intake, self._auction = Intake(self._register), Auction(self._register, grid)
+        self._validator, self._auction = (
+            BidValidator(self._register),
+            ClearingEngine(self._register, grid),
+        )
         self._real_time = (
             RealTimeMarket(scenario, grid, constraints) if scenario.rules.real_time else None
         )
@@ -50,7 +53,9 @@ class Operator:
         self._loads = scenario.forecast([(user.load_mw, user.profile) for user in scenario.users])
         samples, self._seed = scenario.rules.samples, scenario.seed
         self._sampler = Sampler(scenario, samples) if samples else None
-        self._exchange = Exchange(scenario) if scenario.rules.inter_provincial else None
+        self._exchange = (
+            InterProvincialMarket(scenario) if scenario.rules.inter_provincial else None
+        )
         self._spans, intervals = scenario.auctions, scenario.rules.intervals
         self._intraday = [
             IntradayAuction(scenario, grid, s, constraints)
@@ -58,7 +63,7 @@ class Operator:
             if scenario.rules.intraday
         ]
         self._intervals = IntervalForecast(scenario) if intervals and intervals.day_ahead else None
-        self._monitor = Monitor(scenario) if scenario.rules.mitigation else None
+        self._monitor = MarketMonitor(scenario) if scenario.rules.mitigation else None
         self._published = as_published(scenario)
 
     def bulletin(self, bids: Mapping[str, Bid], state: State, *, days_old: int = 0) -> Bulletin:
@@ -68,7 +73,7 @@ class Operator:
         periods, generators = register.day_periods, register.generator_span
         available_mw, then = register.available_mw(first, periods), first - days_old * periods
         none = self._exchange.imports(0 * available_mw[:, register.tie_span], np.zeros(periods))
-        book = self._intake.book(
+        book = self._validator.book(
             self._in_province(bids, none), register.available_mw(then, periods)
         )
         if days_old:
@@ -87,7 +92,7 @@ class Operator:
         if self._exchange:
             trade = self._exchange.clear(self._supply(bids, before), bids)
             bids = self._in_province(bids, self._exchange.imports(trade.landed, trade.price))
-        plan = self._auction.clear(self._window(bids, before))
+        plan = self._auction.clear(self._inputs(bids, before))
         day = (
             plan.during(slice(register.day_periods))
             if register.periods > register.day_periods
@@ -100,20 +105,20 @@ class Operator:
     def replay(self, bids: Mapping[str, Bid], schedule: Schedule, samples: Samples) -> Balancing:
         """How a first day's schedule and reserve would fare in other samples, as many as before."""
         balancing = self._auction.replay(
-            replace(self._window(bids, self.initial_state), samples=samples), schedule
+            replace(self._inputs(bids, self.initial_state), samples=samples), schedule
         )
         assert balancing
         return balancing
 
     def deliver(
-        self, day: int, day_ahead: Outcome, state: State, glimpse: Glimpse, look: Look
+        self, day: int, day_ahead: Outcome, state: State, glimpse: IntradayFeed, look: RealTimeFeed
     ) -> tuple[MarketDay, State]:
         """Run the later stages: each auction, and then real time until the next."""
         if not (self._intraday or self._real_time):
             return MarketDay(day, day_ahead, trade=day_ahead.trade), day_ahead.state
         register, congested, plan = self._register, self._auction.watched, day_ahead.plan
         sealed, starts = sealed_book(register, plan), np.zeros(len(state.on), np.intp)
-        traded, dispatched = list[Cleared](), list[Cleared]()
+        traded, dispatched = list[ClearingResult](), list[ClearingResult]()
         for k, span in enumerate(self._spans):
             rest, periods = during(sealed, slice(span.start, None)), span.stop - span.start
             if self._intraday:
@@ -132,21 +137,21 @@ class Operator:
                 starts + done.schedule.start.sum(axis=(0, 2)),
             )
         intraday, real_time = (
-            Cleared.joined(parts) if parts else None for parts in (traded, dispatched)
+            ClearingResult.joined(parts) if parts else None for parts in (traded, dispatched)
         )
         return MarketDay(day, day_ahead, intraday, real_time, day_ahead.trade), state
 
     @property
-    def auctions(self) -> list[Auction]:
+    def auctions(self) -> list[ClearingEngine]:
         """Every stage's, in order."""
         last = [self._real_time.auction] if self._real_time else []
         return [self._auction, *(stage.auction for stage in self._intraday), *last]
 
-    def _window(self, bids: Mapping[str, Bid], before: State) -> Window:
+    def _inputs(self, bids: Mapping[str, Bid], before: State) -> ClearingInputs:
         register = self._register
         first, periods = before.minute // register.minutes, register.periods
         available_mw = register.available_mw(first, periods)
-        book = self._intake.book(bids, available_mw[: register.day_periods])
+        book = self._validator.book(bids, available_mw[: register.day_periods])
         if self._monitor:
             book = self._monitor.mitigated(
                 book, available_mw[: register.day_periods], register.rules.offer_floor
@@ -154,13 +159,13 @@ class Operator:
         if periods > register.day_periods:
             ahead = self._carried_on(book, first, periods - register.day_periods)
             book = joined([book, ahead])
-        window = Window.day_ahead(register, book, before, available_mw)
+        inputs = ClearingInputs.day_ahead(register, book, before, available_mw)
         if self._intervals:
-            return replace(window, interval=self._intervals.day_ahead(register, window))
+            return replace(inputs, interval=self._intervals.day_ahead(register, inputs))
         if self._sampler:
             rng = random_stream(self._seed, f"samples {first}")
-            return replace(window, samples=self._sampler.samples(first, periods, rng))
-        return window
+            return replace(inputs, samples=self._sampler.samples(first, periods, rng))
+        return inputs
 
     def _carried_on(self, book: Book, first: int, periods: int) -> Book:
         """Past the day its bids repeat, moved by the change in the operator's own forecasts."""

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from spotlab.market.outcome import Schedule
-from spotlab.market.state import State
+from spotlab.market.records.outcome import Schedule
+from spotlab.market.records.state import State
 from spotlab.scenarios.assets import Generator, Storage
 from spotlab.scenarios.decomposition import Deliveries
 from spotlab.scenarios.rules import Requirement
@@ -116,12 +116,12 @@ class Register:
     def __init__(
         self,
         scenario: Scenario,
-        window: int | None = None,
+        inputs: int | None = None,
         opens: int | None = None,
         constraints: Sequence[Any] = (),
     ) -> None:
         """Real time gives the periods of its `window`; an auction, where it `opens`."""
-        self.rules, self.follows_a_plan = scenario.rules, window is not None
+        self.rules, self.follows_a_plan = scenario.rules, inputs is not None
         self.after_day_ahead = self.follows_a_plan or opens is not None
         self.constraints = constraints
         self.stage = (
@@ -131,7 +131,7 @@ class Register:
             if self.after_day_ahead
             else "day_ahead"
         )
-        self.periods = window or scenario.horizon - (opens or 0)
+        self.periods = inputs or scenario.horizon - (opens or 0)
         self.day_periods = scenario.periods - (opens or 0)
         self.minutes = scenario.period_minutes
         self.hours = scenario.period_hours

@@ -6,10 +6,10 @@ from pathlib import Path
 import pandas as pd
 
 from spotlab.results import tables
-from spotlab.results.plots import MOST_POINTS
+from spotlab.results.plotting.plots import MOST_POINTS
+from spotlab.results.plotting.style import figure, plain
 from spotlab.results.report import Part, page
 from spotlab.results.result import Result
-from spotlab.results.style import figure, plain
 from spotlab.scenarios.differences import differences
 
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spotlab.agents.world import Evening
-from spotlab.market.arrays import over
-from spotlab.market.ledger import Ledger, MarketDay, accounts, items
-from spotlab.market.outcome import Schedule
+from spotlab.agents.information import DayResults
+from spotlab.market.records.arrays import over
+from spotlab.market.records.ledger import Ledger, MarketDay, accounts, items
+from spotlab.market.records.outcome import Schedule
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
 
@@ -43,7 +43,7 @@ class DailyFigures:
             scenario.periods * scenario.period_hours,
         )
 
-    def of(self, day: MarketDay, ledger: Ledger, evening: Evening, actions: Floats) -> Daily:
+    def of(self, day: MarketDay, ledger: Ledger, evening: DayResults, actions: Floats) -> Daily:
         planned, final = day.day_ahead.schedule, day.final.schedule
         hours, samples = self._day_h / len(final.price), day.final.balancing
         cleared_load, mean_price = self._load_and_price(planned)

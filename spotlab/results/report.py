@@ -12,7 +12,7 @@ import xarray as xr
 from plotly.offline import get_plotlyjs
 
 from spotlab.results import tables
-from spotlab.results.plots import Plots
+from spotlab.results.plotting.plots import Plots
 from spotlab.results.summary import Summary
 from spotlab.scenarios.scenario import Scenario
 from spotlab.version import __version__

@@ -10,13 +10,14 @@ import pandas as pd
 import xarray as xr
 
 from spotlab.agents.strategies.learner import LEARNED_FORMAT
-from spotlab.market.audit import Auditor
-from spotlab.results import file, tables
-from spotlab.results.assembly import replayed_days
+from spotlab.market.audit.auditor import Auditor
+from spotlab.results import tables
 from spotlab.results.explanation import Explanation, explain
 from spotlab.results.export import export
-from spotlab.results.plots import Plots
-from spotlab.results.progress import Progress
+from spotlab.results.io import netcdf
+from spotlab.results.io.checkpoints import Checkpoints
+from spotlab.results.io.tree import replayed_days
+from spotlab.results.plotting.plots import Plots
 from spotlab.results.report import card, run_report
 from spotlab.results.summary import Summary, summarise
 from spotlab.scenarios.decomposition import Deliveries
@@ -40,7 +41,7 @@ class Result:
 
     @cached_property
     def scenario(self) -> Scenario:
-        return file.unpacked(self.tree)
+        return netcdf.unpacked(self.tree)
 
     @cached_property
     def summary(self) -> Summary:
@@ -172,7 +173,7 @@ class Result:
         """Write results.nc, summary.json and report.html."""
         folder = Path(folder)
         claim_folder(folder, overwrite)
-        file.write(self.tree, folder / file.FILE_NAME)
+        netcdf.write(self.tree, folder / netcdf.FILE_NAME)
         describe(self, folder)
 
     def report(self, path: str | Path) -> None:
@@ -182,9 +183,9 @@ class Result:
 
 def open_result(path: str | Path) -> Result:
     """Open a run's folder, or its results.nc. Of a run that was cut short, the days saved."""
-    if (progress := Progress(Path(path))).exists and not progress.has_newer_result:
+    if (progress := Checkpoints(Path(path))).exists and not progress.has_newer_result:
         return Result(progress.tree())
-    return Result(file.read(Path(path)))
+    return Result(netcdf.read(Path(path)))
 
 
 def describe(result: Result, folder: Path) -> None:

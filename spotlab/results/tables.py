@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from spotlab.market.ledger import STAGES
 from spotlab.market.powerflow import PowerFlow
+from spotlab.market.records.ledger import STAGES
 from spotlab.scenarios.errors import InputError, suggest
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from spotlab import Renewable, Result, Section, Storage, simulate
-from spotlab.results.file import packed
+from spotlab.results.io.netcdf import packed
 from tests.markets import buses, line, market, outage, unit
 
 

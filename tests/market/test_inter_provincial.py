@@ -11,9 +11,9 @@ from scipy.optimize import linprog
 
 import spotlab
 from spotlab import DemandBid, Renewable, Sender, Simulation, TieLine, simulate
+from spotlab.agents.planning.purchase import Risk
 from spotlab.agents.strategies import Bilevel
-from spotlab.market.inter_provincial.exchange import cleared
-from spotlab.market.planning.purchase import Risk
+from spotlab.market.stages.inter_provincial import cleared
 from tests.markets import buses, line, market, unit, values
 
 seeds = st.integers(0, 2**32)

@@ -86,7 +86,7 @@ def test_warm_and_fresh_agree_on_commitment_dispatch_and_prices():
 def test_a_guided_search_never_claims_more_than_the_exact_one_finds(seed, minutes):
     scenario = random_market(seed, periods=8, minutes=minutes, commitment="optimised")
     best = spotlab.simulate(scenario).day_ahead["objective"].item()
-    with mock.patch("spotlab.market.committing._LARGE", 0):
+    with mock.patch("spotlab.market.clearing.scuc._LARGE", 0):
         for gap in (0, 0.5):
             guided = spotlab.simulate(scenario.with_settings({"rules.solver.gap": gap}))
             found, proven = guided.day_ahead["objective"].item(), guided.summary.gap
@@ -98,7 +98,7 @@ def test_the_bound_from_hourly_prices_by_hand(monkeypatch):
     """Load averages 60 MW, which the dear unit prices at 30. The cheap one then earns 1,000."""
     units = [unit("cheap", 50, 10), unit("dear", 100, 30, start_cost=0.001, min_mw=1)]
     scenario = market([40, 80], units, rules={"solver": {"gap": 0.5}}, period_minutes=30)
-    monkeypatch.setattr("spotlab.market.committing._LARGE", 0)
+    monkeypatch.setattr("spotlab.market.clearing.scuc._LARGE", 0)
     result = spotlab.simulate(scenario)
     cost, bound = (39 * 10 + 30 + 50 * 10 + 30 * 30) / 2, 60 * 30 - 1000
     assert result.summary.cost == pytest.approx(cost, abs=0.01)

@@ -8,8 +8,8 @@ from pytest import approx
 
 import spotlab
 from spotlab import Contract, DemandBid, Offer, Operator, Renewable, simulate
-from spotlab.market.ledger import MarketDay, items
-from spotlab.market.settlement import Settlement
+from spotlab.market.records.ledger import MarketDay, items
+from spotlab.market.settlement.daily import Settlement
 from tests.markets import market, random_market, unit, values
 
 seeds = st.integers(0, 2**32)

@@ -11,7 +11,7 @@ import pytest
 from pytest import approx
 
 import spotlab
-from spotlab.results.file import packed
+from spotlab.results.io.netcdf import packed
 from spotlab.scenarios.cases.pglib_uc import read_pglib_uc
 
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 from functools import cached_property
 
 from spotlab.agents.observation import Observation
+from spotlab.agents.planning.storage import StoragePlanner
 from spotlab.agents.strategies.base import Expecting, Regulating
 from spotlab.market.bids import StorageBid
-from spotlab.market.planning.storage import StoragePlanner
 from spotlab.scenarios.record import Number
 
 

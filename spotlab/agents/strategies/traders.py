@@ -7,13 +7,13 @@ import numpy as np
 from pydantic import Field
 
 from spotlab.agents.observation import Observation
+from spotlab.agents.planning.province import Province
+from spotlab.agents.planning.purchase import Method, Purchase, PurchaseProblem, Risk
 from spotlab.agents.strategies.base import BuiltIn, Expecting
 from spotlab.market.bids import DemandBid, Offer
-from spotlab.market.inter_provincial.merit_order import MeritOrder
-from spotlab.market.inter_provincial.records import Bulletin
-from spotlab.market.planning.province import Province
-from spotlab.market.planning.purchase import Method, Purchase, PurchaseProblem, Risk
+from spotlab.market.records.trade import Bulletin
 from spotlab.market.solving.program import Search
+from spotlab.market.stages.merit_order import MeritOrder
 from spotlab.scenarios.errors import InputError
 from spotlab.scenarios.record import NonNegative, Number, Positive
 from spotlab.scenarios.rules import Sampling

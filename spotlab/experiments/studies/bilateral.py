@@ -9,9 +9,9 @@ import pandas as pd
 from spotlab.experiments.metrics import settling
 from spotlab.experiments.studies.study import Claim, Study, calibrated, predicted
 from spotlab.experiments.workers import simulate_all
+from spotlab.results.plotting.style import figure
 from spotlab.results.report import Part
 from spotlab.results.result import Result
-from spotlab.results.style import figure
 from spotlab.running import load, simulate
 
 ONE_SIDED = {"days": 1, "rules.demand_side": "fixed_tariff"}

@@ -9,9 +9,9 @@ import pandas as pd
 from spotlab.experiments.studies.study import Claim, Study, interval, observed, predicted
 from spotlab.experiments.workers import simulate_all
 from spotlab.market.operator import Operator
+from spotlab.results.plotting.style import figure
 from spotlab.results.report import Part
 from spotlab.results.result import Result
-from spotlab.results.style import figure
 from spotlab.running import load, simulate
 from spotlab.scenarios.rules import Sampling
 from spotlab.scenarios.scenario import Scenario

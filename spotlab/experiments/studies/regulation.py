@@ -9,9 +9,9 @@ import pandas as pd
 from spotlab.experiments.studies.study import Claim, Study, calibrated, observed, predicted
 from spotlab.experiments.workers import simulate_all
 from spotlab.results import tables as read
+from spotlab.results.plotting.style import figure
 from spotlab.results.report import Part
 from spotlab.results.result import Result
-from spotlab.results.style import figure
 from spotlab.running import load, simulate
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.uncertainty.distributions import Beta, Distribution, PowerCurve, Weibull

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from spotlab.agents.planning.purchase import Purchase
 from spotlab.agents.strategies import Bilevel
 from spotlab.experiments.studies.study import Claim, Study, interval, observed, predicted
-from spotlab.market.inter_provincial.records import Bulletin
-from spotlab.market.planning.purchase import Purchase
+from spotlab.market.records.trade import Bulletin
+from spotlab.results.plotting.style import figure
 from spotlab.results.report import Part
 from spotlab.results.result import Result
-from spotlab.results.style import figure
 from spotlab.running import load, simulate
 from spotlab.scenarios.rules import Sampling
 from spotlab.scenarios.scenario import Scenario

@@ -6,7 +6,7 @@ import numpy as np
 
 from spotlab.market.audit.findings import MW, PRICE, Findings, column
 from spotlab.market.audit.memory import Memory
-from spotlab.market.outcome import Schedule
+from spotlab.market.records.outcome import Schedule
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Bools, Floats
 

@@ -7,7 +7,7 @@ from scipy.sparse.linalg import splu
 
 from spotlab.market.audit.findings import MW, PRICE, Findings, buses_of, column
 from spotlab.market.audit.security import SecurityAudit
-from spotlab.market.outcome import Schedule
+from spotlab.market.records.outcome import Schedule
 from spotlab.scenarios.grid import BASE_MVA, islands
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Ints

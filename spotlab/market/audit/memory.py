@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from spotlab.market.audit.findings import column
-from spotlab.market.outcome import Cleared
+from spotlab.market.records.outcome import ClearingResult
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Bools, Floats, Ints
 
@@ -25,8 +25,8 @@ class Truth(Protocol):
 class Earlier:
     """What a later stage must keep to, in the same stretch of time. Real time has the truth."""
 
-    day_ahead: Cleared
-    plan: Cleared
+    day_ahead: ClearingResult
+    plan: ClearingResult
     available: Floats | None = None
     load_error: Floats | None = None
 

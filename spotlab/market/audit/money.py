@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from spotlab.market.arrays import during
 from spotlab.market.audit.findings import CENT, PRICE, Findings, buses_of, column
 from spotlab.market.audit.regulation import RegulationAudit
 from spotlab.market.audit.trade import dues
 from spotlab.market.audit.volumes import VolumeAudit
-from spotlab.market.inter_provincial.records import Trade
-from spotlab.market.ledger import Ledger, MarketDay, accounts, items
-from spotlab.market.outcome import Cleared, Schedule
+from spotlab.market.records.arrays import during
+from spotlab.market.records.ledger import Ledger, MarketDay, accounts, items
+from spotlab.market.records.outcome import ClearingResult, Schedule
+from spotlab.market.records.trade import Trade
 from spotlab.scenarios.decomposition import Deliveries
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
@@ -115,7 +115,7 @@ class MoneyAudit:
     def _net_mw(self, schedule: Schedule) -> Floats:
         return self._fine(np.hstack([schedule.dispatch, -schedule.demand]))
 
-    def _balancing(self, cleared: Cleared) -> Floats:
+    def _balancing(self, cleared: ClearingResult) -> Floats:
         """`[period, party]`, per hour."""
         assert cleared.balancing
         samples, planned = cleared.balancing, self._net_mw(cleared.schedule)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from spotlab.market.audit.findings import MW, PRICE, Findings, column
-from spotlab.market.book import Book
-from spotlab.market.outcome import Cleared, Schedule
+from spotlab.market.records.book import Book
+from spotlab.market.records.outcome import ClearingResult, Schedule
 from spotlab.scenarios.rules import SERVICES
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Bools, Floats
@@ -73,7 +73,7 @@ class RegulationAudit:
             )
         found.at_most("regulation price against offer", wrong, scenario.units, PRICE)
 
-    def earnings(self, planned: Cleared, held: Floats) -> Floats:
+    def earnings(self, planned: ClearingResult, held: Floats) -> Floats:
         """`[metered period, unit]`, per hour."""
         price, cap = planned.schedule.regulation_price.copy(), self._scenario.rules.price_cap
         if self._rule.pays == "mileage":

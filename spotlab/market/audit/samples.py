@@ -8,9 +8,9 @@ from spotlab.market.audit.findings import CENT, MW, PRICE, Findings, buses_of, c
 from spotlab.market.audit.generators import Freedom
 from spotlab.market.audit.grid import GridAudit
 from spotlab.market.audit.memory import Memory
-from spotlab.market.balancing import Balancing
-from spotlab.market.book import Book
-from spotlab.market.outcome import Schedule
+from spotlab.market.records.balancing import Balancing
+from spotlab.market.records.book import Book
+from spotlab.market.records.outcome import Schedule
 from spotlab.scenarios.scenario import Scenario
 
 _ON_THE_GRID = (

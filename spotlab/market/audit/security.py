@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from spotlab.market.audit.findings import MW, PRICE, Findings, column
-from spotlab.market.outcome import Prices, Schedule
+from spotlab.market.records.outcome import Prices, Schedule
 from spotlab.scenarios.grid import contingencies
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats, Ints

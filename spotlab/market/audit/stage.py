@@ -11,7 +11,7 @@ from spotlab.market.audit.regulation import RegulationAudit
 from spotlab.market.audit.samples import SampleAudit
 from spotlab.market.audit.storage import StorageAudit
 from spotlab.market.audit.volumes import VolumeAudit
-from spotlab.market.outcome import Cleared
+from spotlab.market.records.outcome import ClearingResult
 from spotlab.scenarios.scenario import Scenario
 
 # A plan over intervals is not the cheapest at any one price, and its prices come from a run apart.
@@ -40,7 +40,12 @@ class StageAudit:
         self._regulation = RegulationAudit(scenario) if scenario.rules.regulation else None
 
     def check(
-        self, day: int, opens: int, cleared: Cleared, before: Memory, earlier: Earlier | None = None
+        self,
+        day: int,
+        opens: int,
+        cleared: ClearingResult,
+        before: Memory,
+        earlier: Earlier | None = None,
     ) -> tuple[list[Finding], Memory]:
         found, volumes = Findings(self._scenario, day, self._name, opens), self._volumes
         book, schedule, later = cleared.book, cleared.as_scheduled, earlier is not None
@@ -82,7 +87,7 @@ class StageAudit:
             schedule.on[-1], output_mw, switched_at_h, schedule.soc[-1], before.starts + starts
         )
 
-    def _check_sealed(self, found: Findings, cleared: Cleared, earlier: Earlier) -> None:
+    def _check_sealed(self, found: Findings, cleared: ClearingResult, earlier: Earlier) -> None:
         scenario, book = self._scenario, cleared.book
         units, farms, ties = scenario.units, scenario.span("renewables"), scenario.span("tie_lines")
         sealed, bought = earlier.day_ahead.book, earlier.day_ahead.schedule

@@ -3,8 +3,8 @@
 import numpy as np
 
 from spotlab.market.audit.findings import MW, PRICE, Findings, buses_of, column
-from spotlab.market.book import Book
-from spotlab.market.outcome import Schedule
+from spotlab.market.records.book import Book
+from spotlab.market.records.outcome import Schedule
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
 

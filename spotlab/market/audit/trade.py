@@ -4,8 +4,8 @@ import numpy as np
 
 from spotlab.market.audit.findings import MW, PRICE, Findings, column
 from spotlab.market.audit.volumes import VolumeAudit
-from spotlab.market.book import Book
-from spotlab.market.inter_provincial.records import Trade
+from spotlab.market.records.book import Book
+from spotlab.market.records.trade import Trade
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from spotlab.market.audit.findings import CENT, MW, PRICE, Findings, column
-from spotlab.market.book import Book
-from spotlab.market.outcome import Regret, Schedule
+from spotlab.market.records.book import Book
+from spotlab.market.records.outcome import Regret, Schedule
 from spotlab.scenarios.assets import firm_of
 from spotlab.scenarios.decomposition import Deliveries
 from spotlab.scenarios.rules import RESERVE_PRODUCTS, Mitigation

@@ -7,11 +7,11 @@ import numpy as np
 
 from spotlab.market.formulation.axes import Expression
 from spotlab.market.formulation.demand import Demand
+from spotlab.market.formulation.inputs import ClearingInputs
 from spotlab.market.formulation.offers import Offers
 from spotlab.market.formulation.reserve import Reserve
 from spotlab.market.register import Register
 from spotlab.market.solving.program import Program
-from spotlab.market.window import Window
 
 _NEVER = -1e9
 
@@ -36,11 +36,11 @@ class Adequacy:
         self._rows = program.constrain("adequacy", covered >= 0)
         self._rows.rhs[:] = _NEVER
 
-    def load(self, window: Window) -> None:
-        up, _, spinning = window.reserve_mw.T
+    def load(self, inputs: ClearingInputs) -> None:
+        up, _, spinning = inputs.reserve_mw.T
         others_mw = self._offers.top_mw[:, self._others].sum(axis=1)
         self._needed_mw = (
-            window.book.fixed_demand.sum(axis=1) + np.maximum(up, spinning) - others_mw
+            inputs.book.fixed_demand.sum(axis=1) + np.maximum(up, spinning) - others_mw
         )
 
     @contextmanager

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from spotlab.market.book import Book
+from spotlab.market.records.book import Book
 from spotlab.market.register import Register
 from spotlab.scenarios.series import Bools, Floats, Ints
 
@@ -32,7 +32,7 @@ class Scope:
 
 
 @dataclass(frozen=True, eq=False)
-class Room:
+class ModelSize:
     """What a model was built to hold. Only a book that needs more causes a new build."""
 
     steps: Ints  # for each unit
@@ -41,13 +41,13 @@ class Room:
     injects: Bools  # for each user: whether its load can be negative
 
     @classmethod
-    def usual(cls, register: Register) -> "Room":
+    def usual(cls, register: Register) -> "ModelSize":
         steps = np.ones(len(register.units), np.intp)
         steps[register.generator_span] = [len(e) for e in register.generators.usual_edges]
         no_starts = np.zeros(len(register.generators.min_mw), bool)
         return cls(steps, np.zeros(len(register.users), np.intp), no_starts, register.user_injects)
 
-    def widened_for(self, book: Book) -> "Room":
+    def widened_for(self, book: Book) -> "ModelSize":
         """This very room, if the book fits into it."""
         needed: tuple[Any, ...] = (
             1
@@ -59,7 +59,7 @@ class Room:
         held = self.steps, self.blocks, self.graded_starts, self.injects
         if all((need <= have).all() for need, have in zip(needed, held, strict=True)):
             return self
-        return Room(*map(np.maximum, needed, held))
+        return ModelSize(*map(np.maximum, needed, held))
 
 
 def _count(used: Any) -> Ints:

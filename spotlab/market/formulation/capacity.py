@@ -4,11 +4,11 @@ import numpy as np
 
 from spotlab.market.formulation.axes import along, earlier
 from spotlab.market.formulation.commitment import Commitment
+from spotlab.market.formulation.inputs import ClearingInputs
 from spotlab.market.formulation.offers import Offers
 from spotlab.market.formulation.reserve import DOWNWARD, UPWARD, Reserve
 from spotlab.market.register import Register
 from spotlab.market.solving.program import Program
-from spotlab.market.window import Window
 
 
 class Capacity:
@@ -54,6 +54,6 @@ class Capacity:
                 "footroom", reserve.plus(on.times(limits.min_mw) - output, DOWNWARD) <= 0
             )
 
-    def load(self, window: Window) -> None:
+    def load(self, inputs: ClearingInputs) -> None:
         if self._derated:
-            self._derated.rhs[:] = np.maximum(window.available_mw[:, self._span], 0.0)
+            self._derated.rhs[:] = np.maximum(inputs.available_mw[:, self._span], 0.0)

@@ -6,10 +6,10 @@ from contextlib import contextmanager
 import numpy as np
 import pandas as pd
 
-from spotlab.market.formulation.axes import Room, along, axis, earlier, over_lags
+from spotlab.market.formulation.axes import ModelSize, along, axis, earlier, over_lags
+from spotlab.market.formulation.inputs import ClearingInputs
 from spotlab.market.register import Generators, whole_periods
 from spotlab.market.solving.program import Program, Rows
-from spotlab.market.window import Window
 from spotlab.scenarios.series import Bools
 
 
@@ -17,7 +17,12 @@ class Commitment:
     """A generator whose status is given needs no rows here: its bounds say it all."""
 
     def __init__(
-        self, program: Program, time: pd.Index, limits: Generators, room: Room, day_periods: int
+        self,
+        program: Program,
+        time: pd.Index,
+        limits: Generators,
+        room: ModelSize,
+        day_periods: int,
     ) -> None:
         self.limits = limits
         unit = axis("unit", len(limits.min_mw))
@@ -64,21 +69,21 @@ class Commitment:
             hot, warm = (columns.var for columns in self._discounted)
             program.constrain("one_start_type", hot + warm - start <= 0, graded)
 
-    def load(self, window: Window) -> None:
-        limits, book, before = self.limits, window.book, window.before
+    def load(self, inputs: ClearingInputs) -> None:
+        limits, book, before = self.limits, inputs.book, inputs.before
         self._on_before = before.on
-        self.may_run, self.must_run = window.may_run, window.may_run
+        self.may_run, self.must_run = inputs.may_run, inputs.may_run
         self.on.cost[:] = book.no_load_cost * limits.hours
         self.stop.cost[:] = book.stop_cost
-        self.start.cost[:] = (limits.starts(window.may_run, before) * book.start_cost).sum(axis=2)
+        self.start.cost[:] = (limits.starts(inputs.may_run, before) * book.start_cost).sum(axis=2)
 
         if limits.committable.any():
-            period = np.arange(len(window.may_run))[:, None]
+            period = np.arange(len(inputs.may_run))[:, None]
             minimum_h = np.where(before.on, limits.min_up_h, limits.min_down_h)
             held = period < whole_periods(minimum_h - before.hours, limits.hours)
-            self.may_run = window.may_run & ~(limits.committable & held & ~before.on)
+            self.may_run = inputs.may_run & ~(limits.committable & held & ~before.on)
             # An outage ends what is left of a minimum up time.
-            held_on = np.logical_and.accumulate(held & before.on & window.may_run)
+            held_on = np.logical_and.accumulate(held & before.on & inputs.may_run)
             # A unit that costs nothing to keep on stays on, for real time to use.
             free = (
                 limits.unhindered
@@ -89,7 +94,7 @@ class Commitment:
             self.must_run = np.where(limits.committable & ~free, held_on, self.may_run)
             self._transition.rhs[0] = before.on
             if self._starts:
-                self._starts.rhs[:] = (limits.max_starts - window.starts_made).clip(0, 1e6)
+                self._starts.rhs[:] = (limits.max_starts - inputs.starts_made).clip(0, 1e6)
             self.start.cost[:, limits.committable] = book.start_cost[limits.committable, -1]
             if self.graded.any():
                 first_start = limits.start_type(before.hours + period * limits.hours)

@@ -1,10 +1,10 @@
 """Users' load: a fixed part that can only be shed, and priced blocks."""
 
-from spotlab.market.formulation.axes import Room, Scope, along, axis
+from spotlab.market.formulation.axes import ModelSize, Scope, along, axis
+from spotlab.market.formulation.inputs import ClearingInputs
 from spotlab.market.formulation.slacks import Slacks
 from spotlab.market.register import Register
 from spotlab.market.solving.program import Program, Solution
-from spotlab.market.window import Window
 from spotlab.scenarios.series import Floats
 
 
@@ -16,7 +16,7 @@ class Demand:
         program: Program,
         scope: Scope,
         register: Register,
-        room: Room,
+        room: ModelSize,
         slacks: Slacks,
         scheduled: "Demand | None" = None,
     ) -> None:
@@ -33,9 +33,9 @@ class Demand:
             self.bought = program.variable("bought", [*scope.axes, user, block], mask=exists)
             self.change += self.bought.var.sum("block")
 
-    def load(self, window: Window) -> None:
+    def load(self, inputs: ClearingInputs) -> None:
         if bought := self.bought:
-            book = window.book
+            book = inputs.book
             count = min(bought.shape[-1], book.block_mw.shape[-1])
             bought.upper[:] = 0
             bought.upper[..., :count] = book.block_mw[..., :count]

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
+from spotlab.market.formulation.inputs import ClearingInputs
 from spotlab.market.formulation.slacks import Slacks
 from spotlab.market.register import Register
 from spotlab.market.solving.program import Program, Solution
-from spotlab.market.window import Window
 from spotlab.scenarios.series import Floats
 
 
@@ -21,9 +21,9 @@ class Export:
         self.short = slacks.add("export_shortage", coords, "floor", register.hours)
         self.taken = self._sold.var + self.more.var - self.short.var
 
-    def load(self, window: Window) -> None:
-        self.fix(window.export_mw)
-        self.more.cost[:] = -window.export_price * self._register.hours
+    def load(self, inputs: ClearingInputs) -> None:
+        self.fix(inputs.export_mw)
+        self.more.cost[:] = -inputs.export_price * self._register.hours
 
     def fix(self, mw: Floats) -> None:
         self._sold.lower[:] = self._sold.upper[:] = self.short.upper[:] = mw

@@ -3,12 +3,12 @@
 import numpy as np
 
 from spotlab.market.formulation.axes import along
+from spotlab.market.formulation.inputs import ClearingInputs
 from spotlab.market.formulation.offers import Offers
 from spotlab.market.formulation.reserve import BALANCING_DOWN, Reserve
 from spotlab.market.formulation.slacks import Slacks
 from spotlab.market.register import Register
 from spotlab.market.solving.program import Program, Solution
-from spotlab.market.window import Window
 from spotlab.scenarios.series import Floats
 
 
@@ -27,8 +27,8 @@ class Floors:
         self._none = np.minimum(register.min_mw, 0) - 1
         self._none[register.tie_span] -= register.export_mw
 
-    def load(self, window: Window) -> None:
-        self._rows.rhs[:] = np.where(window.floor_mw > 0, window.floor_mw, self._none)
+    def load(self, inputs: ClearingInputs) -> None:
+        self._rows.rhs[:] = np.where(inputs.floor_mw > 0, inputs.floor_mw, self._none)
 
     def shortage(self, solution: Solution) -> Floats:
         return solution.value(self._short)

@@ -7,32 +7,32 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from spotlab.market.formulation.adequacy import Adequacy
-from spotlab.market.formulation.axes import Room, Scope, axis
+from spotlab.market.formulation.axes import ModelSize, Scope, axis
 from spotlab.market.formulation.capacity import Capacity
 from spotlab.market.formulation.commitment import Commitment
+from spotlab.market.formulation.custom import Variables, add_custom
 from spotlab.market.formulation.demand import Demand
 from spotlab.market.formulation.export import Export
 from spotlab.market.formulation.floors import Floors
-from spotlab.market.formulation.handover import Handover
+from spotlab.market.formulation.inputs import ClearingInputs
 from spotlab.market.formulation.network import Network
 from spotlab.market.formulation.offers import Offers
-from spotlab.market.formulation.own import Variables, add_own
 from spotlab.market.formulation.ramping import Ramping
 from spotlab.market.formulation.recourse import Recourse
 from spotlab.market.formulation.regulation import Regulation, StorageHeadroom
 from spotlab.market.formulation.reserve import Reserve
 from spotlab.market.formulation.slacks import Slacks
 from spotlab.market.formulation.storage import IDLE_MW, StateOfCharge
+from spotlab.market.formulation.terminal import TerminalRamp
 from spotlab.market.powerflow import PowerFlow
 from spotlab.market.register import Register
 from spotlab.market.solving.program import Program, Solution
 from spotlab.market.solving.ties import Rivals
-from spotlab.market.window import Window
 from spotlab.scenarios.series import Bools, Floats, Ints
 
 
 class Block(Protocol):
-    def load(self, window: Window) -> None: ...
+    def load(self, inputs: ClearingInputs) -> None: ...
 
 
 B = TypeVar("B", bound=Block)
@@ -42,7 +42,7 @@ class MarketModel:
     """Built once. `load` puts a clearing's numbers into it."""
 
     def __init__(
-        self, register: Register, grid: PowerFlow, room: Room, holds_reserve: bool = False
+        self, register: Register, grid: PowerFlow, room: ModelSize, holds_reserve: bool = False
     ) -> None:
         """With `holds_reserve` it can hold up and down reserve that the rules do not ask for."""
         self.register, self.grid, self.room = register, grid, room
@@ -86,7 +86,7 @@ class MarketModel:
                 Ramping(program, scope, register, offers.dispatch.var, commitment, reserve)
             )
             if register.follows_a_plan and limits.ramp_limited.any():
-                add(Handover(program, register, offers))
+                add(TerminalRamp(program, register, offers))
             self.demand = demand = add(Demand(program, scope, register, room, slacks))
             if limits.committable.any():
                 self.adequacy = add(
@@ -112,7 +112,7 @@ class MarketModel:
             if register.constraints:
                 dispatch = offers.dispatch.var.assign_coords(unit=register.units)
                 on = commitment.on.var.assign_coords(unit=register.units[register.generator_span])
-                add_own(
+                add_custom(
                     program,
                     Variables(register.stage, register.hours, dispatch, on),
                     register.constraints,
@@ -120,13 +120,13 @@ class MarketModel:
         self.networks = [self.network, *([self.recourse.network] if self.recourse else [])]
         self.rivals = self._rivals()
 
-    def load(self, window: Window) -> None:
-        self.window, self.program.offset = window, 0.0
+    def load(self, inputs: ClearingInputs) -> None:
+        self.inputs, self.program.offset = inputs, 0.0
         for block in self._blocks:
-            block.load(window)
-        self.fix_load(window.book.fixed_demand)
+            block.load(inputs)
+        self.fix_load(inputs.book.fixed_demand)
         if self.storage:
-            self._load_storage(self.storage, window)
+            self._load_storage(self.storage, inputs)
 
     def fix_load(self, fixed_mw: Floats) -> None:
         self.network.fix_load(fixed_mw)
@@ -156,14 +156,17 @@ class MarketModel:
                 bought.upper[:] = bought.lower
             yield
 
-    def _load_storage(self, storage: StateOfCharge, window: Window) -> None:
-        book, onward, soc_mwh = window.book, window.onward, window.before.soc_mwh
+    def _load_storage(self, storage: StateOfCharge, inputs: ClearingInputs) -> None:
+        book, terminal, soc_mwh = inputs.book, inputs.terminal, inputs.before.soc_mwh
         charge_mw = np.minimum(
-            book.charge_bid_mw, window.available_mw[:, self.register.storage_span]
+            book.charge_bid_mw, inputs.available_mw[:, self.register.storage_span]
         )
-        if onward:
-            values = onward.storage_value + onward.MARGIN, onward.storage_value - onward.MARGIN
-            storage.load(soc_mwh, charge_mw, book.charge_bid_price, onward.soc_mwh, *values)
+        if terminal:
+            values = (
+                terminal.storage_value + terminal.MARGIN,
+                terminal.storage_value - terminal.MARGIN,
+            )
+            storage.load(soc_mwh, charge_mw, book.charge_bid_price, terminal.soc_mwh, *values)
         else:
             penalty = self.register.rules.penalties.storage_target
             storage.load(soc_mwh, charge_mw, book.charge_bid_price, book.final_soc, penalty)
@@ -181,7 +184,7 @@ class MarketModel:
         assert self.export
         ties, dispatch = self.register.tie_span, self.offers.dispatch
         idle = solution.value(self.offers.step)[:, ties].sum(axis=2) < IDLE_MW
-        room = (self.window.export_limit_mw - self.export.sold_mw).clip(min=0)
+        room = (self.inputs.export_limit_mw - self.export.sold_mw).clip(min=0)
         with self.program.bounds_restored():
             dispatch.lower[:] = dispatch.upper[:] = solution.value(dispatch)
             dispatch.upper[:, self.register.renewable_span] = np.inf

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from spotlab.market.formulation.axes import Expression, Room, Scope, along, axis
+from spotlab.market.formulation.axes import Expression, ModelSize, Scope, along, axis
 from spotlab.market.formulation.demand import Demand
 from spotlab.market.formulation.slacks import Slacks
 from spotlab.market.powerflow import PowerFlow
@@ -36,7 +36,7 @@ class Network:
         program: Program,
         scope: Scope,
         register: Register,
-        room: Room,
+        room: ModelSize,
         grid: PowerFlow,
         dispatch: Columns,
         demand: Demand,

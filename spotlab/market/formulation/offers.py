@@ -5,19 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from spotlab.market.curves import filled, hourly_cost
-from spotlab.market.formulation.axes import Expression, Room, along, axis, earlier
+from spotlab.market.bidding.curves import filled, hourly_cost
+from spotlab.market.formulation.axes import Expression, ModelSize, along, axis, earlier
 from spotlab.market.formulation.commitment import Commitment
+from spotlab.market.formulation.inputs import ClearingInputs
 from spotlab.market.register import Register
 from spotlab.market.solving.program import Program, Solution
-from spotlab.market.window import Window
 from spotlab.scenarios.series import Floats
 
 
 class Offers:
     """`step` is the output sold from each step, above the unit's minimum."""
 
-    def __init__(self, program: Program, time: pd.Index, register: Register, room: Room) -> None:
+    def __init__(
+        self, program: Program, time: pd.Index, register: Register, room: ModelSize
+    ) -> None:
         self._program, self._register = program, register
         self.unit = axis("unit", len(register.units))
         self._step_axis = axis("step", room.steps.max())
@@ -58,15 +60,15 @@ class Offers:
             along(self.exists[: len(unit)] & limits.committable[:, None], unit, steps),
         )
 
-    def load(self, window: Window) -> None:
-        register, book, hours = self._register, window.book, self._register.hours
+    def load(self, inputs: ClearingInputs) -> None:
+        register, book, hours = self._register, inputs.book, self._register.hours
         generators, count = register.generator_span, len(self._step_axis)
         kept = np.minimum(np.arange(count), book.offer_mw.shape[-1] - 1)
         edges, self._price = book.offer_mw[..., kept], book.offer_price[..., kept]
-        self.top_mw = np.minimum(edges[..., -1], window.available_mw)
+        self.top_mw = np.minimum(edges[..., -1], inputs.available_mw)
         top = np.maximum(self.top_mw, register.min_mw)
         top[:, generators] = np.where(
-            window.may_run, top[:, generators], register.min_mw[generators]
+            inputs.may_run, top[:, generators], register.min_mw[generators]
         )
         self.step.upper[:] = width = filled(edges, register.min_mw, top)
         self.step.cost[:] = self._price * hours

@@ -4,10 +4,10 @@ import numpy as np
 
 from spotlab.market.formulation.axes import Expression, Scope, along, earlier
 from spotlab.market.formulation.commitment import Commitment
+from spotlab.market.formulation.inputs import ClearingInputs
 from spotlab.market.formulation.reserve import REGULATION, SPINNING, Reserve
 from spotlab.market.register import Register
 from spotlab.market.solving.program import Program, Solution
-from spotlab.market.window import Window
 from spotlab.scenarios.series import Bools, Floats
 
 
@@ -50,15 +50,15 @@ class Ramping:
             fall = reserve.plus(-change, (REGULATION,), scope, share)
             self._down = program.constrain("ramp_down", fall - room <= 0, along(falls, unit))
 
-    def load(self, window: Window) -> None:
-        limits, before = self._limits, window.before
+    def load(self, inputs: ClearingInputs) -> None:
+        limits, before = self._limits, inputs.before
         known = ~np.isnan(before.output_mw)
         above = np.where(known & before.on, before.output_mw - limits.min_mw, 0.0)
         if self._up:
             self._up.rhs[0] = np.where(known, above, limits.range_mw)
         self._waived_mw = np.zeros(len(above))
         if self._down:
-            highest = self._highest_start(window.available_mw[:, self._span], window.may_run)
+            highest = self._highest_start(inputs.available_mw[:, self._span], inputs.may_run)
             self._waived_mw = np.maximum(above - highest, 0)
             self._down.rhs[0] = limits.ramp_down_mw * before.on - above + self._waived_mw
 
@@ -71,9 +71,9 @@ class Ramping:
         highest = np.where(np.logical_and.accumulate(may_run), reach, np.inf).min(axis=0)
         return np.where(may_run[0], highest, limits.stop_mw) - limits.min_mw
 
-    def excess_mw(self, window: Window, on: Bools, output_mw: Floats) -> Floats:
+    def excess_mw(self, inputs: ClearingInputs, on: Bools, output_mw: Floats) -> Floats:
         """How much faster than its ramp each generator drops in the first period."""
-        limits, before = self._limits, window.before.output_mw
+        limits, before = self._limits, inputs.before.output_mw
         allowed = np.where(on[0], output_mw[0] + limits.ramp_down_mw, limits.stop_mw)
         return np.where(self._waived_mw > 0, np.maximum(before - allowed, 0), 0.0)
 

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from spotlab.market.formulation.axes import Room, Scope, along, axis
+from spotlab.market.formulation.axes import ModelSize, Scope, along, axis
 from spotlab.market.formulation.commitment import Commitment
 from spotlab.market.formulation.demand import Demand
+from spotlab.market.formulation.inputs import ClearingInputs
 from spotlab.market.formulation.network import Network
 from spotlab.market.formulation.offers import Offers
 from spotlab.market.formulation.ramping import Ramping
@@ -13,7 +14,6 @@ from spotlab.market.formulation.reserve import BALANCING_DOWN, BALANCING_UP, Res
 from spotlab.market.formulation.slacks import Slacks
 from spotlab.market.register import Register
 from spotlab.market.solving.program import Program
-from spotlab.market.window import Window
 
 
 class Recourse:
@@ -24,7 +24,7 @@ class Recourse:
         program: Program,
         time: pd.Index,
         register: Register,
-        room: Room,
+        room: ModelSize,
         slacks: Slacks,
         offers: Offers,
         commitment: Commitment,
@@ -63,26 +63,26 @@ class Recourse:
                 network,
             )
 
-    def load(self, window: Window) -> None:
-        assert window.samples
-        book, farms = window.book, self._register.renewable_span
-        self._window = window
-        self.ramping.load(window)
+    def load(self, inputs: ClearingInputs) -> None:
+        assert inputs.samples
+        book, farms = inputs.book, self._register.renewable_span
+        self._inputs = inputs
+        self.ramping.load(inputs)
         self.dispatch.lower[..., farms] = 0
         self.dispatch.upper[..., farms] = np.minimum(
-            window.samples.farm_mw, window.available_mw[:, None, farms]
+            inputs.samples.farm_mw, inputs.available_mw[:, None, farms]
         )
         self.load_change_mw = np.maximum(
-            window.samples.load_change_mw,
+            inputs.samples.load_change_mw,
             np.where(self._register.user_injects, -np.inf, -book.fixed_demand.clip(min=0))[:, None],
         )
         self.weigh(True)
 
     def weigh(self, counted: bool) -> None:
         """Give each sample its probability, or none while energy is cleared alone."""
-        assert self._window.samples
-        self.counted, book, hours = counted, self._window.book, self._scope.hours
-        hours[:, 0] = self._window.samples.probability * self._register.hours * counted  # type: ignore[index]
+        assert self._inputs.samples
+        self.counted, book, hours = counted, self._inputs.book, self._scope.hours
+        hours[:, 0] = self._inputs.samples.probability * self._register.hours * counted  # type: ignore[index]
         self._slacks.charge({})
         up, down = np.moveaxis(book.deployment_price, -1, 0)[:, :, None]
         self.up.cost[:], self.down.cost[:] = up * hours, -down * hours

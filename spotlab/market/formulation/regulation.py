@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from spotlab.market.formulation.axes import along, axis, earlier
+from spotlab.market.formulation.inputs import ClearingInputs
 from spotlab.market.formulation.offers import Offers
 from spotlab.market.formulation.slacks import Slacks
 from spotlab.market.formulation.storage import StateOfCharge
 from spotlab.market.register import Register
 from spotlab.market.solving.program import Program, Solution
-from spotlab.market.window import Window
 from spotlab.scenarios.series import Floats
 
 
@@ -36,9 +36,9 @@ class Regulation:
             register.generators.slowest_mw_per_h * register.rules.regulation.minutes / 60
         )
 
-    def load(self, window: Window) -> None:
-        book, register = window.book, self._register
-        self.required.rhs[:] = window.regulation_mw
+    def load(self, inputs: ClearingInputs) -> None:
+        book, register = inputs.book, self._register
+        self.required.rhs[:] = inputs.regulation_mw
         self.held.lower[:], self.held.upper[:] = 0, np.minimum(book.regulation_mw, self._reach_mw)
         self._asked = (book.regulation_offer * self._gives).sum(axis=2) * register.hours
         self.held.cost[:] = self._asked / register.performance
@@ -80,11 +80,11 @@ class StorageHeadroom:
             )
             self._room.append(program.constrain(f"regulation_room_{k}", level + stored <= 0, able))
 
-    def load(self, window: Window) -> None:
+    def load(self, inputs: ClearingInputs) -> None:
         limits = self._limits
         for power, charge, room in zip(self._power, self._charge, self._room, strict=True):
-            power.rhs[:] = window.available_mw[:, self._span]
+            power.rhs[:] = inputs.available_mw[:, self._span]
             charge.rhs[:], room.rhs[:] = limits.min_soc_mwh, limits.energy_mwh
-        began = np.clip(window.before.soc_mwh, limits.min_soc_mwh, limits.energy_mwh)
+        began = np.clip(inputs.before.soc_mwh, limits.min_soc_mwh, limits.energy_mwh)
         self._charge[0].rhs[0] -= began
         self._room[0].rhs[0] -= began

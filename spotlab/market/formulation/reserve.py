@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from spotlab.market.formulation.axes import Expression, Scope, axis
+from spotlab.market.formulation.inputs import ClearingInputs
 from spotlab.market.formulation.slacks import Slacks
 from spotlab.market.register import Register
 from spotlab.market.solving.program import Columns, Program, Rows, Solution
-from spotlab.market.window import Window
 from spotlab.scenarios.rules import RESERVE_PRODUCTS
 from spotlab.scenarios.series import Floats
 
@@ -86,11 +86,11 @@ class Reserve:
             expression = expression + self._short[product].var
         return expression
 
-    def load(self, window: Window) -> None:
+    def load(self, inputs: ClearingInputs) -> None:
         for product, rows in self._required.items():
-            rows.rhs[:] = window.reserve_mw[:, product]
+            rows.rhs[:] = inputs.reserve_mw[:, product]
         for product, columns in self.held.items():
-            columns.cost[:] = window.book.reserve_offer[..., int(product in DOWNWARD)] * self._hours
+            columns.cost[:] = inputs.book.reserve_offer[..., int(product in DOWNWARD)] * self._hours
 
     def hold(self, required_mw: Floats, balancing_mw: Floats | None) -> None:
         """Fix the awards `[period, generator, product]`, and any given for samples."""

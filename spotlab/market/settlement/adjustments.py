@@ -5,7 +5,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from spotlab.market.ledger import MarketDay
+from spotlab.market.records.ledger import MarketDay
 from spotlab.market.settlement.journal import Journal
 from spotlab.scenarios.decomposition import Deliveries
 from spotlab.scenarios.scenario import Scenario

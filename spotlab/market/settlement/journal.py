@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spotlab.market.ledger import accounts, items
+from spotlab.market.records.ledger import accounts, items
 from spotlab.scenarios.assets import TieLine
 from spotlab.scenarios.checks import GRID_COMPANY, OTHER_PROVINCES
 from spotlab.scenarios.scenario import Scenario

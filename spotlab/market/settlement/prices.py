@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spotlab.market.outcome import Schedule
+from spotlab.market.records.outcome import Schedule
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats, Ints
 

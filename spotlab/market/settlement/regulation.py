@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spotlab.market.ledger import MarketDay
+from spotlab.market.records.ledger import MarketDay
 from spotlab.market.register import Register
 from spotlab.market.settlement.journal import Journal
 from spotlab.scenarios.scenario import Scenario

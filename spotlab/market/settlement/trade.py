@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from spotlab.market.arrays import during
-from spotlab.market.inter_provincial.records import Trade
+from spotlab.market.records.arrays import during
+from spotlab.market.records.trade import Trade
 from spotlab.market.settlement.journal import Journal
 from spotlab.scenarios.series import Floats
 

@@ -1,0 +1,99 @@
+"""What the province would cost in each sample, for given imports."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from spotlab.market.formulation.axes import ModelSize, axis
+from spotlab.market.formulation.inputs import ClearingInputs
+from spotlab.market.formulation.model import MarketModel
+from spotlab.market.powerflow import PowerFlow
+from spotlab.market.records.arrays import averaged, in_groups
+from spotlab.market.records.trade import Bulletin
+from spotlab.market.register import Register
+from spotlab.market.solving.highs import WarmHighs
+from spotlab.market.solving.program import Solution
+from spotlab.scenarios.scenario import Scenario
+from spotlab.scenarios.series import Floats
+from spotlab.scenarios.uncertainty.sampler import Samples
+
+
+class Province:
+    """The operator's own model of the day, with commitment relaxed and no later stage.
+
+    Its periods are `parts` times as long as the market's. Without `grid`, no limit is watched.
+    """
+
+    def __init__(self, published: Scenario, parts: int, grid: bool) -> None:
+        off = dict.fromkeys(("inter_provincial", "real_time", "regulation", "samples", "intervals"))
+        self.scenario = published.model_copy(
+            update={
+                "period_minutes": published.period_minutes * parts,
+                "periods_per_day": published.periods // parts,
+                "rules": published.rules.model_copy(update=off | {"look_ahead_h": 0.0}),
+                "tie_lines": [t.model_copy(update={"export_mw": 0}) for t in published.tie_lines],
+            }
+        )
+        self._parts, self._has_grid = parts, grid
+        self._register, self._grid = Register(self.scenario), PowerFlow(self.scenario)
+        self._room: ModelSize | None = None
+
+    def sample_inputs(self, bulletin: Bulletin, samples: Samples) -> list[ClearingInputs]:
+        """The day in each sample. The model is made ready for them."""
+        register, sample_inputs = self._register, []
+        available_mw = in_groups(bulletin.available_mw, self._parts).min(axis=1)
+        book = averaged(bulletin.book, self._parts)
+        book = book.offering(register.tie_span, available_mw[:, register.tie_span])
+        price = book.offer_price.copy()
+        price[:, register.tie_span] = 0  # the bill is counted apart
+        for farm_mw, change_mw in zip(
+            samples.farm_mw.swapaxes(0, 1), samples.load_change_mw.swapaxes(0, 1), strict=True
+        ):
+            load_mw = np.maximum(
+                book.fixed_demand + change_mw,
+                np.where(register.user_injects, -np.inf, book.fixed_demand.clip(max=0)),
+            )
+            sample = book.offering(register.renewable_span, farm_mw)
+            sample = replace(sample, offer_price=price, fixed_demand=load_mw)
+            sample_inputs.append(
+                ClearingInputs.day_ahead(register, sample, bulletin.state, available_mw)
+            )
+        room = self._room or ModelSize.usual(register)
+        for inputs in sample_inputs:
+            room = room.widened_for(inputs.book)
+        if room is not self._room:
+            self._build(room)
+        return sample_inputs
+
+    def _build(self, room: ModelSize) -> None:
+        register, ties = self._register, self._register.tie_span
+        self._room, self.model = room, MarketModel(register, self._grid, room)
+        program, unit = self.model.program, pd.RangeIndex(ties.start, ties.stop, name="unit")
+        with program.building():
+            coords = [axis("time", register.periods), unit]
+            self.landed = program.variable("landed", coords)
+            refused = self.model.slacks.add("refused", coords, "floor", register.hours)
+            taken = self.model.offers.dispatch.var.sel(unit=unit)
+            program.constrain("landing", taken + refused.var - self.landed.var == 0)
+        self._solver = WarmHighs(program)
+
+    def load(self, inputs: ClearingInputs, landed_mw: Floats | None = None) -> None:
+        self.model.load(inputs)
+        self.landed.lower[:] = 0 if landed_mw is None else landed_mw
+        self.landed.upper[:] = np.inf if landed_mw is None else landed_mw
+
+    def watch_overloaded(self, inputs: ClearingInputs, solution: Solution) -> bool:
+        self.model.fix_load(inputs.book.fixed_demand)
+        return self._has_grid and self.model.watch_overloaded(solution)
+
+    def dispatches(
+        self, sample_inputs: list[ClearingInputs], landed_mw: Floats
+    ) -> Iterator[Solution]:
+        """Each objective is the sample's offered cost and penalties, without the import bill."""
+        for inputs in sample_inputs:
+            self.load(inputs, landed_mw)
+            while self.watch_overloaded(inputs, solution := self._solver.solve_lp()):
+                pass
+            yield solution

@@ -1,0 +1,57 @@
+"""Clearing a day again with other bids. This is an analyst's knowledge, not a participant's."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from spotlab.agents.costs import TrueCosts
+from spotlab.market.bids import Bid
+from spotlab.market.formulation.custom import CustomConstraint
+from spotlab.market.operator import Operator
+from spotlab.market.records.ledger import MarketDay, accounts
+from spotlab.market.records.outcome import Schedule
+from spotlab.market.records.state import State
+from spotlab.market.settlement.daily import Settlement
+from spotlab.scenarios.assets import firm_of
+from spotlab.scenarios.scenario import Scenario
+from spotlab.scenarios.series import Floats, Ints
+
+
+class Firms:
+    """Who owns each account."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        owner = {unit.name: firm_of(unit) for unit in scenario.units}
+        self.of = {name: owner.get(name, name) for name in accounts(scenario)}
+        self._firm: Ints = np.unique(list(self.of.values()), return_inverse=True)[1]
+
+    def totals(self, amounts: Floats) -> Floats:
+        """For each account, the sum over its firm's."""
+        return np.bincount(self._firm, amounts)[self._firm].astype(float)
+
+
+class WhatIf:
+    """The day-ahead market alone, with its contracts and its settlement."""
+
+    def __init__(self, scenario: Scenario, constraints: Sequence[CustomConstraint] = ()) -> None:
+        ahead_h = (scenario.horizon - scenario.periods) * scenario.period_hours
+        later = dict.fromkeys(("intraday", "real_time", "recovery_band")) | {
+            "look_ahead_h": ahead_h
+        }
+        self._scenario = scenario = scenario.model_copy(
+            update={"rules": scenario.rules.model_copy(update=later)}
+        )
+        self._operator, self._settlement = Operator(scenario, constraints), Settlement(scenario)
+        self._costs, self._firms = TrueCosts(scenario), Firms(scenario)
+
+    def clear(self, bids: Mapping[str, Bid], state: State) -> tuple[Schedule, dict[str, float]]:
+        """The schedule, and for each account the profit of its whole firm."""
+        scenario, outcome = self._scenario, self._operator.clear(bids, state)
+        day = state.minute // (scenario.periods * scenario.period_minutes)
+        if self._settlement.cfds:
+            self._settlement.cfds.month_so_far[:] = 0
+        ledger = self._settlement.settle(MarketDay(day, outcome, trade=outcome.trade))
+        profit = ledger.payment.sum(axis=(0, 2))
+        cost = self._costs.expected(outcome, state.on).sum(axis=0)
+        np.subtract.at(profit, self._settlement.journal.unit_account, cost)
+        return outcome.schedule, dict(zip(self._firms.of, self._firms.totals(profit), strict=True))

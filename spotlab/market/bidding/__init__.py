@@ -1,0 +1,1 @@
+"""Work on offers before they are cleared: validation, mitigation, and stepped curves."""

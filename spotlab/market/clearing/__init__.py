@@ -1,0 +1,1 @@
+"""One clearing: SCUC, SCED, LMPs, and how products are co-optimised."""

@@ -1,0 +1,122 @@
+"""Choosing the plan: by the least worst regret, through constraint generation, or by worst cost."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spotlab.market.clearing.extraction import read_prices, read_schedule
+from spotlab.market.clearing.robust.adversary import Worst, likely_worst, proven_worst, regret_at
+from spotlab.market.clearing.robust.two_stage import Hindsight, TwoStage
+from spotlab.market.clearing.runs import ClearingRuns
+from spotlab.market.records.outcome import ClearingResult, Regret
+from spotlab.market.solving.program import Search, Solution
+from spotlab.market.solving.stack import NoPlanError
+
+MOST_NODES = 50  # of one search for a plan. Unlike time, this is the same on every machine.
+
+
+@dataclass(eq=False)
+class _Candidate:
+    plan: Solution
+    worst: Worst
+    met: int = 0  # of the winds found so far
+    settled: bool = False  # whether all has been done to find its worst wind
+
+    def take(self, worst: Worst) -> None:
+        found = max(self.worst, worst, key=lambda w: w.regret)
+        self.worst = replace(found, bound=min(self.worst.bound, worst.bound))
+
+
+def over_intervals(clearing: ClearingRuns) -> ClearingResult:
+    """Prices are those of the cheapest dispatch with the plan's statuses and scheduled wind."""
+    model, inputs, rule = (
+        clearing.model,
+        clearing.model.inputs,
+        clearing.model.register.rules.intervals,
+    )
+    assert inputs.interval and rule
+    stages = TwoStage(model)
+    low = stages.hindsight(stages.response.low_mw)
+    stages.tolerance = 1e-3 + abs(low.costs.sum()) * (1e-7 + model.register.rules.solver.gap / 20)
+    # More wind never costs more, so the plan for the least wind is the worst-case plan.
+    best, bound = _Candidate(low.plan, likely_worst(stages, low.plan)), 0.0
+    if rule.criterion == "regret":
+        best, bound = _least_regret(stages, best, [low], rule.gap)
+    elif worst := proven_worst(stages, best.plan, rule.gap):
+        best.take(worst)
+    plan, worst, stopped = best.plan, best.worst, stages.seconds_left <= 0
+    regret, cost = max(worst.regret, 0.0), float(stages.respond(plan, low.wind_mw)[0].sum())
+    proven = worst.bound <= regret * (1 + rule.gap) + 2 * stages.tolerance
+
+    farms, on = model.register.renewable_span, plan.value(stages.model.commitment.on) > 0.5
+    scheduled_mw = plan.value(stages.model.offers.dispatch)[:, farms].clip(min=0)
+    model.load(replace(stages.inputs, book=inputs.book.offering(farms, scheduled_mw)))
+    model.commitment.restrict(on, on)
+    prices = read_prices(model, clearing.redispatch())
+    stages.model.load(stages.inputs)
+    stages.model.offers.fill_in_order(plan)
+    schedule = read_schedule(stages.model, plan, prices)
+    objective = float(schedule.cost.sum())
+    open_by = regret - bound if rule.criterion == "regret" else cost - low.bound
+    schedule = replace(schedule, objective=objective, bound=objective - max(open_by, 0))
+    figures = (
+        np.full(len(on), value) for value in (regret, min(bound, regret), cost, proven, stopped)
+    )
+    record = Regret(
+        inputs.interval.low_mw, inputs.interval.high_mw, worst.hindsight.wind_mw, *figures
+    )
+    return ClearingResult(inputs.book, schedule, regret=record)
+
+
+def _least_regret(
+    stages: TwoStage, first: _Candidate, winds: list[Hindsight], gap: float
+) -> tuple[_Candidate, float]:
+    """Plan against the winds found so far, which gives a bound; then find that plan's worst."""
+    candidates, bound, stalled = [first], 0.0, False
+
+    def note(found: Hindsight) -> None:
+        if not any(np.allclose(found.wind_mw, known.wind_mw, atol=1e-7) for known in winds):
+            winds.append(found)
+
+    if (stages.response.high_mw > stages.response.low_mw).any():
+        note(stages.hindsight(stages.response.high_mw))
+    while True:
+        best = min(candidates, key=lambda c: c.worst.regret)
+        # A wind that was found against another plan may hurt this one too.
+        if best.met < len(winds) and (stages.seconds_left > 0 or best is not first):
+            known, best.met = winds[best.met], best.met + 1
+            best.take(Worst(known, regret_at(stages, best.plan, known), np.inf))
+            continue
+        closed = best.worst.regret - bound <= gap * best.worst.regret + 2 * stages.tolerance
+        if closed or stalled or stages.seconds_left <= 0:
+            if best.settled or not (worst := proven_worst(stages, best.plan, gap)):
+                return best, bound
+            best.take(worst)
+            best.settled = True
+            note(worst.hindsight)
+            continue
+        by_period = len(candidates) == 1
+        search = Search(
+            gap / 4,
+            max(stages.seconds_left / 2, 1),
+            nodes=MOST_NODES,
+            absolute=stages.tolerance,
+            lean=stages.lean,
+        )
+        try:
+            plan = stages.least_regret(winds, search, by_period)
+        except NoPlanError:
+            stalled = True
+            continue
+        candidates.append(_Candidate(plan, likely_worst(stages, plan)))
+        count = len(winds)
+        note(candidates[-1].worst.hindsight)
+        if not by_period:
+            # More winds would only make a search that failed harder, and one that found none moot.
+            unsolved = (
+                plan.objective - plan.bound > gap * abs(plan.objective) + 2 * stages.tolerance
+            )
+            stalled, bound = (
+                unsolved or (count == len(winds) and plan.bound <= bound),
+                max(bound, plan.bound),
+            )

@@ -1,0 +1,50 @@
+"""One clearing's bids as arrays, after the operator has checked and capped them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spotlab.market.records.arrays import over
+from spotlab.scenarios.series import Bools, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Book:
+    """A unit with fewer steps than the longest offer repeats its last one."""
+
+    offer_mw: Floats = over("time unit step", "MW", "upper end of each offered step")
+    offer_price: Floats = over("time unit step", "money/MWh", "price of each step, after caps")
+    offer_capped: Bools = over("unit", "1", "whether a cap or floor changed the offer")
+    mitigated: Bools = over("time generator", "1", "whether mitigation lowered the offer")
+    price_taker: Bools = over("unit", "1", "whether the unit has priority and names no price")
+    priority_price: Floats = over("time", "money/MWh", "price at which price takers are curtailed")
+    no_load_cost: Floats = over("generator", "money/h", "offered cost of being on")
+    start_cost: Floats = over("generator start_type", "money", "offered cost of a start")
+    stop_cost: Floats = over("generator", "money", "offered cost of a stop")
+    reserve_offer: Floats = over(
+        "time generator direction", "money/MWh", "asked per MW held for an hour"
+    )
+    deployment_price: Floats = over(
+        "time unit direction", "money/MWh", "asked to rise, and refunded to fall"
+    )
+    regulation_mw: Floats = over("time unit", "MW", "regulation offered, or later that to hold")
+    regulation_offer: Floats = over(
+        "time unit service", "money/MWh", "asked per MW held for an hour, and per MW moved"
+    )
+    charge_bid_mw: Floats = over("time storage", "MW", "charging that a store bids for")
+    charge_bid_price: Floats = over("time storage", "money/MWh", "most a store will pay to charge")
+    final_soc: Floats = over("storage", "MWh", "least charge asked for at the end")
+    fixed_demand: Floats = over("time user", "MW", "load declared at any price")
+    block_mw: Floats = over("time user block", "MW", "size of each priced block of demand")
+    block_price: Floats = over("time user block", "money/MWh", "most a user will pay for the block")
+
+    def offering(self, units: slice, mw: Floats) -> "Book":
+        """With these units' steps cut off at `mw[period, unit]`, or stretched to it.
+
+        Further output is offered at the price of the last MW that was.
+        """
+        offer_mw, edges = self.offer_mw.copy(), self.offer_mw[:, units]
+        offer_mw[:, units] = np.where(
+            edges < edges[..., -1:], np.minimum(edges, mw[..., None]), mw[..., None]
+        )
+        return replace(self, offer_mw=offer_mw)

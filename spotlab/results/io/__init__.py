@@ -1,0 +1,1 @@
+"""All that binds a stored format: recording, results.nc and checkpoints."""

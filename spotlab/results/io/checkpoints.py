@@ -1,0 +1,137 @@
+"""A run's folder while the run goes on. Each file in it appears whole or not at all."""
+
+import json
+import shutil
+import zipfile
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from spotlab.results.io import netcdf
+from spotlab.results.io.recorder import Block
+from spotlab.results.io.tree import Layout, RunNotes, assembled, with_scenario
+from spotlab.scenarios.errors import InputError, Problem
+from spotlab.scenarios.scenario import Scenario
+
+CHECKPOINT_FORMAT = 1
+
+
+class Checkpoints:
+    """`progress/` holds the scenario, a file for each block of days, and the last checkpoint."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self._inside = folder, folder / "progress"
+        self._start, self._checkpoint = (
+            self._inside / "scenario.nc",
+            self._inside / "checkpoint.json",
+        )
+        self._detailed: list[
+            Block
+        ] = []  # those on disk that still have their detail, without arrays
+
+    @property
+    def exists(self) -> bool:
+        return self._checkpoint.is_file()
+
+    @property
+    def has_newer_result(self) -> bool:
+        """As after Ctrl-C, which also writes the days since the checkpoint."""
+        result = self.folder / netcdf.FILE_NAME
+        return result.is_file() and result.stat().st_mtime_ns >= self._checkpoint.stat().st_mtime_ns
+
+    def begin(self, scenario: Scenario) -> None:
+        self.remove()
+        for name in (netcdf.FILE_NAME, "summary.json", "report.html", "learned.json"):
+            (self.folder / name).unlink(missing_ok=True)
+        self._inside.mkdir()
+        netcdf.write(with_scenario(scenario, RunNotes({}, None, {}), {}), self._start)
+
+    def remove(self) -> None:
+        self._checkpoint.unlink(missing_ok=True)
+        if self._inside.is_dir():
+            shutil.rmtree(self._inside)
+
+    def scenario(self) -> Scenario:
+        return netcdf.unpacked(netcdf.read(self._start))
+
+    def add(
+        self, block: Block, notes: RunNotes, state: Mapping[str, Any], record_days: int | None
+    ) -> None:
+        self._write(block)
+        days = block.first + block.days
+        stored = {
+            "format_version": CHECKPOINT_FORMAT,
+            "days": days,
+            "notes": asdict(notes),
+            **state,
+        }
+        with netcdf.whole(self._checkpoint) as path:
+            path.write_text(json.dumps(stored), encoding="utf-8")
+        self._detailed.append(replace(block, arrays={}))
+        while record_days and (old := self._detailed[0]).first + old.days <= days - record_days:
+            self._write(self._read(self._path(self._detailed.pop(0).first)).without_detail())
+
+    def checkpoint(self) -> dict[str, Any]:
+        try:
+            stored: dict[str, Any] = json.loads(self._checkpoint.read_text(encoding="utf-8"))
+            newer = stored["format_version"] > CHECKPOINT_FORMAT
+        except (KeyError, TypeError, ValueError):
+            raise self._damaged(self._checkpoint) from None
+        if newer:
+            raise InputError(
+                Problem("is from a newer spotlab. Upgrade to read it.", str(self._checkpoint))
+            )
+        return stored
+
+    def blocks(self) -> Iterator[Block]:
+        """One at a time, up to the checkpoint."""
+        day, days = 0, self.checkpoint()["days"]
+        while day < days:
+            yield (block := self._read(self._path(day)))
+            day += block.days
+
+    def tree(self) -> xr.DataTree:
+        return assembled(
+            self.scenario(), list(self.blocks()), RunNotes(**self.checkpoint()["notes"])
+        )
+
+    def write_result(self, scenario: Scenario, notes: RunNotes, more: Sequence[Block] = ()) -> None:
+        """results.nc, with one block in memory at a time."""
+        import dask.array
+
+        def blocks() -> Iterator[Block]:
+            yield from self.blocks() if self.exists else ()
+            yield from more
+
+        layout = Layout(scenario, blocks())
+        empty = layout.allocated(
+            lambda shape, dtype: (dask.array.zeros if all(shape) else np.zeros)(shape, dtype=dtype)
+        )
+        with netcdf.filled_later(
+            layout.tree(empty, notes), self.folder / netcdf.FILE_NAME
+        ) as arrays:
+            for block in blocks():
+                layout.fill(arrays, block)
+
+    def _path(self, first: int) -> Path:
+        return self._inside / f"day_{first:06}.npz"
+
+    def _write(self, block: Block) -> None:
+        with netcdf.whole(self._path(block.first)) as path, path.open("wb") as out:
+            np.savez(out, allow_pickle=False, **block.arrays)
+
+    def _read(self, path: Path) -> Block:
+        try:
+            with np.load(path, allow_pickle=False) as stored:
+                arrays = dict(stored)
+            return Block(int(path.stem[4:]), len(arrays["daily/cost"]), arrays)
+        except (OSError, KeyError, ValueError, EOFError, zipfile.BadZipFile):
+            raise self._damaged(path) from None
+
+    @staticmethod
+    def _damaged(path: Path) -> InputError:
+        return InputError(Problem("is missing or damaged. Run again from the start.", str(path)))

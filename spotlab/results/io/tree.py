@@ -1,0 +1,213 @@
+"""From blocks of days to one labelled tree, and back to the records of each day."""
+
+import json
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from spotlab.agents.information import Actual
+from spotlab.market.records.arrays import fields_of, widened
+from spotlab.market.records.ledger import STAGES, Ledger, MarketDay, accounts, items
+from spotlab.market.records.outcome import ClearingResult, Schedule
+from spotlab.market.records.trade import Trade
+from spotlab.market.register import START_TYPES
+from spotlab.results.io.netcdf import FORMAT_VERSION, packed
+from spotlab.results.io.recorder import ABOUT, PARTS, Block
+from spotlab.scenarios.rules import RESERVE_PRODUCTS, SERVICES
+from spotlab.scenarios.scenario import Scenario
+from spotlab.version import __version__
+
+R = TypeVar("R")
+
+
+@dataclass(frozen=True)
+class RunNotes:
+    """What a run knows beside its arrays."""
+
+    strategies: Mapping[str, str]  # the class of each agent's
+    findings: Sequence[str] | None
+    learned: Mapping[str, Any]
+    constraints: Sequence[str] = ()  # the user's own
+
+
+class Layout:
+    """The whole run's arrays: `daily` for every day, and the rest for the last `record_days`."""
+
+    def __init__(self, scenario: Scenario, blocks: Iterable[Block]) -> None:
+        self._scenario, self.days = scenario, 0
+        self._examples: dict[str, tuple[tuple[int, ...], np.dtype]] = {}
+        for block in blocks:
+            self.days = block.first + block.days
+            for key, array in block.arrays.items():
+                seen = self._examples.get(key, ((), array.dtype))[0]
+                self._examples[key] = max(seen, array.shape[1:]), array.dtype
+        self.first = max(self.days - (scenario.record_days or self.days), 0)
+
+    def _first_of(self, key: str) -> int:
+        return 0 if key.startswith("daily/") else self.first
+
+    def allocated(self, zeros: Callable[..., Any]) -> dict[str, Any]:
+        arrays = {}
+        for key, (shape, dtype) in self._examples.items():
+            days = self.days - self._first_of(key)
+            shape = (days * shape[0], *shape[1:]) if ABOUT[key]["timed"] else (days, *shape)
+            arrays[key] = zeros(shape, dtype=dtype)
+        return arrays
+
+    def _absent_from(self, block: Block) -> dict[str, np.ndarray]:
+        """The fields that later blocks have, as when a later release resumes a run."""
+        groups = {key.rpartition("/")[0] for key in block.arrays}
+        return {
+            key: np.full((block.days, *shape), ABOUT[key]["absent"]).astype(dtype)
+            for key, (shape, dtype) in self._examples.items()
+            if key not in block.arrays and key.rpartition("/")[0] in groups
+        }
+
+    def fill(self, arrays: MutableMapping[str, Any], block: Block) -> None:
+        for key, values in (self._absent_from(block) | dict(block.arrays)).items():
+            about, start = ABOUT[key], block.first - self._first_of(key)
+            values, start = values[max(-start, 0) :], max(start, 0)
+            if values.ndim > 1:
+                values = widened(values, self._examples[key][0][-1], about["dims"][-1])
+            if values.size:
+                if about["timed"]:
+                    values, start = values.reshape(-1, *values.shape[2:]), start * values.shape[1]
+                arrays[key][start : start + len(values)] = values
+
+    def tree(self, arrays: Mapping[str, Any], notes: RunNotes) -> xr.DataTree:
+        scenario, variables = self._scenario, defaultdict[str, dict[str, Any]](dict)
+        for key, array in arrays.items():
+            about, (group, _, name) = ABOUT[key], key.rpartition("/")
+            dims = about["dims"] if about["timed"] else ("day", *about["dims"])
+            units = about["units"].replace("money", scenario.currency)
+            variables[group][name] = (
+                dims,
+                array,
+                {"units": units, "long_name": about["long_name"]},
+            )
+        labels = _labels(scenario, notes.strategies)
+        groups = {g: self._labelled(g, xr.Dataset(v), labels) for g, v in variables.items()}
+        return with_scenario(scenario, notes, groups)
+
+    def _labelled(self, group: str, data: xr.Dataset, labels: dict[str, Any]) -> xr.Dataset:
+        scenario, first = self._scenario, self._first_of(f"{group}/")
+        times = scenario.times(first * scenario.periods, 1)[0]
+        minutes = (self.days - first) * scenario.periods * scenario.period_minutes
+        for dim, meaning in (("day", "market day"), ("time", "period")):
+            if count := data.sizes.get(dim):
+                starts = times + np.timedelta64(minutes // count, "m") * np.arange(count)
+                labels = {dim: (dim, starts, {"long_name": f"start of the {meaning}"}), **labels}
+        if "slot" in data.dims:  # a group may not differ from its parent in an axis's length
+            data = data.rename_dims(slot=f"{group.rpartition('/')[2]}_slot")
+        return data.assign_coords({k: v for k, v in labels.items() if v[0] in data.dims})
+
+
+def assembled(scenario: Scenario, blocks: Sequence[Block], notes: RunNotes) -> xr.DataTree:
+    layout = Layout(scenario, blocks)
+    arrays = layout.allocated(np.zeros)
+    for block in blocks:
+        layout.fill(arrays, block)
+    return layout.tree(arrays, notes)
+
+
+def with_scenario(
+    scenario: Scenario, notes: RunNotes, groups: Mapping[str, xr.Dataset]
+) -> xr.DataTree:
+    text, series = packed(scenario)
+    attrs = {
+        "format_version": FORMAT_VERSION,
+        "spotlab_version": __version__,
+        "seed": scenario.seed,
+        "currency": scenario.currency,
+        "audit_findings": json.dumps(notes.findings),
+        "learned": json.dumps(notes.learned),
+        "constraints": json.dumps(notes.constraints),
+        "scenario": text,
+    }
+    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups, "scenario": series})
+
+
+def replayed(kind: type[R], data: xr.Dataset, day: int, days: int) -> R:
+    """The record of one day, as it was given to the recorder."""
+    values = {}
+    for name, about in fields_of(kind):
+        if name not in data.variables:  # the file is older than the field
+            shape = [
+                data.sizes.get(dim, 0) // (days if dim == "time" else 1) for dim in about["dims"]
+            ]
+            values[name] = np.full(shape, about["absent"])
+            continue
+        array = data.variables[name]
+        periods = len(array) // days
+        values[name] = array[
+            slice(day * periods, (day + 1) * periods) if about["timed"] else day
+        ].values
+    return kind(**values)
+
+
+def replayed_days(
+    tree: xr.DataTree, last: int | None = None
+) -> Iterator[tuple[MarketDay, Ledger, Any]]:
+    """What the auditor was given, day by day."""
+    groups = {node.path.lstrip("/"): node.to_dataset() for node in tree.subtree}
+    days = groups["day_ahead"].sizes["day"]
+    first = tree["daily"].sizes["day"] - days
+    for day in range(days)[-(last or days) :]:
+
+        def record(kind: type[R], group: str, day: int = day) -> R:
+            return replayed(kind, groups[group], day, days)
+
+        stages = {
+            name: ClearingResult(
+                schedule=record(Schedule, name),
+                **{
+                    field: record(kind, f"{name}/{group}")
+                    for group, (field, kind) in PARTS.items()
+                    if f"{name}/{group}" in groups
+                },
+            )
+            for name in STAGES
+            if name in groups
+        }
+        actual = record(Actual, "real_time") if "real_time" in stages else None
+        trade = record(Trade, "inter_provincial") if "inter_provincial" in groups else None
+        yield MarketDay(first + day, **stages, trade=trade), record(Ledger, "settlement"), actual
+
+
+def _labels(scenario: Scenario, strategies: Mapping[str, str]) -> dict[str, Any]:
+    def text(dim: str, values: Any) -> tuple[str, np.ndarray]:
+        return dim, np.array(list(values), dtype=str)
+
+    tables: dict[str, Sequence[Any]] = {
+        "bus": scenario.buses,
+        "line": scenario.lines,
+        "section": scenario.sections,
+        "limit": (*scenario.lines, *scenario.sections),
+        "unit": scenario.units,
+        "generator": scenario.generators,
+        "renewable": scenario.renewables,
+        "tie_line": scenario.tie_lines,
+        "storage": scenario.storage,
+        "user": scenario.users,
+        "sender": scenario.active_senders,
+    }
+    kinds = accounts(scenario)
+    return {
+        **{dim: text(dim, (row.name for row in rows)) for dim, rows in tables.items()},
+        "technology": text("unit", (unit.technology for unit in scenario.units)),
+        "unit_bus": text("unit", (unit.bus for unit in scenario.units)),
+        "user_bus": text("user", (user.bus for user in scenario.users)),
+        "trader": text("trader", scenario.traders),
+        "account": text("account", kinds),
+        "kind": text("account", kinds.values()),
+        "strategy": text("account", (strategies.get(name, "") for name in kinds)),
+        "item": text("item", items(scenario)),
+        "product": text("product", RESERVE_PRODUCTS),
+        "service": text("service", SERVICES),
+        "direction": text("direction", ("up", "down")),
+        "start_type": text("start_type", START_TYPES),
+    }
