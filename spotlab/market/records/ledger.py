@@ -11,10 +11,19 @@ from spotlab.scenarios.series import Floats
 
 TRADE_ITEMS = ("inter_provincial", "losses", "tie_congestion", "pass_through")
 STAGES = ("day_ahead", "intraday", "real_time")
+ACCOUNT_KINDS = ("generator", "renewable", "trader", "storage", "user", "sender", "grid", "outside")
 
 
 @dataclass(frozen=True, eq=False)
 class Ledger:
+    """One day's payments, in the periods of the meters.
+
+    Attributes:
+        payment: What each account receives for each item, in money. Each period sums to zero.
+        seller_price: The day-ahead price that each unit is paid, in money per MWh.
+        user_price: The day-ahead price that each user pays, with tariffs, in money per MWh.
+    """
+
     payment: Floats = over("time account item", "money", "positive when received")
     seller_price: Floats = over("time unit", "money/MWh", "day-ahead price that the unit is paid")
     user_price: Floats = over(
@@ -24,7 +33,15 @@ class Ledger:
 
 @dataclass(frozen=True, eq=False)
 class MarketDay:
-    """The stages of one day, as far as the rules have them."""
+    """The stages of one day, as far as the rules have them.
+
+    Attributes:
+        day: The day's number, from 0.
+        day_ahead: The day-ahead market.
+        intraday: The intraday auctions, end to end.
+        real_time: The real-time clearings, end to end.
+        trade: The inter-provincial market.
+    """
 
     day: int
     day_ahead: ClearingResult
@@ -39,12 +56,16 @@ class MarketDay:
 
     @property
     def final(self) -> ClearingResult:
+        """The last stage, whose schedule is what the meters read."""
         return self.real_time or self.intraday or self.day_ahead
 
 
 def items(scenario: Scenario) -> list[str]:
     """The `item` axis: those that the scenario's rules and tables can give rise to."""
-    rules, ties = scenario.rules, scenario.tie_lines
+    rules = scenario.rules
+    ties = scenario.tie_lines
+    all_nodal = rules.pricing.sellers == rules.pricing.users == "nodal"
+    one_intraday_price = rules.intraday and rules.intraday.pricing == "uniform"
     applies = {
         "contract": scenario.contracts,
         "day_ahead": True,
@@ -60,8 +81,7 @@ def items(scenario: Scenario) -> list[str]:
         "recovery": rules.recovery_band is not None,
         "congestion_rent": True,
         "contract_congestion": scenario.contracts,
-        "price_averaging": (rules.pricing.sellers, rules.pricing.users) != ("nodal", "nodal")
-        or (rules.intraday and rules.intraday.pricing == "uniform"),
+        "price_averaging": not all_nodal or one_intraday_price,
         "surplus": True,
         "retail": rules.tariff is not None,
         "network_tariff": rules.network_tariff,
@@ -85,3 +105,18 @@ def accounts(scenario: Scenario) -> dict[str, str]:
         GRID_COMPANY: "grid",
         OTHER_PROVINCES: "outside",
     }
+
+
+def account_span(scenario: Scenario, kind: str) -> slice:
+    """Where the accounts of one kind lie on the `account` axis. It is empty if there are none.
+
+    Args:
+        scenario: The scenario whose accounts they are.
+        kind: One of `ACCOUNT_KINDS`, as `accounts` gives them.
+    """
+    if kind not in ACCOUNT_KINDS:
+        raise ValueError(f"no account is of kind {kind!r}; the kinds are {ACCOUNT_KINDS}")
+    kinds = list(accounts(scenario).values())
+    kinds_before = ACCOUNT_KINDS[: ACCOUNT_KINDS.index(kind)]
+    start = sum(map(kinds.count, kinds_before))
+    return slice(start, start + kinds.count(kind))
