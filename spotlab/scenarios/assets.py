@@ -41,57 +41,148 @@ class EmissionStep(NamedTuple):
 
 
 class Regulator(Record):
-    """What generators and stores declare to the regulation market."""
+    """What generators and storage declare to the regulation market."""
 
-    regulation_mw: NonNegative = 0.0  # the most that it may hold, up and down alike
-    performance: Annotated[float, Field(ge=0.01, le=100)] = 1.0
-    mileage_ratio: Annotated[float, Field(ge=0, le=10_000)] = 1.0  # MW moved per MW held an hour
-    mileage_cost: NonNegative = 0.0  # per MW moved; private
+    regulation_mw: NonNegative = Field(
+        default=0.0,
+        description="The most regulation capacity that it may hold, in MW, up and down alike. "
+        "With 0 it takes no part in the regulation market.",
+    )
+    performance: Annotated[float, Field(ge=0.01, le=100)] = Field(
+        default=1.0,
+        description="Its regulation performance score. Its regulation offer is divided by this "
+        "for ranking, and its mileage payment is multiplied by it.",
+    )
+    mileage_ratio: Annotated[float, Field(ge=0, le=10_000)] = Field(
+        default=1.0, description="The MW that it moves for each MW of regulation held for an hour."
+    )
+    mileage_cost: NonNegative = Field(
+        default=0.0, description="Its true cost per MW moved in regulation."
+    )
 
 
 class Generator(Regulator):
-    """A dispatchable unit. Its costs are the true ones, which the operator never sees."""
+    """A dispatchable unit, such as a coal, gas or hydro plant.
 
-    name: Name
-    bus: Name
-    technology: Name = "thermal"
-    firm: Name | None = None
-    max_mw: Number
-    min_mw: Number = 0.0
+    Its costs are the true ones. The operator sees only what the unit's strategy offers.
+    """
 
-    marginal_cost: Number | None = None
-    cost_steps: Annotated[tuple[Step, ...], Field(max_length=MOST_STEPS)] = ()
-    no_load_cost: Number = 0.0  # per hour on
-    start_cost: NonNegative = 0.0  # a hot start
-    warm_start_cost: NonNegative | None = None
-    cold_start_cost: NonNegative | None = None
-    stop_cost: NonNegative = 0.0
+    name: Name = Field(description="Its name, which no other unit, user or sender may have.")
+    bus: Name = Field(description="The bus at which it injects power.")
+    technology: Name = Field(
+        default="thermal",
+        description="A label by which results are grouped and `rules.offer_caps` apply.",
+    )
+    firm: Name | None = Field(
+        default=None,
+        description="Its owner, for mitigation and measures of market power. By default it is a "
+        "firm by itself.",
+    )
+    max_mw: Number = Field(description="Its highest output, in MW.")
+    min_mw: Number = Field(default=0.0, description="Its lowest output while it is on, in MW.")
 
-    warm_after_h: NonNegative = 10.0
-    cold_after_h: NonNegative = 72.0
-    min_up_h: NonNegative = 0.0
-    min_down_h: NonNegative = 0.0
-    max_starts: Annotated[int, Field(ge=0, le=10_000)] | None = None  # a day
-    ramp_up_mw_per_h: Positive | None = None
-    ramp_down_mw_per_h: Positive | None = None
-    start_mw: Number | None = None  # most output in the first period on
-    stop_mw: Number | None = None  # most output in the last period on
-    must_run: bool = False
-    status_profile: Name | None = None
+    marginal_cost: Number | None = Field(
+        default=None,
+        description="Its cost per MWh at any output. Give either this or `cost_steps`.",
+    )
+    cost_steps: Annotated[tuple[Step, ...], Field(max_length=MOST_STEPS)] = Field(
+        default=(),
+        description="A stepped cost curve, as pairs of the MW at which a step ends and its cost "
+        "per MWh. The first step begins at 0 MW. In a folder, the steps are the rows "
+        "of `cost_steps.csv`.",
+    )
+    no_load_cost: Number = Field(
+        default=0.0, description="Its cost per hour on, whatever its output."
+    )
+    start_cost: NonNegative = Field(default=0.0, description="The cost of a hot start.")
+    warm_start_cost: NonNegative | None = Field(
+        default=None, description="The cost of a warm start. By default it is `start_cost`."
+    )
+    cold_start_cost: NonNegative | None = Field(
+        default=None, description="The cost of a cold start. By default it is that of a warm start."
+    )
+    stop_cost: NonNegative = Field(default=0.0, description="The cost of a shutdown.")
 
-    forced_outage_rate: Annotated[float, Field(ge=0, le=0.9)] = 0.0  # share of all time
-    repair_h: Annotated[float, Field(ge=0.25, le=10_000)] = 24.0
-    reference_price: Number | None = None  # for mitigation, in place of its costs
-    emission_t_per_mwh: NonNegative = 0.0  # of CO2
+    warm_after_h: NonNegative = Field(
+        default=10.0, description="The hours off from which a start is warm."
+    )
+    cold_after_h: NonNegative = Field(
+        default=72.0, description="The hours off from which a start is cold."
+    )
+    min_up_h: NonNegative = Field(
+        default=0.0, description="The hours for which it must stay on after a start."
+    )
+    min_down_h: NonNegative = Field(
+        default=0.0, description="The hours for which it must stay off after a shutdown."
+    )
+    max_starts: Annotated[int, Field(ge=0, le=10_000)] | None = Field(
+        default=None,
+        description="The most starts within a market day. By default there is no limit.",
+    )
+    ramp_up_mw_per_h: Positive | None = Field(
+        default=None,
+        description="How fast its output can rise, in MW per hour. By default there is no limit.",
+    )
+    ramp_down_mw_per_h: Positive | None = Field(
+        default=None,
+        description="How fast its output can fall, in MW per hour. By default there is no limit.",
+    )
+    start_mw: Number | None = Field(
+        default=None,
+        description="Its highest output in the first period on, in MW. By default it is `min_mw` "
+        "or one period's ramp, whichever is more.",
+    )
+    stop_mw: Number | None = Field(
+        default=None,
+        description="Its highest output in the last period on, in MW. By default it is `min_mw` "
+        "or one period's ramp, whichever is more.",
+    )
+    must_run: bool = Field(default=False, description="Whether it is always on.")
+    status_profile: Name | None = Field(
+        default=None,
+        description="A profile that fixes its status: it is on where the profile is 1, and off "
+        "where it is 0.",
+    )
 
-    initial_on: bool = True
-    initial_h: Positive | None = None  # hours on, or off, before the run; None is "long"
-    initial_mw: Number | None = None
+    forced_outage_rate: Annotated[float, Field(ge=0, le=0.9)] = Field(
+        default=0.0,
+        description="The share of all time that it spends in forced outages, which are drawn from "
+        "the seed.",
+    )
+    repair_h: Annotated[float, Field(ge=0.25, le=10_000)] = Field(
+        default=24.0, description="The length of each drawn forced outage, in hours."
+    )
+    reference_price: Number | None = Field(
+        default=None,
+        description="The cap on its offer under mitigation, per MWh. By default the cap follows "
+        "from its costs.",
+    )
+    emission_t_per_mwh: NonNegative = Field(
+        default=0.0, description="The tonnes of CO2 that it emits per MWh."
+    )
 
-    # The most output plus upward reserve in the last period on. By default, as `stop_mw`.
-    stop_with_reserve_mw: Number | None = None
-    # Tonnes per MWh that replace `emission_t_per_mwh` above some MW: "0.6 above 30; 0.7 above 45".
-    emission_steps: str | None = None
+    initial_on: bool = Field(default=True, description="Whether it is on before the run begins.")
+    initial_h: Positive | None = Field(
+        default=None,
+        description="The hours for which it has been on, or off, before the run. By default that "
+        "is a long time.",
+    )
+    initial_mw: Number | None = Field(
+        default=None,
+        description="Its output before the run, in MW. By default it is unknown, which leaves the "
+        "first ramp free.",
+    )
+
+    stop_with_reserve_mw: Number | None = Field(
+        default=None,
+        description="Its highest output plus upward reserve in the last period on, in MW. By "
+        "default it is `stop_mw`.",
+    )
+    emission_steps: str | None = Field(
+        default=None,
+        description="Rates in tonnes per MWh that replace `emission_t_per_mwh` above some MW, "
+        "written as `0.6 above 40; 0.7 above 60`.",
+    )
 
     @property
     def cost_curve(self) -> tuple[Step, ...]:
@@ -178,33 +269,71 @@ class Generator(Regulator):
 class Renewable(Record):
     """A wind or solar farm, able to give `capacity_mw` times its profile."""
 
-    name: Name
-    bus: Name
-    technology: Name = "wind"
-    firm: Name | None = None
-    capacity_mw: NonNegative
-    profile: Name | None = None
-    marginal_cost: Number = 0.0
-    price_taker: bool = False
-    must_take: bool = False  # curtailed only at a penalty
-    strike_price: Number | None = None  # of its contract for difference
-    strike_share: Share = 1.0  # of its output, which that contract covers
+    name: Name = Field(description="Its name, which no other unit, user or sender may have.")
+    bus: Name = Field(description="The bus at which it injects power.")
+    technology: Name = Field(
+        default="wind",
+        description="A label by which results are grouped and `rules.offer_caps` apply.",
+    )
+    firm: Name | None = Field(
+        default=None,
+        description="Its owner, for mitigation and measures of market power. By default it is a "
+        "firm by itself.",
+    )
+    capacity_mw: NonNegative = Field(description="Its installed capacity, in MW.")
+    profile: Name | None = Field(
+        default=None,
+        description="The profile of its available output, in shares of capacity from 0 to 1. "
+        "Without one, all its capacity is available.",
+    )
+    marginal_cost: Number = Field(default=0.0, description="Its true cost per MWh.")
+    price_taker: bool = Field(
+        default=False,
+        description="Whether it names no price, and is dispatched ahead of every priced offer.",
+    )
+    must_take: bool = Field(
+        default=False,
+        description="Whether it is curtailed only at the penalty `rules.penalties.floor`.",
+    )
+    strike_price: Number | None = Field(
+        default=None,
+        description="The strike price of its contract for difference, per MWh, if it has one.",
+    )
+    strike_share: Share = Field(
+        default=1.0, description="The share of its output that the contract for difference covers."
+    )
 
 
 class Storage(Regulator):
-    """A battery or pumped store. Power is measured at the grid, energy inside the store."""
+    """A battery or pumped store. Power is measured at the grid, and energy inside the store."""
 
-    name: Name
-    bus: Name
-    technology: Name = "storage"
-    firm: Name | None = None
-    power_mw: Positive
-    energy_mwh: Positive
-    min_soc_mwh: NonNegative = 0.0
-    initial_soc_mwh: NonNegative | None = None
-    charge_efficiency: Efficiency = 0.95
-    discharge_efficiency: Efficiency = 0.95
-    wear_cost: NonNegative = 0.0  # per MWh discharged
+    name: Name = Field(description="Its name, which no other unit, user or sender may have.")
+    bus: Name = Field(description="The bus at which it charges and discharges.")
+    technology: Name = Field(
+        default="storage",
+        description="A label by which results are grouped and `rules.offer_caps` apply.",
+    )
+    firm: Name | None = Field(
+        default=None,
+        description="Its owner, for mitigation and measures of market power. By default it is a "
+        "firm by itself.",
+    )
+    power_mw: Positive = Field(description="The most that it can charge or discharge, in MW.")
+    energy_mwh: Positive = Field(description="Its highest state of charge, in MWh.")
+    min_soc_mwh: NonNegative = Field(default=0.0, description="Its lowest state of charge, in MWh.")
+    initial_soc_mwh: NonNegative | None = Field(
+        default=None,
+        description="Its state of charge before the run, in MWh. By default it is half way "
+        "between the lowest and the highest.",
+    )
+    charge_efficiency: Efficiency = Field(
+        default=0.95, description="The share of the energy drawn from the grid that is stored."
+    )
+    discharge_efficiency: Efficiency = Field(
+        default=0.95,
+        description="The share of the energy taken from the store that reaches the grid.",
+    )
+    wear_cost: NonNegative = Field(default=0.0, description="Its true cost per MWh discharged.")
 
     @property
     def starting_soc_mwh(self) -> float:
@@ -224,36 +353,78 @@ class Storage(Regulator):
 class User(Record):
     """A consumer whose base load is `load_mw` times its profile."""
 
-    name: Name
-    bus: Name
-    load_mw: Number
-    profile: Name | None = None
-    on_tariff: bool = False
+    name: Name = Field(description="Its name, which no other unit, user or sender may have.")
+    bus: Name = Field(description="The bus at which it draws power.")
+    load_mw: Number = Field(
+        description="Its load in MW, which its profile multiplies. A negative load is an injection."
+    )
+    profile: Name | None = Field(
+        default=None,
+        description="The profile that multiplies `load_mw`. Without one, the load is constant.",
+    )
+    on_tariff: bool = Field(
+        default=False,
+        description="Whether it pays `rules.tariff` to the grid company, in place of market "
+        "prices.",
+    )
 
 
 class TieLine(Record):
-    """A link over which `trader` buys power outside: at `price` times its profile, or from senders.
+    """A link over which a trader buys power from other provinces.
 
-    Limits and wheeling apply to what is sent, before losses.
+    The trader buys at `price`, or from senders if there is an inter-provincial market. Limits and
+    wheeling apply to what is sent, before losses.
     """
 
-    name: Name
-    bus: Name
-    trader: Name
-    technology: Name = "import"
-    max_mw: NonNegative
-    price: Number | None = None
-    price_profile: Name | None = None
-    wheeling: NonNegative = 0.0  # per MWh, either way
-    export_mw: NonNegative = 0.0  # of curtailed renewable power
-    export_price: Number = 0.0  # times the same profile
-    # These act in the inter-provincial market. Each profile multiplies its number.
-    min_mw: NonNegative = 0.0
-    loss: Annotated[float, Field(ge=0, le=0.5)] = 0.0
-    max_profile: Name | None = None
-    min_profile: Name | None = None
-    loss_profile: Name | None = None
-    wheeling_profile: Name | None = None
+    name: Name = Field(description="Its name, which no other unit, user or sender may have.")
+    bus: Name = Field(description="The bus at which imports land.")
+    trader: Name = Field(description="The name of the agent that trades over it.")
+    technology: Name = Field(
+        default="import",
+        description="A label by which results are grouped and `rules.offer_caps` apply.",
+    )
+    max_mw: NonNegative = Field(description="The most that can be sent over it, in MW.")
+    price: Number | None = Field(
+        default=None,
+        description="The price paid outside the province, per MWh. It is needed without an "
+        "inter-provincial market, and unused with one.",
+    )
+    price_profile: Name | None = Field(
+        default=None, description="A profile that multiplies `price` and `export_price`."
+    )
+    wheeling: NonNegative = Field(
+        default=0.0, description="The transmission charge per MWh, in either direction."
+    )
+    export_mw: NonNegative = Field(
+        default=0.0,
+        description="The most curtailed renewable power that can be exported over it, in MW.",
+    )
+    export_price: Number = Field(
+        default=0.0, description="The price that other provinces pay for exports, per MWh."
+    )
+    min_mw: NonNegative = Field(
+        default=0.0,
+        description="The least that must be sent over it in an inter-provincial market, in MW.",
+    )
+    loss: Annotated[float, Field(ge=0, le=0.5)] = Field(
+        default=0.0,
+        description="The share of what is sent that is lost, in an inter-provincial market.",
+    )
+    max_profile: Name | None = Field(
+        default=None,
+        description="A profile that multiplies `max_mw` in an inter-provincial market.",
+    )
+    min_profile: Name | None = Field(
+        default=None,
+        description="A profile that multiplies `min_mw` in an inter-provincial market.",
+    )
+    loss_profile: Name | None = Field(
+        default=None, description="A profile that multiplies `loss` in an inter-provincial market."
+    )
+    wheeling_profile: Name | None = Field(
+        default=None,
+        description="A profile that multiplies `wheeling` in an inter-provincial market.",
+    )
 
     @model_validator(mode="after")
     def _limits_agree(self) -> Self:
@@ -263,27 +434,36 @@ class TieLine(Record):
 
 
 class Sender(Record):
-    """A unit in another province, able to sell `capacity_mw` times its profile over a tie-line."""
+    """A unit in another province, which sells in the inter-provincial market."""
 
-    name: Name
-    tie_line: Name
-    technology: Name = "thermal"
-    capacity_mw: NonNegative
-    profile: Name | None = None
-    marginal_cost: Number = 0.0
+    name: Name = Field(description="Its name, which no other unit, user or sender may have.")
+    tie_line: Name = Field(description="The tie-line over which it sells.")
+    technology: Name = Field(default="thermal", description="A label for its kind of plant.")
+    capacity_mw: NonNegative = Field(
+        description="The most that it can sell, in MW, which its profile multiplies."
+    )
+    profile: Name | None = Field(
+        default=None,
+        description="The profile of its available output, in shares of capacity from 0 to 1. "
+        "Without one, all its capacity is available.",
+    )
+    marginal_cost: Number = Field(default=0.0, description="Its true cost per MWh.")
 
 
 class Outage(Record):
-    """From `start` until `end`, a unit can give only `available_mw`.
+    """A time in which a unit is out of service, or derated."""
 
-    A forced outage is known to no one before it begins.
-    """
-
-    unit: Name
-    start: NaiveDatetime
-    end: NaiveDatetime
-    available_mw: NonNegative = 0.0
-    forced: bool = False
+    unit: Name = Field(description="The name of the generator, farm, tie-line or storage unit.")
+    start: NaiveDatetime = Field(description="When the outage begins, in local time.")
+    end: NaiveDatetime = Field(description="When the unit is back, in local time.")
+    available_mw: NonNegative = Field(
+        default=0.0, description="What the unit can still give, in MW."
+    )
+    forced: bool = Field(
+        default=False,
+        description="Whether the outage is unknown to everyone until it has begun. A planned "
+        "outage is known ahead, and takes each period that it touches.",
+    )
 
     @model_validator(mode="after")
     def _ends_after_it_starts(self) -> Self:

@@ -25,20 +25,55 @@ Hour = Annotated[float, Field(ge=0, le=24)]
 
 
 class Contract(Record):
-    """Either `mw` times its profile, or `energy_mwh` spread over its term along a curve."""
+    """A medium- or long-term contract between a seller and a user.
 
-    name: Name
-    seller: Name
-    buyer: Name
-    price: Number
-    kind: Literal["financial", "physical"] = "financial"
-    mw: NonNegative | None = None
-    energy_mwh: NonNegative | None = None
-    curve: Literal["agreed", "load", "peak_flat_valley", "flat", "peak"] = "agreed"
-    profile: Name | None = None
-    first_day: Day | None = None
-    last_day: Day | None = None
-    bus: Name | None = None  # where it is delivered; by default at each party's own bus
+    Its quantity is either `mw` times its profile, or `energy_mwh` spread over its term along a
+    curve.
+    """
+
+    name: Name = Field(description="Its name, which no other contract may have.")
+    seller: Name = Field(description="The generator, farm or tie-line that sells.")
+    buyer: Name = Field(description="The user that buys.")
+    price: Number = Field(description="The contract price, per MWh.")
+    kind: Literal["financial", "physical"] = Field(
+        default="financial",
+        description="A `financial` contract only changes the settlement. A `physical` one is also "
+        "a floor on the seller's output.",
+    )
+    mw: NonNegative | None = Field(
+        default=None,
+        description="The agreed power in MW, which `profile` multiplies. Give either this or "
+        "`energy_mwh`.",
+    )
+    energy_mwh: NonNegative | None = Field(
+        default=None,
+        description="The energy of the whole term, in MWh, which is spread along `curve`.",
+    )
+    curve: Literal["agreed", "load", "peak_flat_valley", "flat", "peak"] = Field(
+        default="agreed",
+        description="The shape along which `energy_mwh` is spread: `agreed` is `profile`, and "
+        "`load` is the forecast load less must-take output. `peak_flat_valley`, "
+        "`flat` and `peak` are the standard curves of `rules.standard_curves`.",
+    )
+    profile: Name | None = Field(
+        default=None,
+        description="The profile of an agreed curve. Without one, the curve is constant.",
+    )
+    first_day: Day | None = Field(
+        default=None,
+        description="The first day of the term, which may lie before the run. `energy_mwh` needs "
+        "it.",
+    )
+    last_day: Day | None = Field(
+        default=None,
+        description="The last day of the term, included, which may lie after the run. "
+        "`energy_mwh` needs it.",
+    )
+    bus: Name | None = Field(
+        default=None,
+        description="The bus at which it is delivered. By default each party uses its own price, "
+        "and the grid company bears the difference.",
+    )
 
     @model_validator(mode="after")
     def _has_a_size(self) -> Self:
@@ -58,14 +93,42 @@ class Contract(Record):
 
 
 class StandardCurves(Record):
-    """Relative weights: of months, of days within a month, and of hours within a day."""
+    """The weights by which standard curves spread a contract's energy.
 
-    months: Annotated[tuple[Positive, ...], Field(min_length=12, max_length=12)] | None = None
-    saturday: NonNegative = 0.9  # a working day is 1
-    sunday: NonNegative = 0.85
-    holiday: NonNegative = 0.75
-    peak: NonNegative = 1.3  # a flat hour is 1
-    valley: NonNegative = 0.7
-    peak_hours: tuple[tuple[Hour, Hour], ...] = ((8, 11.5), (15, 16), (18.5, 22))
-    valley_hours: tuple[tuple[Hour, Hour], ...] = ((23, 7),)
-    break_weekends: bool = True  # whether a weekend inside a holiday break weighs as a holiday
+    Energy is spread over months, then over types of day by China's calendar of holidays and make-up
+    working days, then over hours. The default hours are Gansu's in Chen et al. (2020), and the
+    default weights are assumed.
+    """
+
+    months: Annotated[tuple[Positive, ...], Field(min_length=12, max_length=12)] | None = Field(
+        default=None,
+        description="The twelve months' relative weights. By default they are the months' lengths.",
+    )
+    saturday: NonNegative = Field(
+        default=0.9, description="The weight of a Saturday, where a working day has 1."
+    )
+    sunday: NonNegative = Field(
+        default=0.85, description="The weight of a Sunday, where a working day has 1."
+    )
+    holiday: NonNegative = Field(
+        default=0.75, description="The weight of a holiday, where a working day has 1."
+    )
+    peak: NonNegative = Field(
+        default=1.3, description="The weight of a peak hour, where a flat hour has 1."
+    )
+    valley: NonNegative = Field(
+        default=0.7, description="The weight of a valley hour, where a flat hour has 1."
+    )
+    peak_hours: tuple[tuple[Hour, Hour], ...] = Field(
+        default=((8, 11.5), (15, 16), (18.5, 22)),
+        description="The peak times, as pairs of the hours of the day at which each begins and "
+        "ends.",
+    )
+    valley_hours: tuple[tuple[Hour, Hour], ...] = Field(
+        default=((23, 7),),
+        description="The valley times, as pairs of the hours of the day at which each begins and "
+        "ends. A pair may span midnight.",
+    )
+    break_weekends: bool = Field(
+        default=True, description="Whether a weekend inside a holiday break weighs as a holiday."
+    )

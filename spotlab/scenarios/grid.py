@@ -12,24 +12,44 @@ BASE_MVA = 100.0
 
 
 class Bus(Record):
-    """A node of the grid. The price at an island's `reference` bus is its energy price."""
+    """A node of the grid, which has its own locational marginal price (LMP)."""
 
-    name: Name
-    zone: Name | None = None
-    reference: bool = False
+    name: Name = Field(description="Its name, which no other bus may have.")
+    zone: Name | None = Field(
+        default=None, description="Its price zone. Zonal pricing needs one for every bus."
+    )
+    reference: bool = Field(
+        default=False,
+        description="Whether its LMP is the energy price of its island. By default an island's "
+        "reference is its first bus by name.",
+    )
 
 
 class Line(Record):
-    """A line or transformer. `reactance` is per unit on 100 MVA, times any tap ratio."""
+    """A line or transformer of the DC power flow."""
 
-    name: Name
-    from_bus: Name
-    to_bus: Name
-    reactance: Number
-    rating_mw: Positive | None = None
-    phase_shift_deg: Number = 0.0
-    emergency_mw: Positive | None = None  # the limit after another line is lost
-    contingency: bool = True  # whether N-1 security covers its loss
+    name: Name = Field(description="Its name, which no other line or section may have.")
+    from_bus: Name = Field(description="The bus that a positive flow leaves.")
+    to_bus: Name = Field(description="The bus that a positive flow reaches.")
+    reactance: Number = Field(
+        description="Its reactance, per unit on 100 MVA, times any tap ratio."
+    )
+    rating_mw: Positive | None = Field(
+        default=None,
+        description="The limit on its flow in either direction, in MW. By default there is no "
+        "limit.",
+    )
+    phase_shift_deg: Number = Field(
+        default=0.0, description="The fixed angle of a phase-shifting transformer, in degrees."
+    )
+    emergency_mw: Positive | None = Field(
+        default=None,
+        description="The limit on its flow after another line is lost, in MW. By default it is "
+        "`rating_mw`.",
+    )
+    contingency: bool = Field(
+        default=True, description="Whether N-1 security covers the loss of this line."
+    )
 
     @model_validator(mode="after")
     def _is_a_line(self) -> Self:
@@ -41,12 +61,18 @@ class Line(Record):
 
 
 class Section(Record):
-    """A limit on a weighted sum of line flows. A weight of -1 reverses a line."""
+    """A limit on a weighted sum of line flows, also called an interface or a flowgate."""
 
-    name: Name
-    lines: dict[Name, Number] = Field(default_factory=dict)
-    min_mw: Number | None = None
-    max_mw: Number | None = None
+    name: Name = Field(description="Its name, which no other line or section may have.")
+    lines: dict[Name, Number] = Field(
+        default_factory=dict,
+        description="The weight of each line, by its name. A weight of -1 reverses a line. In a "
+        "folder, these are the rows of `section_lines.csv`.",
+    )
+    min_mw: Number | None = Field(
+        default=None, description="The lower limit on the sum, in MW. Give this, `max_mw` or both."
+    )
+    max_mw: Number | None = Field(default=None, description="The upper limit on the sum, in MW.")
 
     @model_validator(mode="after")
     def _has_a_range(self) -> Self:

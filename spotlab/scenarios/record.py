@@ -16,6 +16,7 @@ from pydantic import (
 from pydantic_core import PydanticCustomError
 
 from spotlab.scenarios.errors import InputError, Problem, suggest
+from spotlab.scenarios.reference import ShortSignature, docstring_with_fields
 
 # Above this, a number swamps the solver's tolerances. Most likely its unit is wrong.
 LARGEST = 1e9
@@ -24,7 +25,7 @@ LARGEST = 1e9
 _JOINERS = {0x200C: None, 0x200D: None}  # which some scripts spell with
 
 
-def _as_in_a_file(name: str) -> str:
+def _normalised_name(name: str) -> str:
     if not name.isprintable() and any(
         unicodedata.category(c) in ("Cc", "Cf", "Cs", "Zl", "Zp") for c in name.translate(_JOINERS)
     ):
@@ -35,7 +36,7 @@ def _as_in_a_file(name: str) -> str:
 Name = Annotated[
     str,
     StringConstraints(strip_whitespace=True, min_length=1, max_length=200),
-    AfterValidator(_as_in_a_file),
+    AfterValidator(_normalised_name),
 ]
 Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 NonNegative = Annotated[float, Field(ge=0, le=LARGEST)]
@@ -44,10 +45,16 @@ Share = Annotated[float, Field(ge=0, le=1)]
 Efficiency = Annotated[float, Field(gt=0, le=1)]
 
 
-class _PlainErrors(type(BaseModel)):  # type: ignore[misc]
-    """Calling the class raises InputError. Nested validation does not pass through here."""
+class _RecordClass(type(BaseModel)):  # type: ignore[misc]
+    """Makes a record's class raise InputError when it is called, and keeps its `help()` short."""
+
+    def __dir__(cls) -> list[str]:
+        """Leave out pydantic's machinery, which `help()` would print in hundreds of lines."""
+        machinery = {*dir(BaseModel), "model_post_init"}
+        return [n for n in super().__dir__() if n not in machinery and not n.startswith("_")]
 
     def __call__(cls, *args: Any, **fields: Any) -> Any:
+        # Nested validation does not pass through here.
         try:
             return super().__call__(*args, **fields)
         except ValidationError as error:
@@ -60,18 +67,27 @@ class _Frozen(BaseModel):
         frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
     )
 
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        super().__pydantic_init_subclass__(**kwargs)
+        cls.__doc__ = docstring_with_fields(cls)
+        cls.__signature__ = ShortSignature()  # type: ignore[assignment]
+
     def replace(self, **changes: Any) -> Self:
-        """A validated copy with some fields changed."""
-        return type(self)(
-            **{**{key: getattr(self, key) for key in self.model_fields_set}, **changes}
-        )
+        """Make a validated copy with some fields changed.
+
+        Args:
+            **changes: The new values, by the names of their fields.
+        """
+        given = {key: getattr(self, key) for key in self.model_fields_set}
+        return type(self)(**(given | changes))
 
 
 if typing.TYPE_CHECKING:
     Record = _Frozen
 else:
 
-    class Record(_Frozen, metaclass=_PlainErrors):
+    class Record(_Frozen, metaclass=_RecordClass):
         """Frozen input that is validated when it is made."""
 
 
@@ -83,6 +99,7 @@ def mistake(column: str, message: str) -> PydanticCustomError:
 def problems_in(
     error: ValidationError, model: type[BaseModel], source: str | None, row: int | None = None
 ) -> Iterator[Problem]:
+    """Pydantic's complaints about one row or table of settings, in plain words."""
     for detail in error.errors():
         path = [str(part) for part in detail["loc"]]
         if detail["type"] == "mistake":
@@ -91,7 +108,8 @@ def problems_in(
 
 
 def _wording(detail: Mapping[str, Any], model: type[BaseModel]) -> str:
-    kind, given = detail["type"], detail["input"]
+    kind = detail["type"]
+    given = detail["input"]
     if kind == "mistake":
         return str(detail["msg"])
     if kind == "missing":

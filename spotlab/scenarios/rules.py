@@ -10,12 +10,23 @@ from spotlab.scenarios.record import Name, NonNegative, Number, Positive, Record
 
 
 class Requirement(Record):
-    """MW of reserve: `mw` times its profile, plus shares of load and of offered renewables."""
+    """The MW of reserve or regulation that the operator must find in each period.
 
-    mw: NonNegative = 0.0
-    profile: Name | None = None
-    load_share: Share = 0.0
-    renewable_share: Share = 0.0
+    It is the sum of a fixed part, a share of load, and a share of renewable output.
+    """
+
+    mw: NonNegative = Field(
+        default=0.0,
+        description="The fixed part, in MW, which `profile` multiplies. With a profile, it is 1 "
+        "unless given.",
+    )
+    profile: Name | None = Field(default=None, description="A profile that multiplies `mw`.")
+    load_share: Share = Field(
+        default=0.0, description="The share of the load that is declared at any price."
+    )
+    renewable_share: Share = Field(
+        default=0.0, description="The share of the wind and solar output that is offered."
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -29,18 +40,31 @@ class Requirement(Record):
 
 
 class Reserve(Record):
-    """Spinning reserve is the part of up reserve that units can ramp to in time.
+    """The reserve requirements, which are co-optimised with energy.
 
-    Output plus spinning reserve always lies within one period's ramp of the output before. With
-    `spinning_limit = "minutes"`, the reserve is also at most the ramp over `spinning_minutes`.
-    With `"ramp"`, as in pglib-uc, it is not: a unit may hold what it has just ramped down as well.
+    Spinning reserve is the part of upward reserve that units can ramp to in time. Output plus
+    spinning reserve always lies within one period's ramp of the output before.
     """
 
-    up: Requirement = Requirement()
-    down: Requirement = Requirement()
-    spinning: Requirement = Requirement()
-    spinning_minutes: Positive = 10.0
-    spinning_limit: Literal["minutes", "ramp"] = "minutes"
+    up: Requirement = Field(
+        default=Requirement(), description="The requirement for upward reserve."
+    )
+    down: Requirement = Field(
+        default=Requirement(), description="The requirement for downward reserve."
+    )
+    spinning: Requirement = Field(
+        default=Requirement(), description="The requirement for spinning reserve."
+    )
+    spinning_minutes: Positive = Field(
+        default=10.0, description="The minutes within which spinning reserve must be reached."
+    )
+    spinning_limit: Literal["minutes", "ramp"] = Field(
+        default="minutes",
+        description="With `minutes`, a unit's spinning reserve is at most its ramp over "
+        "`spinning_minutes`. With `ramp`, as in pglib-uc, only one period's ramp from "
+        "the output before limits it, so a unit may also hold what it has just ramped "
+        "down.",
+    )
 
     @property
     def requirements(self) -> tuple[Requirement, Requirement, Requirement]:
@@ -52,25 +76,71 @@ RESERVE_PRODUCTS = ("up", "down", "spinning")
 
 
 class Mileage(Requirement):
-    """MW moved in an hour, which may be many times the load."""
+    """The regulation mileage that the operator must find, in MW moved in an hour.
 
-    load_share: Annotated[float, Field(ge=0, le=100)] = 0.0
-    renewable_share: Annotated[float, Field(ge=0, le=100)] = 0.0
+    It is the sum of a fixed part and multiples of load and of renewable output.
+    """
+
+    load_share: Annotated[float, Field(ge=0, le=100)] = Field(
+        default=0.0,
+        description="The multiple of the load that is declared at any price. It may be above 1.",
+    )
+    renewable_share: Annotated[float, Field(ge=0, le=100)] = Field(
+        default=0.0,
+        description="The multiple of the wind and solar output that is offered. It may be above 1.",
+    )
 
 
 class Regulation(Record):
-    """Capacity is held both ways, reached in `minutes`, and by stores kept up for `sustain_h`."""
+    """The frequency regulation market, in which capacity is held up and down alike.
 
-    capacity: Requirement = Requirement(load_share=0.01)
-    mileage: Mileage = Mileage()
-    clearing: Literal["joint", "regulation_first", "energy_first", "admm"] = "joint"
-    minutes: Positive = 5.0
-    ramp_share: Share = 1.0  # of an award, which takes up a day-ahead period's ramp
-    sustain_h: NonNegative = 0.25
-    throughput: Share = 0.1  # MWh that a store discharges per MW held for an hour
-    pays: Literal["capacity_and_mileage", "mileage"] = "capacity_and_mileage"
-    paid_by: Literal["users", "generators"] = "users"
-    most_iterations: Annotated[int, Field(ge=1, le=100_000)] = 2000  # of ADMM
+    Generators and storage take part if they have a `regulation_mw`.
+    """
+
+    capacity: Requirement = Field(
+        default=Requirement(load_share=0.01),
+        description="The requirement for regulation capacity, in MW.",
+    )
+    mileage: Mileage = Field(
+        default=Mileage(), description="The requirement for mileage, in MW moved in an hour."
+    )
+    clearing: Literal["joint", "regulation_first", "energy_first", "admm"] = Field(
+        default="joint",
+        description="`joint` co-optimises regulation with energy. `regulation_first` and "
+        "`energy_first` clear one after the other. `admm` iterates between two "
+        "separate markets until they agree.",
+    )
+    minutes: Positive = Field(
+        default=5.0,
+        description="The minutes within which a generator must be able to ramp through its award.",
+    )
+    ramp_share: Share = Field(
+        default=1.0,
+        description="The share of an award that takes up a generator's ramp in each day-ahead "
+        "period. Real time keeps the same proportion.",
+    )
+    sustain_h: NonNegative = Field(
+        default=0.25,
+        description="The hours for which storage must be able to deliver its award, in either "
+        "direction.",
+    )
+    throughput: Share = Field(
+        default=0.1,
+        description="The MWh that storage discharges per MW held for an hour, on which it bears "
+        "its wear cost.",
+    )
+    pays: Literal["capacity_and_mileage", "mileage"] = Field(
+        default="capacity_and_mileage",
+        description="Whether providers are paid for `capacity_and_mileage`, or for `mileage` "
+        "alone.",
+    )
+    paid_by: Literal["users", "generators"] = Field(
+        default="users",
+        description="Who bears the cost: `users`, or `generators` and farms by their output.",
+    )
+    most_iterations: Annotated[int, Field(ge=1, le=100_000)] = Field(
+        default=2000, description="The iterations of ADMM after which the run stops with an error."
+    )
 
     @property
     def requirements(self) -> tuple[Requirement, Requirement]:
@@ -82,33 +152,79 @@ SERVICES = ("capacity", "mileage")
 
 
 class Penalties(Record):
-    """What the operator pays in its objective for each MWh of slack."""
+    """What the clearing's objective charges for breaking each soft constraint."""
 
-    shortage: Positive = 10_000.0
-    surplus: Positive = 10_000.0
-    overload: Positive = 50_000.0
-    floor: Positive = 5_000.0
-    reserve: Positive = 2_000.0
-    regulation: Positive = 3_000.0
-    storage_target: Positive = 2_000.0
-    curtailment: Annotated[Positive, Field(ge=0.001)] = 0.01
+    shortage: Positive = Field(default=10_000.0, description="The penalty per MWh of load shed.")
+    surplus: Positive = Field(
+        default=10_000.0, description="The penalty per MWh of output that has nowhere to go."
+    )
+    overload: Positive = Field(
+        default=50_000.0, description="The penalty per MWh past the limit of a line or a section."
+    )
+    floor: Positive = Field(
+        default=5_000.0,
+        description="The penalty per MWh given up of a physical contract, must-take output, an "
+        "import or an export.",
+    )
+    reserve: Positive = Field(
+        default=2_000.0, description="The penalty per MW of reserve that is missing for an hour."
+    )
+    regulation: Positive = Field(
+        default=3_000.0,
+        description="The penalty per MW of regulation capacity that is missing for an hour. For "
+        "mileage it is divided by the highest mileage ratio.",
+    )
+    storage_target: Positive = Field(
+        default=2_000.0,
+        description="The penalty per MWh by which storage misses its final state of charge.",
+    )
+    curtailment: Annotated[Positive, Field(ge=0.001)] = Field(
+        default=0.01,
+        description="How far below every offer and floor a price taker ranks, per MWh.",
+    )
 
 
 class SolverSettings(Record):
-    """`fresh` builds and solves a new linopy model each time, as any solver but HiGHS does."""
+    """The solver, and how long it searches for each unit commitment (SCUC)."""
 
-    gap: Annotated[float, Field(ge=0, lt=1)] = 0.001
-    time_limit_s: Positive = 600.0
-    name: Name = "highs"
-    fresh: bool = False
+    gap: Annotated[float, Field(ge=0, lt=1)] = Field(
+        default=0.001, description="The relative optimality gap at which a commitment is accepted."
+    )
+    time_limit_s: Positive = Field(
+        default=600.0, description="The time limit for each commitment, in seconds."
+    )
+    name: Name = Field(
+        default="highs",
+        description="The solver: `highs`, `cbc`, `gurobi`, `copt`, `cplex` or `scip`. Only HiGHS "
+        "and CBC are tested. Tie-breaking, traders' plans and regret always use "
+        "HiGHS.",
+    )
+    fresh: bool = Field(
+        default=False,
+        description="Whether HiGHS gets a newly built linopy model for each solve, as every other "
+        "solver does.",
+    )
 
 
 class RealTime(Record):
-    """A dispatch every `minutes`, of which only the first period is carried out."""
+    """The real-time market: a rolling economic dispatch (SCED).
 
-    minutes: Annotated[int, Field(ge=1, le=1440)] = 15
-    look_ahead_h: Annotated[Positive, Field(le=24)] = 2.0
-    rebid: bool = True  # whether renewables may change their offers
+    Only the first period of each dispatch is carried out.
+    """
+
+    minutes: Annotated[int, Field(ge=1, le=1440)] = Field(
+        default=15,
+        description="The length of a real-time period, in minutes. It must divide "
+        "`period_minutes`.",
+    )
+    look_ahead_h: Annotated[Positive, Field(le=24)] = Field(
+        default=2.0,
+        description="The hours that each dispatch covers. It covers at least two periods.",
+    )
+    rebid: bool = Field(
+        default=True,
+        description="Whether wind and solar farms may change their offers in real time.",
+    )
 
     @property
     def periods(self) -> int:
@@ -117,30 +233,77 @@ class RealTime(Record):
 
 
 class Intraday(Record):
-    """`auctions` of equal length, or one for each of `hours`, on forecasts `lead_h` old."""
+    """Intraday auctions, each of which trades one part of the day on newer forecasts."""
 
-    auctions: Annotated[int, Field(ge=1, le=96)] = 6
-    hours: Annotated[tuple[Positive, ...], Field(max_length=96)] = ()
-    lead_h: Annotated[NonNegative, Field(le=24)] = 1.0
-    pricing: Literal["nodal", "uniform"] = "nodal"
+    auctions: Annotated[int, Field(ge=1, le=96)] = Field(
+        default=6, description="The number of auctions, which divide the day equally."
+    )
+    hours: Annotated[tuple[Positive, ...], Field(max_length=96)] = Field(
+        default=(),
+        description="The hours that each auction trades, in place of `auctions`. They must add up "
+        "to the day.",
+    )
+    lead_h: Annotated[NonNegative, Field(le=24)] = Field(
+        default=1.0,
+        description="The age of an auction's forecasts when its first period begins, in hours.",
+    )
+    pricing: Literal["nodal", "uniform"] = Field(
+        default="nodal",
+        description="An auction settles at `nodal` prices, or at one `uniform` price, weighted by "
+        "generation.",
+    )
 
 
 class Intervals(Record):
-    """Farms' output lies within `deviations` of the forecast, and later within a share of that.
+    """Robust clearing, in which each farm's output lies in an interval around its forecast.
 
-    Auctions use intervals too if they are given real-time prices to buy and sell at.
+    The interval's width comes from `sigma` and `sigma_capacity` in the scenario's `errors`.
     """
 
-    criterion: Literal["regret", "worst_case"] = "regret"
-    measure: Literal["offers", "payment"] = "offers"
-    deviations: Annotated[NonNegative, Field(le=100)] = 2.0
-    intraday_share: Share = 0.5
-    day_ahead: bool = True
-    buy_price: NonNegative | None = None
-    sell_price: NonNegative = 0.0
-    price_profile: Name | None = None
-    gap: Annotated[float, Field(ge=0, lt=1)] = 0.02  # of the regret
-    time_limit_s: Positive = 100.0
+    criterion: Literal["regret", "worst_case"] = Field(
+        default="regret",
+        description="What the clearing minimises over the intervals: the largest `regret`, or the "
+        "`worst_case` cost.",
+    )
+    measure: Literal["offers", "payment"] = Field(
+        default="offers",
+        description="Cost is counted at `offers`, or as `payment`: generators' energy then counts "
+        "at uniform clearing prices, which is far slower.",
+    )
+    deviations: Annotated[NonNegative, Field(le=100)] = Field(
+        default=2.0,
+        description="The half-width of a day-ahead interval, in standard deviations of the "
+        "forecast error.",
+    )
+    intraday_share: Share = Field(
+        default=0.5, description="The share of that half-width that is left in an intraday auction."
+    )
+    day_ahead: bool = Field(
+        default=True,
+        description="Whether the day-ahead market also uses robust clearing. If false, only the "
+        "intraday auctions do.",
+    )
+    buy_price: NonNegative | None = Field(
+        default=None,
+        description="The price per MWh at which a shortfall is expected to be bought in real "
+        "time. Intraday auctions use robust clearing only if it is given.",
+    )
+    sell_price: NonNegative = Field(
+        default=0.0,
+        description="The price per MWh at which a surplus is expected to be sold in real time.",
+    )
+    price_profile: Name | None = Field(
+        default=None, description="A profile that multiplies `buy_price` and `sell_price`."
+    )
+    gap: Annotated[float, Field(ge=0, lt=1)] = Field(
+        default=0.02,
+        description="The relative gap between the regret and its bound at which the search stops.",
+    )
+    time_limit_s: Positive = Field(
+        default=100.0,
+        description="The time limit for each robust clearing, in seconds. Its last solves may "
+        "overrun it.",
+    )
 
     @model_validator(mode="after")
     def _prices_fit(self) -> Self:
@@ -150,21 +313,45 @@ class Intervals(Record):
 
 
 class InterProvincial(Record):
-    """`publish` says whose offers traders are shown before they declare."""
+    """The inter-provincial market, in which traders buy from senders before the day ahead."""
 
-    publish: Literal["yesterday", "today"] = "yesterday"
-    traders: tuple[Name, ...] = ()  # beside those that the tie-lines name
-    pass_through: Share = 1.0  # of a trader's gain or loss, which goes to users
+    publish: Literal["yesterday", "today"] = Field(
+        default="yesterday",
+        description="Whether traders are shown the offers of `yesterday` or of `today` before "
+        "they declare.",
+    )
+    traders: tuple[Name, ...] = Field(
+        default=(),
+        description="The names of further traders, beside those that the tie-lines name.",
+    )
+    pass_through: Share = Field(
+        default=1.0, description="The share of a trader's gain or loss that is passed on to users."
+    )
 
 
 class Sampling(Record):
-    """`drawn` samples of the profiles' errors are cut down to `count`."""
+    """How samples of the scenario's forecast `errors` are drawn, and reduced to a few."""
 
-    count: Annotated[int, Field(ge=1, le=200)] = 10
-    drawn: Annotated[int, Field(ge=1, le=10_000)] = 1000
-    method: Literal["latin_hypercube", "monte_carlo"] = "latin_hypercube"
-    reduction: Literal["backward", "forward", "k_means"] = "backward"
-    weights: Literal["equal", "bins"] = "equal"
+    count: Annotated[int, Field(ge=1, le=200)] = Field(
+        default=10, description="The number of samples that are kept."
+    )
+    drawn: Annotated[int, Field(ge=1, le=10_000)] = Field(
+        default=1000, description="The number of samples that are drawn before the reduction."
+    )
+    method: Literal["latin_hypercube", "monte_carlo"] = Field(
+        default="latin_hypercube",
+        description="How samples are drawn: by `latin_hypercube` or by plain `monte_carlo`.",
+    )
+    reduction: Literal["backward", "forward", "k_means"] = Field(
+        default="backward",
+        description="How samples are reduced: by `backward` reduction, `forward` selection or "
+        "`k_means` clustering.",
+    )
+    weights: Literal["equal", "bins"] = Field(
+        default="equal",
+        description="Drawn samples have `equal` weights, or with `bins` are weighted by the "
+        "probabilities of their errors' bins.",
+    )
 
     @model_validator(mode="after")
     def _enough_are_drawn(self) -> Self:
@@ -174,9 +361,13 @@ class Sampling(Record):
 
 
 class SampleClearing(Sampling):
-    """`sequential` clears energy alone, and then reserve from what is left."""
+    """Stochastic clearing of the day-ahead market, over samples of the forecast `errors`."""
 
-    clearing: Literal["joint", "sequential"] = "joint"
+    clearing: Literal["joint", "sequential"] = Field(
+        default="joint",
+        description="`joint` clears energy and balancing reserve together. `sequential` clears "
+        "energy first, and then reserve from what is left.",
+    )
 
 
 Slack = Literal[
@@ -186,54 +377,160 @@ Zonal = Literal["nodal", "zonal_highest", "zonal_weighted"]
 
 
 class Mitigation(Record):
-    """Where a firm's residual supply index is below `threshold`, its generators' offers are capped.
+    """Market power mitigation, which caps the offers of a pivotal firm's generators.
 
-    The cap is each one's reference price, or else its filed cost times 1 + `margin`.
+    The cap is each generator's `reference_price`, or else its cost times 1 + `margin`.
     """
 
-    threshold: Annotated[NonNegative, Field(le=100)] = 1.0
-    margin: Annotated[NonNegative, Field(le=100)] = 0.1
+    threshold: Annotated[NonNegative, Field(le=100)] = Field(
+        default=1.0,
+        description="A firm is capped in a period when all other firms offer less than this "
+        "multiple of the load: that is, when its residual supply index is lower.",
+    )
+    margin: Annotated[NonNegative, Field(le=100)] = Field(
+        default=0.1,
+        description="The share by which a capped offer may exceed the generator's cost.",
+    )
 
 
 class Pricing(Record):
-    """Prices come from a run of their own if it has other penalties, or relaxed commitment."""
+    """How prices are formed, and which of them sellers and users are settled at.
 
-    commitment: Literal["fixed", "relaxed"] = "fixed"
-    penalties: dict[Slack, Positive] = Field(default_factory=dict)
-    sellers: Zonal = "nodal"
-    users: Literal[Zonal, "uniform"] = "nodal"
-    pay_as_bid: bool = False
+    Relaxed commitment, or penalties given here, make prices come from a separate pricing run.
+    """
+
+    commitment: Literal["fixed", "relaxed"] = Field(
+        default="fixed",
+        description="Day-ahead LMPs come from the dispatch with commitment `fixed`, or from the "
+        "LP in which it is `relaxed` (extended LMPs).",
+    )
+    penalties: dict[Slack, Positive] = Field(
+        default_factory=dict,
+        description="The penalties that differ in the pricing run, as in `{ shortage = 1500 }`.",
+    )
+    sellers: Zonal = Field(
+        default="nodal",
+        description="Sellers are paid their `nodal` price, their zone's highest "
+        "(`zonal_highest`), or its mean weighted by their output (`zonal_weighted`).",
+    )
+    users: Literal[Zonal, "uniform"] = Field(
+        default="nodal",
+        description="Users pay their `nodal` price, their zone's highest (`zonal_highest`), its "
+        "mean weighted by their load (`zonal_weighted`), or one `uniform` price, "
+        "weighted by generation.",
+    )
+    pay_as_bid: bool = Field(
+        default=False,
+        description="Whether generators and farms are paid their day-ahead offers. Users then get "
+        "the rest back.",
+    )
 
 
 class Rules(Record):
-    """How the market clears and settles."""
+    """How the market clears and settles.
 
-    commitment: Literal["optimised", "given"] = "optimised"
-    demand_side: Literal["fixed_tariff", "quantity", "price_and_quantity"] = "price_and_quantity"
-    look_ahead_h: Annotated[NonNegative, Field(le=168)] = 0.0
-    inter_provincial: InterProvincial | None = None
-    intraday: Intraday | None = None
-    real_time: RealTime | None = None
-    samples: SampleClearing | None = None
-    regulation: Regulation | None = None
-    intervals: Intervals | None = None
-    security: Literal["none", "n-1"] = "none"
-    pricing: Pricing = Pricing()
-    mitigation: Mitigation | None = None
-    withholding: bool = False  # whether generators may offer less than they have
-    make_whole: bool = False
-    recovery_band: Share | None = None  # of a quantity, past which profit on its error is recovered
-    standard_curves: StandardCurves = StandardCurves()
-    tariff: Number | None = None
-    network_tariff: NonNegative = 0.0
-    offer_floor: Number | None = None
-    offer_cap: Number | None = None
-    offer_caps: dict[Name, Number] = Field(default_factory=dict)  # by technology
-    price_floor: Number | None = None
-    price_cap: Number | None = None
-    reserve: Reserve = Reserve()
-    penalties: Penalties = Penalties()
-    solver: SolverSettings = SolverSettings()
+    A stage or mechanism that is off by default is switched on by `true`, which takes its defaults,
+    or by a table of its keys.
+    """
+
+    commitment: Literal["optimised", "given"] = Field(
+        default="optimised",
+        description="Unit commitment is `optimised` by SCUC, or `given`: each unit then runs "
+        "unless its `status_profile` or an outage stops it.",
+    )
+    demand_side: Literal["fixed_tariff", "quantity", "price_and_quantity"] = Field(
+        default="price_and_quantity",
+        description="Users bid `price_and_quantity`, or a `quantity` alone. With `fixed_tariff` "
+        "they name no price either, and all pay `tariff`.",
+    )
+    look_ahead_h: Annotated[NonNegative, Field(le=168)] = Field(
+        default=0.0,
+        description="The hours past its day that the day-ahead clearing looks. It looks at least "
+        "as far as real time does.",
+    )
+    inter_provincial: InterProvincial | None = Field(
+        default=None,
+        description="An inter-provincial market, which clears before the day-ahead market.",
+    )
+    intraday: Intraday | None = Field(
+        default=None, description="Intraday auctions between the day-ahead market and real time."
+    )
+    real_time: RealTime | None = Field(
+        default=None,
+        description="A real-time market, which settles deviations from the earlier schedules.",
+    )
+    samples: SampleClearing | None = Field(
+        default=None,
+        description="Stochastic day-ahead clearing, over samples of the forecast errors.",
+    )
+    regulation: Regulation | None = Field(
+        default=None, description="A frequency regulation market."
+    )
+    intervals: Intervals | None = Field(
+        default=None, description="Robust clearing, over intervals of wind and solar output."
+    )
+    security: Literal["none", "n-1"] = Field(
+        default="none",
+        description="With `n-1`, flows must also stay within limits after the loss of any one "
+        "line. With `none`, only the intact grid is checked.",
+    )
+    pricing: Pricing = Field(default=Pricing(), description="How prices are formed and applied.")
+    mitigation: Mitigation | None = Field(
+        default=None, description="Market power mitigation of pivotal firms' offers."
+    )
+    withholding: bool = Field(
+        default=False, description="Whether generators may offer less capacity than they have."
+    )
+    make_whole: bool = Field(
+        default=False,
+        description="Whether uplift tops up a generator's revenue for each day to its offered "
+        "cost.",
+    )
+    recovery_band: Share | None = Field(
+        default=None,
+        description="The share by which a user or a farm may misdeclare its quantity before its "
+        "profit on the error is recovered. By default nothing is recovered. It needs "
+        "`real_time`.",
+    )
+    standard_curves: StandardCurves = Field(
+        default=StandardCurves(),
+        description="The weights by which standard curves spread contracts' energy.",
+    )
+    tariff: Number | None = Field(
+        default=None, description="The retail price per MWh of users who are on the tariff."
+    )
+    network_tariff: NonNegative = Field(
+        default=0.0,
+        description="The charge per MWh that is added to the market price for all other users.",
+    )
+    offer_floor: Number | None = Field(
+        default=None, description="The lowest offer price, per MWh. Lower offers are raised to it."
+    )
+    offer_cap: Number | None = Field(
+        default=None,
+        description="The highest offer price, per MWh. Higher offers are lowered to it.",
+    )
+    offer_caps: dict[Name, Number] = Field(
+        default_factory=dict,
+        description="Offer caps per MWh for single technologies, as in `{ coal = 600 }`.",
+    )
+    price_floor: Number | None = Field(
+        default=None,
+        description="The lowest published price, per MWh. Lower prices are raised to it.",
+    )
+    price_cap: Number | None = Field(
+        default=None,
+        description="The highest published price, per MWh. Higher prices are lowered to it.",
+    )
+    reserve: Reserve = Field(
+        default=Reserve(), description="The reserve requirements. By default there are none."
+    )
+    penalties: Penalties = Field(
+        default=Penalties(), description="The penalties for breaking soft constraints."
+    )
+    solver: SolverSettings = Field(
+        default=SolverSettings(), description="The solver and its limits."
+    )
 
     @field_validator(
         "inter_provincial",
@@ -293,11 +590,13 @@ class Rules(Record):
 
 
 class StrategyChoice(Record):
-    """A strategy's name or import path. Every other key is one of its parameters."""
+    """A strategy, given by its name. Every other key is one of its parameters."""
 
     model_config = ConfigDict(extra="allow")
 
-    name: Annotated[str, Field(min_length=1, max_length=5000)]
+    name: Annotated[str, Field(min_length=1, max_length=5000)] = Field(
+        description="The name of a built-in strategy, or the import path of your own."
+    )
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -310,12 +609,28 @@ class StrategyChoice(Record):
 
 
 class Strategies(Record):
-    """The strategy of each kind of agent, and under `agents` those of single agents."""
+    """The strategy of each kind of agent, and those of single agents."""
 
-    generator: StrategyChoice = StrategyChoice(name="cost")
-    renewable: StrategyChoice = StrategyChoice(name="forecast")
-    storage: StrategyChoice = StrategyChoice(name="operator")
-    user: StrategyChoice = StrategyChoice(name="fixed")
-    trader: StrategyChoice = StrategyChoice(name="import_when_cheaper")
-    sender: StrategyChoice = StrategyChoice(name="cost")
-    agents: dict[Name, StrategyChoice] = Field(default_factory=dict)
+    generator: StrategyChoice = Field(
+        default=StrategyChoice(name="cost"), description="The strategy of generators."
+    )
+    renewable: StrategyChoice = Field(
+        default=StrategyChoice(name="forecast"), description="The strategy of wind and solar farms."
+    )
+    storage: StrategyChoice = Field(
+        default=StrategyChoice(name="operator"), description="The strategy of storage units."
+    )
+    user: StrategyChoice = Field(
+        default=StrategyChoice(name="fixed"), description="The strategy of users."
+    )
+    trader: StrategyChoice = Field(
+        default=StrategyChoice(name="import_when_cheaper"),
+        description="The strategy of inter-provincial traders.",
+    )
+    sender: StrategyChoice = Field(
+        default=StrategyChoice(name="cost"), description="The strategy of units in other provinces."
+    )
+    agents: dict[Name, StrategyChoice] = Field(
+        default_factory=dict,
+        description="The strategies of single agents, by name, in place of that of their kind.",
+    )

@@ -58,22 +58,53 @@ SERIES = ("forecasts", "short_term", "actuals")
 
 
 class Settings(Record):
-    """What scenario.toml holds."""
+    """What scenario.toml holds: the time to simulate, the rules and the strategies."""
 
-    name: Name = "scenario"
-    description: str = ""
-    currency: Name = "CNY"
-    start: Day = date(2025, 1, 1)
-    days: Annotated[int, Field(ge=1, le=100_000)] = 1
-    period_minutes: Annotated[int, Field(ge=1, le=DAY_MINUTES)] = 60
-    periods_per_day: Annotated[int, Field(ge=1, le=DAY_MINUTES)] | None = None
-    repeat_series: bool = False
-    seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
-    record_days: Annotated[int, Field(ge=1)] | None = None  # the last ones, in detail
-    notes: tuple[str, ...] = ()
-    rules: Rules = Rules()
-    errors: dict[Name, ForecastError] = Field(default_factory=dict)  # by profile
-    strategies: Strategies = Strategies()
+    name: Name = Field(
+        default="scenario",
+        description="A label for results and reports. A folder or a workbook gives its own name "
+        "by default.",
+    )
+    description: str = Field(default="", description="A line that says what the scenario is.")
+    currency: Name = Field(
+        default="CNY", description="A label for the unit of money. Nothing is converted."
+    )
+    start: Day = Field(default=date(2025, 1, 1), description="The first market day.")
+    days: Annotated[int, Field(ge=1, le=100_000)] = Field(
+        default=1, description="The number of market days to run."
+    )
+    period_minutes: Annotated[int, Field(ge=1, le=DAY_MINUTES)] = Field(
+        default=60,
+        description="The length of a day-ahead period, in minutes. It must divide a day.",
+    )
+    periods_per_day: Annotated[int, Field(ge=1, le=DAY_MINUTES)] | None = Field(
+        default=None,
+        description="The number of periods in a market day, for textbook cases with a shorter or "
+        "longer one. By default they fill 24 hours.",
+    )
+    repeat_series: bool = Field(
+        default=False,
+        description="Whether the series begin again when they end. Otherwise a look-ahead past "
+        "their end keeps their last values.",
+    )
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = Field(
+        default=0, description="The seed of every random stream."
+    )
+    record_days: Annotated[int, Field(ge=1)] | None = Field(
+        default=None,
+        description="The number of last days that are kept in detail. By default all are. Daily "
+        "figures and totals always cover every day.",
+    )
+    notes: tuple[str, ...] = Field(
+        default=(), description="Remarks that every result repeats as warnings."
+    )
+    rules: Rules = Field(default=Rules(), description="How the market clears and settles.")
+    errors: dict[Name, ForecastError] = Field(
+        default_factory=dict,
+        description="The forecast error of each profile, by its name, from which outcomes and "
+        "samples are drawn.",
+    )
+    strategies: Strategies = Field(default=Strategies(), description="How each agent bids.")
 
     @model_validator(mode="after")
     def _periods_fill_a_day(self) -> Self:
@@ -145,20 +176,39 @@ class Scenario(Settings):
 
     model_config = ConfigDict(arbitrary_types_allowed=True)
 
-    buses: tuple[Bus, ...]
-    lines: tuple[Line, ...] = ()
-    sections: tuple[Section, ...] = ()
-    generators: tuple[Generator, ...] = ()
-    renewables: tuple[Renewable, ...] = ()
-    tie_lines: tuple[TieLine, ...] = ()
-    senders: tuple[Sender, ...] = ()
-    storage: tuple[Storage, ...] = ()
-    users: tuple[User, ...] = ()
-    outages: tuple[Outage, ...] = ()
-    contracts: tuple[Contract, ...] = ()
-    forecasts: Series | None = None
-    short_term: Series | None = None
-    actuals: Series | None = None
+    buses: tuple[Bus, ...] = Field(description="The nodes of the grid.")
+    lines: tuple[Line, ...] = Field(default=(), description="The lines and transformers.")
+    sections: tuple[Section, ...] = Field(
+        default=(), description="The limits on weighted sums of line flows."
+    )
+    generators: tuple[Generator, ...] = Field(default=(), description="The dispatchable units.")
+    renewables: tuple[Renewable, ...] = Field(default=(), description="The wind and solar farms.")
+    tie_lines: tuple[TieLine, ...] = Field(default=(), description="The links to other provinces.")
+    senders: tuple[Sender, ...] = Field(
+        default=(),
+        description="The units in other provinces, which sell in an inter-provincial market.",
+    )
+    storage: tuple[Storage, ...] = Field(default=(), description="The batteries and pumped stores.")
+    users: tuple[User, ...] = Field(default=(), description="The consumers.")
+    outages: tuple[Outage, ...] = Field(
+        default=(), description="The listed outages, planned or forced."
+    )
+    contracts: tuple[Contract, ...] = Field(
+        default=(), description="The medium- and long-term contracts."
+    )
+    forecasts: Series | None = Field(
+        default=None,
+        description="The day-ahead forecast of every profile. Give a DataFrame with times as its "
+        "index, or a dict of lists with one value for each period from `start` on.",
+    )
+    short_term: Series | None = Field(
+        default=None,
+        description="Newer forecasts of some profiles, for intraday auctions and real time, in "
+        "the same form.",
+    )
+    actuals: Series | None = Field(
+        default=None, description="What some profiles turn out to be, in the same form."
+    )
 
     @field_validator(*SERIES, mode="before")
     @classmethod

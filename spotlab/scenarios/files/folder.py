@@ -38,22 +38,32 @@ class Inputs(SeriesOptions):
     """The keys of scenario.toml that only say how to read the files."""
 
     encoding: str | None = Field(
-        default=None, description="The code page of text files, such as `cp1251`."
+        default=None,
+        description="The code page of text files, such as `cp1251`. By default it is detected.",
     )
     grid: str | None = Field(
         default=None,
-        description="A MATPOWER file or a PyPSA network that gives the buses, lines and loads.",
+        description="The path of a MATPOWER file or a PyPSA network that gives the buses, lines "
+        "and loads.",
     )
     grid_load: str | None = Field(
         default=None, description="The profile, in MW, that the loads of `grid` share."
     )
     forecasts: SeriesFile = Field(
-        default=SeriesFile(), description="Where the day-ahead forecasts are."
+        default=SeriesFile(),
+        description="The file and the curves of the day-ahead forecasts. By default they are in "
+        "the file of this name.",
     )
     short_term: SeriesFile = Field(
-        default=SeriesFile(), description="Where the newer forecasts are."
+        default=SeriesFile(),
+        description="The file and the curves of the newer forecasts. By default they are in the "
+        "file of this name.",
     )
-    actuals: SeriesFile = Field(default=SeriesFile(), description="Where the outturns are.")
+    actuals: SeriesFile = Field(
+        default=SeriesFile(),
+        description="The file and the curves of the outcomes. By default they are in the file of "
+        "this name.",
+    )
 
     def for_series(self, name: str) -> SeriesFile:
         """A series' own keys win over those that are given for all."""

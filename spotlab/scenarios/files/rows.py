@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import date
 from typing import Any, NamedTuple
 
-from pydantic import NaiveDatetime
+from pydantic import Field, NaiveDatetime
 
 from spotlab.scenarios.errors import InputError, Problem, refuse, suggest
 from spotlab.scenarios.files.cells import BLANKS, as_name, as_yes_or_no, is_percentage, scaled
@@ -29,15 +29,21 @@ _MULTIPLIERS = ("load_mw", "mw")  # of a profile in MW, these are shares
 
 
 class CostStepRow(Record):
-    generator: Name
-    to_mw: Number
-    price: Number
+    """One step of a generator's cost curve. The first step begins at 0 MW."""
+
+    generator: Name = Field(description="The name of the generator.")
+    to_mw: Number = Field(description="The output at which the step ends, in MW.")
+    price: Number = Field(description="The cost per MWh of output within the step.")
 
 
 class SectionLineRow(Record):
-    section: Name
-    line: Name
-    weight: Number = 1.0
+    """One of the lines whose flows a section adds up."""
+
+    section: Name = Field(description="The name of the section.")
+    line: Name = Field(description="The name of the line.")
+    weight: Number = Field(
+        default=1.0, description="The factor on the line's flow. A weight of -1 reverses the line."
+    )
 
 
 class Detail(NamedTuple):

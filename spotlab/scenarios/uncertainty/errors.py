@@ -17,17 +17,44 @@ from spotlab.scenarios.uncertainty.distributions import (
 
 
 class ForecastError(Record):
-    """The deviation is `sigma` times the forecast, plus `sigma_capacity` where that is not 0."""
+    """How far a profile's outcome may lie from its day-ahead forecast."""
 
-    distribution: Literal["normal", "weibull", "beta"] = "normal"
-    sigma: Annotated[NonNegative, Field(le=10)] = 0.1
-    sigma_capacity: NonNegative = 0.0
-    bins: Annotated[int, Field(ge=1, le=99)] | None = None
-    shape: Annotated[float, Field(ge=0.5, le=100)] = 8.0  # of the Weibull wind speed
-    power_curve: tuple[NonNegative, Positive, Positive] = (3.0, 12.0, 25.0)
-    hours: Annotated[NonNegative, Field(le=72)] = 4.0  # in which correlation falls to 1/e
-    group: Name | None = None
-    correlation: Share = 0.0  # with other profiles of its group that give the same number
+    distribution: Literal["normal", "weibull", "beta"] = Field(
+        default="normal",
+        description="The error is `normal`, `beta` for irradiance, or `weibull` for wind speed "
+        "through a power curve. The mean is the forecast, except that a wide error is "
+        "cut off near 0 or full capacity, which biases it.",
+    )
+    sigma: Annotated[NonNegative, Field(le=10)] = Field(
+        default=0.1, description="The standard deviation, as a share of the forecast."
+    )
+    sigma_capacity: NonNegative = Field(
+        default=0.0,
+        description="A fixed part of the standard deviation, in the profile's own unit, which is "
+        "added wherever the forecast is not 0.",
+    )
+    bins: Annotated[int, Field(ge=1, le=99)] | None = Field(
+        default=None,
+        description="The number of bins, each one standard deviation wide, to which a normal "
+        "error is rounded. By default it is not rounded.",
+    )
+    shape: Annotated[float, Field(ge=0.5, le=100)] = Field(
+        default=8.0, description="The shape parameter of the Weibull wind speed."
+    )
+    power_curve: tuple[NonNegative, Positive, Positive] = Field(
+        default=(3.0, 12.0, 25.0), description="The cut-in, rated and cut-out wind speeds, in m/s."
+    )
+    hours: Annotated[NonNegative, Field(le=72)] = Field(
+        default=4.0, description="The hours in which the error's correlation in time falls to 1/e."
+    )
+    group: Name | None = Field(
+        default=None, description="The name of a group of profiles whose errors are correlated."
+    )
+    correlation: Share = Field(
+        default=0.0,
+        description="The correlation with the other profiles of its group that give the same "
+        "number.",
+    )
 
     @model_validator(mode="after")
     def _is_usable(self) -> Self:
