@@ -6,7 +6,7 @@ from typing import Any
 import mesa
 import numpy as np
 
-from spotlab.agents.information import Information
+from spotlab.agents.information import Information, SettledDay
 from spotlab.agents.loading import make_strategies
 from spotlab.agents.observation import Strategy
 from spotlab.agents.participants import Positions, roster
@@ -15,14 +15,14 @@ from spotlab.agents.strategies.learner import Learner
 from spotlab.agents.submission import BidSubmission
 from spotlab.market.audit.auditor import Auditor
 from spotlab.market.bids import Bid
-from spotlab.market.clearing.engine import ClearingEngine
 from spotlab.market.formulation.custom import CustomConstraint
 from spotlab.market.operator import Operator
-from spotlab.market.records.ledger import accounts
+from spotlab.market.records.ledger import MarketDay, accounts
+from spotlab.market.records.state import State
 from spotlab.market.records.trade import Bulletin
 from spotlab.market.settlement.daily import Settlement
 from spotlab.results.daily import DailyFigures
-from spotlab.results.io.recorder import Block, Recorder
+from spotlab.results.io.recorder import RecordedDays, Recorder
 from spotlab.results.io.tree import RunNotes, assembled
 from spotlab.results.result import Result
 from spotlab.scenarios.errors import InputError
@@ -33,7 +33,26 @@ LARGEST_RECORD_GB = 8
 
 
 class Simulation(mesa.Model):
-    """`strategies` replaces the scenario's, by an agent's name or for a whole kind of agent."""
+    """A scenario's agents and its operator, as a mesa model. One step is one market day.
+
+    Args:
+        scenario: What to simulate.
+        strategies: Strategies that replace the scenario's, by an agent's name or for a whole kind
+            of agent.
+        audit: Whether to audit each day.
+        constraints: Functions that each add a custom constraint to every clearing.
+
+    Attributes:
+        day: How many days have run.
+        participants: The agents, by name.
+        on_block: If set, it takes each finished block of recorded days, in place of memory.
+
+    Example:
+        >>> model = spotlab.Simulation(spotlab.load("five_bus", {"days": 2}))
+        >>> model.step()
+        >>> model.result().summary.days
+        1
+    """
 
     # Hides the property of this name in mesa 3.5, whose setter would write to a frozen scenario.
     scenario: Scenario = None  # type: ignore[assignment]
@@ -47,88 +66,98 @@ class Simulation(mesa.Model):
         constraints: Sequence[CustomConstraint] = (),
     ) -> None:
         super().__init__(rng=scenario.seed)
-        self.scenario, self.day = scenario, 0
-        chosen, positions = make_strategies(scenario, strategies or {}), Positions(scenario)
+        self.scenario = scenario
+        self.day = 0
+        self.on_block: Callable[[RecordedDays], None] | None = None
+
+        chosen = make_strategies(scenario, strategies or {})
+        positions = Positions(scenario)
         self.participants = {
-            name: agent(self, scenario, positions, name, asset, chosen[name])
-            for agent, name, asset in roster(scenario)
+            name: kind(self, scenario, positions, name, asset, chosen[name])
+            for kind, name, asset in roster(scenario)
         }
         # mesa 3.3 counts agents in a table keyed by model, which would keep this one for ever.
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
-        self._operator, self._settlement = Operator(scenario, constraints), Settlement(scenario)
-        self._information = Information(
-            scenario, self._settlement.journal.unit_account, constraints
-        )
-        self._state = self._operator.initial_state
+        self._strategy_of_account = [chosen.get(name) for name in accounts(scenario)]
+
+        self._operator = Operator(scenario, constraints)
+        self._settlement = Settlement(scenario)
         self._auditor = Auditor(scenario, bool(constraints)) if audit else None
-        self._constraints = [getattr(make, "__name__", "constraint") for make in constraints]
-        self._recorder, self._figures = Recorder(scenario), DailyFigures(scenario)
-        self._blocks: list[Block] = []
+        unit_account = self._settlement.journal.unit_account
+        self._information = Information(scenario, unit_account, constraints)
+        self._constraint_names = [getattr(make, "__name__", "constraint") for make in constraints]
+
+        self._state = self._operator.initial_state
         self._last_bids: Mapping[str, Bid] = {}
         self._findings: list[str] = []
-        self._deciders = [
-            getattr(self.participants.get(name), "strategy", None) for name in accounts(scenario)
-        ]
-        self.on_block: Callable[[Block], None] | None = None  # takes them, in place of memory
+        self._recorder = Recorder(scenario)
+        self._figures = DailyFigures(scenario)
+        self._blocks: list[RecordedDays] = []
 
     def step(self) -> None:
-        """One market day."""
-        before, operator, information = self._state, self._operator, self._information
+        """Run one market day: bid, clear day ahead, deliver, settle, audit, learn and record."""
         if self.day == self.scenario.days:
             raise InputError(f"All {self.day} days have run. Give the scenario more days.")
+        before = self._state
 
-        submission = self._submission()
-        day_ahead = operator.clear(submission.bids, before)
-        day, after = operator.deliver(
-            self.day, day_ahead, before, submission.glimpse, submission.look
+        submission = self._collect_bids()
+        day_ahead = self._operator.clear(submission.bids, before)
+        day, after = self._operator.run_later_stages(
+            self.day, day_ahead, before, submission.intraday_update, submission.real_time_update
         )
+        settled = self._settle(day, submission, before)
+        self._audit(settled)
 
-        actual, ledger = (
-            information.actual(submission.pre_bid, submission.bids),
-            self._settlement.settle(day),
-        )
-        earnings = information.earnings(day, before, ledger)
-        results = information.results(day, ledger, earnings, actual, submission.bids, before)
-        if self._auditor:
-            self._findings += map(str, self._auditor.check(day, ledger, actual))
-        daily = self._figures.of(day, ledger, results, self._actions())
+        results = self._information.results(settled, submission.bids, before)
+        daily = self._figures.of(day, settled.ledger, results, self._actions())
         for agent in self.participants.values():
             agent.learn(results)
 
-        block = self._recorder.record_day(
-            day, submission.pre_bid.forecast, actual, ledger, earnings, daily
-        )
-        self.day, self._state, self._last_bids = self.day + 1, after, submission.bids
+        block = self._recorder.record_day(settled, daily)
+        self.day += 1
         self.running = self.day < self.scenario.days
+        self._state = after
+        self._last_bids = submission.bids
         if block:
             self._forget_solvers()
             (self.on_block or self._keep)(block)
 
-    def bids(self) -> dict[str, Bid]:
-        """What the agents would bid for the coming day. Asking draws on their random streams."""
-        return self._submission().bids
-
-    def bulletin(self) -> Bulletin | None:
-        """What traders would be shown for the coming day."""
-        return self._bulletin(self._submission(declared=False).bids)
-
-    def _submission(self, declared: bool = True) -> BidSubmission:
+    def _collect_bids(self, with_traders: bool = True) -> BidSubmission:
+        """In an inter-provincial market, traders declare last, once they are shown the bulletin."""
         pre_bid = self._information.pre_bid(self.day, self._state)
-        submission = BidSubmission(
-            self.scenario, self._information, self.participants.values(), pre_bid
-        )
-        if declared and self.scenario.rules.inter_provincial:
+        agents = self.participants.values()
+        submission = BidSubmission(self.scenario, self._information, agents, pre_bid)
+        if with_traders and self.scenario.rules.inter_provincial:
             submission.declare(self._bulletin(submission.bids))
         return submission
 
     def _bulletin(self, bids: Mapping[str, Bid]) -> Bulletin | None:
-        if not (stage := self.scenario.rules.inter_provincial):
+        if not (rule := self.scenario.rules.inter_provincial):
             return None
-        if stage.publish == "today":
+        if rule.publish == "today":
             return self._operator.bulletin(bids, self._state)
-        return (
-            self._operator.bulletin(self._last_bids, self._state, days_old=1) if self.day else None
-        )
+        if not self.day:
+            return None
+        return self._operator.bulletin(self._last_bids, self._state, days_old=1)
+
+    def _settle(self, day: MarketDay, submission: BidSubmission, before: State) -> SettledDay:
+        actual = self._information.actual(submission.pre_bid, submission.bids)
+        ledger = self._settlement.settle(day)
+        earnings = self._information.earnings(day, before, ledger)
+        return SettledDay(day, submission.pre_bid.forecast, actual, ledger, earnings)
+
+    def _audit(self, settled: SettledDay) -> None:
+        if self._auditor:
+            findings = self._auditor.check(settled.market, settled.ledger, settled.actual)
+            self._findings += map(str, findings)
+
+    def bids(self) -> dict[str, Bid]:
+        """What the agents would bid for the coming day. Asking draws on their random streams."""
+        return self._collect_bids().bids
+
+    def bulletin(self) -> Bulletin | None:
+        """What traders would be shown for the coming day."""
+        return self._bulletin(self._collect_bids(with_traders=False).bids)
 
     def result(self) -> Result:
         """The days that have run so far."""
@@ -136,16 +165,19 @@ class Simulation(mesa.Model):
             raise InputError("No day has run yet. Call step() first.")
         return Result(assembled(self.scenario, [*self._blocks, *self.unfinished()], self.notes()))
 
-    def unfinished(self) -> list[Block]:
-        return list(filter(None, [self._recorder.unfinished()]))
+    def unfinished(self) -> list[RecordedDays]:
+        """The days that have been recorded since the last finished block, if there are any."""
+        block = self._recorder.unfinished()
+        return [block] if block else []
 
     def notes(self) -> RunNotes:
+        """What a result holds beside its arrays: strategies, findings, and what was learned."""
         strategies = {name: agent.strategy for name, agent in self.participants.items()}
         return RunNotes(
-            {name: type(strategy).__name__ for name, strategy in strategies.items()},
-            self._findings if self._auditor else None,
-            {name: s.state() for name, s in strategies.items() if isinstance(s, Learner)},
-            self._constraints,
+            strategies={name: type(strategy).__name__ for name, strategy in strategies.items()},
+            findings=self._findings if self._auditor else None,
+            learned={name: s.state() for name, s in strategies.items() if isinstance(s, Learner)},
+            constraints=self._constraint_names,
         )
 
     def checkpoint(self) -> dict[str, Any]:
@@ -158,47 +190,60 @@ class Simulation(mesa.Model):
             "findings": self._findings,
             "audit": auditor and (auditor.memory, auditor.money.month),
             "cfds": cfds and cfds.month_so_far,
-            "models": [auction.shape() for auction in self._operator.auctions],
+            "models": [engine.shape() for engine in self._operator.engines],
             "agents": {name: agent.checkpoint() for name, agent in self.participants.items()},
         }
 
     def restore(self, saved: Mapping[str, Any]) -> None:
-        self.day, self._state, self._last_bids = saved["day"], saved["state"], saved["last_bids"]
-        self.running, self._findings = self.day < self.scenario.days, saved["findings"]
+        """Go on from a checkpoint.
+
+        Args:
+            saved: What `checkpoint` returned, in a simulation of the same scenario.
+        """
+        self.day = saved["day"]
+        self.running = self.day < self.scenario.days
+        self._state = saved["state"]
+        self._last_bids = saved["last_bids"]
+        self._findings = saved["findings"]
         if self._auditor:
             self._auditor.memory, self._auditor.money.month = saved["audit"]
         if self._settlement.cfds:
             self._settlement.cfds.month_so_far = saved["cfds"]
-        for auction, shape in zip(self._operator.auctions, saved["models"], strict=True):
+        for engine, shape in zip(self._operator.engines, saved["models"], strict=True):
             if shape:
-                auction.rebuild(*shape)
+                engine.rebuild(*shape)
         for name, agent in self.participants.items():
             agent.restore(*saved["agents"][name])
 
     def _actions(self) -> Floats:
-        actions = [getattr(strategy, "action", None) for strategy in self._deciders]
+        """`[account]`: the action that each strategy took, or NaN if it chooses among none."""
+        actions = [getattr(strategy, "action", None) for strategy in self._strategy_of_account]
         return np.array([a if isinstance(a, int | float) else np.nan for a in actions], float)
 
     def _forget_solvers(self) -> None:
         """A warm basis can decide ties. Without one, a resumed run goes on as this one does."""
         self._information.what_if = None
-        for holder in (*self._operator.auctions, *self._deciders):
-            if isinstance(holder, ClearingEngine | BuiltIn):
-                holder.forget()
+        for engine in self._operator.engines:
+            engine.forget()
+        for strategy in self._strategy_of_account:
+            if isinstance(strategy, BuiltIn):
+                strategy.forget()
 
-    def _keep(self, block: Block) -> None:
+    def _keep(self, block: RecordedDays) -> None:
+        """Hold a block in memory, and drop the detail of one that `record_days` has left behind."""
         if not self._blocks:
-            days = min(self.scenario.days, self.scenario.record_days or self.scenario.days)
-            if (
-                sum(a.nbytes for a in block.arrays.values()) * days / block.days
-                > LARGEST_RECORD_GB * 2**30
-            ):
-                raise InputError(
-                    f"{days} days would hold more than {LARGEST_RECORD_GB} GB. "
-                    "Set record_days, or give a folder to write to."
-                )
+            self._refuse_too_large_a_record(block)
         self._blocks.append(block)
-        if (kept := self.scenario.record_days) and (
-            old := (self.day - kept) // self._recorder.size - 1
-        ) >= 0:
-            self._blocks[old] = self._blocks[old].without_detail()
+        if kept_days := self.scenario.record_days:
+            outdated = (self.day - kept_days) // self._recorder.size - 1
+            if outdated >= 0:
+                self._blocks[outdated] = self._blocks[outdated].without_detail()
+
+    def _refuse_too_large_a_record(self, first: RecordedDays) -> None:
+        days = min(self.scenario.days, self.scenario.record_days or self.scenario.days)
+        bytes_a_day = sum(array.nbytes for array in first.arrays.values()) / first.days
+        if bytes_a_day * days > LARGEST_RECORD_GB * 2**30:
+            raise InputError(
+                f"{days} days would hold more than {LARGEST_RECORD_GB} GB. "
+                "Set record_days, or give a folder to write to."
+            )

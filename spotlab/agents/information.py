@@ -11,8 +11,8 @@ from spotlab.agents.costs import TrueCosts
 from spotlab.agents.what_if import Firms, WhatIf
 from spotlab.market.bidding.validation import by_name
 from spotlab.market.formulation.custom import CustomConstraint
-from spotlab.market.records.arrays import fields_of, over
-from spotlab.market.records.ledger import Ledger, MarketDay
+from spotlab.market.records.arrays import fields_of, in_groups, over
+from spotlab.market.records.ledger import Ledger, MarketDay, account_span
 from spotlab.market.records.outcome import Schedule
 from spotlab.market.records.state import State
 from spotlab.market.records.trade import Trade
@@ -52,6 +52,17 @@ class Earnings:
 
 
 @dataclass(frozen=True, eq=False)
+class SettledDay:
+    """All that is recorded of a day."""
+
+    market: MarketDay
+    forecast: Forecast
+    actual: Actual
+    ledger: Ledger
+    earnings: Earnings
+
+
+@dataclass(frozen=True, eq=False)
 class DayResults:
     """What is known once the day is over. Arrays are in day-ahead periods."""
 
@@ -73,67 +84,69 @@ class Information:
     def __init__(
         self, scenario: Scenario, unit_account: Ints, constraints: Sequence[CustomConstraint]
     ) -> None:
+        self._scenario = scenario
+        self._delivered = as_delivered(scenario)
+        self._periods_per_award = self._delivered.periods // scenario.periods
+        self._unit_account = unit_account
+        self._sender_accounts = account_span(scenario, "sender")
         self._constraints = constraints
-        self._scenario, self._delivered = scenario, as_delivered(scenario)
-        self._unit_account, self._costs = unit_account, TrueCosts(self._delivered)
-        self._planned, self._metered = _Series(scenario), _Series(self._delivered)
+        self._costs = TrueCosts(self._delivered)
+        self._day_ahead = _Series(scenario)
+        self._metered = _Series(self._delivered)
         self._firms = Firms(scenario)
-        self.what_if: WhatIf | None = None
-        self._parts = self._delivered.periods // scenario.periods
+        self.what_if: WhatIf | None = None  # built when a strategy first asks for a trial
 
     def pre_bid(self, day: int, state: State) -> PreBidInfo:
-        first, periods = day * self._scenario.periods, self._scenario.periods
-        forecast = self._planned.forecast(first, periods)
-        return PreBidInfo(
-            day, _shown(self._scenario.times(first, periods)), forecast, state.soc_mwh
-        )
+        """What is known before the day-ahead market."""
+        periods = self._scenario.periods
+        first = day * periods
+        times = _read_only(self._scenario.times(first, periods))
+        return PreBidInfo(day, times, self._day_ahead.forecast(first, periods), state.soc_mwh)
 
-    def looks(
+    def intraday(self, day: int, bids: Mapping[str, Any], opens: int) -> tuple[PreBidInfo, Floats]:
+        """What is known as an auction opens, and how load differs from what was declared."""
+        scenario, rule = self._scenario, self._scenario.rules.intraday
+        assert rule
+        declared_mw = self._declared_load(day, bids)[opens - day * scenario.periods :]
+        periods = len(declared_mw)
+        lead = math.ceil(rule.lead_h / scenario.period_hours)
+        forecast = self._day_ahead.short_term(opens, periods, lead)
+        seen = PreBidInfo(day, scenario.times(opens, periods), forecast, np.zeros(0))
+        return seen, forecast.base_load - declared_mw
+
+    def real_time(
         self, day: int, bids: Mapping[str, Any]
     ) -> Callable[[int], tuple[PreBidInfo, Floats]]:
-        """For each real-time period: what is known by then, and how load differs from its bids."""
-        stage, bid_on = (
-            self._scenario.rules.real_time,
-            self._bid_on(day, bids).repeat(self._parts, 0),
-        )
+        """The same for each real-time window of a day, by the period in which it begins."""
+        rule = self._scenario.rules.real_time
+        assert rule
+        periods = rule.periods
+        declared_mw = self._declared_load(day, bids).repeat(self._periods_per_award, axis=0)
 
-        def look(now: int) -> tuple[PreBidInfo, Floats]:
-            assert stage
-            outlook, t = (
-                self._metered.outlook(now, stage.periods),
-                now - day * self._delivered.periods,
-            )
-            seen = PreBidInfo(day, self._delivered.times(now, stage.periods), outlook, np.zeros(0))
-            return seen, outlook.base_load - bid_on[t : t + stage.periods]
+        def at(now: int) -> tuple[PreBidInfo, Floats]:
+            forecast = self._metered.short_term(now, periods)
+            into_day = now - day * self._delivered.periods
+            seen = PreBidInfo(day, self._delivered.times(now, periods), forecast, np.zeros(0))
+            return seen, forecast.base_load - declared_mw[into_day : into_day + periods]
 
-        return look
+        return at
 
-    def glimpse(self, day: int, bids: Mapping[str, Any], opens: int) -> tuple[PreBidInfo, Floats]:
-        """The same for an auction, to the end of the horizon."""
-        scenario, stage = self._scenario, self._scenario.rules.intraday
-        assert stage
-        bid_on = self._bid_on(day, bids)[opens - day * scenario.periods :]
-        outlook = self._planned.outlook(
-            opens, len(bid_on), math.ceil(stage.lead_h / scenario.period_hours)
-        )
-        return PreBidInfo(
-            day, scenario.times(opens, len(bid_on)), outlook, np.zeros(0)
-        ), outlook.base_load - bid_on
-
-    def _bid_on(self, day: int, bids: Mapping[str, Any]) -> Floats:
+    def _declared_load(self, day: int, bids: Mapping[str, Any]) -> Floats:
+        """`[period, user]` to the end of the horizon: the base load that users bid on."""
         scenario = self._scenario
-        load = self._planned.forecast(day * scenario.periods, scenario.horizon).base_load
-        return load + self._overstated_mw(bids)[np.arange(scenario.horizon) % scenario.periods]
+        load_mw = self._day_ahead.forecast(day * scenario.periods, scenario.horizon).base_load
+        same_time = np.arange(scenario.horizon) % scenario.periods
+        return load_mw + self._overstated_mw(bids)[same_time]
 
     def actual(self, pre_bid: PreBidInfo, bids: Mapping[str, Any]) -> Actual:
         """What happened, in the periods of the meters."""
-        actual = self._metered.actual(
-            pre_bid.day * self._delivered.periods, self._delivered.periods
-        )
-        bid_on = pre_bid.forecast.base_load
+        periods = self._delivered.periods
+        actual = self._metered.actual(pre_bid.day * periods, periods)
+        declared_mw = pre_bid.forecast.base_load
         if self._scenario.rules.real_time:
-            bid_on = (bid_on + self._overstated_mw(bids)).repeat(self._parts, 0)
-        return Actual(**vars(actual), load_error=actual.base_load - bid_on)
+            declared_mw = declared_mw + self._overstated_mw(bids)
+            declared_mw = declared_mw.repeat(self._periods_per_award, axis=0)
+        return Actual(**vars(actual), load_error=actual.base_load - declared_mw)
 
     def _overstated_mw(self, bids: Mapping[str, Any]) -> Floats:
         """`[period, user]`: load that was declared but is not meant to be consumed."""
@@ -141,92 +154,95 @@ class Information:
         return by_name(names, [bids[name].overstated_mw for name in names], self._scenario.periods)
 
     def earnings(self, day: MarketDay, before: State, ledger: Ledger) -> Earnings:
+        """What the day's final schedule truly cost each account."""
         true_cost = np.zeros(ledger.payment.shape[:2])
-        cost = self._costs.expected(day.final, before.on)
-        np.add.at(true_cost.T, self._unit_account, cost.T)
+        unit_cost = self._costs.expected(day.final, before.on)
+        np.add.at(true_cost.T, self._unit_account, unit_cost.T)
         if day.trade:
-            per_mw = [
-                s.marginal_cost * self._delivered.period_hours for s in self._scenario.senders
-            ]
-            true_cost[:, -2 - len(per_mw) : -2] = day.trade.award.repeat(self._parts, 0) * per_mw
+            hours = self._delivered.period_hours
+            cost_per_mw = [sender.marginal_cost * hours for sender in self._scenario.senders]
+            sent_mw = day.trade.award.repeat(self._periods_per_award, axis=0)
+            true_cost[:, self._sender_accounts] = sent_mw * cost_per_mw
         return Earnings(true_cost)
 
-    def results(
-        self,
-        day: MarketDay,
-        ledger: Ledger,
-        earnings: Earnings,
-        actual: Forecast,
-        bids: Mapping[str, Any],
-        before: State,
-    ) -> DayResults:
-        schedule, mean = day.day_ahead.schedule, self._mean
+    def results(self, settled: SettledDay, bids: Mapping[str, Any], before: State) -> DayResults:
+        """What agents learn from, once the day is over."""
+        day, ledger = settled.market, settled.ledger
+        schedule = day.day_ahead.schedule
         for values in (schedule.price, schedule.dispatch, schedule.demand):
-            _shown(values)
-        profit = ledger.payment.sum(axis=0).sum(axis=1) - earnings.true_cost.sum(axis=0)
+            _read_only(values)
+        revenue = ledger.payment.sum(axis=0).sum(axis=1)
+        profit = revenue - settled.earnings.true_cost.sum(axis=0)
+        actual = {name: getattr(settled.actual, name) for name, _ in fields_of(Forecast)}
 
         def trial(changes: Mapping[str, Any]) -> Mapping[str, float]:
             self.what_if = self.what_if or WhatIf(self._scenario, self._constraints)
-            return self.what_if.clear({**bids, **changes}, before)[1]
+            _, firm_profit = self.what_if.clear({**bids, **changes}, before)
+            return firm_profit
 
         return DayResults(
             day=day.day,
             schedule=schedule,
-            seller_price=mean(ledger.seller_price),
-            user_price=mean(ledger.user_price),
-            real_time_price=mean(day.real_time.schedule.price) if day.real_time else None,
-            actual=Forecast(*(mean(getattr(actual, name)) for name, _ in fields_of(Forecast))),
+            seller_price=self._by_award(ledger.seller_price),
+            user_price=self._by_award(ledger.user_price),
+            real_time_price=self._by_award(day.real_time.schedule.price) if day.real_time else None,
+            actual=Forecast(**{name: self._by_award(values) for name, values in actual.items()}),
             trade=day.trade,
             profit=profit,
             firm_profit=self._firms.totals(profit),
             trial=trial,
         )
 
-    def _mean(self, values: Floats) -> Floats:
-        if self._parts > 1:
-            values = values.reshape(self._scenario.periods, self._parts, values.shape[1]).mean(
-                axis=1
-            )
-        return _shown(values)
+    def _by_award(self, values: Floats) -> Floats:
+        """From the periods of the meters to their means in each day-ahead period."""
+        if self._periods_per_award > 1:
+            values = in_groups(values, self._periods_per_award).mean(axis=1)
+        return _read_only(values)
 
 
 class _Series:
     """Every asset's values in the periods of one stage."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._register, self._farms = Register(scenario), len(scenario.renewables)
+        self._register = Register(scenario)
         farms = [(farm.capacity_mw, farm.profile) for farm in scenario.renewables]
-        self._weather = Weather(scenario, farms + [(u.load_mw, u.profile) for u in scenario.users])
-        self._outside = scenario.forecast(
-            [(t.price or 0, t.price_profile) for t in scenario.tie_lines]
-        )
-        self._senders = scenario.forecast(
-            [(s.capacity_mw, s.profile) for s in scenario.active_senders]
-        )
+        users = [(user.load_mw, user.profile) for user in scenario.users]
+        self._weather = Weather(scenario, farms + users)
+        self._farms = slice(len(farms))
+        self._users = slice(len(farms), None)
+        prices = [(tie.price or 0, tie.price_profile) for tie in scenario.tie_lines]
+        senders = [(sender.capacity_mw, sender.profile) for sender in scenario.active_senders]
+        self._outside_price = scenario.forecast(prices)
+        self._senders = scenario.forecast(senders)
 
     def forecast(self, first: int, periods: int) -> Forecast:
-        return self._split(self._weather.forecast(first, periods), first, first)
+        return self._by_asset(self._weather.forecast(first, periods), first, now=first)
 
-    def outlook(self, now: int, periods: int, lead: int = 0) -> Forecast:
+    def short_term(self, now: int, periods: int, lead: int = 0) -> Forecast:
         """With the weather as it looked `lead` periods ago. Before the run, nothing was seen."""
         if lead > now:
             return self.forecast(now, periods)
-        return self._split(self._weather.outlook(now - lead, periods + lead)[lead:], now, now)
+        weather_mw = self._weather.outlook(now - lead, periods + lead)[lead:]
+        return self._by_asset(weather_mw, now, now=now)
 
     def actual(self, first: int, periods: int) -> Forecast:
-        return self._split(self._weather.actual(first, periods), first, first + periods)
+        return self._by_asset(self._weather.actual(first, periods), first, now=first + periods)
 
-    def _split(self, values: Floats, first: int, now: int) -> Forecast:
-        available, farms = (
-            self._register.available_mw(first, len(values), now),
-            self._register.renewable_span,
+    def _by_asset(self, weather_mw: Floats, first: int, now: int) -> Forecast:
+        """`weather_mw` holds the farms and then the users. Outages count as known by `now`."""
+        periods = len(weather_mw)
+        farms = self._register.renewable_span
+        available_mw = self._register.available_mw(first, periods, now)
+        available_mw[:, farms] = np.minimum(available_mw[:, farms], weather_mw[:, self._farms])
+        return Forecast(
+            available=_read_only(available_mw),
+            base_load=_read_only(weather_mw[:, self._users]),
+            outside_price=_read_only(self._outside_price.window(first, periods)),
+            sender_available=_read_only(self._senders.window(first, periods)),
         )
-        available[:, farms] = np.minimum(available[:, farms], values[:, : self._farms])
-        outside = (series.window(first, len(values)) for series in (self._outside, self._senders))
-        return Forecast(*map(_shown, (available, values[:, self._farms :], *outside)))
 
 
-def _shown(values: np.ndarray) -> np.ndarray:
+def _read_only(values: np.ndarray) -> np.ndarray:
     """Strategies share these arrays, so none may change them."""
     values.flags.writeable = False
     return values

@@ -22,48 +22,52 @@ class BidSubmission:
         agents: Collection[Participant],
         pre_bid: PreBidInfo,
     ) -> None:
-        self._scenario, self._information, self._agents, self.pre_bid = (
-            scenario,
-            information,
-            agents,
-            pre_bid,
-        )
+        self._scenario = scenario
+        self._information = information
+        self._agents = agents
+        self.pre_bid = pre_bid
         self.bids: dict[str, Bid] = {
-            name: bid for a in agents for name, bid in a.bids(pre_bid).items()
+            name: bid for agent in agents for name, bid in agent.bids(pre_bid).items()
         }
 
     def declare(self, bulletin: Bulletin | None) -> None:
+        """Add each trader's demand in the inter-provincial market."""
         for agent in self._agents:
             if isinstance(agent, TraderAgent):
                 self.bids[agent.name] = agent.declare(self.pre_bid, bulletin)
 
-    def glimpse(self, opens: int, position_mw: Floats) -> ForecastUpdate:
+    def intraday_update(self, opens: int, position_mw: Floats) -> ForecastUpdate:
         """What the operator learns as an intraday auction opens."""
-        now, load_change_mw = self._information.glimpse(self.pre_bid.day, self.bids, opens)
-        offers = {a.name: a.adjust(now, position_mw) for a in self._agents if isinstance(a, Seller)}
-        return self._outlook(now, load_change_mw, offers)
+        now, load_change_mw = self._information.intraday(self.pre_bid.day, self.bids, opens)
+        sellers = (agent for agent in self._agents if isinstance(agent, Seller))
+        offers = {seller.name: seller.adjust(now, position_mw) for seller in sellers}
+        return self._update(now, load_change_mw, offers)
 
-    def look(self, period: int) -> ForecastUpdate:
-        """What it learns as a real-time period begins."""
-        (now, load_change_mw), stage = self._looks(period), self._scenario.rules.real_time
-        farms = self._farms if stage and stage.rebid else ()
-        return self._outlook(now, load_change_mw, {farm.name: farm.rebid(now) for farm in farms})
-
-    @cached_property
-    def _looks(self) -> Callable[[int], tuple[PreBidInfo, Floats]]:
-        return self._information.looks(self.pre_bid.day, self.bids)
+    def real_time_update(self, period: int) -> ForecastUpdate:
+        """What the operator learns as a real-time period begins."""
+        now, load_change_mw = self._real_time_information(period)
+        offers = {farm.name: farm.rebid(now) for farm in self._rebidding_farms}
+        return self._update(now, load_change_mw, offers)
 
     @cached_property
-    def _farms(self) -> list[RenewableAgent]:
+    def _real_time_information(self) -> Callable[[int], tuple[PreBidInfo, Floats]]:
+        return self._information.real_time(self.pre_bid.day, self.bids)
+
+    @cached_property
+    def _rebidding_farms(self) -> list[RenewableAgent]:
+        rule = self._scenario.rules.real_time
+        if not (rule and rule.rebid):
+            return []
         return [agent for agent in self._agents if isinstance(agent, RenewableAgent)]
 
-    def _outlook(
+    def _update(
         self,
         now: PreBidInfo,
         load_change_mw: Floats,
         offers: Mapping[str, Offer | Adjustment | None],
     ) -> ForecastUpdate:
-        farm_mw = now.forecast.available[:, self._scenario.span("renewables")]
         return ForecastUpdate(
-            farm_mw, load_change_mw, {name: o for name, o in offers.items() if o is not None}
+            farm_mw=now.forecast.available[:, self._scenario.span("renewables")],
+            load_change_mw=load_change_mw,
+            offers={name: offer for name, offer in offers.items() if offer is not None},
         )

@@ -1,191 +1,192 @@
-"""The market operator, which can also be used without any agents."""
+"""The market operator, who runs the stages of a market day. It can be used without any agents."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from spotlab.market.bidding.mitigation import MarketMonitor
-from spotlab.market.bidding.validation import BidValidator
 from spotlab.market.bids import Bid
 from spotlab.market.clearing.engine import ClearingEngine
-from spotlab.market.clearing.robust.forecast import IntervalForecast
 from spotlab.market.formulation.custom import CustomConstraint
-from spotlab.market.formulation.inputs import ClearingInputs
 from spotlab.market.powerflow import PowerFlow
-from spotlab.market.records.arrays import during, joined
 from spotlab.market.records.balancing import Balancing
-from spotlab.market.records.book import Book
 from spotlab.market.records.ledger import MarketDay
 from spotlab.market.records.outcome import ClearingResult, Outcome, Schedule
 from spotlab.market.records.state import State
 from spotlab.market.records.trade import Bulletin, Supply
-from spotlab.market.register import Register
+from spotlab.market.stages.day_ahead import DayAheadMarket
 from spotlab.market.stages.forecast_update import IntradayFeed, RealTimeFeed
 from spotlab.market.stages.inter_provincial import InterProvincialMarket
 from spotlab.market.stages.intraday import IntradayAuction
-from spotlab.market.stages.prior_schedule import sealed_book
+from spotlab.market.stages.prior_schedule import EarlierStages
 from spotlab.market.stages.real_time import RealTimeMarket
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.stages import as_published
-from spotlab.scenarios.uncertainty.sampler import Sampler, Samples
-from spotlab.scenarios.uncertainty.streams import random_stream
+from spotlab.scenarios.uncertainty.sampler import Samples
 
 
 class Operator:
-    """Clears one market day at a time. Of a scenario it keeps the grid, rules and limits.
+    """Clears one market day at a time, from typed bids. It never sees an agent or a true cost.
 
     It remembers its models, the limits that it found congested, and the solver's basis. They
     make later clearings fast. A new operator starts without them.
+
+    Args:
+        scenario: The grid, the rules, the declared limits and the forecasts.
+        constraints: Functions that each add a custom constraint to every clearing.
+
+    Attributes:
+        initial_state: The generators and stores as the scenario's first day begins.
+
+    Example:
+        >>> from spotlab import Bus, DemandBid, Generator, Offer, Operator, Scenario, User
+        >>> scenario = Scenario(
+        ...     periods_per_day=1,
+        ...     buses=[Bus(name="hub")],
+        ...     generators=[Generator(name="coal", bus="hub", max_mw=100, marginal_cost=20)],
+        ...     users=[User(name="town", bus="hub", load_mw=60)],
+        ... )
+        >>> bids = {"coal": Offer([50, 100], [25, 40]), "town": DemandBid(60)}
+        >>> Operator(scenario).clear(bids).schedule.price.tolist()
+        [[40.0]]
     """
 
     def __init__(self, scenario: Scenario, constraints: Sequence[CustomConstraint] = ()) -> None:
+        rules = scenario.rules
+        grid = PowerFlow(scenario)
         self.initial_state = State.initial(scenario)
-        self._register, grid = Register(scenario, constraints=constraints), PowerFlow(scenario)
-        self._validator, self._auction = (
-            BidValidator(self._register),
-            ClearingEngine(self._register, grid),
-        )
-        self._real_time = (
-            RealTimeMarket(scenario, grid, constraints) if scenario.rules.real_time else None
-        )
-        self._farms = scenario.forecast([(f.capacity_mw, f.profile) for f in scenario.renewables])
-        self._loads = scenario.forecast([(user.load_mw, user.profile) for user in scenario.users])
-        samples, self._seed = scenario.rules.samples, scenario.seed
-        self._sampler = Sampler(scenario, samples) if samples else None
-        self._exchange = (
-            InterProvincialMarket(scenario) if scenario.rules.inter_provincial else None
-        )
-        self._spans, intervals = scenario.auctions, scenario.rules.intervals
-        self._intraday = [
-            IntradayAuction(scenario, grid, s, constraints)
-            for s in self._spans
-            if scenario.rules.intraday
-        ]
-        self._intervals = IntervalForecast(scenario) if intervals and intervals.day_ahead else None
-        self._monitor = MarketMonitor(scenario) if scenario.rules.mitigation else None
         self._published = as_published(scenario)
+        self._spans = scenario.auctions
 
-    def bulletin(self, bids: Mapping[str, Bid], state: State, *, days_old: int = 0) -> Bulletin:
-        """What traders are shown of these bids. Yesterday's follow today's forecasts and limits."""
-        assert self._exchange
-        register, first = self._register, state.minute // self._register.minutes
-        periods, generators = register.day_periods, register.generator_span
-        available_mw, then = register.available_mw(first, periods), first - days_old * periods
-        none = self._exchange.imports(0 * available_mw[:, register.tie_span], np.zeros(periods))
-        book = self._validator.book(
-            self._in_province(bids, none), register.available_mw(then, periods)
-        )
-        if days_old:
-            book = self._carried_on(book, then, periods)
-            book = book.offering(generators, np.tile(register.max_mw[generators], (periods, 1)))
-        return Bulletin(
-            self._published, state, available_mw, book, self._supply(bids, state, old=days_old > 0)
-        )
+        self._inter_provincial = InterProvincialMarket(scenario) if rules.inter_provincial else None
+        self._day_ahead = DayAheadMarket(scenario, grid, constraints)
+        auctions = self._spans if rules.intraday else ()
+        self._intraday = [IntradayAuction(scenario, grid, span, constraints) for span in auctions]
+        self._real_time = RealTimeMarket(scenario, grid, constraints) if rules.real_time else None
+        self._register = self._day_ahead.register
 
     def clear(self, bids: Mapping[str, Bid], state: State | None = None) -> Outcome:
-        """Clear the day that begins in `state`, given a bid for each unit and user by name.
+        """Run the stages before the day: the inter-provincial market, then the day-ahead market.
 
-        With an inter-provincial market, senders and traders bid in place of the tie-lines.
+        Args:
+            bids: A bid for each unit and user, by name. With an inter-provincial market, senders
+                and traders bid in place of the tie-lines.
+            state: The state in which the day begins, such as the last outcome's `state`. By
+                default, the scenario's first day is cleared.
+
+        Returns:
+            The validated bids in `book`, the LMPs and awards in `schedule`, and the next `state`.
         """
-        register, before, trade = self._register, state or self.initial_state, None
-        if self._exchange:
-            trade = self._exchange.clear(self._supply(bids, before), bids)
-            bids = self._in_province(bids, self._exchange.imports(trade.landed, trade.price))
-        plan = self._auction.clear(self._inputs(bids, before))
-        day = (
-            plan.during(slice(register.day_periods))
-            if register.periods > register.day_periods
-            else plan
-        )
-        return Outcome(
-            **vars(day), state=register.state_after(before, day.schedule), plan=plan, trade=trade
+        before = state or self.initial_state
+        trade = None
+        if market := self._inter_provincial:
+            trade = market.clear(self._senders_supply(bids, before), bids)
+            bids = market.in_province(bids, trade.landed, trade.price)
+        return self._day_ahead.clear(bids, before, trade)
+
+    def run_later_stages(
+        self,
+        day: int,
+        day_ahead: Outcome,
+        state: State,
+        intraday_feed: IntradayFeed,
+        real_time_feed: RealTimeFeed,
+    ) -> tuple[MarketDay, State]:
+        """Run the day itself: each intraday auction, and then real time until the next.
+
+        Args:
+            day: The day's number, from 0.
+            day_ahead: What `clear` returned for it.
+            state: The state in which the day begins.
+            intraday_feed: Gives newer forecasts and offers as an auction opens.
+            real_time_feed: Gives the same before each real-time dispatch.
+
+        Returns:
+            Every stage's result, and the state in which the day ends.
+        """
+        if not (self._intraday or self._real_time):
+            return MarketDay(day, day_ahead, trade=day_ahead.trade), day_ahead.state
+        congested = self._day_ahead.engine.watched
+        earlier = EarlierStages.after_day_ahead(self._register, day_ahead.plan, congested)
+        traded: list[ClearingResult] = []
+        dispatched: list[ClearingResult] = []
+        for number, span in enumerate(self._spans):
+            periods = span.stop - span.start
+            if self._intraday:
+                auction = self._intraday[number].clear(earlier, state, intraday_feed)
+                traded.append(auction.during(slice(periods)))
+                earlier = replace(earlier, latest=auction)
+            if self._real_time:
+                delivered, state = self._real_time.run(earlier, periods, state, real_time_feed)
+                dispatched.append(delivered)
+            else:
+                state = self._register.state_after(state, traded[-1].schedule)
+            earlier = earlier.later(periods)
+        intraday = ClearingResult.joined(traded) if traded else None
+        real_time = ClearingResult.joined(dispatched) if dispatched else None
+        return MarketDay(day, day_ahead, intraday, real_time, day_ahead.trade), state
+
+    def bulletin(self, bids: Mapping[str, Bid], state: State, *, days_old: int = 0) -> Bulletin:
+        """What the rules publish to traders before they declare.
+
+        Args:
+            bids: The bids of the province and of the senders, by name.
+            state: The state in which the coming day begins.
+            days_old: How many days ago the bids were made. Old bids follow the coming day's
+                forecasts and limits.
+        """
+        assert self._inter_provincial
+        register = self._register
+        available_mw = register.available_mw(register.period_of(state), register.day_periods)
+        no_imports_mw = np.zeros_like(available_mw[:, register.tie_span])
+        no_price = np.zeros(register.day_periods)
+        in_province = self._inter_provincial.in_province(bids, no_imports_mw, no_price)
+        return Bulletin(
+            scenario=self._published,
+            state=state,
+            available_mw=available_mw,
+            book=self._day_ahead.published_book(in_province, state, days_old),
+            supply=self._senders_supply(bids, state, old=days_old > 0),
         )
 
     def replay(self, bids: Mapping[str, Bid], schedule: Schedule, samples: Samples) -> Balancing:
-        """How a first day's schedule and reserve would fare in other samples, as many as before."""
-        balancing = self._auction.replay(
-            replace(self._inputs(bids, self.initial_state), samples=samples), schedule
-        )
-        assert balancing
-        return balancing
+        """How the first day's schedule and reserve would fare in other samples.
+
+        Args:
+            bids: The bids that the day was cleared on.
+            schedule: The schedule that came of them.
+            samples: As many samples as `rules.samples.count`.
+        """
+        return self._day_ahead.replay(bids, self.initial_state, schedule, samples)
+
+    @property
+    def engines(self) -> list[ClearingEngine]:
+        """Every stage's clearing engine, in the order of the day."""
+        stages = [self._day_ahead, *self._intraday, *filter(None, [self._real_time])]
+        return [stage.engine for stage in stages]  # type: ignore[attr-defined]
+
+    def _senders_supply(self, bids: Mapping[str, Bid], before: State, old: bool = False) -> Supply:
+        assert self._inter_provincial
+        register = self._register
+        first = register.period_of(before)
+        ties_mw = register.available_mw(first, register.day_periods)[:, register.tie_span]
+        return self._inter_provincial.supply(bids, first, ties_mw, old)
 
     def deliver(
         self, day: int, day_ahead: Outcome, state: State, glimpse: IntradayFeed, look: RealTimeFeed
     ) -> tuple[MarketDay, State]:
-        """Run the later stages: each auction, and then real time until the next."""
-        if not (self._intraday or self._real_time):
-            return MarketDay(day, day_ahead, trade=day_ahead.trade), day_ahead.state
-        register, congested, plan = self._register, self._auction.watched, day_ahead.plan
-        sealed, starts = sealed_book(register, plan), np.zeros(len(state.on), np.intp)
-        traded, dispatched = list[ClearingResult](), list[ClearingResult]()
-        for k, span in enumerate(self._spans):
-            rest, periods = during(sealed, slice(span.start, None)), span.stop - span.start
-            if self._intraday:
-                position_mw = day_ahead.plan.schedule.dispatch[span.start :]
-                plan = self._intraday[k].clear(
-                    rest, position_mw, plan.schedule, state, starts, glimpse, congested
-                )
-                traded.append(done := plan.during(slice(periods)))
-            if self._real_time:
-                done, state = self._real_time.run(plan, rest, periods, state, look, congested)
-                dispatched.append(done)
-            else:
-                state = register.state_after(state, done.schedule)
-            plan, starts = (
-                plan.during(slice(periods, None)),
-                starts + done.schedule.start.sum(axis=(0, 2)),
-            )
-        intraday, real_time = (
-            ClearingResult.joined(parts) if parts else None for parts in (traded, dispatched)
-        )
-        return MarketDay(day, day_ahead, intraday, real_time, day_ahead.trade), state
+        """Another name for `run_later_stages`.
+
+        Args:
+            day: The day's number, from 0.
+            day_ahead: What `clear` returned for it.
+            state: The state in which the day begins.
+            glimpse: The intraday feed.
+            look: The real-time feed.
+        """
+        return self.run_later_stages(day, day_ahead, state, glimpse, look)
 
     @property
     def auctions(self) -> list[ClearingEngine]:
-        """Every stage's, in order."""
-        last = [self._real_time.auction] if self._real_time else []
-        return [self._auction, *(stage.auction for stage in self._intraday), *last]
-
-    def _inputs(self, bids: Mapping[str, Bid], before: State) -> ClearingInputs:
-        register = self._register
-        first, periods = before.minute // register.minutes, register.periods
-        available_mw = register.available_mw(first, periods)
-        book = self._validator.book(bids, available_mw[: register.day_periods])
-        if self._monitor:
-            book = self._monitor.mitigated(
-                book, available_mw[: register.day_periods], register.rules.offer_floor
-            )
-        if periods > register.day_periods:
-            ahead = self._carried_on(book, first, periods - register.day_periods)
-            book = joined([book, ahead])
-        inputs = ClearingInputs.day_ahead(register, book, before, available_mw)
-        if self._intervals:
-            return replace(inputs, interval=self._intervals.day_ahead(register, inputs))
-        if self._sampler:
-            rng = random_stream(self._seed, f"samples {first}")
-            return replace(inputs, samples=self._sampler.samples(first, periods, rng))
-        return inputs
-
-    def _carried_on(self, book: Book, first: int, periods: int) -> Book:
-        """Past the day its bids repeat, moved by the change in the operator's own forecasts."""
-        day, farms = self._register.day_periods, self._register.renewable_span
-        same_time = np.arange(periods) % day
-        book, load = during(book, same_time), self._loads.window(first + day, periods)
-        demand = np.maximum(
-            book.fixed_demand + (load - self._loads.window(first, day)[same_time]),
-            np.minimum(np.minimum(load, book.fixed_demand), 0),
-        )
-        farm_mw = self._farms.window(first + day, periods)
-        return replace(book.offering(farms, farm_mw), fixed_demand=demand)
-
-    def _in_province(self, bids: Mapping[str, Bid], imports: Mapping[str, Bid]) -> dict[str, Bid]:
-        assert self._exchange
-        outside = {*self._exchange.senders, *self._exchange.traders}
-        return {name: bid for name, bid in bids.items() if name not in outside} | dict(imports)
-
-    def _supply(self, bids: Mapping[str, Bid], before: State, old: bool = False) -> Supply:
-        assert self._exchange
-        register, first = self._register, before.minute // self._register.minutes
-        available_mw = register.available_mw(first, register.day_periods)
-        return self._exchange.supply(bids, first, available_mw[:, register.tie_span], old)
+        """Another name for `engines`."""
+        return self.engines

@@ -2,20 +2,23 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import timedelta
-from typing import Any
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 
 from spotlab.market.records.outcome import Schedule
-from spotlab.market.records.state import State
+from spotlab.market.records.state import DayTotals, State
 from spotlab.scenarios.assets import Generator, Storage
 from spotlab.scenarios.decomposition import Deliveries
-from spotlab.scenarios.rules import Requirement
+from spotlab.scenarios.rules import SERVICES, Requirement
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Bools, Floats, Ints
+from spotlab.scenarios.stages import as_published
 from spotlab.scenarios.uncertainty.outages import all_outages
 
 START_TYPES = ("hot", "warm", "cold")
+HOT, WARM, COLD = range(len(START_TYPES))
 _INSTANT = 1e-9  # hours; absorbs rounding in sums of period lengths
 
 
@@ -24,39 +27,39 @@ def whole_periods(hours: Floats, period_hours: float) -> Floats:
     return np.ceil(hours / period_hours - _INSTANT)
 
 
-def _floats(values: Iterable[float | None], missing: float = np.inf) -> Floats:
+def as_floats(values: Iterable[float | None], missing: float = np.inf) -> Floats:
+    """A table's column as an array, with `missing` for its empty cells."""
     return np.array([missing if value is None else value for value in values], float)
 
 
-class Generators:
-    """Generators' limits, with ramps in MW per period."""
+class GeneratorLimits:
+    """Arrays over generators. Ramps are MW per period, and minimum times whole periods."""
 
     def __init__(self, units: Sequence[Generator], hours: float, all_given: bool) -> None:
         self.hours = hours
-        self.min_mw = _floats(g.min_mw for g in units)
-        self.max_mw = _floats(g.max_mw for g in units)
+        self.min_mw = as_floats(g.min_mw for g in units)
+        self.max_mw = as_floats(g.max_mw for g in units)
         self.range_mw = self.max_mw - self.min_mw
-        self.ramp_up_mw_per_h = _floats(g.ramp_up_mw_per_h for g in units)
-        up = self.ramp_up_mw_per_h * hours
-        down = _floats(g.ramp_down_mw_per_h for g in units) * hours
-        self.slowest_mw_per_h = np.minimum(up, down) / hours
-        self.ramp_up_mw, self.ramp_down_mw = np.minimum([up, down], self.range_mw)
-        declared = [
-            _floats((getattr(g, k) for g in units), np.nan) for k in ("start_mw", "stop_mw")
-        ]
-        self.start_mw, self.stop_mw = np.clip(
-            np.where(np.isnan(declared), [up, down], declared), self.min_mw, self.max_mw
-        )
-        with_reserve_mw = _floats((g.stop_with_reserve_mw for g in units), -np.inf)
+
+        self.ramp_up_mw_per_h = as_floats(g.ramp_up_mw_per_h for g in units)
+        up_mw = self.ramp_up_mw_per_h * hours
+        down_mw = as_floats(g.ramp_down_mw_per_h for g in units) * hours
+        self.slowest_mw_per_h = np.minimum(up_mw, down_mw) / hours
+        self.ramp_up_mw = np.minimum(up_mw, self.range_mw)
+        self.ramp_down_mw = np.minimum(down_mw, self.range_mw)
+        self.ramp_limited = np.minimum(up_mw, down_mw) < self.range_mw
+        self.start_mw = self._declared_or((g.start_mw for g in units), up_mw)
+        self.stop_mw = self._declared_or((g.stop_mw for g in units), down_mw)
+        with_reserve_mw = as_floats((g.stop_with_reserve_mw for g in units), -np.inf)
         self.stop_with_reserve_mw = np.clip(with_reserve_mw, self.stop_mw, self.max_mw)
-        self.ramp_limited = np.minimum(up, down) < self.range_mw
-        self.min_up_h = _floats(g.min_up_h for g in units)
-        self.min_down_h = _floats(g.min_down_h for g in units)
+
+        self.min_up_h = as_floats(g.min_up_h for g in units)
+        self.min_down_h = as_floats(g.min_down_h for g in units)
         self.min_up = np.maximum(whole_periods(self.min_up_h, hours), 1)
         self.min_down = np.maximum(whole_periods(self.min_down_h, hours), 1)
-        self.warm_after_h = _floats(g.warm_after_h for g in units)
-        self.cold_after_h = _floats(g.cold_after_h for g in units)
-        self.max_starts = _floats(g.max_starts for g in units)
+        self.warm_after_h = as_floats(g.warm_after_h for g in units)
+        self.cold_after_h = as_floats(g.cold_after_h for g in units)
+        self.max_starts = as_floats(g.max_starts for g in units)
         self.committable = np.array(
             [not (all_given or g.must_run or g.status_profile) for g in units], bool
         )
@@ -66,84 +69,145 @@ class Generators:
             & (self.min_up == 1)
             & (self.min_down == 1)
             & np.isinf(self.max_starts)
+            & (self.start_mw <= up_mw)
+            & (self.stop_mw <= down_mw)
         )
-        self.unhindered &= (self.start_mw <= up) & (self.stop_mw <= down)
         # Where each unit's steps usually end. They only tighten the model: offers may differ.
         self.usual_edges = [tuple(step.to_mw for step in g.cost_curve) for g in units]
 
+    def _declared_or(self, declared: Iterable[float | None], ramp_mw: Floats) -> Floats:
+        """The most output in a first or last period on: by default, one period's ramp."""
+        declared_mw = as_floats(declared, np.nan)
+        mw = np.where(np.isnan(declared_mw), ramp_mw, declared_mw)
+        return np.clip(mw, self.min_mw, self.max_mw)
+
     def start_type(self, hours_off: Floats) -> Ints:
         """The position in START_TYPES of a start after `hours_off[..., generator]`."""
-        waited = hours_off + _INSTANT
-        return (waited >= self.warm_after_h).astype(np.intp) + (waited >= self.cold_after_h)
+        waited_h = hours_off + _INSTANT
+        return (waited_h >= self.warm_after_h).astype(np.intp) + (waited_h >= self.cold_after_h)
 
     def starts(self, on: Bools, before: State) -> Bools:
         """`[period, generator, start type]`: the starts that a commitment makes."""
         started = on & ~np.vstack([before.on, on[:-1]])
         if not started.any():
             return np.zeros((*on.shape, len(START_TYPES)), bool)
-        hours = np.vstack([before.hours, before.hours_in_status(on, self.hours)[:-1]])
-        kinds = self.start_type(hours)[..., None] == np.arange(len(START_TYPES))
-        return started[..., None] & kinds
+        hours_off = np.vstack([before.hours, before.hours_in_status(on, self.hours)[:-1]])
+        is_of_type = self.start_type(hours_off)[..., None] == np.arange(len(START_TYPES))
+        return started[..., None] & is_of_type
 
 
-class Stores:
-    """Stores' limits."""
+class StorageLimits:
+    """Arrays over stores."""
 
     def __init__(self, units: Sequence[Storage]) -> None:
-        self.power_mw = _floats(s.power_mw for s in units)
-        self.energy_mwh = _floats(s.energy_mwh for s in units)
-        self.min_soc_mwh = _floats(s.min_soc_mwh for s in units)
-        self.charge_efficiency = _floats(s.charge_efficiency for s in units)
-        self.discharge_efficiency = _floats(s.discharge_efficiency for s in units)
+        self.power_mw = as_floats(s.power_mw for s in units)
+        self.energy_mwh = as_floats(s.energy_mwh for s in units)
+        self.min_soc_mwh = as_floats(s.min_soc_mwh for s in units)
+        self.charge_efficiency = as_floats(s.charge_efficiency for s in units)
+        self.discharge_efficiency = as_floats(s.discharge_efficiency for s in units)
 
 
-class Needs:
-    """Requirements that follow load and offered renewables."""
+class Requirements:
+    """Reserve or regulation that follows load and offered renewables."""
 
     def __init__(self, scenario: Scenario, needs: Sequence[Requirement]) -> None:
         self._fixed = scenario.forecast([(need.mw, need.profile) for need in needs])
         self._shares = np.array([(need.load_share, need.renewable_share) for need in needs]).T
 
-    def mw(self, first: int, load_and_farms_mw: Floats) -> Floats:
-        """`[period, requirement]` from `[period, 2]`."""
-        fixed = self._fixed.window(first, len(load_and_farms_mw))
-        return np.maximum(fixed + load_and_farms_mw @ self._shares, 0.0)
+    def mw(self, first: int, load_mw: Floats, farms_mw: Floats) -> Floats:
+        """`[period, requirement]`, for the system's load and farms in each period."""
+        fixed_mw = self._fixed.window(first, len(load_mw))
+        return np.maximum(fixed_mw + np.column_stack([load_mw, farms_mw]) @ self._shares, 0.0)
+
+
+class OutageCalendar:
+    """A planned outage takes each period that it touches; a forced one, those after it began."""
+
+    def __init__(self, scenario: Scenario, units: Sequence[str]) -> None:
+        period = timedelta(minutes=scenario.period_minutes)
+        origin = scenario.start_time
+        outages = all_outages(scenario)
+        position = {name: i for i, name in enumerate(units)}
+        begun = np.array([(outage.start - origin) // period for outage in outages], np.intp)
+        next_to_begin = np.array([-((origin - o.start) // period) for o in outages], np.intp)
+        self.unit = np.array([position[outage.unit] for outage in outages], np.intp)
+        self._is_forced = np.array([outage.forced for outage in outages], bool)
+        self._first = np.where(self._is_forced, next_to_begin, begun)
+        self._end = np.array([-((origin - outage.end) // period) for outage in outages], np.intp)
+        self._left_mw = as_floats(outage.available_mw for outage in outages)
+
+    def derate(self, available_mw: Floats, first: int, now: int) -> None:
+        """Lower `available_mw[period, unit]`, from period `first` on, by what is known `now`."""
+        if not len(self.unit):
+            return
+        is_known = ~self._is_forced | (self._first <= now)
+        overlaps = (self._first < first + len(available_mw)) & (self._end > first)
+        for i in np.flatnonzero(is_known & overlaps):
+            periods = slice(max(self._first[i] - first, 0), self._end[i] - first)
+            during_mw = available_mw[periods, self.unit[i]]
+            np.minimum(during_mw, self._left_mw[i], out=during_mw)
 
 
 class Register:
-    """Names, places, limits and outages, as arrays along the `unit` and `user` axes."""
+    """Names, places, limits and outages for one stage, as arrays over units and users.
+
+    The `unit` axis holds the generators, farms, tie-lines and stores, each in its own span.
+
+    Args:
+        scenario: In the periods of the stage.
+        rolling_periods: For real time, the periods of each window.
+        opens: For an intraday auction, its first period in the day.
+        constraints: The user's custom constraints.
+
+    Attributes:
+        periods: In each clearing, with any look-ahead.
+        day_periods: Of those, how many lie in the market day. In real time, a whole day's.
+    """
 
     def __init__(
         self,
         scenario: Scenario,
-        inputs: int | None = None,
+        *,
+        rolling_periods: int | None = None,
         opens: int | None = None,
         constraints: Sequence[Any] = (),
     ) -> None:
-        """Real time gives the periods of its `window`; an auction, where it `opens`."""
-        self.rules, self.follows_a_plan = scenario.rules, inputs is not None
-        self.after_day_ahead = self.follows_a_plan or opens is not None
+        self._scenario = scenario
+        self.rules = rules = scenario.rules
         self.constraints = constraints
-        self.stage = (
-            "real_time"
-            if self.follows_a_plan
-            else "intraday"
-            if self.after_day_ahead
-            else "day_ahead"
-        )
-        self.periods = inputs or scenario.horizon - (opens or 0)
+        self.stage: Literal["day_ahead", "intraday", "real_time"] = "day_ahead"
+        if rolling_periods is not None:
+            self.stage = "real_time"
+        elif opens is not None:
+            self.stage = "intraday"
+        self.periods = rolling_periods or scenario.horizon - (opens or 0)
         self.day_periods = scenario.periods - (opens or 0)
         self.minutes = scenario.period_minutes
         self.hours = scenario.period_hours
-        self.generators = Generators(
-            scenario.generators, self.hours, self.rules.commitment == "given"
+        self._whole_day = scenario.periods
+
+        self._add_axes(scenario)
+        self._add_limits(scenario)
+        self._add_floors(scenario)
+        self._outages = OutageCalendar(scenario, self.units)
+        self.has_outages = np.isin(np.arange(len(self.units)), self._outages.unit)
+        # Real time follows the statuses that were cleared, not the profiles behind them.
+        is_rolling = self.stage == "real_time"
+        statuses = [(1.0, None if is_rolling else g.status_profile) for g in scenario.generators]
+        self._statuses = scenario.forecast(statuses)
+
+        self.reserve = Requirements(scenario, rules.reserve.requirements)
+        no_regulation = [Requirement()] * len(SERVICES)
+        self.regulation = Requirements(
+            scenario, rules.regulation.requirements if rules.regulation else no_regulation
         )
-        self.stores = Stores(scenario.storage)
+
+    def _add_axes(self, scenario: Scenario) -> None:
         self.generator_span = scenario.span("generators")
         self.renewable_span = scenario.span("renewables")
         self.tie_span = scenario.span("tie_lines")
         self.storage_span = scenario.span("storage")
-
+        self.producer_span = slice(0, self.renewable_span.stop)  # generators and farms
         self.units = [unit.name for unit in scenario.units]
         self.users = [user.name for user in scenario.users]
         self.technologies = [unit.technology for unit in scenario.units]
@@ -152,6 +216,10 @@ class Register:
         self.user_bus = np.array([bus[user.bus] for user in scenario.users], np.intp)
         self.user_injects = np.array([user.load_mw < 0 for user in scenario.users], bool)
 
+    def _add_limits(self, scenario: Scenario) -> None:
+        all_given = self.rules.commitment == "given"
+        self.generators = GeneratorLimits(scenario.generators, self.hours, all_given)
+        self.stores = StorageLimits(scenario.storage)
         self.min_mw = np.zeros(len(self.units))
         self.min_mw[self.generator_span] = self.generators.min_mw
         self.max_mw = np.concatenate(
@@ -162,80 +230,62 @@ class Register:
                 self.stores.power_mw,
             ]
         )
-        self.export_mw = _floats(tie.export_mw for tie in scenario.tie_lines)
-        self._export_price = scenario.forecast(
-            [(t.export_price, t.price_profile) for t in scenario.tie_lines]
-        )
-        self._wheeling = _floats(tie.wheeling for tie in scenario.tie_lines)
+        ties = scenario.tie_lines
+        self.export_mw = as_floats(tie.export_mw for tie in ties)
+        self._export_price = scenario.forecast([(t.export_price, t.price_profile) for t in ties])
+        self._wheeling = as_floats(tie.wheeling for tie in ties)
 
-        unit = {name: i for i, name in enumerate(self.units)}
+        self.regulation_mw = as_floats(getattr(u, "regulation_mw", 0) for u in scenario.units)
+        self.regulation_mw *= self.rules.regulation is not None
+        self.performance = as_floats(getattr(u, "performance", 1) for u in scenario.units)
+        self.mileage_ratio = as_floats(getattr(u, "mileage_ratio", 0) for u in scenario.units)
+
+    def _add_floors(self, scenario: Scenario) -> None:
+        position = {name: i for i, name in enumerate(self.units)}
         physical = tuple(c for c in scenario.contracts if c.kind == "physical")
         self._physical = Deliveries(scenario.model_copy(update={"contracts": physical}))
-        self._sellers = np.array([unit[contract.seller] for contract in physical], np.intp)
-        self.must_take = np.zeros(len(unit), bool)
+        self._sellers = np.array([position[contract.seller] for contract in physical], np.intp)
+        self.must_take = np.zeros(len(self.units), bool)
         self.must_take[self.renewable_span] = [farm.must_take for farm in scenario.renewables]
+        # Imports that an earlier stage bought are a floor too.
+        imports_are_bought = self.stage != "day_ahead" or bool(self.rules.inter_provincial)
+        self.must_take[self.tie_span] = imports_are_bought
         self.has_floor = self.must_take.copy()
         self.has_floor[self._sellers] = True
-        # Imports that an earlier stage bought are a floor too.
-        self.must_take[self.tie_span] = self.after_day_ahead or bool(self.rules.inter_provincial)
-        self.has_floor |= self.must_take
 
-        # A planned outage takes each period that it touches; a forced one, those after it began.
-        period, start = timedelta(minutes=self.minutes), scenario.start_time
-        outages = all_outages(scenario)
-        self._outages = np.array(
-            [
-                (
-                    unit[o.unit],
-                    -((start - o.start) // period) if o.forced else (o.start - start) // period,
-                    -((start - o.end) // period),
-                    o.forced,
-                )
-                for o in outages
-            ],
-            np.intp,
-        ).reshape(-1, 4)
-        self._left_mw = _floats(outage.available_mw for outage in outages)
-        self.has_outages = np.isin(np.arange(len(unit)), self._outages[:, 0])
-        schedules = [None if self.follows_a_plan else g.status_profile for g in scenario.generators]
-        self._schedule = scenario.forecast([(1.0, profile) for profile in schedules])
-        self.reserve = Needs(scenario, self.rules.reserve.requirements)
-        regulation = self.rules.regulation
-        self.regulation = Needs(
-            scenario, regulation.requirements if regulation else [Requirement()] * 2
-        )
-        self.regulation_mw, self.performance, self.mileage_ratio = (
-            _floats(getattr(unit, name, otherwise) for unit in scenario.units)
-            for name, otherwise in (("regulation_mw", 0), ("performance", 1), ("mileage_ratio", 0))
-        )
-        self.regulation_mw *= regulation is not None
+    @cached_property
+    def declared(self) -> Scenario:
+        """The tables without their costs, for a block that reads a column of its own."""
+        return as_published(self._scenario)
+
+    def period_of(self, state: State) -> int:
+        """The period that begins in this state, counted from the start of the run."""
+        return state.minute // self.minutes
+
+    def periods_left_today(self, state: State) -> int:
+        """From this state to the end of its market day."""
+        return self._whole_day - self.period_of(state) % self._whole_day
 
     def available_mw(self, first: int, periods: int, now: int | None = None) -> Floats:
         """`[period, unit]`, as known in period `now`, which by default is the first."""
-        available = np.tile(self.max_mw, (periods, 1))
-        if len(self._outages):
-            unit, start, end, forced = self._outages.T
-            known = (forced == 0) | (start <= (first if now is None else now))
-            for i in np.flatnonzero(known & (start < first + periods) & (end > first)):
-                during = available[max(start[i] - first, 0) : end[i] - first, unit[i]]
-                np.minimum(during, self._left_mw[i], out=during)
-        return available
+        available_mw = np.tile(self.max_mw, (periods, 1))
+        self._outages.derate(available_mw, first, first if now is None else now)
+        return available_mw
 
     def floor_mw(self, first: int, offered_mw: Floats) -> Floats:
         """`[period, unit]`: physical contracts, imports bought, and all must-take offers."""
-        floor = np.zeros_like(offered_mw)
+        floor_mw = np.zeros_like(offered_mw)
         if len(self._sellers):
-            np.add.at(floor.T, self._sellers, self._physical.mw(first, len(floor)).T)
-        if self.after_day_ahead:
-            floor[:, self.tie_span] = 0  # what was bought stands, whatever a contract asked for
-        return np.maximum(floor, offered_mw * self.must_take)
+            np.add.at(floor_mw.T, self._sellers, self._physical.mw(first, len(floor_mw)).T)
+        if self.stage != "day_ahead":
+            floor_mw[:, self.tie_span] = 0  # what was bought stands, whatever a contract asked for
+        return np.maximum(floor_mw, offered_mw * self.must_take)
 
     def export_limit_mw(self, available_mw: Floats) -> Floats:
         """`[period, tie-line]`. An outage limits both directions."""
-        available = available_mw[:, self.tie_span]
-        return np.minimum(
-            self.export_mw, np.where(available < self.max_mw[self.tie_span], available, np.inf)
-        )
+        left_mw = available_mw[:, self.tie_span]
+        is_derated = left_mw < self.max_mw[self.tie_span]
+        return np.minimum(self.export_mw, np.where(is_derated, left_mw, np.inf))
 
     def export_price(self, first: int, periods: int) -> Floats:
         """`[period, tie-line]`: what other provinces pay, less wheeling."""
@@ -243,10 +293,23 @@ class Register:
 
     def may_run(self, first: int, available_mw: Floats) -> Bools:
         """`[period, generator]`: neither out of service nor scheduled off."""
-        available, limits = available_mw[:, self.generator_span], self.generators
-        out = (available < limits.max_mw) & ((available <= 0) | (available < limits.min_mw))
-        return ~out & (self._schedule.window(first, len(available)) > 0)
+        limits = self.generators
+        left_mw = available_mw[:, self.generator_span]
+        is_out = (left_mw < limits.max_mw) & ((left_mw <= 0) | (left_mw < limits.min_mw))
+        return ~is_out & (self._statuses.window(first, len(left_mw)) > 0)
 
     def state_after(self, before: State, schedule: Schedule) -> State:
+        """The state once a schedule has been carried out. Totals begin again with each day."""
+        ends_the_day = len(schedule.on) >= self.periods_left_today(before)
+        today = None if ends_the_day else self._totals_after(before.today, schedule)
         output_mw = schedule.dispatch[:, self.generator_span]
-        return before.after(schedule.on, output_mw, schedule.soc, self.hours)
+        return before.after(schedule.on, output_mw, schedule.soc, self.hours, today)
+
+    def _totals_after(self, before: DayTotals, schedule: Schedule) -> DayTotals:
+        output_mwh = before.output_mwh + schedule.dispatch.clip(min=0).sum(axis=0) * self.hours
+        drawn_mwh = output_mwh[self.storage_span] / self.stores.discharge_efficiency
+        return DayTotals(
+            starts=before.starts + schedule.start.sum(axis=(0, 2)),
+            output_mwh=output_mwh,
+            cycles=drawn_mwh / self.stores.energy_mwh,
+        )

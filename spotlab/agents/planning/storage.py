@@ -3,8 +3,8 @@
 import numpy as np
 
 from spotlab.market.formulation.axes import axis
-from spotlab.market.formulation.storage import StateOfCharge
-from spotlab.market.register import Stores
+from spotlab.market.formulation.storage import FinalCharge, StateOfCharge
+from spotlab.market.register import StorageLimits
 from spotlab.market.solving.highs import WarmHighs
 from spotlab.market.solving.program import Program, Search
 from spotlab.scenarios.assets import Storage
@@ -18,7 +18,7 @@ class StoragePlanner:
         with program.building():
             coords = [axis("time", periods), axis("unit", 1)]
             self._discharge = program.variable("discharge", coords)
-            self._block = StateOfCharge(program, Stores([store]), hours, self._discharge.var)
+            self._block = StateOfCharge(program, StorageLimits([store]), hours, self._discharge.var)
         self._solver = WarmHighs(program)
 
     def forget(self) -> None:
@@ -32,7 +32,8 @@ class StoragePlanner:
         # Dearer than any way of charging, so the target is missed only if it cannot be met.
         penalty = 2 * (np.abs(price).max() + 1) / store.charge_efficiency
         price, limit = price[:, None], available_mw[:, None]
-        block.load(np.array([soc_mwh]), limit, -price, np.array([final_soc_mwh]), penalty)
+        final = FinalCharge(np.array([final_soc_mwh]), penalty)
+        block.load_bids(np.array([soc_mwh]), limit, -price, final)
         discharge.upper[:] = limit
         discharge.cost[:] = (store.wear_cost - price) * self._hours
         plan = self._solver.solve_lp()

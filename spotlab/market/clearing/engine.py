@@ -1,8 +1,8 @@
-"""Clearing one window after another, on a model that is kept."""
+"""One stage's clearing engine: it keeps a model, and clears one set of inputs after another."""
 
 import numpy as np
 
-from spotlab.market.clearing.cooptimisation import design_for
+from spotlab.market.clearing.cooptimisation import cooptimisation_for
 from spotlab.market.clearing.extraction import read_balancing
 from spotlab.market.clearing.runs import ClearingRuns
 from spotlab.market.formulation.axes import ModelSize
@@ -14,68 +14,71 @@ from spotlab.market.records.outcome import ClearingResult, Schedule
 from spotlab.market.register import Register
 from spotlab.scenarios.series import Ints
 
+# Limits that were added to a model together, and the position of their network in it.
+AddedLimits = tuple[int, Ints]
+
 
 class ClearingEngine:
     """It remembers its model, the limits that it found congested, and the solver's basis."""
 
     def __init__(self, register: Register, grid: PowerFlow) -> None:
-        self._register, self._grid = register, grid
-        self._clearing: ClearingRuns | None = None
-        self._design = design_for(register)
+        self._register = register
+        self._grid = grid
+        self._cooptimise = cooptimisation_for(register)
+        self._runs: ClearingRuns | None = None  # until the first bids show the model's size
 
     @property
     def watched(self) -> Ints:
-        return self._clearing.model.network.watched if self._clearing else np.zeros(0, np.intp)
+        """The flow limits that its model holds."""
+        return self._runs.model.network.watched if self._runs else np.zeros(0, np.intp)
 
     def clear(self, inputs: ClearingInputs, congested: Ints | None = None) -> ClearingResult:
         """`congested` are limits that another stage has found to matter."""
-        clearing = self._clearing_for(inputs)
-        model = clearing.model
+        runs = self._runs_for(inputs)
         if congested is not None and len(new := np.setdiff1d(congested, self.watched)):
-            model.network.watch(new)
-        model.load(inputs)
-        return self._design(clearing)
+            runs.model.network.watch(new)
+        runs.model.load(inputs)
+        return self._cooptimise(runs)
 
     def replay(self, inputs: ClearingInputs, schedule: Schedule) -> Balancing | None:
-        """How a schedule and its reserve would fare in the window's samples."""
-        clearing = self._clearing_for(inputs)
-        clearing.model.load(inputs)
-        clearing.model.commitment.restrict(schedule.on, schedule.on)
-        if clearing.model.export:
-            clearing.model.fix_export(schedule.export)
-        solution = clearing.balance(schedule, buys_reserve=False)
-        return read_balancing(clearing.model, solution)
+        """How a schedule and its reserve would fare in the samples of `inputs`."""
+        runs = self._runs_for(inputs)
+        model = runs.model
+        model.load(inputs)
+        model.commitment.restrict(schedule.on, schedule.on)
+        if model.export:
+            model.fix_export(schedule.export)
+        return read_balancing(model, runs.balancing_run(schedule, buys_reserve=False))
 
     def forget(self) -> None:
         """Drop the basis, so that what follows depends on `shape` alone."""
-        if self._clearing:
-            self._clearing.forget()
+        if self._runs:
+            self._runs.sced.solver.forget()
 
-    def shape(self) -> tuple[ModelSize, list[tuple[int, Ints]]] | None:
-        """The model's room, and the limits that were added to it, in order."""
-        if not self._clearing:
+    def shape(self) -> tuple[ModelSize, list[AddedLimits]] | None:
+        """What `rebuild` needs: the model's size, and the limits added to it, in order."""
+        if not self._runs:
             return None
-        model = self._clearing.model
-        added = sorted(
-            (row, k, limits)
-            for k, network in enumerate(model.networks)
-            for row, limits in network.added
+        model = self._runs.model
+        by_row = sorted(
+            (first_row, position, limits)
+            for position, network in enumerate(model.networks)
+            for first_row, limits in network.added
         )
-        return model.room, [(k, limits) for _, k, limits in added]
+        return model.size, [(position, limits) for _, position, limits in by_row]
 
-    def rebuild(self, room: ModelSize, added: list[tuple[int, Ints]]) -> None:
-        model = MarketModel(self._register, self._grid, room)
-        for k, limits in added:
-            model.networks[k].watch(limits)
-        self._clearing = ClearingRuns(model)
+    def rebuild(self, size: ModelSize, added: list[AddedLimits]) -> None:
+        """Build the model that `shape` described."""
+        model = MarketModel(self._register, self._grid, size)
+        for position, limits in added:
+            model.networks[position].watch(limits)
+        self._runs = ClearingRuns(model)
 
-    def _clearing_for(self, inputs: ClearingInputs) -> ClearingRuns:
-        old = self._clearing
-        room = (old.model.room if old else ModelSize.usual(self._register)).widened_for(inputs.book)
-        if old and room is old.model.room:
-            return old
-        model = MarketModel(self._register, self._grid, room)
-        if len(self.watched):
-            model.network.watch(self.watched)
-        self._clearing = ClearingRuns(model)
-        return self._clearing
+    def _runs_for(self, inputs: ClearingInputs) -> ClearingRuns:
+        """Only bids that outgrow the model cause a new build."""
+        size = self._runs.model.size if self._runs else ModelSize.usual(self._register)
+        needed = size.widened_for(inputs.book)
+        if self._runs is None or needed is not size:
+            self.rebuild(needed, [(0, self.watched)] if len(self.watched) else [])
+        assert self._runs
+        return self._runs

@@ -1,4 +1,4 @@
-"""A loaded model's LP, solved until it respects the grid and the stores."""
+"""Security-constrained economic dispatch: a loaded model's LP, on the statuses that it allows."""
 
 from spotlab.market.formulation.model import MarketModel
 from spotlab.market.solving.fresh import FreshLinopy
@@ -7,8 +7,11 @@ from spotlab.market.solving.program import Solution
 
 
 class SCED:
+    """Solves the LP until it respects the grid and the stores."""
+
     def __init__(self, model: MarketModel) -> None:
-        self.model, settings = model, model.register.rules.solver
+        self.model = model
+        settings = model.register.rules.solver
         self.solver: WarmHighs | FreshLinopy = (
             FreshLinopy(model.program, settings.name)
             if settings.fresh or settings.name != "highs"
@@ -22,17 +25,15 @@ class SCED:
             if not self.model.watch_overloaded(solution):
                 return solution
 
-    def both_ways(self, solution: Solution) -> bool:
-        storage = self.model.storage
-        return bool(
-            storage and storage.both_ways(solution, self.model.discharge_mw(solution)).any()
-        )
+    def solve_one_way(self, guide: Solution | None = None) -> Solution:
+        """The same, with no store charging and discharging at once.
 
-    def one_way(self, solution: Solution, plan: Solution | None = None) -> Solution:
-        """Fix a store's direction only where it must be, so that prices still see its choice."""
-        model = self.model
-        while model.storage and self.both_ways(solution):
-            where = model.storage.both_ways(solution, model.discharge_mw(solution))
-            model.storage.fix(where, model.charging(plan or solution))
+        A direction is fixed only where it must be, so that prices still see the store's choice.
+        It is the way that the store leans in `guide`, or else in the LP.
+        """
+        storage = self.model.storage
+        solution = self.solve()
+        while storage and (where := storage.in_both_directions(solution)).any():
+            storage.fix(where, storage.leans_to_charge(guide or solution))
             solution = self.solve()
         return solution

@@ -1,4 +1,4 @@
-"""The search for a commitment, and for the bound that proves its gap."""
+"""Security-constrained unit commitment: the search for statuses, and the bound on their gap."""
 
 import time
 from collections.abc import Iterator
@@ -24,86 +24,94 @@ _QUICK_NODES = 50  # unlike a time limit, this gives the same result on every ma
 
 
 class SCUC:
-    """One search, within one time limit."""
+    """One search for a commitment, within one time limit."""
 
-    def __init__(self, dispatch: SCED) -> None:
-        self.model, self._lp = dispatch.model, dispatch
-        self._settings = self.model.register.rules.solver
+    def __init__(self, sced: SCED) -> None:
+        self.model = model = sced.model
+        self._sced = sced
+        self._settings = model.register.rules.solver
         self._deadline = time.monotonic() + self._settings.time_limit_s
-        self._is_large = bool(self.model.adequacy) and len(self.model.program.cost) > _LARGE
+        self._commits = bool(model.commitment.limits.committable.any())
+        self._is_large = self._commits and len(model.program.cost) > _LARGE
         self._hourly: Coarse | None = None
 
     def run(self) -> Solution:
-        """Choose and fix the statuses."""
-        model = self.model
-        if model.adequacy:
-            self._lp.solver.forget()  # presolve does more for a relaxation than a fixed day's basis
-        solution = self._relaxation()
-        if model.commitment.limits.committable.any() or self._lp.both_ways(solution):
-            solution, bound = self._commit(solution)
-            return replace(solution, bound=min(bound, solution.objective))
-        return solution
+        """Choose and fix the statuses. The solution is the SCED on them, with the proven bound."""
+        storage = self.model.storage
+        if self._commits:
+            self._sced.solver.forget()  # presolve helps a relaxation more than a fixed day's basis
+        relaxed = self._relaxation()
+        if not (self._commits or (storage and storage.in_both_directions(relaxed).any())):
+            return relaxed
+        solution, bound = self._commit(relaxed)
+        return replace(solution, bound=min(bound, solution.objective))
 
     def _relaxation(self) -> Solution:
         """The LP with statuses free, or for a large model a quick stand-in with a proven bound."""
         self._hourly = None
-        if self._is_large and isinstance(self._lp.solver, WarmHighs):
+        if self._is_large and isinstance(self._sced.solver, WarmHighs):
             try:
                 return self._guided_relaxation()
             except SolverError:  # averaged limits can contradict each other
-                self._lp.solver.forget()
-        return self._lp.solve()
+                self._sced.solver.forget()
+        return self._sced.solve()
 
     def _guided_relaxation(self) -> Solution:
         """A copy with merged periods finds the limits that bind and the units at the margin."""
         model, commitment = self.model, self.model.commitment
-        in_an_hour = int(1 / model.register.hours + 1e-9)
-        size = in_an_hour if in_an_hour > 1 else _MERGED_HOURS
-        coarse = Coarse(model.program, size, [commitment.start, commitment.stop])
+        periods_an_hour = int(1 / model.register.hours + 1e-9)
+        merged = periods_an_hour if periods_an_hour > 1 else _MERGED_HOURS
+        coarse = Coarse(model.program, merged, [commitment.start, commitment.stop])
         while model.watch_overloaded(relaxed := coarse.solve_lp()):
             pass
-        if in_an_hour > 1:  # near enough to give prices and statuses as it is
-            bound, self._hourly = self_scheduled(model.program, relaxed).bound, coarse
-            return replace(relaxed, bound=bound)
+        if periods_an_hour > 1:  # near enough to give prices and statuses as it is
+            self._hourly = coarse
+            return replace(relaxed, bound=self_scheduled(model.program, relaxed).bound)
         extremes = (coarse.solve_lp(pick) for pick in (np.maximum, np.minimum))
         on = np.vstack([solution.value(commitment.on) for solution in (relaxed, *extremes)])
-        always = on.min(axis=0) > 1 - _WHOLE
-        free = ~always & (on.max(axis=0) > _WHOLE)
+        always_on = on.min(axis=0) > 1 - _WHOLE
+        is_marginal = ~always_on & (on.max(axis=0) > _WHOLE)
+        return self._relaxation_of_some(is_marginal, always_on)
+
+    def _relaxation_of_some(self, is_free: Bools, is_on: Bools) -> Solution:
+        """Free more generators until, at the LP's prices, none would rather switch by itself."""
+        model, commitment = self.model, self.model.commitment
         while True:
-            with commitment.only_free(free, always):
-                relaxed = self._lp.solve()
+            with commitment.only_free(is_free, is_on):
+                relaxed = self._sced.solve()
             alone = self_scheduled(model.program, relaxed)
-            restless = ~free & (
-                np.abs(alone.value(commitment.on) - relaxed.value(commitment.on)) > _WHOLE
-            ).any(axis=0)
-            near = relative_gap(relaxed.objective, alone.bound) <= self._settings.gap / 3
-            if near or not restless.any():
+            differs = np.abs(alone.value(commitment.on) - relaxed.value(commitment.on)) > _WHOLE
+            would_switch = ~is_free & differs.any(axis=0)
+            is_near = relative_gap(relaxed.objective, alone.bound) <= self._settings.gap / 3
+            if is_near or not would_switch.any():
                 return replace(relaxed, bound=alone.bound)
-            free |= restless
-            self._lp.solver.forget()
+            is_free = is_free | would_switch
+            self._sced.solver.forget()
 
     def _commit(self, relaxed: Solution) -> tuple[Solution, float]:
         """Search until the fixed dispatch is proven within the gap, or time is up.
 
         Stores' directions are rounded at first, and made integer only if that costs too much.
         """
-        model, bound = self.model, relaxed.bound
-        integers = model.commitment.binaries if model.commitment.limits.committable.any() else []
+        model = self.model
+        bound = relaxed.bound
+        integers = model.commitment.binaries if self._commits else []
         directions = [model.storage.charging] if model.storage else []
         while True:
-            size = len(model.program.rhs)
+            rows = len(model.program.rhs)
             with model.adequacy.enforced() if model.adequacy else nullcontext():
-                plan = self._search(relaxed, integers) if integers else relaxed
-            bound = max(bound, plan.bound)
-            on = plan.value(model.commitment.on) > 0.5
+                found = self._search(relaxed, integers) if integers else relaxed
+            bound = max(bound, found.bound)
+            on = found.value(model.commitment.on) > 0.5
             model.commitment.restrict(on, on)
-            solution = self._lp.one_way(self._lp.solve(), plan)
-            if self._proven(solution, bound) or time.monotonic() > self._deadline:
+            solution = self._sced.solve_one_way(found)
+            if self._is_proven(solution, bound) or time.monotonic() > self._deadline:
                 return solution, bound
-            if len(model.program.rhs) == size:  # no limit was added
+            if len(model.program.rhs) == rows:  # no flow limit was added
                 if not directions:
                     return solution, bound
-                integers, directions = integers + directions, []
+                integers = integers + directions
+                directions = []
             model.commitment.release()
             if model.storage:
                 model.storage.release()
@@ -111,54 +119,63 @@ class SCUC:
 
     def _search(self, relaxed: Solution, integers: list[Columns]) -> Solution:
         """Try statuses that are at hand, then search near the relaxation, then everywhere."""
-        commitment, gap, bound = self.model.commitment, self._settings.gap, relaxed.bound
-        statuses_only, planned = integers == commitment.binaries, self.model.inputs.planned
-        start = self._with_statuses(planned.on) if planned else None
+        commitment = self.model.commitment
+        gap = self._settings.gap
+        bound = relaxed.bound
+        statuses_only = integers == commitment.binaries
+        planned = self.model.inputs.planned
+        best = self._with_statuses(planned.on) if planned else None
         hourly = None
-        if statuses_only and self._hourly and not (start and self._proven(start, bound)):
-            hourly = self._nearby(self._hourly, relaxed, integers, _HOURLY_SHARE * gap)
-            start = _best(start, hourly and self._with_statuses(hourly.value(commitment.on) > 0.5))
-        if statuses_only and start and self._proven(start, bound):
-            return replace(start, bound=bound)
+        if statuses_only and self._hourly and not (best and self._is_proven(best, bound)):
+            hourly = self._search_nearby(self._hourly, relaxed, integers, _HOURLY_SHARE * gap)
+            best = _cheapest(
+                best, hourly and self._with_statuses(hourly.value(commitment.on) > 0.5)
+            )
+        if statuses_only and best and self._is_proven(best, bound):
+            return replace(best, bound=bound)
         if statuses_only and not self._hourly and not self._undecided(relaxed).any():
             return relaxed
         # Where even the hourly copy stays outside the gap, it is the bound that has to rise.
-        if not (start and hourly) or self._proven(hourly, bound):
-            start = self._nearby(self._lp.solver, relaxed, integers, gap, start)
-            if start and self._proven(start, start.bound):
-                return start
-        found = (
-            self._lp.solver.solve_milp(integers, Search(gap, self._seconds_left()), start) or start
+        if not (best and hourly) or self._is_proven(hourly, bound):
+            best = self._search_nearby(self._sced.solver, relaxed, integers, gap, best)
+            if best and self._is_proven(best, best.bound):
+                return best
+        limits = Search(gap, self._seconds_left())
+        if found := self._sced.solver.solve_milp(integers, limits, best) or best:
+            return found
+        raise SolverError(
+            f"No commitment was found in {self._settings.time_limit_s:g} s. "
+            "Raise rules.solver.time_limit_s."
         )
-        if found is None:
-            raise SolverError(
-                f"No commitment was found in {self._settings.time_limit_s:g} s. "
-                "Raise rules.solver.time_limit_s."
-            )
-        return found
 
-    def _nearby(
+    def _search_nearby(
         self,
         solver: WarmHighs | FreshLinopy | Coarse,
         relaxed: Solution,
         integers: list[Columns],
         gap: float,
-        start: Solution | None = None,
+        best: Solution | None = None,
     ) -> Solution | None:
         """Search the periods that the relaxation left undecided, and then those units."""
-        commitment, bound = self.model.commitment, relaxed.bound
-        on, undecided = relaxed.value(commitment.on) > 0.5, self._undecided(relaxed)
+        commitment = self.model.commitment
+        bound = relaxed.bound
+        on = relaxed.value(commitment.on) > 0.5
+        undecided = self._undecided(relaxed)
         for free in (undecided, undecided.any(axis=0)):
             if not (~free & commitment.limits.committable).any():
                 break
-            good_enough = bound + gap * abs(bound)
-            limits = Search(gap / 5, self._seconds_left() / 2, good_enough, _QUICK_NODES)
+            limits = Search(
+                gap=gap / 5,
+                seconds=self._seconds_left() / 2,
+                good_enough=bound + gap * abs(bound),
+                nodes=_QUICK_NODES,
+            )
             with commitment.only_free(np.asarray(free), on), self._without_slacks(relaxed):
-                start = _best(start, solver.solve_milp(integers, limits, start))
-            start = start and replace(start, bound=bound)
-            if start and relative_gap(start.objective, bound) <= gap:
+                best = _cheapest(best, solver.solve_milp(integers, limits, best))
+            best = best and replace(best, bound=bound)
+            if best and relative_gap(best.objective, bound) <= gap:
                 break
-        return start
+        return best
 
     @contextmanager
     def _without_slacks(self, relaxed: Solution) -> Iterator[None]:
@@ -181,17 +198,17 @@ class SCUC:
         """The dispatch on these statuses, if they can be kept."""
         try:
             with self.model.commitment.only_free(np.zeros_like(on), on):
-                return replace(self._lp.solver.solve_lp(), bound=-np.inf)
+                return replace(self._sced.solver.solve_lp(), bound=-np.inf)
         except SolverError:
-            self._lp.solver.forget()
+            self._sced.solver.forget()
             return None
 
     def _seconds_left(self) -> float:
         return self._deadline - time.monotonic()
 
-    def _proven(self, solution: Solution, bound: float) -> bool:
+    def _is_proven(self, solution: Solution, bound: float) -> bool:
         return relative_gap(solution.objective, bound) <= self._settings.gap
 
 
-def _best(*solutions: Solution | None) -> Solution | None:
+def _cheapest(*solutions: Solution | None) -> Solution | None:
     return min(filter(None, solutions), key=lambda solution: solution.objective, default=None)

@@ -5,43 +5,39 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from spotlab.market.formulation.axes import Expression
+from spotlab.market.formulation.block import Block, ModelParts
+from spotlab.market.formulation.capacity import Capacity
 from spotlab.market.formulation.demand import Demand
 from spotlab.market.formulation.inputs import ClearingInputs
 from spotlab.market.formulation.offers import Offers
-from spotlab.market.formulation.reserve import Reserve
-from spotlab.market.register import Register
-from spotlab.market.solving.program import Program
+from spotlab.market.formulation.reserve import SPINNING, UP, Reserve
 
 _NEVER = -1e9
 
 
-class Adequacy:
+class Adequacy(Block):
     """Other rows imply these, but a solver finds its best cuts in them.
 
-    They hold only during the search, so that they take no share of the prices.
+    They hold only during SCUC, so that they take no share of the prices.
     """
 
-    def __init__(
-        self,
-        program: Program,
-        register: Register,
-        capacity: Expression,
-        offers: Offers,
-        demand: Demand,
-        reserve: Reserve,
-    ) -> None:
-        self._others, self._offers = slice(register.generator_span.stop, None), offers
-        covered = reserve.plus_shortage(capacity.sum("unit") + demand.shortage.var.sum("user"))
-        self._rows = program.constrain("adequacy", covered >= 0)
+    @classmethod
+    def applies(cls, parts: ModelParts) -> bool:
+        return bool(parts.register.generators.committable.any())
+
+    def __init__(self, parts: ModelParts) -> None:
+        self._offers = parts.get(Offers)
+        self._other_units = slice(parts.register.generator_span.stop, None)
+        committed = parts.get(Capacity).committed.sum("unit")
+        shed = parts.get(Demand).shortage.var.sum("user")
+        covered = parts.get(Reserve).plus_shortage(committed + shed)
+        self._rows = parts.program.constrain("adequacy", covered >= 0)
         self._rows.rhs[:] = _NEVER
 
     def load(self, inputs: ClearingInputs) -> None:
-        up, _, spinning = inputs.reserve_mw.T
-        others_mw = self._offers.top_mw[:, self._others].sum(axis=1)
-        self._needed_mw = (
-            inputs.book.fixed_demand.sum(axis=1) + np.maximum(up, spinning) - others_mw
-        )
+        reserve_mw = np.maximum(inputs.reserve_mw[:, UP], inputs.reserve_mw[:, SPINNING])
+        others_mw = self._offers.top_mw[:, self._other_units].sum(axis=1)
+        self._needed_mw = inputs.book.fixed_demand.sum(axis=1) + reserve_mw - others_mw
 
     @contextmanager
     def enforced(self) -> Iterator[None]:

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from spotlab.market.records.book import Book
-from spotlab.market.register import Register
+from spotlab.market.register import COLD, HOT, Register
 from spotlab.scenarios.series import Bools, Floats, Ints
 
 Expression = linopy.LinearExpression
@@ -42,18 +42,23 @@ class ModelSize:
 
     @classmethod
     def usual(cls, register: Register) -> "ModelSize":
+        """For offers that follow the generators' own steps, and load that names no price."""
         steps = np.ones(len(register.units), np.intp)
         steps[register.generator_span] = [len(e) for e in register.generators.usual_edges]
-        no_starts = np.zeros(len(register.generators.min_mw), bool)
-        return cls(steps, np.zeros(len(register.users), np.intp), no_starts, register.user_injects)
+        return cls(
+            steps=steps,
+            blocks=np.zeros(len(register.users), np.intp),
+            graded_starts=np.zeros(len(register.generators.min_mw), bool),
+            injects=register.user_injects,
+        )
 
     def widened_for(self, book: Book) -> "ModelSize":
-        """This very room, if the book fits into it."""
+        """This very size, if the book fits into it."""
+        is_new_step = (np.diff(book.offer_mw) > 0) | (np.diff(book.offer_price) > 0)
         needed: tuple[Any, ...] = (
-            1
-            + _count(((np.diff(book.offer_mw) > 0) | (np.diff(book.offer_price) > 0)).any(axis=0)),
+            1 + _count(is_new_step.any(axis=0)),
             _count((book.block_mw > 0).any(axis=0)),
-            book.start_cost[:, 0] < book.start_cost[:, -1],
+            book.start_cost[:, HOT] < book.start_cost[:, COLD],
             (book.fixed_demand < 0).any(axis=0),
         )
         held = self.steps, self.blocks, self.graded_starts, self.injects
@@ -76,7 +81,7 @@ def along(values: np.ndarray, *axes: pd.Index) -> xr.DataArray:
 
 
 def earlier(term: Expression, periods: int = 1) -> Expression:
-    """The value some periods before. What lies before the window goes to the right-hand side."""
+    """The value some periods before. What lies before the first goes to the right-hand side."""
     return term.shift(time=periods).fillna(0)
 
 
@@ -86,7 +91,9 @@ def over_lags(term: Expression, counts: Bools) -> Expression:
     lags = np.flatnonzero(counts.any(axis=1)) if counts.any() else np.zeros(1, np.intp)
     # One entry for each period and lag, which are then added up by period.
     now, lag = (values.ravel() for values in np.meshgrid(time, lags, indexing="ij"))
-    now, lag, pair = now[now >= lag], lag[now >= lag], axis("pair", int((now >= lag).sum()))
+    is_inside = now >= lag
+    now, lag = now[is_inside], lag[is_inside]
+    pair = axis("pair", len(now))
     lagged = term.isel(time=now - lag).rename(time="pair").assign_coords(pair=pair)
     weighted = lagged * along(counts[lag].astype(float), pair, unit)
     return weighted.groupby(along(now, pair).rename("time")).sum().reindex(time=time).fillna(0)

@@ -4,106 +4,118 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
-import pandas as pd
 
-from spotlab.market.formulation.axes import ModelSize, along, axis, earlier, over_lags
+from spotlab.market.formulation.axes import along, earlier, over_lags
+from spotlab.market.formulation.block import Block, ModelParts
 from spotlab.market.formulation.inputs import ClearingInputs
-from spotlab.market.register import Generators, whole_periods
-from spotlab.market.solving.program import Program, Rows
+from spotlab.market.register import COLD, whole_periods
+from spotlab.market.solving.program import Columns, Rows
 from spotlab.scenarios.series import Bools
 
 
-class Commitment:
+class Commitment(Block):
     """A generator whose status is given needs no rows here: its bounds say it all."""
 
-    def __init__(
-        self,
-        program: Program,
-        time: pd.Index,
-        limits: Generators,
-        room: ModelSize,
-        day_periods: int,
-    ) -> None:
-        self.limits = limits
-        unit = axis("unit", len(limits.min_mw))
+    def __init__(self, parts: ModelParts) -> None:
+        self.limits = limits = parts.register.generators
         self.on, self.start, self.stop = (
-            program.variable(name, [time, unit], upper=1) for name in ("on", "start", "stop")
+            parts.program.variable(name, [parts.time, parts.generator], upper=1)
+            for name in ("on", "start", "stop")
         )
         self.binaries = [self.on, self.start, self.stop]
-        self.graded = limits.committable & room.graded_starts
-        self._starts: Rows | None = None
-        if not limits.committable.any():
-            return
-        on, start, stop = self.on.var, self.start.var, self.stop.var
-        committable = along(limits.committable, unit)
-        lags = time.to_numpy()[:, None]
+        self._max_starts: Rows | None = None
+        self._discounts: list[tuple[Columns, Rows]] = []  # for a hot start, and for a warm one
+        if limits.committable.any():
+            self._add_minimum_times(parts)
+            self._add_max_starts(parts)
+            self._add_start_types(parts)
 
+    def _add_minimum_times(self, parts: ModelParts) -> None:
+        program, limits = parts.program, self.limits
+        on, start, stop = self.on.var, self.start.var, self.stop.var
+        committable = along(limits.committable, parts.generator)
+        lags = parts.time.to_numpy()[:, None]
         self._transition = program.constrain(
             "transition", on - earlier(on) - start + stop == 0, committable
         )
         program.constrain("min_up", over_lags(start, lags < limits.min_up) - on <= 0, committable)
-        self._min_down = program.constrain(
+        min_down = program.constrain(
             "min_down", over_lags(stop, lags < limits.min_down) + on <= 0, committable
         )
-        self._min_down.rhs[:] = 1
-        counted = limits.committable & np.isfinite(limits.max_starts)
-        if counted.any():
-            self._starts = program.constrain(
-                "max_starts",
-                start.isel(time=slice(day_periods)).sum("time") <= 0,
-                along(counted, unit),
+        min_down.rhs[:] = 1
+
+    def _add_max_starts(self, parts: ModelParts) -> None:
+        is_counted = self.limits.committable & np.isfinite(self.limits.max_starts)
+        if is_counted.any():
+            starts_today = self.start.var.isel(time=slice(parts.register.day_periods)).sum("time")
+            self._max_starts = parts.program.constrain(
+                "max_starts", starts_today <= 0, along(is_counted, parts.generator)
             )
 
-        if self.graded.any():
-            # A start costs as much as a cold one, less a discount if a stop was recent enough.
-            graded = along(self.graded, unit)
-            type_after = np.where(
-                lags >= limits.min_down, limits.start_type(lags * limits.hours), -1
-            )
-            self._discounted, self._recent_stop = [], []
-            for kind, name in enumerate(("hot_start", "warm_start")):
-                columns = program.variable(name, [time, unit], upper=1, mask=graded)
-                recent = over_lags(stop, (type_after == kind) & self.graded)
-                self._discounted.append(columns)
-                self._recent_stop.append(program.constrain(name, columns.var - recent <= 0, graded))
-            hot, warm = (columns.var for columns in self._discounted)
-            program.constrain("one_start_type", hot + warm - start <= 0, graded)
+    def _add_start_types(self, parts: ModelParts) -> None:
+        """A start costs as much as a cold one, less a discount if a stop was recent enough."""
+        program, limits = parts.program, self.limits
+        is_graded = limits.committable & parts.size.graded_starts
+        if not is_graded.any():
+            return
+        graded = along(is_graded, parts.generator)
+        lags = parts.time.to_numpy()[:, None]
+        # [lag, generator]: the type of a start so many periods after a stop; -1 if that is too soon
+        type_after = np.where(lags >= limits.min_down, limits.start_type(lags * limits.hours), -1)
+        for kind, name in enumerate(("hot_start", "warm_start")):
+            taken = program.variable(name, [parts.time, parts.generator], upper=1, mask=graded)
+            recent_stops = over_lags(self.stop.var, (type_after == kind) & is_graded)
+            rows = program.constrain(name, taken.var - recent_stops <= 0, graded)
+            self._discounts.append((taken, rows))
+        hot, warm = (taken.var for taken, _ in self._discounts)
+        program.constrain("one_start_type", hot + warm - self.start.var <= 0, graded)
 
     def load(self, inputs: ClearingInputs) -> None:
-        limits, book, before = self.limits, inputs.book, inputs.before
-        self._on_before = before.on
-        self.may_run, self.must_run = inputs.may_run, inputs.may_run
+        limits, book = self.limits, inputs.book
+        self._on_before = inputs.before.on
+        self.may_run = self.must_run = inputs.may_run
+        given_starts = limits.starts(inputs.may_run, inputs.before)
         self.on.cost[:] = book.no_load_cost * limits.hours
         self.stop.cost[:] = book.stop_cost
-        self.start.cost[:] = (limits.starts(inputs.may_run, before) * book.start_cost).sum(axis=2)
-
+        self.start.cost[:] = (given_starts * book.start_cost).sum(axis=2)
         if limits.committable.any():
-            period = np.arange(len(inputs.may_run))[:, None]
-            minimum_h = np.where(before.on, limits.min_up_h, limits.min_down_h)
-            held = period < whole_periods(minimum_h - before.hours, limits.hours)
-            self.may_run = inputs.may_run & ~(limits.committable & held & ~before.on)
-            # An outage ends what is left of a minimum up time.
-            held_on = np.logical_and.accumulate(held & before.on & inputs.may_run)
-            # A unit that costs nothing to keep on stays on, for real time to use.
-            free = (
-                limits.unhindered
-                & (book.no_load_cost <= 0)
-                & ~book.start_cost.any(axis=1)
-                & (book.stop_cost == 0)
-            )
-            self.must_run = np.where(limits.committable & ~free, held_on, self.may_run)
-            self._transition.rhs[0] = before.on
-            if self._starts:
-                self._starts.rhs[:] = (limits.max_starts - inputs.starts_made).clip(0, 1e6)
-            self.start.cost[:, limits.committable] = book.start_cost[limits.committable, -1]
-            if self.graded.any():
-                first_start = limits.start_type(before.hours + period * limits.hours)
-                for kind, columns in enumerate(self._discounted):
-                    columns.cost[:] = book.start_cost[:, kind] - book.start_cost[:, -1]
-                    self._recent_stop[kind].rhs[:] = ~before.on & (first_start == kind)
+            self._load_statuses(inputs)
+            self._load_starts(inputs)
         self.release()
 
+    def _load_statuses(self, inputs: ClearingInputs) -> None:
+        """What is left of a minimum up or down time binds the first periods."""
+        limits, book, before = self.limits, inputs.book, inputs.before
+        period = np.arange(len(inputs.may_run))[:, None]
+        minimum_h = np.where(before.on, limits.min_up_h, limits.min_down_h)
+        is_held = period < whole_periods(minimum_h - before.hours, limits.hours)
+        self.may_run = inputs.may_run & ~(limits.committable & is_held & ~before.on)
+        # An outage ends what is left of a minimum up time.
+        held_on = np.logical_and.accumulate(is_held & before.on & inputs.may_run)
+        # A unit that costs nothing to keep on stays on, for real time to use.
+        is_free = (
+            limits.unhindered
+            & (book.no_load_cost <= 0)
+            & ~book.start_cost.any(axis=1)
+            & (book.stop_cost == 0)
+        )
+        self.must_run = np.where(limits.committable & ~is_free, held_on, self.may_run)
+        self._transition.rhs[0] = before.on
+
+    def _load_starts(self, inputs: ClearingInputs) -> None:
+        limits, before = self.limits, inputs.before
+        start_cost = inputs.book.start_cost  # [generator, start type]
+        if self._max_starts:
+            self._max_starts.rhs[:] = (limits.max_starts - before.today.starts).clip(0, 1e6)
+        self.start.cost[:, limits.committable] = start_cost[limits.committable, COLD]
+        period = np.arange(len(inputs.may_run))[:, None]
+        for kind, (taken, rows) in enumerate(self._discounts):
+            first_start_type = limits.start_type(before.hours + period * limits.hours)
+            taken.cost[:] = start_cost[:, kind] - start_cost[:, COLD]
+            rows.rhs[:] = ~before.on & (first_start_type == kind)
+
     def release(self) -> None:
+        """Leave every status free that the inputs leave free."""
         self.restrict(self.must_run, self.may_run)
 
     @contextmanager
@@ -120,6 +132,9 @@ class Commitment:
         """Bound the status, and with it the starts and stops that it leaves possible."""
         must_before = np.vstack([self._on_before, must_run[:-1]])
         may_before = np.vstack([self._on_before, may_run[:-1]])
-        self.on.lower[:], self.on.upper[:] = must_run, may_run
-        self.start.lower[:], self.start.upper[:] = must_run & ~may_before, may_run & ~must_before
-        self.stop.lower[:], self.stop.upper[:] = must_before & ~may_run, may_before & ~must_run
+        self.on.lower[:] = must_run
+        self.on.upper[:] = may_run
+        self.start.lower[:] = must_run & ~may_before
+        self.start.upper[:] = may_run & ~must_before
+        self.stop.lower[:] = must_before & ~may_run
+        self.stop.upper[:] = may_before & ~must_run

@@ -1,13 +1,14 @@
 """Constraints that a user adds to every clearing."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import linopy
 
 from spotlab.market.formulation.axes import Expression
-from spotlab.market.solving.program import Program
+from spotlab.market.formulation.block import Block, ModelParts
+from spotlab.market.formulation.commitment import Commitment
 from spotlab.scenarios.errors import InputError
 
 
@@ -24,15 +25,26 @@ class Variables:
 CustomConstraint = Callable[[Variables], Any]
 
 
-def add_custom(
-    program: Program, variables: Variables, constraints: Sequence[CustomConstraint]
-) -> None:
-    for k, make in enumerate(constraints):
-        if (constraint := make(variables)) is None:
-            continue
-        if not isinstance(constraint, linopy.constraints.ConstraintBase):
-            raise InputError(
-                "A constraint's function must return a comparison, such as x <= 5, or None."
-            )
-        rows = program.constrain(f"own_{k}", constraint)
-        program.rhs[rows.span] = program.model.constraints[f"own_{k}"].rhs.to_numpy().ravel()
+class CustomConstraints(Block):
+    @classmethod
+    def applies(cls, parts: ModelParts) -> bool:
+        return bool(parts.register.constraints)
+
+    def __init__(self, parts: ModelParts) -> None:
+        program, register = parts.program, parts.register
+        generators = register.units[register.generator_span]
+        variables = Variables(
+            stage=register.stage,
+            period_hours=register.hours,
+            dispatch=parts.dispatch.var.assign_coords(unit=register.units),
+            on=parts.get(Commitment).on.var.assign_coords(unit=generators),
+        )
+        for k, make in enumerate(register.constraints):
+            if (constraint := make(variables)) is None:
+                continue
+            if not isinstance(constraint, linopy.constraints.ConstraintBase):
+                raise InputError(
+                    "A constraint's function must return a comparison, such as x <= 5, or None."
+                )
+            rows = program.constrain(f"own_{k}", constraint)
+            program.rhs[rows.span] = program.model.constraints[f"own_{k}"].rhs.to_numpy().ravel()

@@ -1,36 +1,33 @@
 """Users' load: a fixed part that can only be shed, and priced blocks."""
 
-from spotlab.market.formulation.axes import ModelSize, Scope, along, axis
+import numpy as np
+
+from spotlab.market.formulation.axes import along, axis
+from spotlab.market.formulation.block import Block, ModelParts
 from spotlab.market.formulation.inputs import ClearingInputs
-from spotlab.market.formulation.slacks import Slacks
-from spotlab.market.register import Register
-from spotlab.market.solving.program import Program, Solution
+from spotlab.market.solving.program import Columns, Solution
 from spotlab.scenarios.series import Floats
 
 
-class Demand:
-    """In samples, what the `scheduled` demand bought or shed stands, and more can be shed."""
+class Demand(Block):
+    """In samples, what the schedule bought or shed stands, and more can be shed."""
 
-    def __init__(
-        self,
-        program: Program,
-        scope: Scope,
-        register: Register,
-        room: ModelSize,
-        slacks: Slacks,
-        scheduled: "Demand | None" = None,
-    ) -> None:
-        self._program, self._hours, self._scheduled = program, register.hours, scheduled
-        user, block = axis("user", len(register.users)), axis("block", room.blocks.max())
-        self.shortage = slacks.add("shortage", [*scope.axes, user], "shortage", scope.hours)
-        self.bought = None
+    def __init__(self, parts: ModelParts) -> None:
+        scope, size = parts.scope, parts.size
+        self._program = parts.program
+        self._hours = parts.register.hours
+        self._scheduled: Demand | None = parts.scheduled.get(Demand) if parts.scheduled else None
+        user = axis("user", len(parts.register.users))
+        block = axis("block", size.blocks.max())
+        self.shortage = parts.slacks.add("shortage", [*scope.axes, user], "shortage", scope.hours)
+        self.bought: Columns | None = None
         # What is served beyond the fixed load, which stands on the right-hand side.
         self.change = -self.shortage.var
-        if scheduled:
-            self.change += scope.each(scheduled.change)
+        if self._scheduled:
+            self.change += scope.each(self._scheduled.change)
         elif len(block):
-            exists = along(block.to_numpy() < room.blocks[:, None], user, block)
-            self.bought = program.variable("bought", [*scope.axes, user, block], mask=exists)
+            exists = along(block.to_numpy() < size.blocks[:, None], user, block)
+            self.bought = parts.program.variable("bought", [*scope.axes, user, block], mask=exists)
             self.change += self.bought.var.sum("block")
 
     def load(self, inputs: ClearingInputs) -> None:
@@ -47,8 +44,22 @@ class Demand:
         self.fixed_mw = fixed_mw
         self.shortage.upper[:] = fixed_mw.clip(min=0)
 
+    def hold(self, served_mw: Floats) -> None:
+        """Fix the shedding and the blocks that serve `served_mw[period, user]`."""
+        self.shortage.lower[:] = self.shortage.upper[:] = (self.fixed_mw - served_mw).clip(min=0)
+        if bought := self.bought:
+            dearest_first = np.argsort(bought.cost, axis=-1, kind="stable")
+            size_mw = np.take_along_axis(bought.upper, dearest_first, -1)
+            dearer_mw = size_mw.cumsum(-1) - size_mw
+            left_mw = (served_mw - self.fixed_mw)[..., None] - dearer_mw
+            np.put_along_axis(bought.lower, dearest_first, left_mw.clip(0, size_mw), -1)
+            bought.upper[:] = bought.lower
+
     def served_mw(self, solution: Solution) -> Floats:
-        served = self.fixed_mw - solution.value(self.shortage)
+        """`[period, ..., user]`."""
+        served_mw = self.fixed_mw - solution.value(self.shortage)
         if scheduled := self._scheduled:
-            served += (scheduled.served_mw(solution) - scheduled.fixed_mw)[:, None]
-        return served + solution.value(self.bought).sum(axis=2) if self.bought else served
+            served_mw += (scheduled.served_mw(solution) - scheduled.fixed_mw)[:, None]
+        if self.bought:
+            served_mw += solution.value(self.bought).sum(axis=2)
+        return served_mw

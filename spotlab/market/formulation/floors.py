@@ -3,32 +3,36 @@
 import numpy as np
 
 from spotlab.market.formulation.axes import along
+from spotlab.market.formulation.block import Block, ModelParts
 from spotlab.market.formulation.inputs import ClearingInputs
-from spotlab.market.formulation.offers import Offers
 from spotlab.market.formulation.reserve import BALANCING_DOWN, Reserve
-from spotlab.market.formulation.slacks import Slacks
-from spotlab.market.register import Register
-from spotlab.market.solving.program import Program, Solution
+from spotlab.market.solving.program import Solution
 from spotlab.scenarios.series import Floats
 
 
-class Floors:
-    def __init__(
-        self, program: Program, register: Register, offers: Offers, slacks: Slacks, reserve: Reserve
-    ) -> None:
-        dispatch, floored = offers.dispatch.var, along(register.has_floor, offers.unit)
-        coords = [dispatch.indexes["time"], offers.unit]
-        self._short = slacks.add("floor_shortage", coords, "floor", register.hours, floored)
-        if register.rules.samples:  # down reserve would be deployed through it
-            held = reserve.held[BALANCING_DOWN].var
-            dispatch -= held.reindex(unit=offers.unit).fillna(0)
-        self._rows = program.constrain("floor", dispatch + self._short.var >= 0, floored)
+class Floors(Block):
+    @classmethod
+    def applies(cls, parts: ModelParts) -> bool:
+        return bool(parts.register.has_floor.any())
+
+    def __init__(self, parts: ModelParts) -> None:
+        register = parts.register
+        floored = along(register.has_floor, parts.unit)
+        self._short = parts.slacks.add(
+            "floor_shortage", [parts.time, parts.unit], "floor", register.hours, floored
+        )
+        lowest = parts.dispatch.var
+        if register.rules.samples:  # down reserve would be deployed through the floor
+            held = parts.get(Reserve).held[BALANCING_DOWN].var
+            lowest -= held.reindex(unit=parts.unit).fillna(0)
+        self._rows = parts.program.constrain("floor", lowest + self._short.var >= 0, floored)
         # Below any dispatch, for the periods without a floor.
-        self._none = np.minimum(register.min_mw, 0) - 1
-        self._none[register.tie_span] -= register.export_mw
+        self._no_floor_mw = np.minimum(register.min_mw, 0) - 1
+        self._no_floor_mw[register.tie_span] -= register.export_mw
 
     def load(self, inputs: ClearingInputs) -> None:
-        self._rows.rhs[:] = np.where(inputs.floor_mw > 0, inputs.floor_mw, self._none)
+        self._rows.rhs[:] = np.where(inputs.floor_mw > 0, inputs.floor_mw, self._no_floor_mw)
 
     def shortage(self, solution: Solution) -> Floats:
+        """`[period, unit]`: MW below the floor."""
         return solution.value(self._short)

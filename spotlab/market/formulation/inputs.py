@@ -9,27 +9,28 @@ from spotlab.market.records.book import Book
 from spotlab.market.records.outcome import Schedule
 from spotlab.market.records.state import State
 from spotlab.market.register import Register
-from spotlab.scenarios.series import Bools, Floats, Ints
+from spotlab.scenarios.series import Bools, Floats
 from spotlab.scenarios.uncertainty.sampler import Samples
 
 
 @dataclass(frozen=True, eq=False)
 class TerminalTarget:
-    """What the day's plan needs at the end of a shorter window, and what that is worth to it."""
+    """What the day's schedule needs at the end of a real-time window, and what that is worth."""
 
-    # Added to the cost of leaving the plan, so that it is left only for a gain.
+    # Added to the cost of leaving the schedule, so that it is left only for a gain.
     MARGIN: ClassVar[float] = 0.01
 
-    lowest_mw: Floats  # [generator], from which its next planned output is in reach
+    lowest_mw: Floats  # [generator], from which its next scheduled output is in reach
     highest_mw: Floats
     ramp_value: Floats  # [generator], money per MW; negative for the ramp down
     soc_mwh: Floats  # [storage]
     storage_value: Floats  # [storage], money per MWh
+    output_to_come_mwh: Floats  # [unit], scheduled for the rest of the day
 
 
 @dataclass(frozen=True, eq=False)
 class Interval:
-    """`[period, renewable]`: what is known of the farms' output."""
+    """`[period, renewable]`: the range in which the farms' output lies, for robust clearing."""
 
     low_mw: Floats
     high_mw: Floats
@@ -39,8 +40,10 @@ class Interval:
 
 @dataclass(frozen=True, eq=False)
 class ClearingInputs:
+    """The bids, limits and state that a stage gives to its clearing engine."""
+
     book: Book
-    before: State
+    before: State  # with the running totals of the day so far
     available_mw: Floats  # [period, unit]
     may_run: Bools  # [period, generator]
     reserve_mw: Floats  # [period, product]
@@ -49,29 +52,29 @@ class ClearingInputs:
     export_mw: Floats  # [period, tie-line], sold in an earlier stage
     export_limit_mw: Floats  # [period, tie-line]
     export_price: Floats  # [period, tie-line], net of wheeling
-    terminal: TerminalTarget | None = None
+    terminal: TerminalTarget | None = None  # in real time
     samples: Samples | None = None
     interval: Interval | None = None
     planned: Schedule | None = None  # by an earlier clearing, for the same periods
     position_mw: Floats | None = None  # [period, unit], sold day ahead
-    starts_made: Ints | int = 0  # [generator], earlier in the day
 
     @classmethod
     def day_ahead(
         cls, register: Register, book: Book, before: State, available_mw: Floats
     ) -> "ClearingInputs":
-        """For a clearing that follows no plan."""
-        first, periods = before.minute // register.minutes, len(available_mw)
+        """For a clearing that follows no earlier schedule."""
+        first = register.period_of(before)
+        periods = len(available_mw)
         offered_mw = np.minimum(book.offer_mw[..., -1], available_mw)
+        load_mw = book.fixed_demand.sum(axis=1)
         farms_mw = offered_mw[:, register.renewable_span].sum(axis=1)
-        drivers_mw = np.column_stack([book.fixed_demand.sum(axis=1), farms_mw])
         return cls(
             book=book,
             before=before,
             available_mw=available_mw,
             may_run=register.may_run(first, available_mw),
-            reserve_mw=register.reserve.mw(first, drivers_mw),
-            regulation_mw=register.regulation.mw(first, drivers_mw),
+            reserve_mw=register.reserve.mw(first, load_mw, farms_mw),
+            regulation_mw=register.regulation.mw(first, load_mw, farms_mw),
             floor_mw=register.floor_mw(first, offered_mw),
             export_mw=np.zeros((periods, len(register.export_mw))),
             export_limit_mw=register.export_limit_mw(available_mw),

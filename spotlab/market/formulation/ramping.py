@@ -2,80 +2,81 @@
 
 import numpy as np
 
-from spotlab.market.formulation.axes import Expression, Scope, along, earlier
+from spotlab.market.formulation.axes import along, earlier
+from spotlab.market.formulation.block import Block, ModelParts
 from spotlab.market.formulation.commitment import Commitment
 from spotlab.market.formulation.inputs import ClearingInputs
 from spotlab.market.formulation.reserve import REGULATION, SPINNING, Reserve
-from spotlab.market.register import Register
-from spotlab.market.solving.program import Program, Solution
+from spotlab.market.solving.program import Rows, Solution
 from spotlab.scenarios.series import Bools, Floats
 
 
-class Ramping:
+class Ramping(Block):
     """Rows that could never bind are left out. Spinning reserve and regulation take up ramp."""
 
-    def __init__(
-        self,
-        program: Program,
-        scope: Scope,
-        register: Register,
-        dispatch: Expression,
-        commitment: Commitment,
-        reserve: Reserve,
-    ) -> None:
+    def __init__(self, parts: ModelParts) -> None:
+        register, scope, reserve = parts.register, parts.scope, parts.get(Reserve)
         self._limits = limits = register.generators
-        self._span, self._shape = (
-            register.generator_span,
-            (*map(len, scope.axes), len(limits.min_mw)),
-        )
-        up, down = limits.ramp_up_mw, limits.ramp_down_mw
-        first, last = limits.start_mw - limits.min_mw, limits.stop_mw - limits.min_mw
-        rises, falls = np.minimum([up, down], [first, last]) < limits.range_mw
-        self._up = self._down = None
-        if not (rises | falls).any():
+        self._generators = register.generator_span
+        self._shape = (*map(len, scope.axes), len(parts.generator))
+        self._up: Rows | None = None
+        self._down: Rows | None = None
+        # All output here counts from the unit's minimum.
+        first_mw = limits.start_mw - limits.min_mw
+        last_mw = limits.stop_mw - limits.min_mw
+        limits_rise = np.minimum(limits.ramp_up_mw, first_mw) < limits.range_mw
+        limits_fall = np.minimum(limits.ramp_down_mw, last_mw) < limits.range_mw
+        if not (limits_rise | limits_fall).any():
             return
-        on, start, stop = commitment.on, commitment.start, commitment.stop
-        unit = on.var.indexes["unit"]
-        above = dispatch.sel(unit=unit) - scope.each(on.times(limits.min_mw))
+
+        on, start, stop = parts.get(Commitment).binaries
+        above = parts.dispatch.var.sel(unit=parts.generator) - scope.each(on.times(limits.min_mw))
         change = above - earlier(above)
         share = register.rules.regulation.ramp_share if register.rules.regulation else 0.0
-        if rises.any():
-            rise = reserve.plus(
-                reserve.plus(change, (SPINNING,), scope), (REGULATION,), scope, share
+        if limits_rise.any():
+            rise = reserve.plus(change, (SPINNING,), scope)
+            rise = reserve.plus(rise, (REGULATION,), scope, share)
+            allowed = on.times(limits.ramp_up_mw) + start.times(first_mw - limits.ramp_up_mw)
+            self._up = parts.program.constrain(
+                "ramp_up", rise - scope.each(allowed) <= 0, along(limits_rise, parts.generator)
             )
-            room = scope.each(on.times(up) + start.times(first - up))
-            self._up = program.constrain("ramp_up", rise - room <= 0, along(rises, unit))
-        if falls.any():
-            room = scope.each(earlier(on.times(down)) + stop.times(last - down))
+        if limits_fall.any():
             fall = reserve.plus(-change, (REGULATION,), scope, share)
-            self._down = program.constrain("ramp_down", fall - room <= 0, along(falls, unit))
+            allowed = earlier(on.times(limits.ramp_down_mw))
+            allowed += stop.times(last_mw - limits.ramp_down_mw)
+            self._down = parts.program.constrain(
+                "ramp_down", fall - scope.each(allowed) <= 0, along(limits_fall, parts.generator)
+            )
 
     def load(self, inputs: ClearingInputs) -> None:
+        """The first period ramps from the state before. A drop that an outage forces is waived."""
         limits, before = self._limits, inputs.before
-        known = ~np.isnan(before.output_mw)
-        above = np.where(known & before.on, before.output_mw - limits.min_mw, 0.0)
+        is_known = ~np.isnan(before.output_mw)
+        above_mw = np.where(is_known & before.on, before.output_mw - limits.min_mw, 0.0)
         if self._up:
-            self._up.rhs[0] = np.where(known, above, limits.range_mw)
-        self._waived_mw = np.zeros(len(above))
+            self._up.rhs[0] = np.where(is_known, above_mw, limits.range_mw)
+        self._waived_mw = np.zeros(len(above_mw))
         if self._down:
-            highest = self._highest_start(inputs.available_mw[:, self._span], inputs.may_run)
-            self._waived_mw = np.maximum(above - highest, 0)
-            self._down.rhs[0] = limits.ramp_down_mw * before.on - above + self._waived_mw
+            available_mw = inputs.available_mw[:, self._generators]
+            highest_mw = self._highest_start(available_mw, inputs.may_run)
+            self._waived_mw = np.maximum(above_mw - highest_mw, 0)
+            self._down.rhs[0] = limits.ramp_down_mw * before.on - above_mw + self._waived_mw
 
-    def _highest_start(self, available: Floats, may_run: Bools) -> Floats:
+    def _highest_start(self, available_mw: Floats, may_run: Bools) -> Floats:
         """The most above its minimum from which a unit can ramp down to every outage and stop."""
         limits = self._limits
         stops_next = np.vstack([~may_run[1:], np.zeros_like(may_run[:1])])
-        ceiling = np.where(stops_next, np.minimum(available, limits.stop_mw), available)
-        reach = ceiling + limits.ramp_down_mw * np.arange(1, len(available) + 1)[:, None]
-        highest = np.where(np.logical_and.accumulate(may_run), reach, np.inf).min(axis=0)
-        return np.where(may_run[0], highest, limits.stop_mw) - limits.min_mw
+        ceiling_mw = np.where(stops_next, np.minimum(available_mw, limits.stop_mw), available_mw)
+        reach_mw = ceiling_mw + limits.ramp_down_mw * np.arange(1, len(available_mw) + 1)[:, None]
+        highest_mw = np.where(np.logical_and.accumulate(may_run), reach_mw, np.inf).min(axis=0)
+        return np.where(may_run[0], highest_mw, limits.stop_mw) - limits.min_mw
 
     def excess_mw(self, inputs: ClearingInputs, on: Bools, output_mw: Floats) -> Floats:
         """How much faster than its ramp each generator drops in the first period."""
-        limits, before = self._limits, inputs.before.output_mw
-        allowed = np.where(on[0], output_mw[0] + limits.ramp_down_mw, limits.stop_mw)
-        return np.where(self._waived_mw > 0, np.maximum(before - allowed, 0), 0.0)
+        limits = self._limits
+        highest_mw = np.where(on[0], output_mw[0] + limits.ramp_down_mw, limits.stop_mw)
+        excess_mw = np.maximum(inputs.before.output_mw - highest_mw, 0)
+        return np.where(self._waived_mw > 0, excess_mw, 0.0)
 
     def prices(self, solution: Solution) -> Floats:
         """`[period, ..., generator]`. A sample's are already weighed by its probability."""

@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
-from spotlab.market.formulation.axes import Expression, Scope, axis
+from spotlab.market.formulation.axes import Expression, Scope
+from spotlab.market.formulation.block import Block, ModelParts
 from spotlab.market.formulation.inputs import ClearingInputs
-from spotlab.market.formulation.slacks import Slacks
-from spotlab.market.register import Register
-from spotlab.market.solving.program import Columns, Program, Rows, Solution
+from spotlab.market.formulation.regulation import Regulation
+from spotlab.market.solving.program import Columns, Rows, Solution
 from spotlab.scenarios.rules import RESERVE_PRODUCTS
 from spotlab.scenarios.series import Floats
 
@@ -17,52 +16,53 @@ from spotlab.scenarios.series import Floats
 PRODUCTS = (*RESERVE_PRODUCTS, "balancing_up", "balancing_down")
 UP, DOWN, SPINNING, BALANCING_UP, BALANCING_DOWN = range(len(PRODUCTS))
 REGULATION = len(PRODUCTS)  # bought elsewhere, but held in the same range
-UPWARD, DOWNWARD = (UP, SPINNING, BALANCING_UP, REGULATION), (DOWN, BALANCING_DOWN, REGULATION)
+UPWARD = (UP, SPINNING, BALANCING_UP, REGULATION)
+DOWNWARD = (DOWN, BALANCING_DOWN, REGULATION)
+# For each product, its place on the `direction` axis of an offer.
+DIRECTION_OF = [int(product in DOWNWARD) for product in range(len(PRODUCTS))]
 # Which products count toward each requirement.
 _MET_BY = {UP: (UP, SPINNING), DOWN: (DOWN,), SPINNING: (SPINNING,)}
 
 
-class Reserve:
+class Reserve(Block):
     """Only a product that is required, or that samples can deploy, has variables."""
 
-    def __init__(
-        self,
-        program: Program,
-        time: pd.Index,
-        register: Register,
-        slacks: Slacks,
-        regulation: Columns | None,
-        always: bool,
-    ) -> None:
-        rules, limits = register.rules, register.generators
-        self._hours = register.hours
-        self._shape = (len(time), len(limits.min_mw), len(RESERVE_PRODUCTS))
-        unit = axis("unit", len(limits.min_mw))
-        products = [
-            p
-            for p, need in enumerate(rules.reserve.requirements)
-            if need.applies or (always and p != SPINNING)
+    def __init__(self, parts: ModelParts) -> None:
+        rules, limits = parts.register.rules, parts.register.generators
+        self._hours = parts.register.hours
+        self._periods = len(parts.time)
+        self._generators = len(parts.generator)
+        required = [
+            product
+            for product, need in enumerate(rules.reserve.requirements)
+            if need.applies or (parts.holds_reserve and product != SPINNING)
         ]
+        for_samples = [BALANCING_UP, BALANCING_DOWN] if rules.samples else []
+        coords = [parts.time, parts.generator]
         self.held = {
-            p: program.variable(f"{PRODUCTS[p]}_reserve", [time, unit])
-            for p in sorted({*products, *((BALANCING_UP, BALANCING_DOWN) if rules.samples else ())})
+            product: parts.program.variable(f"{PRODUCTS[product]}_reserve", coords)
+            for product in (*required, *for_samples)
         }
         self._terms = {product: columns.var for product, columns in self.held.items()}
-        if regulation and len(unit):
-            self._terms[REGULATION] = regulation.var.sel(unit=unit)
+        if (regulation := parts.find(Regulation)) and self._generators:
+            self._terms[REGULATION] = regulation.held.var.sel(unit=parts.generator)
         if SPINNING in self.held and rules.reserve.spinning_limit == "minutes":
             reach_mw = limits.ramp_up_mw_per_h * rules.reserve.spinning_minutes / 60
             self.held[SPINNING].upper[:] = reach_mw
 
         self._short: dict[int, Columns] = {}
         self._required: dict[int, Rows] = {}
-        for p in products:
-            name = RESERVE_PRODUCTS[p]
-            short = self._short[p] = slacks.add(
-                f"{name}_reserve_shortage", [time], "reserve", self._hours
-            )
-            held = [self.held[q].var.sum("unit") for q in _MET_BY[p] if q in self.held]
-            self._required[p] = program.constrain(f"{name}_requirement", sum(held, short.var) >= 0)
+        for product in required:
+            self._add_requirement(parts, product)
+
+    def _add_requirement(self, parts: ModelParts, product: int) -> None:
+        name = RESERVE_PRODUCTS[product]
+        short = parts.slacks.add(f"{name}_reserve_shortage", [parts.time], "reserve", self._hours)
+        held = [self.held[p].var.sum("unit") for p in _MET_BY[product] if p in self.held]
+        self._short[product] = short
+        self._required[product] = parts.program.constrain(
+            f"{name}_requirement", sum(held, short.var) >= 0
+        )
 
     def has(self, products: Sequence[int]) -> bool:
         return any(product in self._terms for product in products)
@@ -90,7 +90,7 @@ class Reserve:
         for product, rows in self._required.items():
             rows.rhs[:] = inputs.reserve_mw[:, product]
         for product, columns in self.held.items():
-            columns.cost[:] = inputs.book.reserve_offer[..., int(product in DOWNWARD)] * self._hours
+            columns.cost[:] = inputs.book.reserve_offer[..., DIRECTION_OF[product]] * self._hours
 
     def hold(self, required_mw: Floats, balancing_mw: Floats | None) -> None:
         """Fix the awards `[period, generator, product]`, and any given for samples."""
@@ -101,21 +101,21 @@ class Reserve:
 
     def awards(self, solution: Solution) -> Floats:
         """`[period, generator, product]`."""
-        awards = np.zeros((*self._shape[:2], len(PRODUCTS)))
+        awards = np.zeros((self._periods, self._generators, len(PRODUCTS)))
         for product, columns in self.held.items():
             awards[..., product] = solution.value(columns)
         return awards
 
     def shortage(self, solution: Solution) -> Floats:
         """`[period, product]`."""
-        shortage = np.zeros(self._shape[::2])
+        shortage = np.zeros((self._periods, len(RESERVE_PRODUCTS)))
         for product, columns in self._short.items():
             shortage[:, product] = solution.value(columns)
         return shortage
 
     def prices(self, solution: Solution) -> Floats:
         """`[period, product]`. A product earns the price of each requirement that it meets."""
-        prices = np.zeros(self._shape[::2])
+        prices = np.zeros((self._periods, len(RESERVE_PRODUCTS)))
         for requirement, rows in self._required.items():
             for product in _MET_BY[requirement]:
                 prices[:, product] += solution.dual(rows) / self._hours

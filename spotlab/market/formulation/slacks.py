@@ -15,8 +15,10 @@ class Slacks:
     """`hours` weighs a MW of slack: a period's length, times any sample's probability."""
 
     def __init__(self, program: Program, penalties: Penalties) -> None:
-        self._program, self._penalties = program, dict(penalties)
-        self._current, self._added = self._penalties, list[tuple[Columns, str, Floats | float]]()
+        self._program = program
+        self._penalties = dict(penalties)
+        self._current = self._penalties
+        self._added: list[tuple[Columns, str, Floats | float]] = []
 
     def add(
         self,
@@ -26,6 +28,7 @@ class Slacks:
         hours: Floats | float,
         mask: xr.DataArray | None = None,
     ) -> Columns:
+        """A new slack. `kind` names its penalty in the rules."""
         columns = self._program.variable(name, coords, mask=mask)
         columns.cost[:] = self._current[kind] * hours
         self._added.append((columns, kind, hours))
@@ -33,7 +36,8 @@ class Slacks:
 
     def alone(self) -> None:
         """Clear every cost but the penalties."""
-        self._program.cost[:], self._program.offset = 0, 0.0
+        self._program.cost[:] = 0
+        self._program.offset = 0.0
         self.charge({})
 
     def charge(self, changes: Mapping[Any, float]) -> None:

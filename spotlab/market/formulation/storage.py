@@ -1,69 +1,86 @@
 """State of charge, and the choice between charging and discharging."""
 
+from dataclasses import dataclass
+
 import numpy as np
-import pandas as pd
 
 from spotlab.market.formulation.axes import Expression, along, earlier
-from spotlab.market.register import Stores
+from spotlab.market.formulation.block import Block, ModelParts
+from spotlab.market.formulation.inputs import ClearingInputs
+from spotlab.market.formulation.offers import Offers
+from spotlab.market.register import StorageLimits
 from spotlab.market.solving.program import Program, Solution
-from spotlab.scenarios.series import Bools, Floats
+from spotlab.scenarios.series import Bools, Floats, Ints
 
 IDLE_MW = 1e-6
 
 
+@dataclass(frozen=True, eq=False)
+class FinalCharge:
+    """The charge that each store should end with, and the money per MWh that rides on it."""
+
+    mwh: Floats
+    penalty: Floats | float  # for ending below it
+    reward: Floats | float = 0.0  # for ending above it
+
+
 class StateOfCharge:
-    """`discharge[time, unit]` belongs to the caller: an offer's steps, or a plan's variable."""
+    """A store's physics, which the operator's model and a store's own plan share.
+
+    Args:
+        program: The program to add it to.
+        limits: The stores' limits.
+        hours: The length of a period.
+        discharge: MW over `time` and `unit`: an offer's steps, or a plan's variable.
+    """
 
     def __init__(
-        self, program: Program, limits: Stores, hours: float, discharge: Expression
+        self, program: Program, limits: StorageLimits, hours: float, discharge: Expression
     ) -> None:
-        self._limits, self._hours = limits, hours
-        time: pd.Index = discharge.indexes["time"]
-        unit: pd.Index = discharge.indexes["unit"]
+        self._limits = limits
+        self._hours = hours
+        time, unit = discharge.indexes["time"], discharge.indexes["unit"]
         self.charge = program.variable("charge", [time, unit])
         self.charging = program.variable("charging", [time, unit], upper=1)
         self.soc = program.variable("soc", [time, unit])
         self.short = program.variable("soc_shortage", [unit])
         self.spare = program.variable("spare_soc", [unit])
-        self.soc.lower[:], self.soc.upper[:] = limits.min_soc_mwh, limits.energy_mwh
+        self.soc.lower[:] = limits.min_soc_mwh
+        self.soc.upper[:] = limits.energy_mwh
 
-        soc, charge_room = self.soc.var, self.charging.times(limits.power_mw)
+        soc = self.soc.var
+        charging_mw = self.charging.times(limits.power_mw)
         stored = self.charge.times(hours * limits.charge_efficiency)
         drawn = along(hours / limits.discharge_efficiency, unit) * discharge
         self._balance = program.constrain(
             "state_of_charge", soc - earlier(soc) - stored + drawn == 0
         )
-        program.constrain("charge_limit", self.charge.var - charge_room <= 0)
-        rows = program.constrain("discharge_limit", discharge + charge_room <= 0)
-        rows.rhs[:] = limits.power_mw
+        program.constrain("charge_limit", self.charge.var - charging_mw <= 0)
+        discharge_limit = program.constrain("discharge_limit", discharge + charging_mw <= 0)
+        discharge_limit.rhs[:] = limits.power_mw
         final = soc.isel(time=[-1]).sum("time")
         self._final = program.constrain("final_soc", final + self.short.var - self.spare.var == 0)
 
-    def load(
-        self,
-        soc_mwh: Floats,
-        charge_mw: Floats,
-        price: Floats,
-        final_mwh: Floats,
-        penalty: Floats | float,
-        reward: Floats | float = 0.0,
+    def load_bids(
+        self, soc_mwh: Floats, charge_mw: Floats, price: Floats, final: FinalCharge
     ) -> None:
-        """`price[period, store]` is what a MWh of charging is worth.
-
-        Each MWh short of the final charge costs `penalty`, and each beyond it earns `reward`.
-        """
+        """From `soc_mwh`, a store may charge `charge_mw[period, store]`, worth `price` per MWh."""
         limits = self._limits
         self._balance.rhs[0] = np.clip(soc_mwh, limits.min_soc_mwh, limits.energy_mwh)
         self.charge.upper[:] = charge_mw
         self.charge.cost[:] = -price * self._hours
-        self._final.rhs[:] = np.minimum(final_mwh, limits.energy_mwh)
-        self.short.cost[:], self.spare.cost[:] = penalty, -reward
+        self._final.rhs[:] = np.minimum(final.mwh, limits.energy_mwh)
+        self.short.cost[:] = final.penalty
+        self.spare.cost[:] = -final.reward
         self.release()
 
     def release(self) -> None:
-        self.charging.lower[:], self.charging.upper[:] = 0, 1
+        """Leave each store's direction free."""
+        self.charging.lower[:] = 0
+        self.charging.upper[:] = 1
 
     def fix(self, where: Bools, charging: Bools) -> None:
+        """Fix the direction in some periods. Both arrays are `[period, store]`."""
         self.charging.lower[where] = self.charging.upper[where] = charging[where]
 
     def value(self, solution: Solution) -> Floats:
@@ -73,3 +90,46 @@ class StateOfCharge:
     def both_ways(self, solution: Solution, discharge_mw: Floats) -> Bools:
         """`[period, store]`: where a relaxed solution charges and discharges at once."""
         return np.minimum(solution.value(self.charge), discharge_mw) > IDLE_MW
+
+
+class Storage(StateOfCharge, Block):
+    """Stores in the market. Each discharges through the one step of its offer."""
+
+    @classmethod
+    def applies(cls, parts: ModelParts) -> bool:
+        return bool(len(parts.register.stores.power_mw))
+
+    def __init__(self, parts: ModelParts) -> None:
+        self._program = parts.program
+        self._register = register = parts.register
+        self._offers = parts.get(Offers)
+        self._span = register.storage_span
+        discharge = self._offers.step.var.isel(unit=self._span).sum("step")
+        super().__init__(parts.program, register.stores, register.hours, discharge)
+
+    def load(self, inputs: ClearingInputs) -> None:
+        book = inputs.book
+        if target := inputs.terminal:
+            value = target.storage_value
+            final = FinalCharge(target.soc_mwh, value + target.MARGIN, value - target.MARGIN)
+        else:
+            final = FinalCharge(book.final_soc, self._register.rules.penalties.storage_target)
+        charge_mw = np.minimum(book.charge_bid_mw, inputs.available_mw[:, self._span])
+        self.load_bids(inputs.before.soc_mwh, charge_mw, book.charge_bid_price, final)
+        # So that the objective counts the value of the charging that is not bought.
+        self._program.offset -= float((self.charge.cost * charge_mw).sum())
+
+    def in_both_directions(self, solution: Solution) -> Bools:
+        """`[period, store]`: where a relaxed solution charges and discharges at once."""
+        return self.both_ways(solution, solution.value(self._offers.step)[:, self._span, 0])
+
+    def leans_to_charge(self, solution: Solution) -> Bools:
+        """`[period, store]`: which way each store leans. An idle one follows the others."""
+        net_mw = solution.value(self._offers.dispatch)[:, self._span]
+        all_stores_mw = net_mw.sum(axis=1, keepdims=True)
+        return np.where(np.abs(net_mw) > IDLE_MW, net_mw, all_stores_mw) < -IDLE_MW
+
+    def against_the_flow(self, solution: Solution) -> Ints:
+        """The labels of the columns that would make a store charge and discharge at once."""
+        discharge = self._offers.step.labels[:, self._span, 0]
+        return np.where(self.leans_to_charge(solution), discharge, self.charge.labels).ravel()

@@ -1,32 +1,36 @@
-"""How a short window hands its generators back to the day's plan."""
+"""How a real-time window hands its generators back to the day's schedule."""
 
 import numpy as np
 
-from spotlab.market.formulation.axes import along, axis
+from spotlab.market.formulation.axes import along
+from spotlab.market.formulation.block import Block, ModelParts
 from spotlab.market.formulation.inputs import ClearingInputs
-from spotlab.market.formulation.offers import Offers
-from spotlab.market.register import Register
-from spotlab.market.solving.program import Program
 
 
-class TerminalRamp:
-    """Ending out of reach of the plan's next output costs what the plan found that ramp worth."""
+class TerminalRamp(Block):
+    """Ending out of reach of the next scheduled output costs what that ramp was found worth."""
 
-    def __init__(self, program: Program, register: Register, offers: Offers) -> None:
-        unit = axis("unit", len(register.generators.min_mw))
-        ramped = along(register.generators.ramp_limited, unit)
+    @classmethod
+    def applies(cls, parts: ModelParts) -> bool:
+        register = parts.register
+        return register.stage == "real_time" and bool(register.generators.ramp_limited.any())
+
+    def __init__(self, parts: ModelParts) -> None:
+        program, generator = parts.program, parts.generator
+        ramped = along(parts.register.generators.ramp_limited, generator)
         self._within, self._below, self._above = (
-            program.variable(f"plan_{name}", [unit], mask=ramped)
+            program.variable(f"plan_{name}", [generator], mask=ramped)
             for name in ("reach", "below", "above")
         )
-        last = offers.dispatch.var.isel(time=[-1]).sel(unit=unit).sum("time")
+        last = parts.dispatch.var.isel(time=[-1]).sel(unit=generator).sum("time")
         program.constrain(
             "handover", last + self._below.var - self._above.var - self._within.var == 0, ramped
         )
 
     def load(self, inputs: ClearingInputs) -> None:
-        assert inputs.terminal
-        terminal = inputs.terminal
-        self._within.lower[:], self._within.upper[:] = terminal.lowest_mw, terminal.highest_mw
-        self._below.cost[:] = np.maximum(terminal.ramp_value, 0) + terminal.MARGIN
-        self._above.cost[:] = np.maximum(-terminal.ramp_value, 0) + terminal.MARGIN
+        target = inputs.terminal
+        assert target
+        self._within.lower[:] = target.lowest_mw
+        self._within.upper[:] = target.highest_mw
+        self._below.cost[:] = np.maximum(target.ramp_value, 0) + target.MARGIN
+        self._above.cost[:] = np.maximum(-target.ramp_value, 0) + target.MARGIN

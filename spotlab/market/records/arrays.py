@@ -38,7 +38,8 @@ def fields_of(kind: Any) -> list[tuple[str, Mapping[str, Any]]]:
 
 def during(record: R, periods: slice | np.ndarray) -> R:
     """The record in some of its periods. Fields without a time axis stay as they are."""
-    values, kind = vars(record), type(record)
+    values = vars(record)
+    kind = type(record)
     return kind(
         **{
             name: values[name][periods] if about["timed"] else values[name]
@@ -49,7 +50,8 @@ def during(record: R, periods: slice | np.ndarray) -> R:
 
 def averaged(record: R, parts: int) -> R:
     """The record in periods that are `parts` times as long."""
-    values, kind = vars(record), type(record)
+    values = vars(record)
+    kind = type(record)
     return kind(
         **{
             name: in_groups(values[name], parts).mean(axis=1) if about["timed"] else values[name]
@@ -65,7 +67,8 @@ def in_groups(array: np.ndarray, parts: int) -> np.ndarray:
 
 def joined(records: Sequence[R], rest_from: int = 0) -> R:
     """Records end to end. Fields without a time axis come from one of them."""
-    kind, values = type(records[0]), dict(vars(records[rest_from]))
+    kind = type(records[0])
+    values = dict(vars(records[rest_from]))
     for name, about in fields_of(kind):
         if about["timed"]:
             parts = [getattr(record, name) for record in records]

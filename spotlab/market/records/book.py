@@ -38,13 +38,19 @@ class Book:
     block_mw: Floats = over("time user block", "MW", "size of each priced block of demand")
     block_price: Floats = over("time user block", "money/MWh", "most a user will pay for the block")
 
+    def deployment_prices(self) -> tuple[Floats, Floats]:
+        """`[period, 1, unit]`, to go with samples: what is asked to rise, and refunded to fall."""
+        up_price, down_price = np.moveaxis(self.deployment_price, -1, 0)[:, :, None]
+        return up_price, down_price
+
     def offering(self, units: slice, mw: Floats) -> "Book":
         """With these units' steps cut off at `mw[period, unit]`, or stretched to it.
 
         Further output is offered at the price of the last MW that was.
         """
-        offer_mw, edges = self.offer_mw.copy(), self.offer_mw[:, units]
-        offer_mw[:, units] = np.where(
-            edges < edges[..., -1:], np.minimum(edges, mw[..., None]), mw[..., None]
-        )
+        edges_mw = self.offer_mw[:, units]
+        top_mw = mw[..., None]
+        is_below_top = edges_mw < edges_mw[..., -1:]
+        offer_mw = self.offer_mw.copy()
+        offer_mw[:, units] = np.where(is_below_top, np.minimum(edges_mw, top_mw), top_mw)
         return replace(self, offer_mw=offer_mw)

@@ -1,7 +1,8 @@
 """What a clearing publishes."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -78,6 +79,7 @@ class Schedule(Prices):
 
     @property
     def gap(self) -> float:
+        """The share of the objective by which a better schedule may still exist."""
         return relative_gap(self.objective, self.bound)
 
 
@@ -109,7 +111,14 @@ class Regret:
 class ClearingResult:
     """The bids as the operator took them, and its schedule.
 
-    If prices came from a pricing run, `scheduling_run` has those that the awards were made at.
+    Attributes:
+        book: The bids, after validation, caps and mitigation.
+        schedule: The published prices, the awards and the slacks.
+        scheduling_run: If prices came from a pricing run, those that the awards were made at.
+        balancing: What happens in each sample, in a clearing with samples.
+        admm: How the iterations converged, in a clearing by ADMM.
+        regret: The worst regret and its bound, in a robust clearing.
+        records: The records that blocks read for themselves, by the names of their groups.
     """
 
     book: Book
@@ -118,52 +127,75 @@ class ClearingResult:
     balancing: Balancing | None = None
     admm: Convergence | None = None
     regret: Regret | None = None
+    records: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def as_scheduled(self) -> Schedule:
+        """The schedule with the prices that its awards were made at."""
         run = self.scheduling_run
         return replace(self.schedule, **vars(run)) if run else self.schedule
 
     def deployment_cost(self, hours: float) -> Floats:
-        """`[period, unit]`: what the samples are expected to add, at offered prices."""
+        """`[period, unit]`: what the samples are expected to add, at offered prices.
+
+        Args:
+            hours: The length of a period.
+        """
         if not self.balancing:
             return np.zeros_like(self.schedule.cost)
-        moved = self.balancing.dispatch - self.schedule.dispatch[:, None]
-        up, down = np.moveaxis(self.book.deployment_price, -1, 0)[:, :, None]
-        return (
-            np.einsum(
-                "tsu,s->tu", moved * np.where(moved > 0, up, down), self.balancing.probability
-            )
-            * hours
-        )
+        moved_mw = self.balancing.dispatch - self.schedule.dispatch[:, None]
+        up_price, down_price = self.book.deployment_prices()
+        hourly_cost = moved_mw * np.where(moved_mw > 0, up_price, down_price)
+        return np.einsum("tsu,s->tu", hourly_cost, self.balancing.probability) * hours
 
     def during(self, periods: slice | np.ndarray) -> "ClearingResult":
-        parts = {field.name: getattr(self, field.name) for field in fields(ClearingResult)}
+        """The result in some of its periods.
+
+        Args:
+            periods: Their positions.
+        """
         return ClearingResult(
-            **{name: part and during(part, periods) for name, part in parts.items()}
+            book=during(self.book, periods),
+            schedule=during(self.schedule, periods),
+            scheduling_run=self.scheduling_run and during(self.scheduling_run, periods),
+            balancing=self.balancing and during(self.balancing, periods),
+            admm=self.admm,
+            regret=self.regret and during(self.regret, periods),
+            records={group: during(record, periods) for group, record in self.records.items()},
         )
 
     @staticmethod
     def joined(parts: Sequence["ClearingResult"]) -> "ClearingResult":
-        """Clearings end to end. The objective and bound are those with the widest gap."""
-        worst = int(np.argmax([part.schedule.gap for part in parts]))
+        """Results end to end. The objective and bound are those with the widest gap.
+
+        Args:
+            parts: The results, in order of time.
+        """
+        widest = int(np.argmax([part.schedule.gap for part in parts]))
         regrets = [part.regret for part in parts if part.regret]
         runs = [part.scheduling_run for part in parts if part.scheduling_run]
         return ClearingResult(
-            joined([part.book for part in parts]),
-            joined([part.schedule for part in parts], worst),
-            joined(runs) if runs else None,
+            book=joined([part.book for part in parts]),
+            schedule=joined([part.schedule for part in parts], widest),
+            scheduling_run=joined(runs) if runs else None,
             regret=joined(regrets) if regrets else None,
+            records={g: joined([part.records[g] for part in parts]) for g in parts[0].records},
         )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Outcome(ClearingResult):
-    """One stage of one day, and the state in which it ends."""
+    """The day-ahead market's result for one day.
+
+    Attributes:
+        state: The state in which its schedule ends.
+        plan: The same result, with the periods that were only looked ahead to.
+        trade: The result of the inter-provincial market before it, if there is one.
+    """
 
     state: State
-    plan: ClearingResult  # the same, with the periods that were only looked ahead to
-    trade: Trade | None = None  # in the inter-provincial market before it
+    plan: ClearingResult
+    trade: Trade | None = None
 
 
 def relative_gap(objective: float, bound: float) -> float:

@@ -1,4 +1,4 @@
-"""What a later stage learns before it clears."""
+"""What a later stage learns before it clears: newer forecasts, and new offers."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -14,31 +14,38 @@ from spotlab.scenarios.series import Floats
 
 @dataclass(frozen=True, eq=False)
 class ForecastUpdate:
-    """Newer forecasts for a window. In real time, its first period is measured."""
+    """Newer forecasts for the periods of a clearing. In real time, the first is measured."""
 
     farm_mw: Floats  # [period, renewable]
     load_change_mw: Floats  # [period, user], against the load that was cleared day ahead
     offers: Mapping[str, Offer | Adjustment]  # from the units that bid again
 
     def applied(self, validator: BidValidator, sealed: Book, position_mw: Floats) -> Book:
-        register, offers = validator.register, {}
+        """The sealed bids, brought up to date. `position_mw[period, unit]` is already sold."""
+        register = validator.register
         book = sealed.offering(register.renewable_span, self.farm_mw)
-        for name, bid in self.offers.items():
-            if isinstance(bid, Adjustment):
-                sold = position_mw[:, register.units.index(name)]
-                prices = by_name([name] * 2, [bid.down_price, bid.up_price], len(sold))
-                bid = Offer(np.column_stack([sold, np.full_like(sold, LARGEST)]), prices)
-            offers[name] = bid
+        offers = {
+            name: bid
+            if not isinstance(bid, Adjustment)
+            else _as_offer(name, bid, position_mw[:, register.units.index(name)])
+            for name, bid in self.offers.items()
+        }
         if offers:  # a generator still offers all that it has
             capacity_mw = book.offer_mw[:, register.generator_span, -1]
             book = validator.reoffered(book, offers).offering(register.generator_span, capacity_mw)
-        lowest = np.where(register.user_injects, -np.inf, np.minimum(book.fixed_demand, 0))
-        return replace(
-            book, fixed_demand=np.maximum(book.fixed_demand + self.load_change_mw, lowest)
-        )
+        # An error cannot turn a load into an injection.
+        lowest_mw = np.where(register.user_injects, -np.inf, np.minimum(book.fixed_demand, 0))
+        demand_mw = np.maximum(book.fixed_demand + self.load_change_mw, lowest_mw)
+        return replace(book, fixed_demand=demand_mw)
 
 
-# Each is told the first period, counted from the start of the run. An auction also tells the
-# units' day-ahead positions over its window.
+def _as_offer(name: str, adjustment: Adjustment, sold_mw: Floats) -> Offer:
+    """One step up to the position at the price of falling, and one above at that of rising."""
+    prices = by_name([name] * 2, [adjustment.down_price, adjustment.up_price], len(sold_mw))
+    return Offer(np.column_stack([sold_mw, np.full_like(sold_mw, LARGEST)]), prices)
+
+
+# Each is told the first period, counted from the start of the run. An intraday auction also tells
+# the units' day-ahead positions from then on.
 RealTimeFeed = Callable[[int], ForecastUpdate]
 IntradayFeed = Callable[[int, Floats], ForecastUpdate]

@@ -1,4 +1,4 @@
-"""Taking senders' offers and traders' demands, and clearing them."""
+"""The inter-provincial market: senders' offers against traders' demands, over the tie-lines."""
 
 from collections.abc import Mapping
 
@@ -13,9 +13,13 @@ from spotlab.scenarios.series import Floats
 
 
 class InterProvincialMarket:
+    """Traders buy from senders in other provinces, and what lands is imported day ahead."""
+
     def __init__(self, scenario: Scenario) -> None:
-        ties, senders, self._periods = scenario.tie_lines, scenario.senders, scenario.periods
-        self.senders, self.traders = [sender.name for sender in senders], list(scenario.traders)
+        ties, senders = scenario.tie_lines, scenario.senders
+        self._periods = scenario.periods
+        self.senders = [sender.name for sender in senders]
+        self.traders = list(scenario.traders)
         self._ties = [tie.name for tie in ties]
         self._sends_over = np.array([self._ties.index(sender.tie_line) for sender in senders])
         self._able = scenario.forecast([(s.capacity_mw, s.profile) for s in senders])
@@ -40,9 +44,13 @@ class InterProvincialMarket:
     def clear(self, supply: Supply, bids: Mapping[str, Bid]) -> Trade:
         return cleared(supply, declared_mw(bids, self.traders, self._periods))
 
-    def imports(self, landed_mw: Floats, price: Floats) -> dict[str, Offer]:
-        """The tie-lines' offers in the province."""
-        return {name: Offer.block(landed_mw[:, j], price) for j, name in enumerate(self._ties)}
+    def in_province(
+        self, bids: Mapping[str, Bid], landed_mw: Floats, price: Floats
+    ) -> dict[str, Bid]:
+        """The province's bids, with the tie-lines' offers in place of senders and traders."""
+        outside = {*self.senders, *self.traders}
+        imports = {name: Offer.block(landed_mw[:, j], price) for j, name in enumerate(self._ties)}
+        return {name: bid for name, bid in bids.items() if name not in outside} | imports
 
 
 def cleared(supply: Supply, declared: Floats) -> Trade:

@@ -14,17 +14,18 @@ from spotlab.market.formulation.custom import CustomConstraint
 from spotlab.market.formulation.inputs import ClearingInputs
 from spotlab.market.powerflow import PowerFlow
 from spotlab.market.records.book import Book
-from spotlab.market.records.outcome import ClearingResult, Schedule
+from spotlab.market.records.outcome import ClearingResult
 from spotlab.market.records.state import State
 from spotlab.market.register import Register
 from spotlab.market.stages.forecast_update import IntradayFeed
+from spotlab.market.stages.prior_schedule import EarlierStages, regulation_to_hold
 from spotlab.scenarios.scenario import Scenario
-from spotlab.scenarios.series import Floats, Ints
+from spotlab.scenarios.series import Floats
 from spotlab.scenarios.stages import in_auctions
 
 
 class IntradayAuction:
-    """It trades its own periods, but plans to the end of the horizon, as commitment must."""
+    """It trades the periods of its `span`, but plans to the horizon's end, as commitment must."""
 
     def __init__(
         self,
@@ -33,60 +34,60 @@ class IntradayAuction:
         span: slice,
         constraints: Sequence[CustomConstraint],
     ) -> None:
-        self._register, self._traded = (
-            Register(in_auctions(scenario), opens=span.start, constraints=constraints),
-            span.stop - span.start,
-        )
-        self._validator, self.auction = (
-            BidValidator(self._register),
-            ClearingEngine(self._register, grid),
-        )
+        self._register = Register(in_auctions(scenario), opens=span.start, constraints=constraints)
+        self.engine = ClearingEngine(self._register, grid)
+        self._traded_periods = span.stop - span.start
+        self._validator = BidValidator(self._register)
         self._monitor = MarketMonitor(scenario) if scenario.rules.mitigation else None
         intervals = scenario.rules.intervals
-        self._intervals = (
-            IntervalForecast(scenario) if intervals and intervals.buy_price is not None else None
-        )
+        is_robust = intervals and intervals.buy_price is not None
+        self._intervals = IntervalForecast(scenario) if is_robust else None
 
-    def clear(
-        self,
-        sealed: Book,
-        position_mw: Floats,
-        planned: Schedule,
-        before: State,
-        starts_made: Ints,
-        glimpse: IntradayFeed,
-        congested: Ints,
-    ) -> ClearingResult:
-        """The arguments begin where the auction opens. `planned` is the last clearing's."""
-        register, first = self._register, before.minute // self._register.minutes
-        book = glimpse(first, position_mw).applied(self._validator, sealed, position_mw)
+    def clear(self, earlier: EarlierStages, before: State, feed: IntradayFeed) -> ClearingResult:
+        """Clear from the auction's first period on, on the newer forecasts that `feed` gives."""
+        register = self._register
+        first = register.period_of(before)
         available_mw = register.available_mw(first, register.periods)
+        update = feed(first, earlier.position_mw)
+        book = update.applied(self._validator, earlier.sealed, earlier.position_mw)
         if self._monitor:
             book = self._monitor.mitigated(book, available_mw, register.rules.offer_floor)
         if self._intervals:
-            offer_mw, offer_price = split(book.offer_mw, book.offer_price, position_mw.clip(min=0))
-            stores = register.storage_span  # which have one step
-            offer_mw[:, stores] = book.offer_mw[:, stores, -1:]
-            book = replace(book, offer_mw=offer_mw, offer_price=offer_price)
+            book = self._split_at(book, earlier.position_mw)
+
+        planned = earlier.latest.schedule
         inputs = ClearingInputs.day_ahead(register, book, before, available_mw)
         inputs = replace(
             inputs,
-            regulation_mw=np.outer(book.regulation_mw.sum(axis=1), [1, 0]),
+            regulation_mw=regulation_to_hold(book),
             export_mw=np.minimum(planned.export, inputs.export_limit_mw),
             planned=planned,
-            position_mw=position_mw,
-            starts_made=starts_made,
+            position_mw=earlier.position_mw,
         )
         if self._intervals:
-            inputs = replace(
-                inputs, interval=self._intervals.intraday(register, inputs, self._traded)
-            )
-        cleared = self.auction.clear(inputs, congested)
-        # What was sold day ahead keeps its cost. Only the change is at the new prices.
-        sellers, cost = slice(register.renewable_span.stop), cleared.schedule.cost.copy()
-        old, new = (
-            hourly_cost(b.offer_mw[:, sellers], b.offer_price[:, sellers], position_mw[:, sellers])
-            for b in (sealed, book)
-        )
-        cost[:, sellers] += (old - new) * register.hours
-        return replace(cleared, schedule=replace(cleared.schedule, cost=cost))
+            interval = self._intervals.intraday(register, inputs, self._traded_periods)
+            inputs = replace(inputs, interval=interval)
+        result = self.engine.clear(inputs, earlier.congested)
+        return self._with_positions_at_their_old_cost(result, book, earlier)
+
+    def _split_at(self, book: Book, position_mw: Floats) -> Book:
+        """Offers get an edge at the day-ahead position, so that a step either rises or falls."""
+        offer_mw, offer_price = split(book.offer_mw, book.offer_price, position_mw.clip(min=0))
+        stores = self._register.storage_span  # which have one step
+        offer_mw[:, stores] = book.offer_mw[:, stores, -1:]
+        return replace(book, offer_mw=offer_mw, offer_price=offer_price)
+
+    def _with_positions_at_their_old_cost(
+        self, result: ClearingResult, book: Book, earlier: EarlierStages
+    ) -> ClearingResult:
+        """What was sold day ahead keeps its cost. Only the change is at the new prices."""
+        producers = self._register.producer_span
+
+        def cost_of_positions(offers: Book) -> Floats:
+            edges_mw, prices = offers.offer_mw[:, producers], offers.offer_price[:, producers]
+            return hourly_cost(edges_mw, prices, earlier.position_mw[:, producers])
+
+        hourly_change = cost_of_positions(earlier.sealed) - cost_of_positions(book)
+        cost = result.schedule.cost.copy()
+        cost[:, producers] += hourly_change * self._register.hours
+        return replace(result, schedule=replace(result.schedule, cost=cost))

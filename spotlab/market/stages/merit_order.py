@@ -13,33 +13,52 @@ class MeritOrder:
 
     Equal steps share pro rata. At an edge the last MW sets the price, and at the very least that
     can be bought, the next.
+
+    Senders' offered steps lie on one flat axis, `offer`. The curve's own steps are on `step`.
+
+    Attributes:
+        prices: `[step]`: the landed price, rising.
+        edges: `[step + 1]`: the landed MW at which steps begin and end.
+        least_landed: `[tie-line]`: the MW that minimum transfers land.
+        step_landed: `[step, tie-line]`: the MW that each step lands.
     """
 
     def __init__(self, supply: Supply, t: int) -> None:
-        self._shape = supply.offer_mw[t].shape
-        self._asked, line = supply.offer_price[t].ravel(), supply.sends_over.repeat(self._shape[1])
-        width = np.diff(supply.offer_mw[t], prepend=0.0).ravel()
-        self._on_line = line[:, None] == np.arange(supply.loss.shape[1])
-        self._kept, self._wheeling = 1 - supply.loss[t], supply.wheeling[t]
-        self._least, self._most = np.minimum(supply.min_mw[t], supply.max_mw[t]), supply.max_mw[t]
-        self._forced, self._free = np.zeros((2, len(width)))
-        for j, own in enumerate(self._on_line.T):
-            self._forced[own] = _taken(self._asked[own], width[own], self._least[j])
-            self._free[own] = _taken(self._asked[own], width[own], self._most[j])
-        self._free -= self._forced
-        cost = (self._asked + self._wheeling[line]) / self._kept[line]
-        steps = self._free > EDGE_MW
-        self._free *= steps
-        self.prices = np.unique(cost[steps].round(9))
-        if not steps.any():  # nothing to choose: the dearest MW that must be taken
-            self.prices = np.array([max(cost[self._forced > 0], default=0.0)])
-        self._step = np.searchsorted(self.prices, cost.round(9)).clip(max=len(self.prices) - 1)
-        in_step = self._step == np.arange(len(self.prices))[:, None]
-        self.least_landed: Floats = self._forced @ self._on_line * self._kept  # [tie-line]
-        self.step_landed: Floats = in_step * self._free @ self._on_line * self._kept
+        self._shape = supply.offer_mw[t].shape  # senders, and steps of each
+        self._asked = supply.offer_price[t].ravel()
+        line = supply.sends_over.repeat(self._shape[1])  # [offer]
+        self._on_line = line[:, None] == np.arange(supply.loss.shape[1])  # [offer, tie-line]
+        self._share_landed = 1 - supply.loss[t]
+        self._wheeling = supply.wheeling[t]
+        self._most_mw = supply.max_mw[t]
+        self._forced_mw, self._free_mw = self._within_transfer_limits(supply, t)
+
+        landed_price = (self._asked + self._wheeling[line]) / self._share_landed[line]
+        if self._free_mw.any():
+            self.prices = np.unique(landed_price[self._free_mw > 0].round(9))
+        else:  # nothing to choose: the dearest MW that must be taken
+            self.prices = np.array([max(landed_price[self._forced_mw > 0], default=0.0)])
+        last_step = len(self.prices) - 1
+        self._step = np.searchsorted(self.prices, landed_price.round(9)).clip(max=last_step)
+
+        in_step = self._step == np.arange(len(self.prices))[:, None]  # [step, offer]
+        self.least_landed: Floats = self._forced_mw @ self._on_line * self._share_landed
+        self.step_landed: Floats = in_step * self._free_mw @ self._on_line * self._share_landed
         self.edges = self.least_landed.sum() + np.append(0, self.step_landed.sum(axis=1).cumsum())
 
+    def _within_transfer_limits(self, supply: Supply, t: int) -> tuple[Floats, Floats]:
+        """`[offer]`: the MW that minimum transfers take, and the further MW that lines carry."""
+        offered_mw = np.diff(supply.offer_mw[t], prepend=0.0).ravel()
+        least_mw = np.minimum(supply.min_mw[t], self._most_mw)
+        forced_mw, carried_mw = np.zeros((2, len(offered_mw)))
+        for line, own in enumerate(self._on_line.T):
+            forced_mw[own] = _taken(self._asked[own], offered_mw[own], least_mw[line])
+            carried_mw[own] = _taken(self._asked[own], offered_mw[own], self._most_mw[line])
+        free_mw = carried_mw - forced_mw
+        return forced_mw, free_mw * (free_mw > EDGE_MW)
+
     def price(self, mw: float) -> float:
+        """The clearing price if `mw` are to land."""
         return float(self.prices[np.searchsorted(self.edges[1:-1], mw - EDGE_MW)])
 
     def most_at(self, price: float) -> float:
@@ -47,24 +66,31 @@ class MeritOrder:
         return float(self.edges[np.searchsorted(self.prices, price + 1e-6)])
 
     def landed(self, mw: float) -> Floats:
+        """`[tie-line]`: where the `mw` land."""
         return self.least_landed + self._fill(mw) @ self.step_landed
 
     def clear(self, mw: float) -> tuple[Floats, Floats]:
         """Each sender's award, and each line's price at its sending end."""
-        award = self._forced + self._free * self._fill(mw)[self._step]
-        sent, price = award @ self._on_line, self.price(mw) * self._kept - self._wheeling
-        last = np.where(self._on_line & (award[:, None] > 0), self._asked[:, None], -np.inf).max(0)
-        # Behind a limit, the last offer taken sets the price. A closed line has no such offer.
-        price = np.where(sent > self._most - EDGE_MW, last, np.maximum(price, last))
-        return award.reshape(self._shape).sum(axis=1), np.where(np.isfinite(price), price, 0.0)
+        award_mw = self._forced_mw + self._free_mw * self._fill(mw)[self._step]
+        full = award_mw @ self._on_line > self._most_mw - EDGE_MW
+        netback = self.price(mw) * self._share_landed - self._wheeling
+        accepted = self._on_line & (award_mw[:, None] > 0)
+        dearest_accepted = np.where(accepted, self._asked[:, None], -np.inf).max(axis=0)
+        # When a line is full, the dearest offer accepted sets its price. A closed line has none.
+        price = np.where(full, dearest_accepted, np.maximum(netback, dearest_accepted))
+        return award_mw.reshape(self._shape).sum(axis=1), np.where(np.isfinite(price), price, 0.0)
 
     def _fill(self, mw: float) -> Floats:
-        past, width = mw - self.edges[:-1], np.diff(self.edges)
-        return np.where(past > EDGE_MW, np.minimum(past / width.clip(min=EDGE_MW), 1), 0)
+        """`[step]`: the share of each step that is bought."""
+        past_mw = mw - self.edges[:-1]
+        width_mw = np.diff(self.edges).clip(min=EDGE_MW)
+        return np.where(past_mw > EDGE_MW, np.minimum(past_mw / width_mw, 1), 0)
 
 
 def _taken(price: Floats, width: Floats, mw: float) -> Floats:
     """How much of each block goes into the cheapest `mw`."""
-    level = np.unique(price, return_inverse=True)[1]
-    size = np.bincount(level, width)
-    return width * np.clip((mw - size.cumsum() + size) / size.clip(min=1e-12), 0, 1)[level]
+    _, level = np.unique(price, return_inverse=True)
+    level_mw = np.bincount(level, width)
+    still_needed_mw = mw - level_mw.cumsum() + level_mw
+    share = np.clip(still_needed_mw / level_mw.clip(min=1e-12), 0, 1)
+    return width * share[level]

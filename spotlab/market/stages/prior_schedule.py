@@ -1,6 +1,6 @@
-"""An earlier stage's schedule, in the periods of a later stage that follows it."""
+"""What a later stage inherits from the earlier ones, and must keep to."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,65 +10,113 @@ from spotlab.market.records.book import Book
 from spotlab.market.records.outcome import ClearingResult
 from spotlab.market.records.state import State
 from spotlab.market.register import Register
-from spotlab.scenarios.series import Bools, Floats
+from spotlab.scenarios.series import Bools, Floats, Ints
 
 
-def sealed_book(register: Register, day_ahead: ClearingResult) -> Book:
-    """The bids for later stages: imports, regulation and demand stay as they were bought."""
-    book, schedule, ties = day_ahead.book, day_ahead.schedule, register.tie_span
-    imports = schedule.dispatch[:, ties] + schedule.export
-    return replace(
-        book.offering(ties, np.where(imports > 1e-6, imports, 0.0)),
-        fixed_demand=schedule.demand + schedule.shortage,
-        regulation_mw=schedule.regulation,
-        block_mw=book.block_mw[..., :0],
-        block_price=book.block_price[..., :0],
-    )
+@dataclass(frozen=True, eq=False)
+class EarlierStages:
+    """From the present period to the end of the horizon, in day-ahead periods."""
+
+    latest: ClearingResult  # the day-ahead market's, or the last intraday auction's
+    sealed: Book  # the day-ahead bids, as later stages take them
+    position_mw: Floats  # [period, unit], sold day ahead
+    congested: Ints  # the flow limits that mattered day ahead
+
+    @classmethod
+    def after_day_ahead(
+        cls, register: Register, day_ahead: ClearingResult, congested: Ints
+    ) -> "EarlierStages":
+        """Imports, regulation and priced demand stay as they were bought."""
+        book, schedule = day_ahead.book, day_ahead.schedule
+        imports_mw = schedule.dispatch[:, register.tie_span] + schedule.export
+        sealed = replace(
+            book.offering(register.tie_span, np.where(imports_mw > 1e-6, imports_mw, 0.0)),
+            fixed_demand=schedule.demand + schedule.shortage,
+            regulation_mw=schedule.regulation,
+            block_mw=book.block_mw[..., :0],
+            block_price=book.block_price[..., :0],
+        )
+        return cls(day_ahead, sealed, schedule.dispatch, congested)
+
+    def later(self, periods: int) -> "EarlierStages":
+        """The same, once so many periods have passed."""
+        rest = slice(periods, None)
+        return replace(
+            self,
+            latest=self.latest.during(rest),
+            sealed=during(self.sealed, rest),
+            position_mw=self.position_mw[rest],
+        )
+
+
+def regulation_to_hold(sealed: Book) -> Floats:
+    """`[period, service]`: later stages hold the capacity awarded, and require no mileage."""
+    capacity_mw = sealed.regulation_mw.sum(axis=1)
+    return np.column_stack([capacity_mw, np.zeros_like(capacity_mw)])
 
 
 class PriorSchedule:
-    """Each planned period is cut into `parts`. Periods count from its first."""
+    """The latest schedule in real-time periods, which count from its first.
+
+    Args:
+        register: The real-time stage's.
+        earlier: What the earlier stages left.
+        periods_per_award: Real-time periods in a day-ahead period.
+        before: The state in which the schedule begins.
+    """
 
     def __init__(
-        self, register: Register, cleared: ClearingResult, sealed: Book, parts: int, before: State
+        self, register: Register, earlier: EarlierStages, periods_per_award: int, before: State
     ) -> None:
-        self._register, self._parts = register, parts
-        self.first = before.minute // register.minutes
-        planned = cleared.as_scheduled
-        period = np.arange(len(planned.on) * parts)
-        self.schedule = schedule = during(planned, period // parts)
+        self._register = register
+        self._periods_per_award = periods_per_award
+        self.first = register.period_of(before)
+        planned = earlier.latest.as_scheduled
+        award, part = np.divmod(np.arange(len(planned.on) * periods_per_award), periods_per_award)
+        self.schedule = schedule = during(planned, award)
         self.on = schedule.on.copy()
-        began = np.vstack([before.soc_mwh, planned.soc[:-1]])[period // parts]
-        self._soc = began + (schedule.soc - began) * ((period % parts + 1) / parts)[:, None]
-        self.ceiling_mw = self._ceiling(register.available_mw(self.first, len(period)))
+        self.book = replace(during(earlier.sealed, award), regulation_mw=schedule.regulation)
+        self.ceiling_mw = self._ceiling(register.available_mw(self.first, len(award)))
 
-        self.book = during(sealed, period // parts)
-        self.book = replace(self.book, regulation_mw=schedule.regulation)
+        # A store's charge moves evenly through each award.
+        began_mwh = np.vstack([before.soc_mwh, planned.soc[:-1]])[award]
+        elapsed = (part + 1) / periods_per_award
+        self._soc_mwh = began_mwh + (schedule.soc - began_mwh) * elapsed[:, None]
 
-    def trip(self, t: int, out: Bools) -> None:
+        output_mwh = schedule.dispatch.clip(min=0) * register.hours
+        output_mwh[register.periods_left_today(before) :] = 0
+        self._output_to_come_mwh = output_mwh[::-1].cumsum(axis=0)[::-1]
+
+    def trip(self, period: int, is_out: Bools) -> None:
         """A unit that is out when it should run stays off until it is committed again."""
-        tripped = np.logical_or.accumulate(out & self.on[t : t + len(out)])
-        self.on[t : t + len(out)] &= ~tripped
-        self.on[t + len(out) :] &= ~tripped[-1]
+        window = slice(period, period + len(is_out))
+        has_tripped = np.logical_or.accumulate(is_out & self.on[window])
+        self.on[window] &= ~has_tripped
+        self.on[window.stop :] &= ~has_tripped[-1]
 
-    def terminal(self, t: int) -> TerminalTarget:
-        """For a window that ends just before period `t`."""
-        register, limits = self._register, self._register.generators
-        output = self.schedule.dispatch[t, register.generator_span]
-        free = np.where(self.on[t - 1] & self.on[t], 0.0, np.inf)
+    def terminal_target(self, period: int) -> TerminalTarget:
+        """For a window that ends just before `period`."""
+        register, schedule = self._register, self.schedule
+        limits = register.generators
+        next_mw = schedule.dispatch[period, register.generator_span]
+        unless_switching_mw = np.where(self.on[period - 1] & self.on[period], 0.0, np.inf)
+        rise_mw = limits.ramp_up_mw * self._periods_per_award
+        fall_mw = limits.ramp_down_mw * self._periods_per_award
         return TerminalTarget(
-            lowest_mw=output - limits.ramp_up_mw * self._parts - free,
-            highest_mw=output + limits.ramp_down_mw * self._parts + free,
-            ramp_value=self.schedule.ramp_price[t] * register.hours * self._parts,
-            soc_mwh=self._soc[t - 1],
-            storage_value=self.schedule.storage_value[t],
+            lowest_mw=next_mw - rise_mw - unless_switching_mw,
+            highest_mw=next_mw + fall_mw + unless_switching_mw,
+            ramp_value=schedule.ramp_price[period] * register.hours * self._periods_per_award,
+            soc_mwh=self._soc_mwh[period - 1],
+            storage_value=schedule.storage_value[period],
+            output_to_come_mwh=self._output_to_come_mwh[period],
         )
 
     def _ceiling(self, available_mw: Floats) -> Floats:
         """`[period, generator]`: the most from which every later stop and outage can be met."""
         limits = self._register.generators
-        ceiling = np.maximum(available_mw[:, self._register.generator_span], limits.min_mw)
-        for t in range(len(ceiling) - 2, -1, -1):
-            reach = np.where(self.on[t + 1], ceiling[t + 1] + limits.ramp_down_mw, limits.stop_mw)
-            np.minimum(ceiling[t], reach, out=ceiling[t])
-        return ceiling
+        ceiling_mw = np.maximum(available_mw[:, self._register.generator_span], limits.min_mw)
+        for t in range(len(ceiling_mw) - 2, -1, -1):
+            within_ramp_mw = ceiling_mw[t + 1] + limits.ramp_down_mw
+            reach_mw = np.where(self.on[t + 1], within_ramp_mw, limits.stop_mw)
+            np.minimum(ceiling_mw[t], reach_mw, out=ceiling_mw[t])
+        return ceiling_mw

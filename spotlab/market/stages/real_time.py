@@ -1,4 +1,4 @@
-"""Rolling dispatch from the actual state, on sealed day-ahead offers."""
+"""The real-time market: a rolling SCED from the actual state, on sealed day-ahead offers."""
 
 from collections.abc import Sequence
 
@@ -10,14 +10,12 @@ from spotlab.market.formulation.custom import CustomConstraint
 from spotlab.market.formulation.inputs import ClearingInputs
 from spotlab.market.powerflow import PowerFlow
 from spotlab.market.records.arrays import during
-from spotlab.market.records.book import Book
 from spotlab.market.records.outcome import ClearingResult
 from spotlab.market.records.state import State
 from spotlab.market.register import Register
 from spotlab.market.stages.forecast_update import ForecastUpdate, RealTimeFeed
-from spotlab.market.stages.prior_schedule import PriorSchedule
+from spotlab.market.stages.prior_schedule import EarlierStages, PriorSchedule, regulation_to_hold
 from spotlab.scenarios.scenario import Scenario
-from spotlab.scenarios.series import Ints
 from spotlab.scenarios.stages import in_real_time
 
 
@@ -27,63 +25,59 @@ class RealTimeMarket:
     def __init__(
         self, scenario: Scenario, grid: PowerFlow, constraints: Sequence[CustomConstraint]
     ) -> None:
-        assert scenario.rules.real_time
+        rule = scenario.rules.real_time
+        assert rule
         self._register = Register(
-            in_real_time(scenario), scenario.rules.real_time.periods, constraints=constraints
+            in_real_time(scenario), rolling_periods=rule.periods, constraints=constraints
         )
-        self._parts = scenario.period_minutes // scenario.rules.real_time.minutes
-        self._validator, self.auction = (
-            BidValidator(self._register),
-            ClearingEngine(self._register, grid),
-        )
+        self.engine = ClearingEngine(self._register, grid)
+        self._periods_per_award = scenario.period_minutes // rule.minutes
+        self._validator = BidValidator(self._register)
 
     def run(
-        self,
-        planned: ClearingResult,
-        sealed: Book,
-        periods: int,
-        before: State,
-        look: RealTimeFeed,
-        congested: Ints,
+        self, earlier: EarlierStages, periods: int, before: State, feed: RealTimeFeed
     ) -> tuple[ClearingResult, State]:
-        """Carry out the first `periods` of a plan."""
+        """Carry out the first `periods` of the latest schedule, one dispatch at a time.
+
+        Each dispatch looks ahead over a window, and only its first period happens.
+        """
         register = self._register
-        plan, state, done = (
-            PriorSchedule(register, planned, sealed, self._parts, before),
-            before,
-            [],
-        )
-        for t in range(periods * self._parts):
-            inputs = self._inputs(plan, t, state, look(plan.first + t))
-            done.append(self.auction.clear(inputs, None if t else congested).during(slice(1)))
-            state = register.state_after(state, done[-1].schedule)
-        return ClearingResult.joined(done), state
+        prior = PriorSchedule(register, earlier, self._periods_per_award, before)
+        state = before
+        delivered = []
+        for period in range(periods * self._periods_per_award):
+            inputs = self._inputs(prior, period, state, feed(prior.first + period))
+            window = self.engine.clear(inputs, None if period else earlier.congested)
+            delivered.append(window.during(slice(1)))
+            state = register.state_after(state, delivered[-1].schedule)
+        return ClearingResult.joined(delivered), state
 
     def _inputs(
-        self, plan: PriorSchedule, t: int, state: State, outlook: ForecastUpdate
+        self, prior: PriorSchedule, period: int, state: State, update: ForecastUpdate
     ) -> ClearingInputs:
-        register, now = self._register, plan.first + t
-        span = slice(t, t + register.periods)
+        register = self._register
+        now = prior.first + period
+        window = slice(period, period + register.periods)
         available_mw = register.available_mw(now, register.periods)
-        plan.trip(t, ~register.may_run(now, available_mw))
-        last = available_mw[-1, register.generator_span]
-        np.minimum(last, plan.ceiling_mw[span.stop - 1], out=last)
+        prior.trip(period, ~register.may_run(now, available_mw))
+        # The window must end where stops and outages beyond it can still be met.
+        last_mw = available_mw[-1, register.generator_span]
+        np.minimum(last_mw, prior.ceiling_mw[window.stop - 1], out=last_mw)
 
-        book = outlook.applied(
-            self._validator, during(plan.book, span), plan.schedule.dispatch[span]
-        )
+        sealed = during(prior.book, window)
+        book = update.applied(self._validator, sealed, prior.schedule.dispatch[window])
         offered_mw = np.minimum(book.offer_mw[..., -1], available_mw)
         export_limit_mw = register.export_limit_mw(available_mw)
         return ClearingInputs(
             book=book,
             before=state,
             available_mw=available_mw,
-            may_run=plan.on[span],
-            reserve_mw=np.zeros_like(plan.schedule.reserve_required[span]),
-            regulation_mw=np.outer(book.regulation_mw.sum(axis=1), [1, 0]),
+            may_run=prior.on[window],
+            reserve_mw=np.zeros_like(prior.schedule.reserve_required[window]),
+            regulation_mw=regulation_to_hold(book),
             floor_mw=register.floor_mw(now, offered_mw),
-            export_mw=np.minimum(plan.schedule.export[span], export_limit_mw),
+            export_mw=np.minimum(prior.schedule.export[window], export_limit_mw),
             export_limit_mw=export_limit_mw,
             export_price=register.export_price(now, register.periods),
-            terminal=plan.terminal(span.stop),
+            terminal=prior.terminal_target(window.stop),
         )

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from spotlab.results.io import netcdf
-from spotlab.results.io.recorder import Block
+from spotlab.results.io.recorder import RecordedDays
 from spotlab.results.io.tree import Layout, RunNotes, assembled, with_scenario
 from spotlab.scenarios.errors import InputError, Problem
 from spotlab.scenarios.scenario import Scenario
@@ -24,14 +24,12 @@ class Checkpoints:
     """`progress/` holds the scenario, a file for each block of days, and the last checkpoint."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder, self._inside = folder, folder / "progress"
-        self._start, self._checkpoint = (
-            self._inside / "scenario.nc",
-            self._inside / "checkpoint.json",
-        )
-        self._detailed: list[
-            Block
-        ] = []  # those on disk that still have their detail, without arrays
+        self.folder = folder
+        self._inside = folder / "progress"
+        self._start = self._inside / "scenario.nc"
+        self._checkpoint = self._inside / "checkpoint.json"
+        # The blocks on disk that still have their detail. They are held here without arrays.
+        self._detailed: list[RecordedDays] = []
 
     @property
     def exists(self) -> bool:
@@ -59,7 +57,11 @@ class Checkpoints:
         return netcdf.unpacked(netcdf.read(self._start))
 
     def add(
-        self, block: Block, notes: RunNotes, state: Mapping[str, Any], record_days: int | None
+        self,
+        block: RecordedDays,
+        notes: RunNotes,
+        state: Mapping[str, Any],
+        record_days: int | None,
     ) -> None:
         self._write(block)
         days = block.first + block.days
@@ -87,9 +89,10 @@ class Checkpoints:
             )
         return stored
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self) -> Iterator[RecordedDays]:
         """One at a time, up to the checkpoint."""
-        day, days = 0, self.checkpoint()["days"]
+        days = self.checkpoint()["days"]
+        day = 0
         while day < days:
             yield (block := self._read(self._path(day)))
             day += block.days
@@ -99,11 +102,13 @@ class Checkpoints:
             self.scenario(), list(self.blocks()), RunNotes(**self.checkpoint()["notes"])
         )
 
-    def write_result(self, scenario: Scenario, notes: RunNotes, more: Sequence[Block] = ()) -> None:
+    def write_result(
+        self, scenario: Scenario, notes: RunNotes, more: Sequence[RecordedDays] = ()
+    ) -> None:
         """results.nc, with one block in memory at a time."""
         import dask.array
 
-        def blocks() -> Iterator[Block]:
+        def blocks() -> Iterator[RecordedDays]:
             yield from self.blocks() if self.exists else ()
             yield from more
 
@@ -120,15 +125,15 @@ class Checkpoints:
     def _path(self, first: int) -> Path:
         return self._inside / f"day_{first:06}.npz"
 
-    def _write(self, block: Block) -> None:
+    def _write(self, block: RecordedDays) -> None:
         with netcdf.whole(self._path(block.first)) as path, path.open("wb") as out:
             np.savez(out, allow_pickle=False, **block.arrays)
 
-    def _read(self, path: Path) -> Block:
+    def _read(self, path: Path) -> RecordedDays:
         try:
             with np.load(path, allow_pickle=False) as stored:
                 arrays = dict(stored)
-            return Block(int(path.stem[4:]), len(arrays["daily/cost"]), arrays)
+            return RecordedDays(int(path.stem[4:]), len(arrays["daily/cost"]), arrays)
         except (OSError, KeyError, ValueError, EOFError, zipfile.BadZipFile):
             raise self._damaged(path) from None
 

@@ -2,15 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from spotlab.agents.information import Actual, Earnings, Forecast
+from spotlab.agents.information import Actual, Earnings, SettledDay
+from spotlab.market.formulation.model import BLOCKS
 from spotlab.market.records.arrays import fields_of, widened
 from spotlab.market.records.balancing import Balancing
 from spotlab.market.records.book import Book
-from spotlab.market.records.ledger import STAGES, Ledger, MarketDay
+from spotlab.market.records.ledger import STAGES, Ledger
 from spotlab.market.records.outcome import Convergence, Prices, Regret, Schedule
 from spotlab.market.records.trade import Trade
 from spotlab.results.daily import Daily
@@ -24,31 +26,38 @@ PARTS: dict[str, tuple[str, Any]] = {
     "regret": ("regret", Regret),
     "admm": ("admm", Convergence),
 }
-_GROUPS: dict[str, tuple[Any, ...]] = {
-    **dict.fromkeys(STAGES, (Schedule, Actual)),
-    **{f"{stage}/{group}": (kind,) for stage in STAGES for group, (_, kind) in PARTS.items()},
-    "inter_provincial": (Trade,),
-    "settlement": (Ledger, Earnings),
-    "daily": (Daily,),
-}
-ABOUT: dict[str, Mapping[str, Any]] = {
-    f"{group}/{name}": about
-    for group, kinds in _GROUPS.items()
-    for kind in kinds
-    for name, about in fields_of(kind)
-}
+
+
+def block_records() -> dict[str, Any]:
+    """A stage's further subgroups: the record that each constraint block reads, if it has one."""
+    return {block.record.GROUP: block.record for block in BLOCKS if block.record}
+
+
+@cache
+def about(key: str) -> Mapping[str, Any]:
+    """The axes, units and meaning of a recorded array, such as `day_ahead/bids/offer_mw`."""
+    group, _, name = key.rpartition("/")
+    subgroups = {subgroup: kind for subgroup, (_, kind) in PARTS.items()} | block_records()
+    kinds: dict[str, tuple[Any, ...]] = {
+        **dict.fromkeys(STAGES, (Schedule, Actual)),
+        **{f"{stage}/{sub}": (kind,) for stage in STAGES for sub, kind in subgroups.items()},
+        "inter_provincial": (Trade,),
+        "settlement": (Ledger, Earnings),
+        "daily": (Daily,),
+    }
+    return {field: found for kind in kinds[group] for field, found in fields_of(kind)}[name]
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class RecordedDays:
     """Arrays `[day, ...]`, by group and name."""
 
     first: int
     days: int
     arrays: Mapping[str, np.ndarray]
 
-    def without_detail(self) -> "Block":
-        return Block(
+    def without_detail(self) -> "RecordedDays":
+        return RecordedDays(
             self.first, self.days, {k: v for k, v in self.arrays.items() if k.startswith("daily/")}
         )
 
@@ -56,17 +65,16 @@ class Block:
 def block_days(scenario: Scenario) -> int:
     """Days between checkpoints: about a second's work. It depends on the scenario alone."""
     rules = scenario.rules
-    commits = rules.commitment != "given" and any(
-        not (g.must_run or g.status_profile) for g in scenario.generators
+    are_given = (g.must_run or g.status_profile for g in scenario.generators)
+    commits = rules.commitment != "given" and not all(are_given)
+    slow_options = (
+        rules.real_time,
+        rules.intraday,
+        rules.samples,
+        rules.intervals,
+        rules.inter_provincial,
     )
-    if (
-        commits
-        or rules.real_time
-        or rules.intraday
-        or rules.samples
-        or rules.intervals
-        or rules.inter_provincial
-    ):
+    if commits or any(slow_options):
         return 1
     size = scenario.periods * (len(scenario.buses) + len(scenario.lines) + 5 * len(scenario.units))
     return min(max(500_000 // size, 1), 100)
@@ -76,55 +84,53 @@ class Recorder:
     """Takes any dataclass whose fields were made by `over`."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.size, self._last = block_days(scenario), scenario.days
+        self.size = block_days(scenario)
+        self._run_days = scenario.days
         self._arrays: dict[str, np.ndarray] = {}
-        self._first = self._days = 0
+        self._first = 0  # the present block's first day
+        self._days = 0  # that it holds so far
 
-    def record_day(
-        self,
-        day: MarketDay,
-        forecast: Forecast,
-        actual: Actual,
-        ledger: Ledger,
-        earnings: Earnings,
-        daily: Daily,
-    ) -> Block | None:
+    def record_day(self, settled: SettledDay, daily: Daily) -> RecordedDays | None:
         """Returns the block, if this day completes it."""
+        day = settled.market
         self._first = day.day - self._days
+        known = {"day_ahead": settled.forecast, "real_time": settled.actual}
         for name, stage in day.stages.items():
-            self._record(
-                name, stage.schedule, {"day_ahead": forecast, "real_time": actual}.get(name)
-            )
+            self._record(name, stage.schedule, known.get(name))
             for group, (field, _) in PARTS.items():
                 self._record(f"{name}/{group}", getattr(stage, field))
+            for group, record in stage.records.items():
+                self._record(f"{name}/{group}", record)
         self._record("inter_provincial", day.trade)
-        self._record("settlement", ledger, earnings)
+        self._record("settlement", settled.ledger, settled.earnings)
         self._record("daily", daily)
         self._days += 1
-        if self._days < self.size and day.day + 1 < self._last:
+        if self._days < self.size and day.day + 1 < self._run_days:
             return None
-        block, self._arrays, self._days = self.unfinished(), {}, 0
+        block = self.unfinished()
+        self._arrays = {}
+        self._days = 0
         return block
 
-    def unfinished(self) -> Block | None:
+    def unfinished(self) -> RecordedDays | None:
         """The days since the last complete block."""
-        days = self._days
-        return (
-            Block(self._first, days, {key: a[:days] for key, a in self._arrays.items()})
-            if days
-            else None
-        )
+        if not self._days:
+            return None
+        arrays = {key: array[: self._days] for key, array in self._arrays.items()}
+        return RecordedDays(self._first, self._days, arrays)
 
     def _record(self, group: str, *records: Any) -> None:
-        arrays, day = self._arrays, self._days
+        arrays = self._arrays
         for record in filter(None, records):
-            for name, about in fields_of(type(record)):
+            for name, field in fields_of(type(record)):
+                key = f"{group}/{name}"
                 value = getattr(record, name)
-                if (array := arrays.get(key := f"{group}/{name}")) is None:
-                    value, days = np.asarray(value), min(self.size, self._last - self._first)
+                if (array := arrays.get(key)) is None:
+                    value = np.asarray(value)
+                    days = min(self.size, self._run_days - self._first)
                     array = arrays[key] = np.zeros((days, *value.shape), value.dtype)
                 if array.ndim > 1 and value.shape[-1] != array.shape[-1]:
                     width = max(value.shape[-1], array.shape[-1])
-                    array = arrays[key] = widened(array, width, about["dims"][-1])
-                    value = widened(value, width, about["dims"][-1])
-                array[day] = value
+                    array = arrays[key] = widened(array, width, field["dims"][-1])
+                    value = widened(value, width, field["dims"][-1])
+                array[self._days] = value

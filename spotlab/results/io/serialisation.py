@@ -8,12 +8,13 @@ import numpy as np
 from spotlab.market import bids
 from spotlab.market.audit.memory import Memory
 from spotlab.market.formulation.axes import ModelSize
-from spotlab.market.records.state import State
+from spotlab.market.records.state import DayTotals, State
 
 # The tag under which each record is stored. Checkpoints hold these, so no tag may ever change,
 # and a field that is added to a record needs a default.
 _RECORDS: dict[str, Any] = {
     "State": State,
+    "DayTotals": DayTotals,
     "Memory": Memory,
     "Room": ModelSize,
     "Offer": bids.Offer,

@@ -16,7 +16,7 @@ from spotlab.market.records.outcome import ClearingResult, Schedule
 from spotlab.market.records.trade import Trade
 from spotlab.market.register import START_TYPES
 from spotlab.results.io.netcdf import FORMAT_VERSION, packed
-from spotlab.results.io.recorder import ABOUT, PARTS, Block
+from spotlab.results.io.recorder import PARTS, RecordedDays, about, block_records
 from spotlab.scenarios.rules import RESERVE_PRODUCTS, SERVICES
 from spotlab.scenarios.scenario import Scenario
 from spotlab.version import __version__
@@ -37,64 +37,71 @@ class RunNotes:
 class Layout:
     """The whole run's arrays: `daily` for every day, and the rest for the last `record_days`."""
 
-    def __init__(self, scenario: Scenario, blocks: Iterable[Block]) -> None:
-        self._scenario, self.days = scenario, 0
-        self._examples: dict[str, tuple[tuple[int, ...], np.dtype]] = {}
+    def __init__(self, scenario: Scenario, blocks: Iterable[RecordedDays]) -> None:
+        self._scenario = scenario
+        self.days = 0
+        self._one_day: dict[str, tuple[tuple[int, ...], np.dtype]] = {}  # widest shape, and type
         for block in blocks:
             self.days = block.first + block.days
             for key, array in block.arrays.items():
-                seen = self._examples.get(key, ((), array.dtype))[0]
-                self._examples[key] = max(seen, array.shape[1:]), array.dtype
+                widest = self._one_day[key][0] if key in self._one_day else ()
+                self._one_day[key] = max(widest, array.shape[1:]), array.dtype
         self.first = max(self.days - (scenario.record_days or self.days), 0)
 
     def _first_of(self, key: str) -> int:
         return 0 if key.startswith("daily/") else self.first
 
     def allocated(self, zeros: Callable[..., Any]) -> dict[str, Any]:
+        """Empty arrays, made by `zeros`. Days lie end to end on any time axis."""
         arrays = {}
-        for key, (shape, dtype) in self._examples.items():
+        for key, (shape, dtype) in self._one_day.items():
             days = self.days - self._first_of(key)
-            shape = (days * shape[0], *shape[1:]) if ABOUT[key]["timed"] else (days, *shape)
+            shape = (days * shape[0], *shape[1:]) if about(key)["timed"] else (days, *shape)
             arrays[key] = zeros(shape, dtype=dtype)
         return arrays
 
-    def _absent_from(self, block: Block) -> dict[str, np.ndarray]:
+    def _absent_from(self, block: RecordedDays) -> dict[str, np.ndarray]:
         """The fields that later blocks have, as when a later release resumes a run."""
         groups = {key.rpartition("/")[0] for key in block.arrays}
         return {
-            key: np.full((block.days, *shape), ABOUT[key]["absent"]).astype(dtype)
-            for key, (shape, dtype) in self._examples.items()
+            key: np.full((block.days, *shape), about(key)["absent"]).astype(dtype)
+            for key, (shape, dtype) in self._one_day.items()
             if key not in block.arrays and key.rpartition("/")[0] in groups
         }
 
-    def fill(self, arrays: MutableMapping[str, Any], block: Block) -> None:
+    def fill(self, arrays: MutableMapping[str, Any], block: RecordedDays) -> None:
+        """Write a block's days into their places."""
         for key, values in (self._absent_from(block) | dict(block.arrays)).items():
-            about, start = ABOUT[key], block.first - self._first_of(key)
-            values, start = values[max(-start, 0) :], max(start, 0)
+            field = about(key)
+            first_day = block.first - self._first_of(key)
+            values = values[max(-first_day, 0) :]
+            start = max(first_day, 0)
             if values.ndim > 1:
-                values = widened(values, self._examples[key][0][-1], about["dims"][-1])
+                shape, _ = self._one_day[key]
+                values = widened(values, shape[-1], field["dims"][-1])
             if values.size:
-                if about["timed"]:
-                    values, start = values.reshape(-1, *values.shape[2:]), start * values.shape[1]
+                if field["timed"]:
+                    start *= values.shape[1]
+                    values = values.reshape(-1, *values.shape[2:])
                 arrays[key][start : start + len(values)] = values
 
     def tree(self, arrays: Mapping[str, Any], notes: RunNotes) -> xr.DataTree:
-        scenario, variables = self._scenario, defaultdict[str, dict[str, Any]](dict)
+        """The arrays in their groups, with labels and units."""
+        scenario = self._scenario
+        variables: dict[str, dict[str, Any]] = defaultdict(dict)
         for key, array in arrays.items():
-            about, (group, _, name) = ABOUT[key], key.rpartition("/")
-            dims = about["dims"] if about["timed"] else ("day", *about["dims"])
-            units = about["units"].replace("money", scenario.currency)
-            variables[group][name] = (
-                dims,
-                array,
-                {"units": units, "long_name": about["long_name"]},
-            )
+            field = about(key)
+            group, _, name = key.rpartition("/")
+            dims = field["dims"] if field["timed"] else ("day", *field["dims"])
+            units = field["units"].replace("money", scenario.currency)
+            variables[group][name] = dims, array, {"units": units, "long_name": field["long_name"]}
         labels = _labels(scenario, notes.strategies)
         groups = {g: self._labelled(g, xr.Dataset(v), labels) for g, v in variables.items()}
         return with_scenario(scenario, notes, groups)
 
     def _labelled(self, group: str, data: xr.Dataset, labels: dict[str, Any]) -> xr.Dataset:
-        scenario, first = self._scenario, self._first_of(f"{group}/")
+        scenario = self._scenario
+        first = self._first_of(f"{group}/")
         times = scenario.times(first * scenario.periods, 1)[0]
         minutes = (self.days - first) * scenario.periods * scenario.period_minutes
         for dim, meaning in (("day", "market day"), ("time", "period")):
@@ -106,7 +113,7 @@ class Layout:
         return data.assign_coords({k: v for k, v in labels.items() if v[0] in data.dims})
 
 
-def assembled(scenario: Scenario, blocks: Sequence[Block], notes: RunNotes) -> xr.DataTree:
+def assembled(scenario: Scenario, blocks: Sequence[RecordedDays], notes: RunNotes) -> xr.DataTree:
     layout = Layout(scenario, blocks)
     arrays = layout.allocated(np.zeros)
     for block in blocks:
@@ -134,18 +141,15 @@ def with_scenario(
 def replayed(kind: type[R], data: xr.Dataset, day: int, days: int) -> R:
     """The record of one day, as it was given to the recorder."""
     values = {}
-    for name, about in fields_of(kind):
+    for name, field in fields_of(kind):
         if name not in data.variables:  # the file is older than the field
-            shape = [
-                data.sizes.get(dim, 0) // (days if dim == "time" else 1) for dim in about["dims"]
-            ]
-            values[name] = np.full(shape, about["absent"])
-            continue
-        array = data.variables[name]
-        periods = len(array) // days
-        values[name] = array[
-            slice(day * periods, (day + 1) * periods) if about["timed"] else day
-        ].values
+            sizes = {**data.sizes, "time": data.sizes.get("time", 0) // days}
+            values[name] = np.full([sizes.get(dim, 0) for dim in field["dims"]], field["absent"])
+        elif field["timed"]:
+            periods = data.sizes["time"] // days
+            values[name] = data.variables[name][day * periods : (day + 1) * periods].values
+        else:
+            values[name] = data.variables[name][day].values
     return kind(**values)
 
 
@@ -167,6 +171,11 @@ def replayed_days(
                 **{
                     field: record(kind, f"{name}/{group}")
                     for group, (field, kind) in PARTS.items()
+                    if f"{name}/{group}" in groups
+                },
+                records={
+                    group: record(kind, f"{name}/{group}")
+                    for group, kind in block_records().items()
                     if f"{name}/{group}" in groups
                 },
             )

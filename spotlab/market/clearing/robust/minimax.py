@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spotlab.market.clearing.extraction import read_prices, read_schedule
+from spotlab.market.clearing.extraction import read_result
+from spotlab.market.clearing.lmp import read_prices
 from spotlab.market.clearing.robust.adversary import Worst, likely_worst, proven_worst, regret_at
 from spotlab.market.clearing.robust.two_stage import Hindsight, TwoStage
 from spotlab.market.clearing.runs import ClearingRuns
@@ -27,12 +28,12 @@ class _Candidate:
         self.worst = replace(found, bound=min(self.worst.bound, worst.bound))
 
 
-def over_intervals(clearing: ClearingRuns) -> ClearingResult:
+def clear_robustly(runs: ClearingRuns) -> ClearingResult:
     """Prices are those of the cheapest dispatch with the plan's statuses and scheduled wind."""
     model, inputs, rule = (
-        clearing.model,
-        clearing.model.inputs,
-        clearing.model.register.rules.intervals,
+        runs.model,
+        runs.model.inputs,
+        runs.model.register.rules.intervals,
     )
     assert inputs.interval and rule
     stages = TwoStage(model)
@@ -52,10 +53,12 @@ def over_intervals(clearing: ClearingRuns) -> ClearingResult:
     scheduled_mw = plan.value(stages.model.offers.dispatch)[:, farms].clip(min=0)
     model.load(replace(stages.inputs, book=inputs.book.offering(farms, scheduled_mw)))
     model.commitment.restrict(on, on)
-    prices = read_prices(model, clearing.redispatch())
+    priced = runs.redispatch()
+    prices = read_prices(model, priced)
     stages.model.load(stages.inputs)
     stages.model.offers.fill_in_order(plan)
-    schedule = read_schedule(stages.model, plan, prices)
+    result = read_result(stages.model, plan, prices, priced)
+    schedule = result.schedule
     objective = float(schedule.cost.sum())
     open_by = regret - bound if rule.criterion == "regret" else cost - low.bound
     schedule = replace(schedule, objective=objective, bound=objective - max(open_by, 0))
@@ -65,7 +68,7 @@ def over_intervals(clearing: ClearingRuns) -> ClearingResult:
     record = Regret(
         inputs.interval.low_mw, inputs.interval.high_mw, worst.hindsight.wind_mw, *figures
     )
-    return ClearingResult(inputs.book, schedule, regret=record)
+    return replace(result, book=inputs.book, schedule=schedule, regret=record)
 
 
 def _least_regret(

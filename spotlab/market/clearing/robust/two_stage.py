@@ -42,7 +42,7 @@ class TwoStage:
         self.lean = not uniform  # uniform prices relax poorly, and need the solver's heuristics
 
         def twin(holds_reserve: bool) -> MarketModel:
-            model = MarketModel(register, loaded.grid, loaded.room, holds_reserve)
+            model = MarketModel(register, loaded.grid, loaded.size, holds_reserve)
             if len(loaded.network.watched):
                 model.network.watch(loaded.network.watched)
             return model
