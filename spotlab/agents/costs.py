@@ -1,54 +1,85 @@
 """What a schedule truly costs its owners. The operator never sees this."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from spotlab.market.bidding.curves import hourly_cost
 from spotlab.market.records.outcome import ClearingResult, Schedule
-from spotlab.scenarios.assets import Regulator
+from spotlab.scenarios.assets import Generator, Regulator, Storage
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Bools, Floats
 
 
 class TrueCosts:
-    """Imports have none: what a trader pays for them is in the ledger."""
+    """Fuel, starts and wear. Imports have none: what a trader pays for them is in the ledger."""
 
     def __init__(self, scenario: Scenario) -> None:
-        units = scenario.generators
-        self._hours, self._span = scenario.period_hours, scenario.span("generators")
-        steps = max((len(unit.cost_curve) for unit in units), default=1)
-        curves = [u.cost_curve + u.cost_curve[-1:] * (steps - len(u.cost_curve)) for u in units]
-        self._edges, self._prices = np.moveaxis(np.reshape(curves, (len(units), steps, 2)), 2, 0)
-        self._no_load = np.array([unit.no_load_cost for unit in units])
-        self._start = np.reshape([unit.start_costs for unit in units], (len(units), 3))
-        self._stop = np.array([unit.stop_cost for unit in units])
-        self._per_mwh = np.zeros(len(scenario.units))
-        self._per_mwh[scenario.span("renewables")] = [f.marginal_cost for f in scenario.renewables]
-        self._per_mwh[scenario.span("storage")] = [store.wear_cost for store in scenario.storage]
-
-        self._per_regulation = np.zeros(len(scenario.units))
-        for u, unit in enumerate(scenario.units):
-            if isinstance(unit, Regulator) and scenario.rules.regulation:
-                wear = getattr(unit, "wear_cost", 0) * scenario.rules.regulation.throughput
-                self._per_regulation[u] = wear + unit.mileage_cost * unit.mileage_ratio
+        generators = scenario.generators
+        self._period_h = scenario.period_hours
+        self._generator_span = scenario.span("generators")
+        self._step_to_mw, self._step_cost = _cost_curves(generators)
+        self._no_load_cost = np.array([unit.no_load_cost for unit in generators])
+        start_costs = [unit.start_costs for unit in generators]
+        self._start_cost = np.reshape(start_costs, (len(generators), 3))  # hot, warm and cold
+        self._stop_cost = np.array([unit.stop_cost for unit in generators])
+        self._cost_per_mwh = _flat_costs(scenario)
+        self._regulation_cost = _regulation_costs(scenario)
 
     def expected(self, cleared: ClearingResult, on_before: Bools) -> Floats:
-        """Over any samples: with no later stage, costs are as expected as the payments are."""
-        if not (samples := cleared.balancing):
+        """As `of`, but the mean over a clearing's samples if it has any, as its payments are."""
+        samples = cleared.balancing
+        if not samples:
             return self.of(cleared.schedule, on_before)
-        outcomes = (
-            replace(cleared.schedule, dispatch=mw) for mw in samples.dispatch.swapaxes(0, 1)
-        )
-        return np.average([self.of(o, on_before) for o in outcomes], 0, samples.probability)
+        costs = [
+            self.of(replace(cleared.schedule, dispatch=dispatch_mw), on_before)
+            for dispatch_mw in samples.dispatch.swapaxes(0, 1)  # [sample, period, unit]
+        ]
+        return np.average(costs, axis=0, weights=samples.probability)
 
     def of(self, schedule: Schedule, on_before: Bools) -> Floats:
-        """`[period, unit]`."""
-        on, output = schedule.on, schedule.dispatch[:, self._span]
-        cost = schedule.dispatch.clip(min=0) * self._per_mwh * self._hours
-        cost[:, self._span] = (
-            (hourly_cost(self._edges, self._prices, output) + on * self._no_load) * self._hours
-            + (schedule.start * self._start).sum(axis=2)
-            + (np.vstack([on_before, on[:-1]]) & ~on) * self._stop
-        )
-        return cost + schedule.regulation * (self._per_regulation * self._hours)
+        """A schedule's cost in money, `[period, unit]`, given which generators were on before."""
+        on = schedule.on  # [period, generator]
+        output_mw = schedule.dispatch[:, self._generator_span]
+        fuel_per_h = hourly_cost(self._step_to_mw, self._step_cost, output_mw)
+        running_cost = (fuel_per_h + on * self._no_load_cost) * self._period_h
+        start_cost = (schedule.start * self._start_cost).sum(axis=2)
+        stops = np.vstack([on_before, on[:-1]]) & ~on
+
+        cost = schedule.dispatch.clip(min=0) * self._cost_per_mwh * self._period_h
+        cost[:, self._generator_span] = running_cost + start_cost + stops * self._stop_cost
+        return cost + schedule.regulation * (self._regulation_cost * self._period_h)
+
+
+def regulation_wear(unit: Regulator, throughput: float) -> float:
+    """A store's wear from holding regulation, in money per MW for an hour. Others have none."""
+    return unit.wear_cost * throughput if isinstance(unit, Storage) else 0.0
+
+
+def _cost_curves(generators: Sequence[Generator]) -> tuple[Floats, Floats]:
+    """Where each step ends, and its cost, `[generator, step]`. Short curves repeat their last."""
+    steps = max((len(unit.cost_curve) for unit in generators), default=1)
+    curves = [unit.cost_curve for unit in generators]
+    padded = [curve + curve[-1:] * (steps - len(curve)) for curve in curves]
+    to_mw, cost = np.moveaxis(np.reshape(padded, (len(generators), steps, 2)), 2, 0)
+    return to_mw, cost
+
+
+def _flat_costs(scenario: Scenario) -> Floats:
+    """The cost per MWh of farms' output and of stores' discharge, `[unit]`."""
+    cost = np.zeros(len(scenario.units))
+    cost[scenario.span("renewables")] = [farm.marginal_cost for farm in scenario.renewables]
+    cost[scenario.span("storage")] = [store.wear_cost for store in scenario.storage]
+    return cost
+
+
+def _regulation_costs(scenario: Scenario) -> Floats:
+    """Wear and mileage, per MW of regulation that is held for an hour, `[unit]`."""
+    cost = np.zeros(len(scenario.units))
+    rule = scenario.rules.regulation
+    for u, unit in enumerate(scenario.units):
+        if rule and isinstance(unit, Regulator):
+            mileage_cost = unit.mileage_cost * unit.mileage_ratio
+            cost[u] = regulation_wear(unit, rule.throughput) + mileage_cost
+    return cost

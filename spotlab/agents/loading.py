@@ -9,12 +9,16 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
 from types import ModuleType
+from typing import NamedTuple
 
 from pydantic import ValidationError
 
 from spotlab.agents.observation import Strategy
 from spotlab.agents.participants import roster
+from spotlab.agents.protocols import Hooks, can_bid
 from spotlab.agents.strategies import BUILT_IN
+from spotlab.agents.strategies.base import reason_to_refuse
+from spotlab.agents.strategies.learner import Learner
 from spotlab.scenarios.assets import firm_of
 from spotlab.scenarios.checks import SETTINGS
 from spotlab.scenarios.errors import InputError, Problem, refuse, suggest
@@ -23,36 +27,55 @@ from spotlab.scenarios.rules import StrategyChoice
 from spotlab.scenarios.scenario import Scenario
 
 
+class _AgentChoice(NamedTuple):
+    """The strategy that a scenario chooses for one agent."""
+
+    agent: str
+    kind: str
+    key: str  # of the choice in scenario.toml
+    choice: StrategyChoice
+
+
 def check_strategies(scenario: Scenario) -> None:
     """Refuse unknown names and unusable parameters. No code of the user's is run."""
-    chosen = {key: (kind, choice) for _, kind, key, choice in _choices(scenario)}
+    one_for_each_key = {chosen.key: chosen for chosen in _choices(scenario)}
     refuse(
-        p for key, (kind, choice) in chosen.items() for p in _problems(scenario, kind, key, choice)
+        problem for chosen in one_for_each_key.values() for problem in _problems(scenario, chosen)
     )
 
 
 def with_files_in(folder: Path, scenario: Scenario) -> Scenario:
     """A strategy's files lie beside scenario.toml, wherever the run is started."""
-    return with_files_moved(
-        scenario, lambda f: str((folder / f).resolve()) if (folder / f).is_file() else f
-    )
+
+    def located(file: str) -> str:
+        path = folder / file
+        return str(path.resolve()) if path.is_file() else file
+
+    return with_files_moved(scenario, located)
 
 
 def files_of(scenario: Scenario) -> list[str]:
     """The code and the learned states that its strategies name."""
-    found: list[str] = []
-    with_files_moved(scenario, lambda file: found.append(file) or file)  # type: ignore[func-returns-value]
-    return sorted(set(found))
+    found: set[str] = set()
+
+    def note(file: str) -> str:
+        found.add(file)
+        return file
+
+    with_files_moved(scenario, note)
+    return sorted(found)
 
 
 def with_files_moved(scenario: Scenario, moved: Callable[[str], str]) -> Scenario:
+    """The scenario, with `moved(path)` in place of each path that a strategy names."""
+
     def placed(choice: StrategyChoice) -> StrategyChoice:
-        (file, _, name), parameters = choice.name.rpartition(":"), choice.parameters
+        parameters = choice.parameters
         if isinstance(parameters.get("start_from"), str):
             parameters["start_from"] = moved(parameters["start_from"])
-        return StrategyChoice(
-            name=f"{moved(file)}:{name}" if file.endswith(".py") else choice.name, **parameters
-        )
+        file, _, class_name = choice.name.rpartition(":")
+        name = f"{moved(file)}:{class_name}" if file.endswith(".py") else choice.name
+        return StrategyChoice(name=name, **parameters)
 
     old = scenario.strategies
     new = old.replace(
@@ -66,86 +89,100 @@ def make_strategies(scenario: Scenario, given: Mapping[str, Strategy]) -> dict[s
     """Each agent's strategy. One given for an agent is used itself; one for a kind is copied."""
     check_strategies(scenario)
     choices = list(_choices(scenario))
-    names = dict.fromkeys([*BUILT_IN, *(name for name, *_ in choices)])
+    agents = dict.fromkeys(chosen.agent for chosen in choices)
+    _check_given(given, known_names=[*BUILT_IN, *agents])
+
+    run_file = cache(_run_file)  # once for all agents, and anew for the next run
+    firms = {unit.name: firm_of(unit) for unit in scenario.units}
+    shared: dict[tuple[str, str, str], Strategy] = {}
+    made: dict[str, Strategy] = {}
+    for agent, kind, key, choice in choices:
+        if agent in given:
+            made[agent] = given[agent]
+            continue
+        if kind in given and kind not in agents:
+            strategy = copy.deepcopy(given[kind])
+        elif ":" in choice.name:
+            strategy = _imported(choice, key, run_file)
+        else:
+            strategy = BUILT_IN[kind][choice.name](**choice.parameters)
+        if agent in firms and Hooks.of(strategy).shared_by_firm:
+            strategy = shared.setdefault((firms[agent], kind, repr(choice)), strategy)
+        made[agent] = strategy
+    return made
+
+
+def _check_given(given: Mapping[str, Strategy], known_names: list[str]) -> None:
+    names = dict.fromkeys(known_names)
     for name, strategy in given.items():
         if name not in names:
             cure = suggest(name, names, f"Name an agent, or one of: {', '.join(BUILT_IN)}.")
             raise InputError(f"A strategy was given for {name!r}, which is no agent. {cure}")
-        if isinstance(strategy, type) or not hasattr(strategy, "bid"):
+        if isinstance(strategy, type) or not can_bid(strategy):
             raise InputError(f"The strategy for {name!r} must be an object with a bid method.")
-    agents = {name for name, *_ in choices}
-    run_file = cache(_run_file)  # once for all agents, and anew for the next run
-    made: dict[str, Strategy] = {}
-    firms = {unit.name: firm_of(unit) for unit in scenario.units}
-    shared: dict[tuple[str, str, str], Strategy] = {}
-    for name, kind, key, choice in choices:
-        if name in given:
-            made[name] = given[name]
-        elif kind in given and kind not in agents:
-            made[name] = copy.deepcopy(given[kind])
-        elif ":" in choice.name:
-            made[name] = _imported(choice, key, run_file)
-        else:
-            made[name] = BUILT_IN[kind][choice.name](**choice.parameters)
-        if name not in given and name in firms and getattr(made[name], "shared_by_firm", False):
-            made[name] = shared.setdefault((firms[name], kind, repr(choice)), made[name])
-    return made
 
 
-def _choices(scenario: Scenario) -> Iterator[tuple[str, str, str, StrategyChoice]]:
-    """Each agent's name and kind, and the key and value of its choice."""
+def _choices(scenario: Scenario) -> Iterator[_AgentChoice]:
     strategies = scenario.strategies
-    for agent, name, _ in roster(scenario):
+    for agent_class, name, _ in roster(scenario):
+        kind = agent_class.kind
         if name in strategies.agents:
-            yield name, agent.kind, f"strategies.agents.{name}", strategies.agents[name]
+            yield _AgentChoice(name, kind, f"strategies.agents.{name}", strategies.agents[name])
         else:
-            yield name, agent.kind, f"strategies.{agent.kind}", getattr(strategies, agent.kind)
+            yield _AgentChoice(name, kind, f"strategies.{kind}", getattr(strategies, kind))
 
 
-def _problems(scenario: Scenario, kind: str, key: str, choice: StrategyChoice) -> Iterator[Problem]:
+def _problems(scenario: Scenario, chosen: _AgentChoice) -> Iterator[Problem]:
+    _, kind, key, choice = chosen
     if ":" in choice.name:
         file = choice.name.rpartition(":")[0]
         if file.endswith(".py") and not Path(file).is_file():
-            yield Problem(f"there is no file {file}. Correct the path.", SETTINGS, None, key)
+            yield _problem_at(key, f"there is no file {file}. Correct the path.")
         return
     if choice.name not in BUILT_IN[kind]:
-        cure = f"Use {', '.join(BUILT_IN[kind])}, or your own as file.py:Class."
-        message = (
-            f"{choice.name!r} is no {kind} strategy. {suggest(choice.name, BUILT_IN[kind], cure)}"
-        )
-        yield Problem(message, SETTINGS, None, key)
+        listed = f"Use {', '.join(BUILT_IN[kind])}, or your own as file.py:Class."
+        cure = suggest(choice.name, BUILT_IN[kind], listed)
+        yield _problem_at(key, f"{choice.name!r} is no {kind} strategy. {cure}")
         return
+
     built_in = BUILT_IN[kind][choice.name]
     try:
         strategy = built_in.model_validate(choice.parameters)
     except ValidationError as error:
         for problem in problems_in(error, built_in, SETTINGS):
-            yield Problem(problem.message, SETTINGS, None, f"{key}.{problem.column}")
+            yield _problem_at(f"{key}.{problem.column}", problem.message)
         return
-    if (saved := getattr(strategy, "start_from", None)) and not Path(saved).is_file():
-        yield Problem(
-            f"there is no file {saved}. Correct the path.", SETTINGS, None, f"{key}.start_from"
-        )
-    if reason := strategy.misfit(scenario, kind):
-        yield Problem(reason, SETTINGS, None, key)
+    learned_file = strategy.start_from if isinstance(strategy, Learner) else None
+    if learned_file and not Path(learned_file).is_file():
+        message = f"there is no file {learned_file}. Correct the path."
+        yield _problem_at(f"{key}.start_from", message)
+    if reason := reason_to_refuse(strategy, scenario, kind):
+        yield _problem_at(key, reason)
+
+
+def _problem_at(key: str, message: str) -> Problem:
+    return Problem(message, SETTINGS, None, key)
 
 
 def _imported(choice: StrategyChoice, key: str, run_file: Callable[[str], ModuleType]) -> Strategy:
+    """The user's own strategy, named as file.py:Class or module:Class."""
+
     def refused(message: str) -> InputError:
-        return InputError(Problem(message, SETTINGS, None, key))
+        return InputError(_problem_at(key, message))
 
     where, _, name = choice.name.rpartition(":")
     try:
         module = run_file(where) if where.endswith(".py") else importlib.import_module(where)
     except (ImportError, SyntaxError) as error:
         raise refused(f"{where} cannot be imported: {error}. Mend it, or install it.") from None
-    if not hasattr(found := getattr(module, name, None), "bid") or not callable(found):
+    strategy_class = getattr(module, name, None)
+    if not can_bid(strategy_class) or not callable(strategy_class):
         raise refused(f"{where} has no class {name!r} with a bid method. Correct the name.")
     try:
-        inspect.signature(found).bind(**choice.parameters)
+        inspect.signature(strategy_class).bind(**choice.parameters)
     except TypeError as error:
         raise refused(f"the parameters do not fit {name}: {error}.") from None
-    strategy: Strategy = found(**copy.deepcopy(choice.parameters))
+    strategy: Strategy = strategy_class(**copy.deepcopy(choice.parameters))
     return strategy
 
 

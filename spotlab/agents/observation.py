@@ -14,52 +14,104 @@ from spotlab.scenarios.uncertainty.errors import ForecastError
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Observation:
-    """What an agent knows when it bids. Arrays are `[period]`; a trader's `[period, tie-line]`."""
+    """What an agent knows when it bids.
 
-    asset: Any  # its own Generator, Renewable, Storage or User; a trader's tuple of TieLine
-    day: int  # from 0
-    times: np.ndarray  # the start of each period
+    Arrays are `[period]`, and a trader's are `[period, tie-line]`.
+
+    Attributes:
+        asset: Its own Generator, Renewable, Storage, User or Sender. A trader has a tuple of
+            TieLine.
+        day: The market day's number, from 0.
+        times: The start of each period to bid for.
+        period_hours: The length of a period, in hours.
+        rules: The market's rules.
+        rng: This agent's own random stream. If a strategy uses no other, a seed repeats a run.
+        forecast_mw: What it can supply after outages, or a user's base load, in MW.
+        forecast_error: For a farm, the model of its profile's forecast error, if it has one.
+        soc_mwh: For a store, its state of charge at the start of the day, in MWh.
+        outside_price: For a trader, what it pays for the power that it imports, in money per
+            MWh. It is None in an inter-provincial market.
+        position_mw: In an intraday auction, what the unit sold day ahead, in MW.
+        bulletin: For a trader in an inter-provincial market, the published offers, once there
+            are any.
+    """
+
+    asset: Any
+    day: int
+    times: np.ndarray
     period_hours: float
     rules: Rules
-    rng: np.random.Generator  # this agent's own stream
-    forecast_mw: Floats  # what it can supply, after outages; a user's base load
-    forecast_error: ForecastError | None = None  # of a farm's profile
-    soc_mwh: float | None = None  # a store's charge at the start of the day
-    outside_price: Floats | None = None  # what a trader pays for the power it imports
-    position_mw: Floats | None = None  # in an intraday auction: what it sold day ahead
-    bulletin: Bulletin | None = None  # the offers that are published to traders, once there are any
+    rng: np.random.Generator
+    forecast_mw: Floats
+    forecast_error: ForecastError | None = None
+    soc_mwh: float | None = None
+    outside_price: Floats | None = None
+    position_mw: Floats | None = None
+    bulletin: Bulletin | None = None
 
     @property
     def periods(self) -> int:
+        """The number of periods to bid for."""
         return len(self.times)
 
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Feedback:
-    """How the day went. Arrays are by day-ahead `[period]`; a trader's `[period, tie-line]`."""
+    """How the day went for one agent.
+
+    Arrays are by day-ahead `[period]`, and a trader's are `[period, tie-line]`.
+
+    Attributes:
+        day: The market day's number, from 0.
+        price: The day-ahead price at which it is settled, in money per MWh. A user's includes
+            tariffs.
+        nodal_prices: The published day-ahead LMPs, in money per MWh: `[period, bus]`.
+        award_mw: Its day-ahead net injection, or the load that a user is served, in MW.
+        actual_mw: What `forecast_mw` turned out to be, in MW.
+        profit: Payments received less true cost, in money. A user's is minus its bill.
+        firm_profit: The profit of all that its firm owns, in money.
+        real_time_price: The real-time LMP at its bus, in money per MWh, as means over the
+            day-ahead periods. It is None without a real-time market.
+        import_price: The inter-provincial market's price, in money per MWh: `[period]`. It is
+            None without that market.
+        trial: Only for a strategy with `wants_trials`. Given bids by name, it returns the firm's
+            day-ahead profit, in money, had those bids been made in place of today's.
+    """
 
     day: int
-    price: Floats  # that it is settled at day ahead; for a user with tariffs included
-    nodal_prices: Floats  # [period, bus], as published
-    award_mw: Floats  # net injection; for a user the load served
-    actual_mw: Floats  # what `forecast_mw` turned out to be
-    profit: float  # payments received less true cost; a user's is minus its bill
-    firm_profit: float  # the same for all that its firm owns
-    real_time_price: Floats | None = None  # at its own bus, as means over the same periods
-    import_price: Floats | None = None  # [period], in the inter-provincial market
-    # Only for a strategy with `wants_trials`: its firm's day-ahead profit had these bids been made.
+    price: Floats
+    nodal_prices: Floats
+    award_mw: Floats
+    actual_mw: Floats
+    profit: float
+    firm_profit: float
+    real_time_price: Floats | None = None
+    import_price: Floats | None = None
     trial: Callable[[Mapping[str, Any]], float] | None = None
 
 
 class Strategy(Protocol):
-    """Any object with this method. One that learns also has `learn(feedback)`.
+    """An agent's behaviour: any object with a `bid` method.
 
-    A generator's or farm's may have `adjust(seen)` for each intraday auction, and a farm's
-    `rebid(seen)` for each real-time window.
+    The other protocols in `spotlab.strategies`, such as `Learning`, are optional hooks.
+
+    Example:
+        >>> class Flat:
+        ...     def bid(self, seen):
+        ...         return spotlab.Offer([seen.asset.max_mw], [25.0])
+        >>> result = spotlab.simulate("five_bus", days=1, strategies={"unit_3": Flat()})
+        >>> float(result.bids["offer_price"].sel(unit="unit_3")[0, 0])
+        25.0
     """
 
     def bid(self, seen: Observation) -> Any:
-        """An Offer, StorageBid or DemandBid; from a trader a dict of Offer by tie-line name.
+        """Bid in the day-ahead market.
 
-        In an inter-provincial market, a trader gives a DemandBid.
+        Args:
+            seen: What the agent knows before the day.
+
+        Returns:
+            An Offer from a generator, farm or sender, a StorageBid from a store, or a DemandBid
+            from a user. A trader gives a dict with an Offer for each tie-line's name, or in an
+            inter-provincial market a DemandBid.
         """

@@ -9,9 +9,11 @@ import numpy as np
 
 from spotlab.agents.information import DayResults, Forecast, PreBidInfo
 from spotlab.agents.observation import Feedback, Observation, Strategy
+from spotlab.agents.protocols import Hooks
 from spotlab.market.bids import Adjustment, Bid, Offer
 from spotlab.market.records.ledger import accounts
 from spotlab.market.records.trade import Bulletin
+from spotlab.scenarios.assets import TieLine
 from spotlab.scenarios.errors import InputError, Problem
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats, Ints
@@ -32,7 +34,14 @@ class Positions:
 
 
 class Participant(mesa.Agent):
-    """Shows its strategy its own part of each day."""
+    """An agent. It shows its strategy its own part of each day, and nothing else.
+
+    Attributes:
+        kind: What it is, in the words of `[strategies]`, such as `generator`.
+        name: The name of its asset and of its account.
+        asset: Its row of the scenario, or a trader's tuple of tie-lines.
+        stream: Its own random stream, which its strategy sees as `seen.rng`.
+    """
 
     kind: ClassVar[str]
 
@@ -46,14 +55,27 @@ class Participant(mesa.Agent):
         strategy: Strategy,
     ) -> None:
         super().__init__(model)
-        self.name, self.asset, self.strategy = name, asset, strategy
-        self._rules, self._hours = scenario.rules, scenario.period_hours
-        self._tries = getattr(strategy, "wants_trials", False)
+        self.name = name
+        self.asset = asset
+        self.strategy = strategy
         self.stream = random_stream(scenario.seed, f"agent {name}")
+        self._rules = scenario.rules
+        self._period_h = scenario.period_hours
         self._account = positions.account[name]
         self._locate(scenario, positions)
 
+    @property
+    def strategy(self) -> Strategy:
+        """Its behaviour. Another may be put in its place between two days."""
+        return self._strategy
+
+    @strategy.setter
+    def strategy(self, strategy: Strategy) -> None:
+        self._strategy = strategy
+        self._hooks = Hooks.of(strategy)
+
     def _locate(self, scenario: Scenario, positions: Positions) -> None:
+        """Find its place on the axes of a day's arrays."""
         self._column: int | Ints = positions.column[self.name]
         self._bus: int | Ints = positions.bus[self.asset.bus]
 
@@ -62,79 +84,84 @@ class Participant(mesa.Agent):
         return {self.name: self.strategy.bid(self._observe(pre_bid))}
 
     def learn(self, results: DayResults) -> None:
-        if learn := getattr(self.strategy, "learn", None):
-            late = results.real_time_price
-            learn(
-                Feedback(
-                    day=results.day,
-                    price=self._price(results),
-                    nodal_prices=results.schedule.price,
-                    award_mw=self._award(results),
-                    actual_mw=self._own(results.actual),
-                    profit=float(results.profit[self._account]),
-                    firm_profit=float(results.firm_profit[self._account]),
-                    trial=(lambda bids: results.trial(bids)[self.name]) if self._tries else None,
-                    real_time_price=None if late is None else late[:, self._bus],
-                    import_price=results.trade.price if results.trade else None,
-                )
-            )
+        """Tell the strategy how the day went, if it learns."""
+        if self._hooks.learning is not None:
+            self._hooks.learning.learn(self._feedback(results))
 
     def checkpoint(self) -> tuple[Any, Any]:
         """Its random stream, and its strategy's `state()`, or else that one's attributes."""
-        strategy: Any = self.strategy
-        state = (
-            strategy.state()
-            if hasattr(strategy, "restore")
-            else getattr(strategy, "__dict__", strategy)
-        )
+        if self._hooks.resumable is not None:
+            state = self._hooks.resumable.state()
+        else:
+            state = getattr(self.strategy, "__dict__", self.strategy)
         return self.stream.bit_generator.state, state
 
     def restore(self, stream: Any, state: Any) -> None:
+        """Go on from what `checkpoint` returned."""
         self.stream.bit_generator.state = stream
-        if restore := getattr(self.strategy, "restore", None):
-            restore(state)
+        if self._hooks.resumable is not None:
+            self._hooks.resumable.restore(state)
         else:
             vars(self.strategy).update(state)
 
     def _observe(self, pre_bid: PreBidInfo, **more: Any) -> Observation:
-        own = self._own(pre_bid.forecast)
         return Observation(
-            self.asset,
-            pre_bid.day,
-            pre_bid.times,
-            self._hours,
-            self._rules,
-            self.stream,
-            own,
+            asset=self.asset,
+            day=pre_bid.day,
+            times=pre_bid.times,
+            period_hours=self._period_h,
+            rules=self._rules,
+            rng=self.stream,
+            forecast_mw=self._own_mw(pre_bid.forecast),
             **more,
         )
 
-    def _own(self, forecast: Forecast) -> Floats:
+    def _feedback(self, results: DayResults) -> Feedback:
+        real_time_lmp = results.real_time_price  # [period, bus]
+        wants_trials = self._hooks.wants_trials
+        return Feedback(
+            day=results.day,
+            price=self._price(results),
+            nodal_prices=results.schedule.price,
+            award_mw=self._award_mw(results),
+            actual_mw=self._own_mw(results.actual),
+            profit=float(results.profit[self._account]),
+            firm_profit=float(results.firm_profit[self._account]),
+            real_time_price=None if real_time_lmp is None else real_time_lmp[:, self._bus],
+            import_price=results.trade.price if results.trade else None,
+            trial=(lambda bids: results.trial(bids)[self.name]) if wants_trials else None,
+        )
+
+    def _own_mw(self, forecast: Forecast) -> Floats:
         return forecast.available[:, self._column]
 
     def _price(self, results: DayResults) -> Floats:
         return results.seller_price[:, self._column]
 
-    def _award(self, results: DayResults) -> Floats:
+    def _award_mw(self, results: DayResults) -> Floats:
         return results.schedule.dispatch[:, self._column]
 
 
 class Seller(Participant):
+    """A generator or a farm, which may also bid in intraday auctions."""
+
     def adjust(self, now: PreBidInfo, position_mw: Floats) -> Offer | Adjustment | None:
         """A new offer for an intraday auction, if its strategy makes one."""
-        if not (adjust := getattr(self.strategy, "adjust", None)):
+        if self._hooks.adjusting is None:
             return None
-        bid: Offer | Adjustment | None = adjust(
-            self._observe(now, position_mw=position_mw[:, self._column].copy())
-        )
-        return bid
+        seen = self._observe(now, position_mw=position_mw[:, self._column].copy())
+        return self._hooks.adjusting.adjust(seen)
 
 
 class GeneratorAgent(Seller):
+    """A dispatchable generating unit."""
+
     kind = "generator"
 
 
 class RenewableAgent(Seller):
+    """A wind or solar farm, which may also bid in real time."""
+
     kind = "renewable"
 
     def _locate(self, scenario: Scenario, positions: Positions) -> None:
@@ -146,16 +173,16 @@ class RenewableAgent(Seller):
 
     def rebid(self, now: PreBidInfo) -> Offer | None:
         """A new offer for a real-time window, if its strategy makes one."""
-        if not (rebid := getattr(self.strategy, "rebid", None)):
+        if self._hooks.rebidding is None:
             return None
         assert self._rules.real_time
-        offer: Offer | None = rebid(
-            replace(self._observe(now), period_hours=self._rules.real_time.minutes / 60)
-        )
-        return offer
+        seen = replace(self._observe(now), period_hours=self._rules.real_time.minutes / 60)
+        return self._hooks.rebidding.rebid(seen)
 
 
 class StorageAgent(Participant):
+    """A store, which also sees its state of charge."""
+
     kind = "storage"
 
     def _locate(self, scenario: Scenario, positions: Positions) -> None:
@@ -167,15 +194,17 @@ class StorageAgent(Participant):
 
 
 class UserAgent(Participant):
+    """A consumer, whose forecast is its base load."""
+
     kind = "user"
 
-    def _own(self, forecast: Forecast) -> Floats:
+    def _own_mw(self, forecast: Forecast) -> Floats:
         return forecast.base_load[:, self._column]
 
     def _price(self, results: DayResults) -> Floats:
         return results.user_price[:, self._column]
 
-    def _award(self, results: DayResults) -> Floats:
+    def _award_mw(self, results: DayResults) -> Floats:
         return results.schedule.demand[:, self._column]
 
 
@@ -206,14 +235,17 @@ class TraderAgent(Participant):
         bid: Bid = self.strategy.bid(self._observe(pre_bid, bulletin=bulletin))
         return bid
 
-    def _award(self, results: DayResults) -> Floats:
+    def _award_mw(self, results: DayResults) -> Floats:
         if not (trade := results.trade):
-            return super()._award(results)
-        share = trade.bought[:, self._trader] / trade.bought.sum(axis=1).clip(min=1e-12)
+            return super()._award_mw(results)
+        all_bought_mw = trade.bought.sum(axis=1).clip(min=1e-12)  # [period]
+        share = trade.bought[:, self._trader] / all_bought_mw
         return trade.landed * share[:, None]
 
 
 class SenderAgent(Participant):
+    """A unit in another province, which offers in the inter-provincial market."""
+
     kind = "sender"
 
     def _locate(self, scenario: Scenario, positions: Positions) -> None:
@@ -221,30 +253,30 @@ class SenderAgent(Participant):
         self._line = positions.column[self.asset.tie_line] - scenario.span("tie_lines").start
         self._bus = positions.bus[scenario.tie_lines[self._line].bus]
 
-    def _own(self, forecast: Forecast) -> Floats:
+    def _own_mw(self, forecast: Forecast) -> Floats:
         return forecast.sender_available[:, self._column]
 
     def _price(self, results: DayResults) -> Floats:
         assert results.trade
         return results.trade.sender_price[:, self._line]
 
-    def _award(self, results: DayResults) -> Floats:
+    def _award_mw(self, results: DayResults) -> Floats:
         assert results.trade
         return results.trade.award[:, self._column]
 
 
 def roster(scenario: Scenario) -> list[tuple[type[Participant], str, Any]]:
     """The class, name and asset of every agent."""
-    ties = {
-        t: tuple(
-            tie for tie in scenario.tie_lines if tie.trader == t or scenario.rules.inter_provincial
-        )
-        for t in scenario.traders
-    }
+
+    def tie_lines_of(trader: str) -> tuple[TieLine, ...]:
+        if scenario.rules.inter_provincial:
+            return tuple(scenario.tie_lines)
+        return tuple(tie for tie in scenario.tie_lines if tie.trader == trader)
+
     return [
         *((GeneratorAgent, unit.name, unit) for unit in scenario.generators),
         *((RenewableAgent, unit.name, unit) for unit in scenario.renewables),
-        *((TraderAgent, trader, lines) for trader, lines in ties.items()),
+        *((TraderAgent, trader, tie_lines_of(trader)) for trader in scenario.traders),
         *((StorageAgent, unit.name, unit) for unit in scenario.storage),
         *((UserAgent, user.name, user) for user in scenario.users),
         *((SenderAgent, unit.name, unit) for unit in scenario.active_senders),

@@ -34,24 +34,33 @@ class WhatIf:
     """The day-ahead market alone, with its contracts and its settlement."""
 
     def __init__(self, scenario: Scenario, constraints: Sequence[CustomConstraint] = ()) -> None:
-        ahead_h = (scenario.horizon - scenario.periods) * scenario.period_hours
-        later = dict.fromkeys(("intraday", "real_time", "recovery_band")) | {
-            "look_ahead_h": ahead_h
-        }
-        self._scenario = scenario = scenario.model_copy(
-            update={"rules": scenario.rules.model_copy(update=later)}
-        )
-        self._operator, self._settlement = Operator(scenario, constraints), Settlement(scenario)
-        self._costs, self._firms = TrueCosts(scenario), Firms(scenario)
+        scenario = _day_ahead_only(scenario)
+        self._scenario = scenario
+        self._operator = Operator(scenario, constraints)
+        self._settlement = Settlement(scenario)
+        self._costs = TrueCosts(scenario)
+        self._firms = Firms(scenario)
 
     def clear(self, bids: Mapping[str, Bid], state: State) -> tuple[Schedule, dict[str, float]]:
         """The schedule, and for each account the profit of its whole firm."""
-        scenario, outcome = self._scenario, self._operator.clear(bids, state)
-        day = state.minute // (scenario.periods * scenario.period_minutes)
+        outcome = self._operator.clear(bids, state)
+        day = state.minute // (self._scenario.periods * self._scenario.period_minutes)
         if self._settlement.cfds:
             self._settlement.cfds.month_so_far[:] = 0
         ledger = self._settlement.settle(MarketDay(day, outcome, trade=outcome.trade))
-        profit = ledger.payment.sum(axis=(0, 2))
+        profit = ledger.payment.sum(axis=(0, 2))  # [account], over periods and items
         cost = self._costs.expected(outcome, state.on).sum(axis=0)
         np.subtract.at(profit, self._settlement.journal.unit_account, cost)
-        return outcome.schedule, dict(zip(self._firms.of, self._firms.totals(profit), strict=True))
+        firm_profit = dict(zip(self._firms.of, self._firms.totals(profit), strict=True))
+        return outcome.schedule, firm_profit
+
+
+def _day_ahead_only(scenario: Scenario) -> Scenario:
+    """The scenario without its later stages, but with the look-ahead that they gave it."""
+    changes = {
+        "intraday": None,
+        "real_time": None,
+        "recovery_band": None,
+        "look_ahead_h": (scenario.horizon - scenario.periods) * scenario.period_hours,
+    }
+    return scenario.model_copy(update={"rules": scenario.rules.model_copy(update=changes)})

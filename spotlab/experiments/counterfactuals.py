@@ -8,86 +8,101 @@ import numpy as np
 import pandas as pd
 
 from spotlab.agents.observation import Observation
-from spotlab.agents.strategies.levers import ACTIONS, Lever, pulled
+from spotlab.agents.strategies.levers import ACTIONS, Lever, bid_for_action
 from spotlab.agents.what_if import WhatIf
 from spotlab.market.bids import Bid, DemandBid, Offer, RegulationOffer, ReserveOffer, StorageBid
+from spotlab.market.records.book import Book
 from spotlab.market.records.ledger import MarketDay
 from spotlab.market.records.state import State
 from spotlab.results import tables
 from spotlab.results.io.tree import replayed_days
 from spotlab.results.result import Result
-from spotlab.scenarios.assets import Generator, firm_of
+from spotlab.scenarios.assets import Generator, Storage, firm_of
 from spotlab.scenarios.errors import InputError
 from spotlab.scenarios.scenario import Scenario
 
 
 class Counterfactuals:
+    """Clears the day-ahead market of a result's last days again, with some offers changed."""
+
     def __init__(self, result: Result, last_days: int | None) -> None:
         if result.tree.attrs["constraints"] != "[]":
             raise InputError(
                 "A result does not keep your own constraints, so it cannot be cleared again."
             )
-        self._scenario, self._trials = result.scenario, WhatIf(result.scenario)
+        self._scenario = result.scenario
+        self._what_if = WhatIf(result.scenario)
         self._days = [
             (_bids_of(result.scenario, day), _state_before(result, day.day))
             for day, *_ in replayed_days(result.tree, last_days)
         ]
 
     def competitive_price(self) -> float:
-        scenario, paid, load = self._scenario, 0.0, 0.0
-        bus = {bus.name: i for i, bus in enumerate(scenario.buses)}
+        """The load-weighted LMP, in money per MWh, had all generators offered their costs."""
+        scenario = self._scenario
+        bus_position = {bus.name: i for i, bus in enumerate(scenario.buses)}
+        user_bus = [bus_position[user.bus] for user in scenario.users]
+        paid = 0.0
+        load = 0.0
         for bids, state in self._days:
-            schedule = self._trials.clear(
-                self._changed(bids, scenario.generators, "markup", 0), state
-            )[0]
-            mw = schedule.demand.clip(min=0)
-            paid += (mw * schedule.price[:, [bus[user.bus] for user in scenario.users]]).sum()
-            load += mw.sum()
+            at_cost = self._with_action(bids, scenario.generators, "markup", 0)
+            schedule, _ = self._what_if.clear(at_cost, state)
+            load_mw = schedule.demand.clip(min=0)  # [period, user]
+            paid += (load_mw * schedule.price[:, user_bus]).sum()
+            load += load_mw.sum()
         return paid / load
 
     def deviations(self, markups: Sequence[float] | None) -> pd.DataFrame:
+        """By firm: its daily profit, and its gain from the best action that it could take alone."""
         choices: list[tuple[Lever, float]] = [("markup", m) for m in markups or ACTIONS["markup"]]
         if self._scenario.rules.withholding:
-            choices += [("withholding", share) for share in ACTIONS["withholding"][1:]]
-        firms, rows = defaultdict(list), []
+            choices += [("withholding", share) for share in ACTIONS["withholding"] if share]
+        units_by_firm = defaultdict(list)
         for unit in self._scenario.generators:
-            firms[firm_of(unit)].append(unit)
-        played = pd.DataFrame([self._trials.clear(*day)[1] for day in self._days]).mean()
-        for firm, units in firms.items():
-            name = units[0].name
-            profits = [
-                np.mean(
-                    [
-                        self._trials.clear(self._changed(bids, units, *choice), state)[1][name]
-                        for bids, state in self._days
-                    ]
-                )
-                for choice in choices
-            ]
-            gain = max(round(max(profits) - played[name], 4), 0.0)
-            best = choices[int(np.argmax(profits))] if gain else ("none", np.nan)
-            rows.append((firm, played[name], gain, *best))
-        return pd.DataFrame(rows, columns=["firm", "profit", "gain", "lever", "action"]).set_index(
-            "firm"
-        )
+            units_by_firm[firm_of(unit)].append(unit)
+        as_played = pd.DataFrame([self._firm_profits(*day) for day in self._days]).mean()
 
-    def _changed(
-        self, bids: dict[str, Bid], units: Sequence[Generator], lever: Lever, value: float
+        rows = []
+        for firm, units in units_by_firm.items():
+            profit = as_played[units[0].name]
+            profits = [self._mean_profit(units, lever, action) for lever, action in choices]
+            gain = max(round(max(profits) - profit, 4), 0.0)
+            best = choices[int(np.argmax(profits))] if gain else ("none", np.nan)
+            rows.append((firm, profit, gain, *best))
+        table = pd.DataFrame(rows, columns=["firm", "profit", "gain", "lever", "action"])
+        return table.set_index("firm")
+
+    def _firm_profits(self, bids: dict[str, Bid], state: State) -> dict[str, float]:
+        """For each account, the profit of its whole firm."""
+        _, profits = self._what_if.clear(bids, state)
+        return profits
+
+    def _mean_profit(self, units: Sequence[Generator], lever: Lever, action: float) -> np.floating:
+        """A firm's mean daily profit, had all of its `units` taken the action."""
+        profits = [
+            self._firm_profits(self._with_action(bids, units, lever, action), state)[units[0].name]
+            for bids, state in self._days
+        ]
+        return np.mean(profits)
+
+    def _with_action(
+        self, bids: dict[str, Bid], units: Sequence[Generator], lever: Lever, action: float
     ) -> dict[str, Bid]:
         """Only energy changes: fixed costs, reserve and regulation stay as they were offered."""
-        scenario, changed = self._scenario, dict(bids)
+        scenario = self._scenario
+        changed = dict(bids)
         for unit in units:
-            times = scenario.times(0, scenario.periods)
-            seen = Observation(
-                unit,
-                0,
-                times,
-                scenario.period_hours,
-                scenario.rules,
-                np.random.default_rng(0),
-                np.zeros(0),
+            seen = Observation(  # a generator's levers read only its asset and the rules
+                asset=unit,
+                day=0,
+                times=scenario.times(0, scenario.periods),
+                period_hours=scenario.period_hours,
+                rules=scenario.rules,
+                rng=np.random.default_rng(0),
+                forecast_mw=np.zeros(0),
             )
-            old, new = bids[unit.name], pulled(lever, value, seen)
+            old = bids[unit.name]
+            new = bid_for_action(lever, action, seen)
             assert isinstance(old, Offer) and isinstance(new, Offer)
             changed[unit.name] = replace(old, to_mw=new.to_mw, price=new.price)
         return changed
@@ -95,50 +110,76 @@ class Counterfactuals:
 
 def _state_before(result: Result, day: int) -> State:
     """From the days that were kept, of which the first begins as the run did."""
-    scenario, final = result.scenario, tables.stage(result.tree, tables.stages(result.tree)[-1])
-    kept, state = final.sizes["day"], State.initial(scenario)
-    earlier = (day - result.daily.sizes["day"] + kept) * final.sizes["time"] // kept
-    if earlier:
-        on, output, soc = (final[name].values[:earlier] for name in ("on", "dispatch", "soc"))
-        state = state.after(on, output[:, : len(state.on)], soc, tables.hours(scenario, final))
+    scenario = result.scenario
+    final = tables.stage(result.tree, tables.stages(result.tree)[-1])
+    kept_days = final.sizes["day"]
+    first_kept_day = result.daily.sizes["day"] - kept_days
+    earlier_periods = (day - first_kept_day) * final.sizes["time"] // kept_days
+
+    state = State.initial(scenario)
+    if earlier_periods:
+        earlier = final.isel(time=slice(earlier_periods))
+        output_mw = earlier["dispatch"].values[:, scenario.span("generators")]
+        period_h = tables.hours(scenario, final)
+        state = state.after(earlier["on"].values, output_mw, earlier["soc"].values, period_h)
     return replace(state, minute=day * scenario.periods * scenario.period_minutes)
 
 
 def _bids_of(scenario: Scenario, day: MarketDay) -> dict[str, Bid]:
-    book, stores, bids = day.day_ahead.book, scenario.span("storage"), dict[str, Bid]()
+    """The day's bids, rebuilt from its recorded book."""
+    book = day.day_ahead.book
+    first_store = scenario.span("storage").start
+    bids: dict[str, Bid] = {}
     for u, unit in enumerate(scenario.units):
-        mw, price = book.offer_mw[:, u], book.offer_price[:, u]
-        regulation = RegulationOffer(book.regulation_mw[:, u], *book.regulation_offer[:, u].T)
-        if u >= stores.start:
-            s = u - stores.start
-            bids[unit.name] = StorageBid(
-                discharge_mw=mw[:, -1],
-                discharge_price=price[:, 0],
-                charge_mw=book.charge_bid_mw[:, s],
-                charge_price=book.charge_bid_price[:, s],
-                final_soc_mwh=book.final_soc[s],
-                regulation=regulation,
-            )
+        if isinstance(unit, Storage):
+            bids[unit.name] = _storage_bid(book, u, store=u - first_store)
         elif isinstance(unit, Generator):
-            (up, down), (rise, fall) = book.reserve_offer[:, u].T, book.deployment_price[:, u].T
-            bids[unit.name] = Offer(
-                mw,
-                price,
-                no_load_cost=book.no_load_cost[u],
-                start_costs=tuple(book.start_cost[u]),
-                stop_cost=book.stop_cost[u],
-                reserve=ReserveOffer(
-                    up_price=up, down_price=down, deploy_up_price=rise, deploy_down_price=fall
-                ),
-                regulation=regulation,
-            )
+            bids[unit.name] = _generator_offer(book, u)
         else:
-            bids[unit.name] = Offer(mw, price, price_taker=book.price_taker[u])
+            bids[unit.name] = Offer(
+                book.offer_mw[:, u], book.offer_price[:, u], price_taker=book.price_taker[u]
+            )
     for i, user in enumerate(scenario.users):
         blocks = (book.block_mw[:, i], book.block_price[:, i]) if book.block_mw.size else ()
         bids[user.name] = DemandBid(book.fixed_demand[:, i], *blocks)
     if trade := day.trade:
         for i, sender in enumerate(scenario.senders):
             bids[sender.name] = Offer(trade.offer_mw[:, i], trade.offer_price[:, i])
-        bids |= {name: DemandBid(trade.declared[:, i]) for i, name in enumerate(scenario.traders)}
+        for i, trader in enumerate(scenario.traders):
+            bids[trader] = DemandBid(trade.declared[:, i])
     return bids
+
+
+def _generator_offer(book: Book, unit: int) -> Offer:
+    up_price, down_price = book.reserve_offer[:, unit].T
+    deploy_up_price, deploy_down_price = book.deployment_price[:, unit].T
+    return Offer(
+        book.offer_mw[:, unit],
+        book.offer_price[:, unit],
+        no_load_cost=book.no_load_cost[unit],
+        start_costs=tuple(book.start_cost[unit]),
+        stop_cost=book.stop_cost[unit],
+        reserve=ReserveOffer(
+            up_price=up_price,
+            down_price=down_price,
+            deploy_up_price=deploy_up_price,
+            deploy_down_price=deploy_down_price,
+        ),
+        regulation=_regulation_offer(book, unit),
+    )
+
+
+def _storage_bid(book: Book, unit: int, store: int) -> StorageBid:
+    return StorageBid(
+        discharge_mw=book.offer_mw[:, unit, -1],
+        discharge_price=book.offer_price[:, unit, 0],
+        charge_mw=book.charge_bid_mw[:, store],
+        charge_price=book.charge_bid_price[:, store],
+        final_soc_mwh=book.final_soc[store],
+        regulation=_regulation_offer(book, unit),
+    )
+
+
+def _regulation_offer(book: Book, unit: int) -> RegulationOffer:
+    capacity_price, mileage_price = book.regulation_offer[:, unit].T
+    return RegulationOffer(book.regulation_mw[:, unit], capacity_price, mileage_price)

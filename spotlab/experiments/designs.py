@@ -30,25 +30,36 @@ def design(
     runs_each: int,
     seed: int,
 ) -> Design:
+    """Lay out the points, unless they would take too many runs at `runs_each` a point."""
     if points is None:
-        axes = {key: _axis(key, values) for key, values in vary.items()}
-        shape = {key: len(labels) for key, (labels, _) in axes.items()}
-        _check_size(math.prod(shape.values()) * runs_each)
-        chosen = itertools.product(*(settings for _, settings in axes.values()))
-        merged = [{key: value for part in parts for key, value in part.items()} for parts in chosen]
-        return Design(shape, {key: (key, labels) for key, (labels, _) in axes.items()}, merged)
-    _check_size((points if isinstance(points, int) else len(points)) * runs_each)
+        return _grid(vary, runs_each)
     if isinstance(points, int):
-        listed = _hypercube(vary, points, seed)
-    elif vary or not all(isinstance(point, Mapping) for point in points):
+        _check_size(points * runs_each)
+        return _listed(_hypercube(vary, points, seed))
+    _check_size(len(points) * runs_each)
+    if vary or not all(isinstance(point, Mapping) for point in points):
         raise InputError("Give either a list of points, each a table of settings, or vary.")
-    else:
-        listed = [dict(point) for point in points]
-    keys = dict.fromkeys(key for point in listed for key in point)
-    coords = {key: ("point", _labels([point.get(key, "") for point in listed])) for key in keys}
-    return Design(
-        {"point": len(listed)}, {"point": ("point", list(range(len(listed)))), **coords}, listed
-    )
+    return _listed([dict(point) for point in points])
+
+
+def _grid(vary: Mapping[str, Any], runs_each: int) -> Design:
+    axes = {key: _axis(key, values) for key, values in vary.items()}
+    shape = {key: len(labels) for key, (labels, _) in axes.items()}
+    _check_size(math.prod(shape.values()) * runs_each)
+    coords = {key: (key, labels) for key, (labels, _) in axes.items()}
+    combinations = itertools.product(*(settings for _, settings in axes.values()))
+    points = [
+        {key: value for settings in combination for key, value in settings.items()}
+        for combination in combinations
+    ]
+    return Design(shape, coords, points)
+
+
+def _listed(points: list[dict[str, Any]]) -> Design:
+    coords = {"point": ("point", list(range(len(points))))}
+    for key in dict.fromkeys(key for point in points for key in point):
+        coords[key] = ("point", _labels([point.get(key, "") for point in points]))
+    return Design({"point": len(points)}, coords, points)
 
 
 def _check_size(runs: int) -> None:
@@ -57,6 +68,7 @@ def _check_size(runs: int) -> None:
 
 
 def _axis(key: str, values: Any) -> tuple[list[Any], list[Mapping[str, Any]]]:
+    """The labels along one dimension of a grid, and the settings that each stands for."""
     if isinstance(values, Mapping) and all(isinstance(v, Mapping) for v in values.values()):
         return list(map(str, values)), list(values.values())
     if not isinstance(values, list | tuple | range | np.ndarray):
@@ -65,7 +77,8 @@ def _axis(key: str, values: Any) -> tuple[list[Any], list[Mapping[str, Any]]]:
             'Put a dotted key in quotes, as in "rules.price_cap" = [500, 800].'
         )
     values = [value.item() if isinstance(value, np.generic) else value for value in values]
-    if len(set(labels := _labels(values))) < len(labels):
+    labels = _labels(values)
+    if len(set(labels)) < len(labels):
         raise InputError(f"vary.{key}: a value appears twice. Keep one.")
     return labels, [{key: value} for value in values]
 

@@ -34,12 +34,14 @@ __all__ = [
 
 
 def _last(data: xr.Dataset, result: Result, days: int | None) -> xr.Dataset:
-    kept = result.day_ahead.sizes["day"]
-    days = min(days or kept, kept)
-    counts = {dim: data.sizes[dim] // kept * days for dim in ("time",) if dim in data.dims}
-    return data.isel(
-        {dim: slice(-n, None) for dim, n in (counts | {"day": days}).items()}, missing_dims="ignore"
-    )
+    """One of the result's datasets, cut to its last days."""
+    kept_days = result.day_ahead.sizes["day"]
+    days = min(days or kept_days, kept_days)
+    spans = {"day": slice(-days, None)}
+    if "time" in data.dims:
+        periods_per_day = data.sizes["time"] // kept_days
+        spans["time"] = slice(-periods_per_day * days, None)
+    return data.isel(spans, missing_dims="ignore")
 
 
 def _daily(result: Result, days: int | None) -> xr.Dataset:
@@ -47,108 +49,198 @@ def _daily(result: Result, days: int | None) -> xr.Dataset:
 
 
 def _by_firm(result: Result, values: pd.DataFrame) -> pd.DataFrame:
+    """A table with a column for each unit, summed to one for each firm."""
     firms = {unit.name: firm_of(unit) for unit in result.scenario.units}
     return values.T.groupby(firms, sort=False).sum().T.rename_axis(columns="firm")
 
 
 def mean_price(result: Result, last_days: int | None = None) -> float:
-    """Day ahead, nodal, weighted by load."""
+    """The mean day-ahead LMP, weighted by load, in money per MWh.
+
+    Args:
+        result: A run.
+        last_days: How many of its last days count. By default, all that it kept.
+
+    Example:
+        >>> result = spotlab.simulate("five_bus", days=1)
+        >>> spotlab.measures.mean_price(result) > 0
+        True
+    """
     daily = _daily(result, last_days)
     return float(daily["mean_price"].weighted(daily["cleared_load"]).mean())
 
 
 def user_price(result: Result, last_days: int | None = None) -> float:
-    """All that users paid, over their consumption."""
+    """All that users paid, over their consumption, in money per MWh.
+
+    Args:
+        result: A run.
+        last_days: How many of its last days count. By default, all that it kept.
+    """
     daily = _daily(result, last_days)
     return float(daily["bills"].sum() / daily["net_load"].sum())
 
 
 def price_over_benchmark(result: Result, last_days: int | None = 30) -> float:
-    """The mean price, over that of the same days cleared with generators at cost, less 1."""
-    return (
-        mean_price(result, last_days) / Counterfactuals(result, last_days).competitive_price() - 1
-    )
+    """How far the mean price lies above the competitive one.
+
+    The benchmark is the same days cleared again, with all generators offering their costs.
+
+    Args:
+        result: A run.
+        last_days: How many of its last days count. With None, all that it kept.
+
+    Returns:
+        The mean price over the benchmark's, less 1. So 0.2 means 20% above it.
+    """
+    price = mean_price(result, last_days)
+    return price / Counterfactuals(result, last_days).competitive_price() - 1
 
 
 def lerner(result: Result, last_days: int | None = None) -> float:
-    """(Price − true cost of the last MW) / price, over generators' revenue at nodal prices."""
-    stage, margin, revenue = _last(result.day_ahead, result, last_days), 0.0, 0.0
+    """The Lerner index: (LMP − true cost of the last MW) / LMP, day ahead.
+
+    Args:
+        result: A run.
+        last_days: How many of its last days count. By default, all that it kept.
+
+    Returns:
+        The mean over generators and periods, weighted by revenue at LMPs. NaN without revenue.
+    """
+    day_ahead = _last(result.day_ahead, result, last_days)
+    margin = 0.0
+    revenue = 0.0
     for unit in result.scenario.generators:
-        mw, price = (
-            stage["dispatch"].sel(unit=unit.name).values,
-            stage["price"].sel(bus=unit.bus).values,
-        )
-        to_mw, cost = np.array(unit.cost_curve).T
-        margin += mw @ (price - cost[np.searchsorted(to_mw[:-1], mw - 1e-6)])
-        revenue += mw @ price
+        output_mw = day_ahead["dispatch"].sel(unit=unit.name).values
+        lmp = day_ahead["price"].sel(bus=unit.bus).values
+        to_mw, step_cost = np.array(unit.cost_curve).T
+        marginal_step = np.searchsorted(to_mw[:-1], output_mw - 1e-6)  # [period]
+        margin += output_mw @ (lmp - step_cost[marginal_step])
+        revenue += output_mw @ lmp
     return float(margin / revenue) if revenue else np.nan
 
 
 def hhi(result: Result, last_days: int | None = None) -> float:
-    """The sum of firms' squared shares of output, in percent: 10,000 for a monopoly."""
-    energy = _by_firm(
-        result, pd.DataFrame(_daily(result, last_days)["energy"].to_pandas()).clip(lower=0)
-    ).sum()
-    return float(((100 * energy / energy.sum()) ** 2).sum())
+    """The Herfindahl-Hirschman index (HHI) of firms' output.
+
+    Args:
+        result: A run.
+        last_days: How many of its last days count. By default, all that it kept.
+
+    Returns:
+        The sum of their squared shares in percent, which is 10,000 for a monopoly.
+    """
+    unit_mwh = pd.DataFrame(_daily(result, last_days)["energy"].to_pandas())  # [day, unit]
+    firm_mwh = _by_firm(result, unit_mwh.clip(lower=0)).sum()
+    share_percent = 100 * firm_mwh / firm_mwh.sum()
+    return float((share_percent**2).sum())
 
 
 def residual_supply_index(result: Result, last_days: int | None = None) -> pd.DataFrame:
-    """By time and firm: what all others offer, over the load that is declared at any price."""
-    stage, bids = (_last(data, result, last_days) for data in (result.day_ahead, result.bids))
-    offered = bids["offer_mw"].isel(step=-1).clip(max=stage["available"])
-    supply = _by_firm(result, pd.DataFrame(offered.to_pandas()))
-    return supply.rsub(supply.sum(axis=1), axis=0).div(
-        bids["fixed_demand"].sum("user").to_series(), axis=0
-    )
+    """The residual supply index (RSI) of each firm, which ignores the grid.
+
+    Args:
+        result: A run.
+        last_days: How many of its last days count. By default, all that it kept.
+
+    Returns:
+        By time and firm: what all other firms offer, over the load that is declared at any price.
+    """
+    day_ahead = _last(result.day_ahead, result, last_days)
+    bids = _last(result.bids, result, last_days)
+    offered_mw = bids["offer_mw"].isel(step=-1).clip(max=day_ahead["available"])
+    firm_mw = _by_firm(result, pd.DataFrame(offered_mw.to_pandas()))  # [time, firm]
+    others_mw = firm_mw.rsub(firm_mw.sum(axis=1), axis=0)
+    load_mw = bids["fixed_demand"].sum("user").to_series()
+    return others_mw.div(load_mw, axis=0)
 
 
 def pivotal_suppliers(result: Result, last_days: int | None = None) -> pd.Series:
-    """By firm: the share of periods in which load could not be met without it."""
+    """How often each firm is pivotal: the load could not be met without it.
+
+    Args:
+        result: A run.
+        last_days: How many of its last days count. By default, all that it kept.
+
+    Returns:
+        By firm: the share of periods in which its residual supply index is below 1.
+    """
     return (residual_supply_index(result, last_days) < 1).mean()
 
 
 def consumer_surplus(
     result: Result, last_days: int | None = None, value_of_load: float | None = None
 ) -> float:
-    """Fixed load at `value_of_load` and blocks at their bids, less all bills.
+    """What users' consumption is worth to them, less all their bills, in money.
 
-    By default that value is the penalty on shedding load.
+    Fixed load is valued at `value_of_load`, and price-sensitive blocks at their bids.
+
+    Args:
+        result: A run.
+        last_days: How many of its last days count. By default, all that it kept.
+        value_of_load: The worth of fixed load, in money per MWh. By default, the penalty on
+            shedding load.
     """
-    value = result.scenario.rules.penalties.shortage if value_of_load is None else value_of_load
-    stage, bids = (_last(data, result, last_days) for data in (result.day_ahead, result.bids))
-    order = (-bids["block_price"].to_numpy()).argsort(axis=2)
-    size, price = (
-        np.take_along_axis(bids[n].to_numpy(), order, 2) for n in ("block_mw", "block_price")
-    )
-    bought = (stage["demand"] + stage["shortage"] - bids["fixed_demand"]).to_numpy()[..., None]
-    blocks, daily = np.clip(bought - size.cumsum(axis=2) + size, 0, size), _daily(result, last_days)
-    below_value = (blocks * (value - price)).sum() * result.scenario.period_hours
-    return float(value * daily["consumption"].sum() - below_value - daily["bills"].sum())
+    if value_of_load is None:
+        value_of_load = result.scenario.rules.penalties.shortage
+    day_ahead = _last(result.day_ahead, result, last_days)
+    bids = _last(result.bids, result, last_days)
+    daily = _daily(result, last_days)
+
+    # What a user buys beyond its fixed load fills its dearest blocks first. [period, user, block]
+    dearest_first = (-bids["block_price"].to_numpy()).argsort(axis=2)
+    block_mw = np.take_along_axis(bids["block_mw"].to_numpy(), dearest_first, axis=2)
+    block_price = np.take_along_axis(bids["block_price"].to_numpy(), dearest_first, axis=2)
+    beyond_fixed = day_ahead["demand"] + day_ahead["shortage"] - bids["fixed_demand"]
+    left_for_block_mw = beyond_fixed.to_numpy()[..., None] - block_mw.cumsum(axis=2) + block_mw
+    bought_mw = np.clip(left_for_block_mw, 0, block_mw)
+
+    discount = (bought_mw * (value_of_load - block_price)).sum() * result.scenario.period_hours
+    return float(value_of_load * daily["consumption"].sum() - discount - daily["bills"].sum())
 
 
 def producer_surplus(result: Result, last_days: int | None = None) -> float:
-    """The profit of generators, farms and stores."""
+    """The profit of generators, farms and stores, in money.
+
+    Args:
+        result: A run.
+        last_days: How many of its last days count. By default, all that it kept.
+    """
     profit = _daily(result, last_days)["profit"]
     return float(profit.where(profit["kind"].isin(["generator", "renewable", "storage"])).sum())
 
 
 def congestion_rent(result: Result, last_days: int | None = None) -> float:
+    """The congestion rent that the grid collects, in money.
+
+    Args:
+        result: A run.
+        last_days: How many of its last days count. By default, all that it kept.
+    """
     return float(_daily(result, last_days)["congestion_rent"].sum())
 
 
 def consumption(result: Result, last_days: int | None = None) -> float:
-    """MWh served."""
+    """The energy that users were served, in MWh.
+
+    Args:
+        result: A run.
+        last_days: How many of its last days count. By default, all that it kept.
+    """
     return float(_daily(result, last_days)["consumption"].sum())
 
 
 def curtailment(result: Result, last_days: int | None = None) -> float:
-    """The share of offered renewable energy that was not taken."""
+    """The share of offered wind and solar energy that was not taken.
+
+    Args:
+        result: A run.
+        last_days: How many of its last days count. By default, all that it kept.
+    """
     daily = _daily(result, last_days)
-    lost, made = (
-        daily["curtailment"].sum(),
-        daily["energy"][:, result.scenario.span("renewables")].sum(),
-    )
-    return float(lost / (lost + made)) if lost else 0.0
+    curtailed_mwh = daily["curtailment"].sum()
+    taken_mwh = daily["energy"][:, result.scenario.span("renewables")].sum()
+    return float(curtailed_mwh / (curtailed_mwh + taken_mwh)) if curtailed_mwh else 0.0
 
 
 def emissions(result: Result, last_days: int | None = None) -> float:
@@ -159,7 +251,8 @@ def emissions(result: Result, last_days: int | None = None) -> float:
         last_days: How many of its last days count. By default, all that it kept.
     """
     generators = result.scenario.generators
-    energy_mwh = _daily(result, last_days)["energy"][:, : len(generators)].clip(min=0).sum("day")
+    daily_mwh = _daily(result, last_days)["energy"][:, result.scenario.span("generators")]
+    energy_mwh = daily_mwh.clip(min=0).sum("day")
     tonnes = energy_mwh.to_numpy() @ [unit.emission_t_per_mwh for unit in generators]
 
     # Each change of rate applies to all the energy above its step's edge.
@@ -174,27 +267,51 @@ def emissions(result: Result, last_days: int | None = None) -> float:
 
 
 def volatility(result: Result, last_days: int | None = None) -> float:
-    """The deviation of each period's load-weighted price, over its mean."""
+    """The coefficient of variation of the day-ahead price over periods.
+
+    Args:
+        result: A run.
+        last_days: How many of its last days count. By default, all that it kept.
+
+    Returns:
+        The standard deviation of the load-weighted LMP, over its mean. NaN if that is zero.
+    """
     price = tables.mean_price(_last(result.day_ahead, result, last_days))
     return float(price.std(ddof=0) / abs(price.mean())) if price.mean() else np.nan
 
 
 def learning_settled(result: Result, last_days: int | None = 100) -> float:
-    """The share of learners whose most frequent action is that of the same span before."""
+    """The share of learners whose most frequent action has stopped changing.
+
+    Each learner's last days are compared with as many days before them.
+
+    Args:
+        result: A run.
+        last_days: The length of each of the two spans, in days. It is at most half of the run.
+    """
     actions = pd.DataFrame(result.daily["action"].to_pandas()).dropna(axis=1)
     days = min(last_days or len(actions), len(actions) // 2)
     if actions.empty or not days:
         raise InputError("Nothing has learned for two days or more. Choose a learning strategy.")
-    before, after = actions[-2 * days : -days].mode().iloc[0], actions[-days:].mode().iloc[0]
+    before = actions[-2 * days : -days].mode().iloc[0]
+    after = actions[-days:].mode().iloc[0]
     return float((before == after).mean())
 
 
 def exploitability(
     result: Result, last_days: int | None = 10, markups: Sequence[float] | None = None
 ) -> pd.DataFrame:
-    """By firm: what it would gain a day from the best single markup, or share withheld, alone.
+    """What each firm would gain by changing its generators' offers alone. It is 0 at equilibrium.
 
-    The day-ahead market is cleared again with all other bids as they were. Only those deviations
-    are tried, so a richer one could gain more.
+    The day-ahead market is cleared again with all other bids as they were. The firm tries single
+    markups and, if the rules allow it, shares withheld. A richer deviation could gain more.
+
+    Args:
+        result: A run.
+        last_days: How many of its last days count. With None, all that it kept.
+        markups: The shares to try adding to its costs. By default, those that learners try.
+
+    Returns:
+        By firm: its mean daily `profit` and `gain` in money, and the best `lever` and `action`.
     """
     return Counterfactuals(result, last_days).deviations(markups)

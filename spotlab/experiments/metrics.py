@@ -1,4 +1,4 @@
-"""Measures of a result."""
+"""Whether a repeated market comes to rest, oscillates or drifts."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -14,19 +14,35 @@ FEWEST_DAYS = 4
 
 @dataclass(frozen=True)
 class Settling:
-    """`swing` is the mean distance of the last days from their own mean, over the mean level."""
+    """How a variable behaved over a run's last days.
+
+    Attributes:
+        verdict: `settles` if the swing is within the tolerance. Otherwise `drifts` if it ends
+            far from where it began, and `oscillates` if it keeps turning back.
+        swing: The mean distance of those days from their own mean, as a share of the mean level.
+        cycle_days: After how many days an oscillation repeats, or None if it does not.
+    """
 
     verdict: Literal["settles", "oscillates", "drifts"]
     swing: float
-    cycle_days: int | None  # after how many days an oscillation repeats, if it does
+    cycle_days: int | None
 
 
 def settling(
     result: Result, variable: str = "demand", *, last_days: int = 20, tolerance: float = 0.01
 ) -> Settling:
-    """Whether a day-ahead variable came to rest, period by period and place by place.
+    """Judge whether a day-ahead variable came to rest, period by period and place by place.
 
     It is meant for runs whose series repeat daily: changing weather counts as swing.
+
+    Args:
+        result: A run of four days or more.
+        variable: A variable of `result.day_ahead` over time, such as `demand` or `price`.
+        last_days: How many of its last days are judged.
+        tolerance: The largest swing that counts as rest, as a share of the mean level.
+
+    Returns:
+        The verdict, with the size of the swing and the length of any cycle.
     """
     stage = result.day_ahead
     if variable not in stage or stage[variable].dims[0] != "time":

@@ -58,7 +58,7 @@ class MarketEnvironment(ParallelEnv):
         kind_of = accounts(scenario)
         for firm in self.possible_agents:
             units = self._controlled_units(firm, kind_of)
-            if reason := self._policy(firm).misfit(scenario, kind_of[units[0].name]):
+            if reason := self._policy(firm).check_scenario(scenario, kind_of[units[0].name]):
                 raise InputError(reason)
             action_count = len(self._actions or ACTIONS[lever or usual_lever(units[0])])
             self._unit_names[firm] = [unit.name for unit in units]

@@ -1,12 +1,8 @@
 """Running a scenario at many settings, and again only where something has changed."""
 
-import hashlib
-import inspect
-import json
 import tomllib
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
@@ -20,26 +16,28 @@ from rich.console import Console
 
 from spotlab.agents.loading import check_strategies, files_of, with_files_in
 from spotlab.experiments import measures as built_in
-from spotlab.experiments.designs import design
+from spotlab.experiments.designs import Design, design
+from spotlab.experiments.run_log import RunLog, digest, fingerprint
 from spotlab.experiments.sweep_result import SWEEP_FORMAT, Sweep, open_sweep
-from spotlab.experiments.workers import contents, described, each_done, with_contents
+from spotlab.experiments.workers import contents, each_done, with_contents
 from spotlab.results.result import Result
 from spotlab.running import as_scenario, simulate
 from spotlab.scenarios.errors import InputError, Problem, suggest
 from spotlab.scenarios.files.text import read_text
-from spotlab.scenarios.files.writing import claim_folder
 from spotlab.scenarios.record import Record, problems_in
-from spotlab.scenarios.scenario import SERIES, Scenario
+from spotlab.scenarios.scenario import Scenario
 from spotlab.version import __version__
 
 __all__ = ["Sweep", "open_sweep", "sweep"]
 Measure = Callable[[Result], float]
-_DONE = "runs.jsonl"
+_Job = tuple[dict[str, Any], dict[str, bytes]]  # a run's settings, and its strategies' files
 _NOT_NUMBERS = ("pivotal_suppliers", "residual_supply_index")
 
 
 @dataclass(frozen=True)
 class _Shared:
+    """What all runs of a sweep have in common. It is sent to each worker once."""
+
     scenario: Scenario
     folder: Path  # in which the variants' files are looked for
     measures: Mapping[str, Measure]
@@ -59,96 +57,123 @@ def sweep(
     progress: bool = True,
     folder: str | Path = ".",
 ) -> Sweep:
-    """Run the grid of `vary`, a list of `points`, or so many from a Latin hypercube over ranges.
+    """Run a scenario at many settings, in parallel, and gather the figures of every run.
 
-    A replication has the same seed, and so the same weather, at every point. `measures` are names
-    in `spotlab.measures`, over `last_days`, or your own functions of a result. With `out`, runs
-    that are already there are not repeated. Strategies' files are looked for in `folder`.
+    A replication has the same seed, and so the same weather, at every point. A run that fails is
+    recorded with its error, and the rest go on.
+
+    Args:
+        scenario: A scenario, a bundled scenario's name, or the path of one.
+        vary: A grid. For each dotted key of the settings, a list of values; or under a name of
+            your own, named tables of settings. With a number of `points`, each key has a range
+            `[lowest, highest]` instead.
+        points: A list of tables of settings, in place of `vary`. Or the number of points to draw
+            from a Latin hypercube over the ranges in `vary`.
+        replications: The number of runs at each point, each with its own seed.
+        measures: Figures to keep beside the summary's: names in `spotlab.measures`, or a dict of
+            your own functions that take a result and return a number.
+        last_days: How many of each run's last days the named measures cover. By default, each
+            measure's own default.
+        out: A folder to write to. Runs that are already there, unchanged, are not repeated.
+        workers: The number of local processes. By default, one for each core.
+        client: A Dask client, or a scheduler's address, to use in place of local processes.
+        progress: Whether to show a progress bar.
+        folder: The folder in which the strategy files that the points name are looked for.
+
+    Returns:
+        The figures, with a dimension for each parameter and one for `replication`.
+
+    Example:
+        >>> scenario = spotlab.load("learning39", {"days": 2})
+        >>> swept = spotlab.sweep(
+        ...     scenario, {"rules.offer_cap": [40, 200]}, workers=1, progress=False
+        ... )
+        >>> swept.data["mean_price"].dims
+        ('rules.offer_cap', 'replication')
     """
     base = as_scenario(scenario, {})
-    plan, shared = (
-        design(vary or {}, points, replications, base.seed),
-        _Shared(base, Path(folder), _measures(measures, last_days)),
-    )
-    seeds = [
-        int(s.generate_state(1)[0]) for s in np.random.SeedSequence(base.seed).spawn(replications)
-    ]
+    layout = design(vary or {}, points, runs_each=replications, seed=base.seed)
+    shared = _Shared(base, Path(folder), _measures(measures, last_days))
+    streams = np.random.SeedSequence(base.seed).spawn(replications)
+    seeds = [int(stream.generate_state(1)[0]) for stream in streams]
     jobs = [
-        ({"seed": seed} | point, files)
-        for point, files in _with_files(shared, plan.points)
+        ({"seed": seed} | settings, files)
+        for settings, files in _with_files(shared, layout.points)
         for seed in seeds
     ]
-    common = _fingerprint(base, shared.measures)
-    keys = [_digest([common, settings, files]) for settings, files in jobs]
-    done = _recall(Path(out)) if out is not None else {}
-    missing, errors = [i for i, key in enumerate(keys) if key not in done], {}
-    columns = ("Run", bars.MofNCompleteColumn(), bars.BarColumn(), bars.TimeRemainingColumn())
-    with bars.Progress(*columns, console=Console(stderr=True), disable=not progress) as bar:
+    common = fingerprint(base, shared.measures)
+    keys = [digest([common, settings, files]) for settings, files in jobs]
+
+    log = RunLog(None if out is None else Path(out))
+    missing = [i for i, key in enumerate(keys) if key not in log.figures]
+    with _progress_bar(shown=progress) as bar:
         task = bar.add_task("", total=len(jobs), completed=len(jobs) - len(missing))
-        for k, outcome in each_done(_measured, shared, [jobs[i] for i in missing], workers, client):
-            key = keys[missing[k]]
-            if isinstance(outcome, Exception):
-                errors[key] = described(outcome)
-            else:
-                done[key] = outcome
-                if out is not None:
-                    with Path(out, _DONE).open("a", encoding="utf-8") as file:
-                        file.write(
-                            "\n"
-                            + json.dumps(
-                                {"format_version": SWEEP_FORMAT, "key": key, "values": outcome}
-                            )
-                        )
+        outcomes = each_done(_measured, shared, [jobs[i] for i in missing], workers, client)
+        for position, outcome in outcomes:
+            log.add(keys[missing[position]], outcome)
             bar.advance(task)
 
-    shape = {**plan.shape, "replication": replications}
-    names = dict.fromkeys(name for key in keys for name in done.get(key, ()))
-    columns_by_name: dict[str, list[Any]] = {
-        name: [done.get(key, {}).get(name, np.nan) for key in keys] for name in names
-    }
-    columns_by_name["error"] = [errors.get(key, "") for key in keys]
-    data = xr.Dataset(
-        {
-            name: (list(shape), np.reshape(values, list(shape.values())))
-            for name, values in columns_by_name.items()
-        },
-        {**plan.coords, "replication": range(replications), "run_seed": ("replication", seeds)},
-        {
-            "format_version": SWEEP_FORMAT,
-            "spotlab_version": __version__,
-            "scenario": base.name,
-            "currency": base.currency,
-        },
-    )
-    result = Sweep(data)
+    result = Sweep(_dataset(base, layout, seeds, log.columns(keys)))
     if out is not None:
         result.save(out)
     return result
 
 
-def _with_files(
-    shared: _Shared, points: list[dict[str, Any]]
-) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
+def _progress_bar(shown: bool) -> bars.Progress:
+    columns = ("Run", bars.MofNCompleteColumn(), bars.BarColumn(), bars.TimeRemainingColumn())
+    return bars.Progress(*columns, console=Console(stderr=True), disable=not shown)
+
+
+def _dataset(
+    scenario: Scenario, layout: Design, seeds: list[int], columns: Mapping[str, list[Any]]
+) -> xr.Dataset:
+    """Fold columns that have a value for each run onto the design's dimensions."""
+    shape = {**layout.shape, "replication": len(seeds)}
+    return xr.Dataset(
+        data_vars={
+            name: (list(shape), np.reshape(values, list(shape.values())))
+            for name, values in columns.items()
+        },
+        coords={
+            **layout.coords,
+            "replication": range(len(seeds)),
+            "run_seed": ("replication", seeds),
+        },
+        attrs={
+            "format_version": SWEEP_FORMAT,
+            "spotlab_version": __version__,
+            "scenario": scenario.name,
+            "currency": scenario.currency,
+        },
+    )
+
+
+def _with_files(shared: _Shared, points: list[dict[str, Any]]) -> Iterator[_Job]:
     """Each point with its strategies' choices and files. If none can run, the sweep is refused."""
     problems: list[InputError] = []
     for point in points:
         try:
-            variant = with_files_in(shared.folder, shared.scenario.with_settings(point))
-            check_strategies(variant)
-            placed = {"strategies": variant.strategies.model_dump()} if files_of(variant) else {}
-            yield (
-                {k: v for k, v in point.items() if not (placed and k.startswith("strategies"))}
-                | placed,
-                contents([variant]),
-            )
+            yield _checked_job(shared, point)
         except InputError as error:
             problems.append(error)
-            yield point, {}
+            yield point, {}  # its run fails in the same way, and records the error
     if len(problems) == len(points):
         raise problems[0]
 
 
-def _measured(shared: _Shared, job: tuple[dict[str, Any], dict[str, bytes]]) -> dict[str, float]:
+def _checked_job(shared: _Shared, point: dict[str, Any]) -> _Job:
+    variant = with_files_in(shared.folder, shared.scenario.with_settings(point))
+    check_strategies(variant)
+    if not files_of(variant):
+        return point, {}
+    # The variant's strategies hold their files' full paths, so they replace the point's own.
+    settings = {key: value for key, value in point.items() if not key.startswith("strategies")}
+    settings["strategies"] = variant.strategies.model_dump()
+    return settings, contents([variant])
+
+
+def _measured(shared: _Shared, job: _Job) -> dict[str, float]:
+    """Do one run, and return its summary's figures and its measures."""
     settings, files = job
     with (
         with_contents(shared.scenario.with_settings(settings), files) as scenario,
@@ -158,9 +183,9 @@ def _measured(shared: _Shared, job: tuple[dict[str, Any], dict[str, bytes]]) -> 
         result = simulate(scenario)
         summary = asdict(result.summary) | {"warnings": len(result.summary.warnings)}
         figures = {
-            k: float(v)
-            for k, v in summary.items()
-            if isinstance(v, float | bool) or k == "warnings"
+            name: float(value)
+            for name, value in summary.items()
+            if isinstance(value, float | bool) or name == "warnings"
         }
         return figures | {name: float(measure(result)) for name, measure in shared.measures.items()}
 
@@ -177,71 +202,10 @@ def _measures(
     return {name: partial(_built_in, name, last_days) for name in given}
 
 
+# This function's text is part of each stored run's key: any edit makes stored sweeps run again.
 def _built_in(name: str, last_days: int | None, result: Result) -> float:
     value = getattr(built_in, name)(result, **({"last_days": last_days} if last_days else {}))
     return float(value["gain"].sum() if name == "exploitability" else value)
-
-
-def _fingerprint(scenario: Scenario, measures: Mapping[str, Measure]) -> str:
-    series = [
-        (s.start, s.minutes, s.names, s.values.tobytes())
-        for n in SERIES
-        if (s := getattr(scenario, n))
-    ]
-    settings = scenario.model_dump_json(exclude=set(SERIES))
-    return _digest(
-        [
-            __version__,
-            settings,
-            series,
-            {name: _code(measure) for name, measure in measures.items()},
-        ]
-    )
-
-
-def _code(function: Any) -> Any:
-    """What a function says, and the plain values that it uses from around it."""
-    if isinstance(function, partial):
-        return _code(function.func), function.args, function.keywords
-    if not inspect.isfunction(function):
-        return repr(function)
-    around = inspect.getclosurevars(function)
-    used = {
-        k: v
-        for k, v in {**around.nonlocals, **around.globals}.items()
-        if isinstance(v, int | float | str | tuple | list | dict)
-    }
-    constants = [c for c in function.__code__.co_consts if not inspect.iscode(c)]
-    source = None
-    with suppress(OSError):
-        source = inspect.getsource(function)
-    return (
-        source,
-        function.__code__.co_code,
-        function.__code__.co_names,
-        constants,
-        function.__defaults__,
-        used,
-    )
-
-
-def _digest(parts: Any) -> str:
-    def text(value: Any) -> str:
-        return hashlib.sha256(value).hexdigest() if isinstance(value, bytes) else repr(value)
-
-    return hashlib.sha256(json.dumps(parts, default=text, skipkeys=True).encode()).hexdigest()
-
-
-def _recall(out: Path) -> dict[str, dict[str, float]]:
-    """A line that a kill cut short is passed over."""
-    claim_folder(out, overwrite=(out / _DONE).is_file())
-    (out / _DONE).touch()
-    done = {}
-    for line in (out / _DONE).read_text(encoding="utf-8", errors="replace").splitlines():
-        with suppress(KeyError, TypeError, ValueError):
-            run = json.loads(line)
-            done[run["key"]] = run["values"]
-    return done
 
 
 class SweepFile(Record):
@@ -258,6 +222,7 @@ class SweepFile(Record):
 
 
 def sweep_from(path: Path, **how: Any) -> Sweep:
+    """Run the sweep in a TOML file. `how` holds further arguments of `sweep`, such as `out`."""
     try:
         given = SweepFile.model_validate(tomllib.loads(read_text(path)))
     except tomllib.TOMLDecodeError as error:
@@ -267,9 +232,8 @@ def sweep_from(path: Path, **how: Any) -> Sweep:
     except ValidationError as error:
         raise InputError(*problems_in(error, SweepFile, str(path))) from None
     beside = path.parent / given.scenario
-    scenario = as_scenario(
-        beside if beside.exists() else given.scenario, dict(_dotted(given.settings))
-    )
+    source = beside if beside.exists() else given.scenario
+    scenario = as_scenario(source, dict(_dotted(given.settings)))
     arguments = given.model_dump(include={"points", "replications", "measures", "last_days"})
     return sweep(scenario, dict(_dotted(given.vary)), folder=path.parent, **arguments, **how)
 

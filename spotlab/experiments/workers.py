@@ -34,36 +34,50 @@ def each_done(
         raise InputError("Give 1 to 1,024 workers.")
     workers = min(workers or _cores(), len(jobs))
     if (client is None and workers <= 1) or not jobs:
-        for i, job in enumerate(jobs):
-            try:
-                yield i, work(shared, job)
-            except Exception as error:
-                yield i, error
-        return
+        yield from _in_this_process(work, shared, jobs)
+    else:
+        with _connected(client, workers) as connected:
+            yield from _on_cluster(connected, work, shared, jobs)
+
+
+def _in_this_process(
+    work: Callable[..., Any], shared: Any, jobs: Sequence[Any]
+) -> Iterator[tuple[int, Any]]:
+    for position, job in enumerate(jobs):
+        try:
+            outcome = work(shared, job)
+        except Exception as error:
+            outcome = error
+        yield position, outcome
+
+
+def _on_cluster(
+    client: Any, work: Callable[..., Any], shared: Any, jobs: Sequence[Any]
+) -> Iterator[tuple[int, Any]]:
     from distributed import as_completed
 
-    with _connected(client, workers) as client:
-        # As a task's result and not scattered, it survives the loss of any worker.
-        held, waiting = client.submit(_unwrapped, _Whole(shared), pure=False), enumerate(jobs)
-        running, finished = dict[Any, int](), as_completed(loop=client.loop)
-        try:
-            while True:
-                for i, job in islice(waiting, _AHEAD - len(running)):
-                    running[
-                        future := client.submit(_apply, work, held, _Whole(job), pure=False)
-                    ] = i
-                    finished.add(future)
-                if not running:
-                    return
-                future = next(finished)
-                try:
-                    outcome = future.result()
-                except Exception as error:
-                    outcome = error
-                yield running.pop(future), outcome
-                future.release()
-        finally:
-            client.cancel(list(running))
+    # As a task's result and not scattered, it survives the loss of any worker.
+    shared_future = client.submit(_unwrapped, _Whole(shared), pure=False)
+    waiting = enumerate(jobs)
+    running: dict[Any, int] = {}  # each future, and its job's position
+    finished = as_completed(loop=client.loop)
+    try:
+        while True:
+            for position, job in islice(waiting, _AHEAD - len(running)):
+                future = client.submit(_apply, work, shared_future, _Whole(job), pure=False)
+                running[future] = position
+                finished.add(future)
+            if not running:
+                return
+            future = next(finished)
+            try:
+                outcome = future.result()
+            except Exception as error:
+                outcome = error
+            yield running.pop(future), outcome
+            future.release()
+    finally:
+        client.cancel(list(running))
 
 
 class _Whole:
@@ -85,6 +99,7 @@ def _apply(work: Callable[..., Any], shared: _Whole, job: _Whole) -> Any:
 
 
 def described(error: Exception) -> str:
+    """An error as a sweep records it. Only an unexpected kind is named."""
     plain = type(error) in (InputError, RuntimeError)
     return str(error) if plain else f"{type(error).__name__}: {error}"
 

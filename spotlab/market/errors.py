@@ -2,4 +2,8 @@
 
 
 class SolverError(RuntimeError):
-    """The solver gave no usable solution."""
+    """The solver gave no usable solution.
+
+    The message names the cause, such as an infeasible model or a time limit that was reached
+    before any schedule had been found.
+    """

@@ -1,5 +1,16 @@
-"""The strategies that come with spotlab."""
+"""The strategies that come with spotlab, and the protocols that your own may follow."""
 
+from spotlab.agents.observation import Strategy
+from spotlab.agents.protocols import (
+    Adjusting,
+    Learning,
+    MarksUp,
+    Rebidding,
+    ReportsAction,
+    Resumable,
+    SharedByFirm,
+    WantsTrials,
+)
 from spotlab.agents.strategies.base import BuiltIn
 from spotlab.agents.strategies.learning import Bandit, BestResponse, Policy, QLearning, RothErev
 from spotlab.agents.strategies.sellers import Cost, Forecast, Markup, SendAtCost
@@ -8,6 +19,7 @@ from spotlab.agents.strategies.traders import Bilevel, ImportWhenCheaper
 from spotlab.agents.strategies.users import Bidding, Elastic, Fixed
 
 __all__ = [
+    "Adjusting",
     "Arbitrage",
     "Bandit",
     "BestResponse",
@@ -18,12 +30,20 @@ __all__ = [
     "Fixed",
     "Forecast",
     "ImportWhenCheaper",
+    "Learning",
+    "MarksUp",
     "Markup",
     "OperatorScheduled",
     "Policy",
     "QLearning",
+    "Rebidding",
+    "ReportsAction",
+    "Resumable",
     "RothErev",
     "SendAtCost",
+    "SharedByFirm",
+    "Strategy",
+    "WantsTrials",
 ]
 
 _LEARNERS: dict[str, type[BuiltIn]] = {

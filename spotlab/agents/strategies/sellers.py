@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from spotlab.agents.observation import Observation
+from spotlab.agents.protocols import markup_of
 from spotlab.agents.strategies.base import BuiltIn, Regulating
 from spotlab.market.bids import Adjustment, Offer, ReserveOffer
 from spotlab.scenarios.assets import MOST_STEPS, Generator, Renewable
@@ -15,108 +16,182 @@ from spotlab.scenarios.series import Floats
 
 
 class Cost(Regulating):
-    """Offers its true costs, and reserve at the given prices plus a share of its last step's."""
+    """A generator's strategy: it offers its true costs, and reserve at the given prices.
 
-    reserve_up: NonNegative = 0.0  # per MW held for an hour
-    reserve_down: NonNegative = 0.0
-    reserve_share: NonNegative = 0.0
-    up_margin: NonNegative | None = None  # on its last step, to rise after day ahead
-    down_margin: NonNegative = 0.0  # off its first step, to fall
+    Example:
+        >>> strategy = spotlab.strategies.Cost(reserve_up=5)
+        >>> result = spotlab.simulate("five_bus", days=1, strategies={"generator": strategy})
+        >>> result.summary.audit_passed
+        True
+    """
+
+    reserve_up: NonNegative = Field(
+        default=0.0, description="Its price for upward reserve, in money per MW for an hour."
+    )
+    reserve_down: NonNegative = Field(
+        default=0.0, description="Its price for downward reserve, in money per MW for an hour."
+    )
+    reserve_share: NonNegative = Field(
+        default=0.0,
+        description="The share of its last step's price that is added to both reserve prices.",
+    )
+    up_margin: NonNegative | None = Field(
+        default=None,
+        description="To rise after day ahead, it asks its last step's price plus this share of "
+        "it. Without either margin, its day-ahead offer stands.",
+    )
+    down_margin: NonNegative = Field(
+        default=0.0,
+        description="To fall after day ahead, it pays back its first step's price less this "
+        "share of it.",
+    )
 
     def bid(self, seen: Observation) -> Offer:
+        """Offer the unit's true cost curve, with its no-load, start and stop costs.
+
+        Args:
+            seen: What the generator knows before the day.
+        """
         return self.marked_up(seen, 0.0)
 
     def adjust(self, seen: Observation) -> Adjustment | None:
-        """Without margins, its day-ahead offer stands."""
-        cost = np.array(seen.asset.cost_curve)[:, 1]
-        return self._adjustment(np.sort(cost + getattr(self, "markup", 0) * np.abs(cost)))
+        """Its prices in an intraday auction. Without margins it has none, and its offer stands.
 
-    def _adjustment(self, price: Floats) -> Adjustment | None:
-        if self.up_margin is None and not self.down_margin:
-            return None
-        return Adjustment(
-            price[-1] + (self.up_margin or 0) * abs(price[-1]),
-            price[0] - self.down_margin * abs(price[0]),
-        )
+        Args:
+            seen: What the generator knows as the auction opens.
+        """
+        _, cost = np.array(seen.asset.cost_curve).T
+        return self._adjustment(np.sort(cost + markup_of(self) * np.abs(cost)))
 
     def marked_up(self, seen: Observation, markup: float) -> Offer:
+        """Offer the unit's costs with a markup on energy. Fixed costs are offered as they are.
+
+        Args:
+            seen: What the generator knows before the day.
+            markup: The share of each step's cost that is added to it.
+        """
         unit: Generator = seen.asset
         to_mw, cost = np.array(unit.cost_curve).T
-        price, reserve = cost + markup * np.abs(cost), None
-        moves = self._adjustment(price)
-        if self.reserve_up or self.reserve_down or self.reserve_share or moves:
-            share = self.reserve_share * abs(price[-1])
-            reserve = ReserveOffer(
-                up_price=self.reserve_up + share,
-                down_price=self.reserve_down + share,
-                deploy_up_price=moves.up_price if moves else None,
-                deploy_down_price=moves.down_price if moves else None,
-            )
+        price = cost + markup * np.abs(cost)
         return Offer(
             to_mw,
             price,
             no_load_cost=unit.no_load_cost,
             start_costs=unit.start_costs,
             stop_cost=unit.stop_cost,
-            reserve=reserve,
+            reserve=self._reserve_offer(price),
             regulation=self.regulation(seen),
+        )
+
+    def _adjustment(self, step_price: Floats) -> Adjustment | None:
+        if self.up_margin is None and not self.down_margin:
+            return None
+        return Adjustment(
+            up_price=step_price[-1] + (self.up_margin or 0) * abs(step_price[-1]),
+            down_price=step_price[0] - self.down_margin * abs(step_price[0]),
+        )
+
+    def _reserve_offer(self, step_price: Floats) -> ReserveOffer | None:
+        deployment = self._adjustment(step_price)
+        if not (self.reserve_up or self.reserve_down or self.reserve_share or deployment):
+            return None
+        from_last_step = self.reserve_share * abs(step_price[-1])
+        return ReserveOffer(
+            up_price=self.reserve_up + from_last_step,
+            down_price=self.reserve_down + from_last_step,
+            deploy_up_price=deployment.up_price if deployment else None,
+            deploy_down_price=deployment.down_price if deployment else None,
         )
 
 
 class Markup(Cost):
-    """Offers energy at cost times 1 + markup, drawn daily within ± spread."""
+    """A generator's strategy: it offers energy at cost × (1 + markup)."""
 
-    markup: Annotated[float, Field(ge=-1, le=1000)] = 0.1
-    spread: Annotated[NonNegative, Field(le=1000)] = 0.0
+    markup: Annotated[float, Field(ge=-1, le=1000)] = Field(
+        default=0.1, description="The share that it adds to its cost of energy."
+    )
+    spread: Annotated[NonNegative, Field(le=1000)] = Field(
+        default=0.0, description="Each day's markup is drawn evenly within `markup` ± this."
+    )
 
     def bid(self, seen: Observation) -> Offer:
+        """Draw today's markup, and offer the unit's costs with it.
+
+        Args:
+            seen: What the generator knows before the day.
+        """
         drawn = self.markup + self.spread * seen.rng.uniform(-1, 1)
         # Below -1 a dearer step would become the cheaper one, and likewise above 1 if negative.
-        most = 1.0 if seen.asset.cost_curve[0].price < 0 else np.inf
-        return self.marked_up(seen, min(max(drawn, -1.0), most))
+        highest = 1.0 if seen.asset.cost_curve[0].price < 0 else np.inf
+        return self.marked_up(seen, min(max(drawn, -1.0), highest))
 
 
 class Forecast(BuiltIn):
-    """Offers its forecast at its marginal cost, or as a price taker if the farm is one.
+    """A farm's strategy: it offers its forecast at marginal cost, or as a price taker if it is."""
 
-    With `prices`, its capacity is cut into equal steps, which are offered up to the forecast.
-    With `real_time_prices` it bids again in real time, in the same way.
-    """
-
-    prices: Annotated[tuple[Number, ...], Field(max_length=MOST_STEPS)] = ()
-    real_time_prices: Annotated[tuple[Number, ...], Field(max_length=MOST_STEPS)] = ()
-    declared_share: Annotated[float, Field(ge=0, le=10)] = 1.0  # of its forecast, day ahead
+    prices: Annotated[tuple[Number, ...], Field(max_length=MOST_STEPS)] = Field(
+        default=(),
+        description="Rising prices for equal steps of its capacity, in money per MWh, in place "
+        "of its marginal cost. The steps are offered up to the forecast.",
+    )
+    real_time_prices: Annotated[tuple[Number, ...], Field(max_length=MOST_STEPS)] = Field(
+        default=(),
+        description="Such prices with which it bids again in real time. Without any, it does not.",
+    )
+    declared_share: Annotated[float, Field(ge=0, le=10)] = Field(
+        default=1.0, description="The share of its forecast that it offers day ahead."
+    )
 
     @model_validator(mode="after")
     def _prices_rise(self) -> Self:
-        for key in ("prices", "real_time_prices"):
-            if list(getattr(self, key)) != sorted(getattr(self, key)):
+        for key, prices in (("prices", self.prices), ("real_time_prices", self.real_time_prices)):
+            if list(prices) != sorted(prices):
                 raise mistake(key, "must not fall as output rises. Put the lowest first.")
         return self
 
     def bid(self, seen: Observation) -> Offer:
+        """Offer the declared share of the day-ahead forecast.
+
+        Args:
+            seen: What the farm knows before the day.
+        """
         return farm_offer(seen.asset, seen.forecast_mw * self.declared_share, self.prices)
 
     def rebid(self, seen: Observation) -> Offer | None:
-        return (
-            farm_offer(seen.asset, seen.forecast_mw, self.real_time_prices)
-            if self.real_time_prices
-            else None
-        )
+        """Offer the latest forecast at `real_time_prices`. Without those, its offer stands.
+
+        Args:
+            seen: What the farm knows as the real-time window begins.
+        """
+        if not self.real_time_prices:
+            return None
+        return farm_offer(seen.asset, seen.forecast_mw, self.real_time_prices)
 
 
 def farm_offer(farm: Renewable, mw: Floats, prices: Sequence[float] = ()) -> Offer:
+    """An equal step of the farm's capacity for each price, cut off at `mw` in each period."""
     prices = prices or (farm.marginal_cost,)
-    edges = farm.capacity_mw * np.arange(1, len(prices) + 1) / len(prices)
-    return Offer(np.minimum(edges, mw[:, None]), prices, price_taker=farm.price_taker)
+    step_to_mw = farm.capacity_mw * np.arange(1, len(prices) + 1) / len(prices)
+    to_mw = np.minimum(step_to_mw, mw[:, None])  # [period, step]
+    return Offer(to_mw, prices, price_taker=farm.price_taker)
 
 
 class SendAtCost(BuiltIn):
-    """Offers all that it can send at its cost times 1 + markup, drawn daily within ± spread."""
+    """A sender's strategy: it offers all that it can send at cost × (1 + markup)."""
 
-    markup: Annotated[float, Field(ge=-1, le=1000)] = 0.0
-    spread: Annotated[NonNegative, Field(le=1000)] = 0.0
+    markup: Annotated[float, Field(ge=-1, le=1000)] = Field(
+        default=0.0, description="The share that it adds to its marginal cost."
+    )
+    spread: Annotated[NonNegative, Field(le=1000)] = Field(
+        default=0.0, description="Each day's markup is drawn evenly within `markup` ± this."
+    )
 
     def bid(self, seen: Observation) -> Offer:
-        cost, drawn = seen.asset.marginal_cost, self.markup + self.spread * seen.rng.uniform(-1, 1)
+        """Draw today's markup, and offer one block in the inter-provincial market.
+
+        Args:
+            seen: What the sender knows before the day.
+        """
+        cost = seen.asset.marginal_cost
+        drawn = self.markup + self.spread * seen.rng.uniform(-1, 1)
         return Offer.block(seen.forecast_mw, cost + drawn * abs(cost))

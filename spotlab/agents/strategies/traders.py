@@ -9,7 +9,7 @@ from pydantic import Field
 from spotlab.agents.observation import Observation
 from spotlab.agents.planning.province import Province
 from spotlab.agents.planning.purchase import Method, Purchase, PurchaseProblem, Risk
-from spotlab.agents.strategies.base import BuiltIn, Expecting
+from spotlab.agents.strategies.base import BuiltIn, Expecting, reason_to_refuse
 from spotlab.market.bids import DemandBid, Offer
 from spotlab.market.records.trade import Bulletin
 from spotlab.market.solving.program import Search
@@ -22,44 +22,90 @@ from spotlab.scenarios.uncertainty.sampler import Sampler
 
 
 class ImportWhenCheaper(Expecting):
-    """Offers imports, at their cost plus a margin, when it expects the price to cover that.
+    """A trader's strategy: it imports where it expects the price to cover its cost and a margin.
 
     In an inter-provincial market it declares its even share of all that is so cheap.
     """
 
-    margin: Number = 0.0  # money per MWh
+    margin: Number = Field(
+        default=0.0,
+        description="What it wants to earn above the outside price and wheeling, in money per MWh.",
+    )
 
     def bid(self, seen: Observation) -> dict[str, Offer] | DemandBid:
+        """Offer imports on each tie-line, or declare demand in the inter-provincial market.
+
+        Args:
+            seen: What the trader knows before the day.
+        """
         if seen.outside_price is None:
-            if not (bulletin := seen.bulletin) or self.expected.price is None:
-                return DemandBid(0.0)
-            worth = self.expected.price.mean(axis=1) - self.margin
-            mw = np.array([MeritOrder(bulletin.supply, t).most_at(p) for t, p in enumerate(worth)])
-            return DemandBid(mw / len(bulletin.scenario.traders))
+            return self._declaration(seen.bulletin)
         wheeling = [tie.wheeling for tie in seen.asset]
-        asked, mw = seen.outside_price + wheeling + self.margin, seen.forecast_mw
+        price = seen.outside_price + wheeling + self.margin  # [period, tie-line]
+        mw = seen.forecast_mw
         if self.expected.price is not None:
-            mw = mw * (self.expected.price >= asked - 1e-6)
-        return {tie.name: Offer.block(mw[:, i], asked[:, i]) for i, tie in enumerate(seen.asset)}
+            mw = mw * (self.expected.price >= price - 1e-6)
+        return {tie.name: Offer.block(mw[:, i], price[:, i]) for i, tie in enumerate(seen.asset)}
+
+    def _declaration(self, bulletin: Bulletin | None) -> DemandBid:
+        if not bulletin or self.expected.price is None:
+            return DemandBid(0.0)
+        highest_price = self.expected.price.mean(axis=1) - self.margin  # [period]
+        cheap_mw = [
+            MeritOrder(bulletin.supply, period).most_at(price)
+            for period, price in enumerate(highest_price)
+        ]
+        return DemandBid(np.array(cheap_mw) / len(bulletin.scenario.traders))
 
 
 class Bilevel(BuiltIn):
-    """Buys what minimises the province's expected cost plus `risk_aversion` times its CVaR.
+    """A trader's strategy: it buys what minimises the province's expected cost plus δ · CVaR.
 
-    It plans on the bulletin, and declares nothing until there is one. Several such traders each
-    declare an even share of their plan.
+    It knows that its demand moves the inter-provincial price (Guo et al., 2019). It plans on the
+    bulletin, and declares nothing until there is one. Several such traders each declare an even
+    share of their plan.
     """
 
-    risk_aversion: Annotated[NonNegative, Field(le=1e4)] = 0.0
-    confidence: Annotated[float, Field(ge=0, le=0.999)] = 0.7
-    method: Method = "steps"
-    grid: bool = True  # whether it heeds the province's line limits
-    samples: Sampling = Sampling(method="monte_carlo", reduction="k_means")
-    plan_minutes: Annotated[int, Field(ge=1, le=1440)] | None = None
-    gap: Annotated[float, Field(ge=0, lt=1)] = 1e-4
-    time_limit_s: Positive = 120.0
+    risk_aversion: Annotated[NonNegative, Field(le=1e4)] = Field(
+        default=0.0, description="δ, the weight of the CVaR of cost beside the expected cost."
+    )
+    confidence: Annotated[float, Field(ge=0, le=0.999)] = Field(
+        default=0.7, description="The CVaR's level: the share of samples that lie below the tail."
+    )
+    method: Method = Field(
+        default="steps",
+        description="`steps` and `kkt` are exact. `price_taking` buys until price meets value. "
+        "`revise` declares at the last pre-cleared price again and again, and may cycle.",
+    )
+    grid: bool = Field(default=True, description="Whether it heeds the province's line limits.")
+    samples: Sampling = Field(
+        default=Sampling(method="monte_carlo", reduction="k_means"),
+        description="The samples of forecast error that it plans over, with the keys of "
+        "`rules.samples`. By default 10, reduced by k-means from 1,000 Monte Carlo draws.",
+    )
+    plan_minutes: Annotated[int, Field(ge=1, le=1440)] | None = Field(
+        default=None,
+        description="The length of the periods that it plans on, in minutes. By default, the "
+        "market's. Means over longer periods are faster, but no longer exact.",
+    )
+    gap: Annotated[float, Field(ge=0, lt=1)] = Field(
+        default=1e-4, description="The relative optimality gap to prove for its plan."
+    )
+    time_limit_s: Positive = Field(
+        default=120.0,
+        description="After so many seconds, it declares the best plan that it has found.",
+    )
 
-    def misfit(self, scenario: Scenario, kind: str) -> str | None:
+    def check_scenario(self, scenario: Scenario, kind: str) -> str | None:
+        """Check that there is an inter-provincial market, and that `plan_minutes` fits the day.
+
+        Args:
+            scenario: The scenario in which it is to run.
+            kind: The kind of agent that is to use it, such as `generator`.
+
+        Returns:
+            Why it cannot work there and what to change, or None if it can.
+        """
         if not scenario.rules.inter_provincial:
             return "this trader needs a market to buy in. Set rules.inter_provincial."
         parts, rest = divmod(self.plan_minutes or scenario.period_minutes, scenario.period_minutes)
@@ -72,38 +118,67 @@ class Bilevel(BuiltIn):
         return {}
 
     def forget(self) -> None:
+        """Drop its model of the province, so that a resumed run plans as this one does."""
         self._provinces.clear()
 
     def problem(self, bulletin: Bulletin, seed: int | np.random.Generator = 0) -> PurchaseProblem:
-        """The day's problem over newly drawn samples. Its `judge` values any quantities."""
-        scenario = bulletin.scenario
-        if id(scenario) not in self._provinces:
-            if reason := self.misfit(scenario, "trader"):
-                raise InputError(reason)
-            parts = (self.plan_minutes or scenario.period_minutes) // scenario.period_minutes
-            self._provinces.clear()
-            self._provinces[id(scenario)] = scenario, Province(scenario, parts, self.grid)
-        province = self._provinces[id(scenario)][1]
-        planned, rng = province.scenario, np.random.default_rng(seed)
-        first = bulletin.state.minute // planned.period_minutes
+        """Set up the day's purchase problem, over newly drawn samples.
+
+        Args:
+            bulletin: The published offers, as from `Simulation.bulletin()`.
+            seed: The seed, or the random stream, with which the samples are drawn.
+
+        Returns:
+            The problem. Its `solve` finds a plan, and its `judge` values any quantities.
+        """
+        province = self._province(bulletin.scenario)
+        planned = province.scenario  # in periods of `plan_minutes`
+        first_period = bulletin.state.minute // planned.period_minutes
         sampling = self.samples if planned.errors else Sampling(count=1)
-        samples = Sampler(planned, sampling).samples(first, planned.periods, rng)
+        rng = np.random.default_rng(seed)
+        samples = Sampler(planned, sampling).samples(first_period, planned.periods, rng)
         return PurchaseProblem(province, bulletin, samples)
 
     def plan(self, bulletin: Bulletin, seed: int | np.random.Generator = 0) -> Purchase:
-        risk, search = (
-            Risk(self.risk_aversion, self.confidence),
-            Search(self.gap, self.time_limit_s),
-        )
+        """Plan the day's purchase for the whole province.
+
+        Args:
+            bulletin: The published offers, as from `Simulation.bulletin()`.
+            seed: The seed, or the random stream, with which the samples are drawn.
+
+        Returns:
+            The MW to buy and the price planned on in each period, with the cost's mean and CVaR.
+        """
+        risk = Risk(self.risk_aversion, self.confidence)
+        search = Search(self.gap, self.time_limit_s)
         return self.problem(bulletin, seed).solve(self.method, risk, search)
 
     def bid(self, seen: Observation) -> DemandBid:
-        if not (bulletin := seen.bulletin):
+        """Declare its even share of the plan, or nothing while there is no bulletin.
+
+        Args:
+            seen: What the trader knows before the day.
+        """
+        bulletin = seen.bulletin
+        if not bulletin:
             return DemandBid(0.0)
         plan = self.plan(bulletin, seen.rng)
-        mw = plan.mw.repeat(parts := seen.periods // len(plan.mw))
-        if parts > 1:  # within a planned period the curve may move: keep to the planned step
-            for t, price in enumerate(plan.price.repeat(parts)):
-                curve = MeritOrder(bulletin.supply, t)
-                mw[t] = np.clip(mw[t], curve.edges[0], curve.most_at(float(price)))
+        periods_each = seen.periods // len(plan.mw)  # market periods in a planned one
+        mw = plan.mw.repeat(periods_each)
+        if periods_each > 1:  # within a planned period the curve may move: keep to the planned step
+            for period, price in enumerate(plan.price.repeat(periods_each)):
+                curve = MeritOrder(bulletin.supply, period)
+                mw[period] = np.clip(mw[period], curve.edges[0], curve.most_at(float(price)))
         return DemandBid(mw / len(bulletin.scenario.traders))
+
+    def _province(self, scenario: Scenario) -> Province:
+        """Its model of the province, which is kept for as long as the scenario is the same."""
+        if id(scenario) not in self._provinces:
+            if reason := reason_to_refuse(self, scenario, "trader"):
+                raise InputError(reason)
+            periods_each = (self.plan_minutes or scenario.period_minutes) // scenario.period_minutes
+            self._provinces.clear()
+            # Holding the scenario keeps its id from passing to another object.
+            self._provinces[id(scenario)] = scenario, Province(scenario, periods_each, self.grid)
+        _, province = self._provinces[id(scenario)]
+        return province

@@ -16,14 +16,19 @@ from spotlab.scenarios.series import Floats
 
 
 class Fixed(BuiltIn):
-    """Declares its base load whatever the price, as a user on a fixed tariff does.
+    """A user's strategy: it declares its base load whatever the price, as on a fixed tariff."""
 
-    With another `declared_share` it declares more or less than it means to consume.
-    """
-
-    declared_share: Annotated[float, Field(ge=0, le=10)] = 1.0
+    declared_share: Annotated[float, Field(ge=0, le=10)] = Field(
+        default=1.0,
+        description="The share of its base load that it declares. It still consumes its base load.",
+    )
 
     def bid(self, seen: Observation) -> DemandBid:
+        """Declare the load, at any price.
+
+        Args:
+            seen: What the user knows before the day.
+        """
         if self.declared_share == 1:
             return DemandBid(seen.forecast_mw)
         declared_mw = seen.forecast_mw * self.declared_share
@@ -31,17 +36,34 @@ class Fixed(BuiltIn):
 
 
 class Elastic(Expecting):
-    """Moves its load with the price it expects to pay: ΔQ = Q0 · E · ΔP / P0.
+    """A user's strategy: it moves its load with the price that it expects to pay.
 
-    `elasticity` is the diagonal of E: one number, or one for each equal part of the day.
-    `cross_elasticity` adds the response of each part to the price in other parts: a square
-    matrix, or one number that is spread evenly over all the other parts.
+    The change is ΔQ = Q0 · E · ΔP / P0, where Q0 is the base load, E the matrix of elasticities,
+    P0 the reference price, and ΔP the expected price less P0.
     """
 
-    elasticity: Number | Annotated[tuple[Number, ...], Field(min_length=1)] = -0.2
-    cross_elasticity: Number | Annotated[tuple[tuple[Number, ...], ...], Field(min_length=1)] = 0.0
-    reference_price: Positive | None = None  # P0; the tariff if not given
-    limits: Literal["day_range", "none"] = "day_range"
+    elasticity: Number | Annotated[tuple[Number, ...], Field(min_length=1)] = Field(
+        default=-0.2,
+        description="The own-price elasticity, 0 or less: one number, or one for each equal part "
+        "of the day.",
+    )
+    cross_elasticity: Number | Annotated[tuple[tuple[Number, ...], ...], Field(min_length=1)] = (
+        Field(
+            default=0.0,
+            description="The response to prices at other times: a square matrix over equal parts "
+            "of the day, or one number that is spread evenly over all other periods.",
+        )
+    )
+    reference_price: Positive | None = Field(
+        default=None,
+        description="P0, the price at which it takes its base load, in money per MWh. By "
+        "default, `rules.tariff`.",
+    )
+    limits: Literal["day_range", "none"] = Field(
+        default="day_range",
+        description="With `day_range`, the load stays within the day's lowest and highest base "
+        "load. With `none`, it only stays at or above zero.",
+    )
 
     @model_validator(mode="after")
     def _is_a_demand_curve(self) -> Self:
@@ -54,10 +76,19 @@ class Elastic(Expecting):
             raise mistake("cross_elasticity", "is not square. Give as many columns as rows.")
         return self
 
-    def misfit(self, scenario: Scenario, kind: str) -> str | None:
-        return self._misfit(scenario.periods, scenario.rules.tariff)
+    def check_scenario(self, scenario: Scenario, kind: str) -> str | None:
+        """Check that there is a reference price, and that the elasticities fit the day.
 
-    def _misfit(self, periods: int, tariff: float | None) -> str | None:
+        Args:
+            scenario: The scenario in which it is to run.
+            kind: The kind of agent that is to use it, such as `generator`.
+
+        Returns:
+            Why it cannot work there and what to change, or None if it can.
+        """
+        return self._check_day(scenario.periods, scenario.rules.tariff)
+
+    def _check_day(self, periods: int, tariff: float | None) -> str | None:
         if (self.reference_price or tariff or 0) <= 0:
             return (
                 "elastic users need a price to compare with. Set reference_price or rules.tariff."
@@ -68,31 +99,42 @@ class Elastic(Expecting):
         return None
 
     def bid(self, seen: Observation) -> DemandBid:
-        base = seen.forecast_mw
+        """Declare the load that suits the expected prices. On the first day, the base load.
+
+        Args:
+            seen: What the user knows before the day.
+        """
+        base_mw = seen.forecast_mw
         if self.expected.price is None:
-            if reason := self._misfit(seen.periods, seen.rules.tariff):
+            if reason := self._check_day(seen.periods, seen.rules.tariff):
                 raise InputError(reason)
-            return DemandBid(base)
-        change = self.expected.price / (self.reference_price or seen.rules.tariff or 1) - 1
-        load = base * (1 + _spread(self._own, len(base)) * change + self._cross(change)).clip(min=0)
+            return DemandBid(base_mw)
+
+        reference_price = self.reference_price or seen.rules.tariff or 1
+        price_change = self.expected.price / reference_price - 1  # ΔP / P0, [period]
+        own_response = _resampled(self._own_elasticity, len(base_mw)) * price_change
+        load_mw = base_mw * (1 + own_response + self._cross_response(price_change)).clip(min=0)
         if self.limits == "day_range":
-            load = load.clip(base.min(), base.max())
-        return DemandBid(np.where(base > 0, load, base))
+            load_mw = load_mw.clip(base_mw.min(), base_mw.max())
+        return DemandBid(np.where(base_mw > 0, load_mw, base_mw))
 
     @cached_property
-    def _own(self) -> Floats:
+    def _own_elasticity(self) -> Floats:
         return np.atleast_1d(self.elasticity).astype(float)
 
-    def _cross(self, change: Floats) -> Floats | float:
+    def _cross_response(self, price_change: Floats) -> Floats | float:
+        """The relative change of each period's load that other periods' prices cause."""
+        periods = len(price_change)
         if isinstance(self.cross_elasticity, tuple):
-            matrix = np.array(self.cross_elasticity)
-            return _spread(matrix @ _spread(change, len(matrix)), len(change))
-        if not self.cross_elasticity or len(change) == 1:
+            matrix = np.array(self.cross_elasticity)  # [part, part]
+            return _resampled(matrix @ _resampled(price_change, len(matrix)), periods)
+        if not self.cross_elasticity or periods == 1:
             return 0.0
-        return self.cross_elasticity * (change.sum() - change) / (len(change) - 1)
+        change_elsewhere = price_change.sum() - price_change
+        return self.cross_elasticity * change_elsewhere / (periods - 1)
 
 
-def _spread(values: Floats, parts: int) -> Floats:
+def _resampled(values: Floats, parts: int) -> Floats:
     """The same day in more parts, by repeating, or in fewer, by averaging."""
     if parts >= len(values):
         return values.repeat(parts // len(values))
@@ -100,12 +142,25 @@ def _spread(values: Floats, parts: int) -> Floats:
 
 
 class Bidding(BuiltIn):
-    """Buys a share of its base load only at or below given nodal prices, in equal blocks."""
+    """A user's strategy: it buys a share of its base load only at or below given LMPs."""
 
-    flexible_share: Share = 0.2
-    prices: Annotated[tuple[Number, ...], Field(min_length=1, max_length=100)]
+    flexible_share: Share = Field(
+        default=0.2, description="The share of its base load that is price-sensitive."
+    )
+    prices: Annotated[tuple[Number, ...], Field(min_length=1, max_length=100)] = Field(
+        description="The highest price for each equal block of that share, in money per MWh."
+    )
 
-    def misfit(self, scenario: Scenario, kind: str) -> str | None:
+    def check_scenario(self, scenario: Scenario, kind: str) -> str | None:
+        """Check that the rules let users name prices.
+
+        Args:
+            scenario: The scenario in which it is to run.
+            kind: The kind of agent that is to use it, such as `generator`.
+
+        Returns:
+            Why it cannot work there and what to change, or None if it can.
+        """
         if (side := scenario.rules.demand_side) != "price_and_quantity":
             return (
                 f"users name no price under rules.demand_side = {side!r}. "
@@ -114,6 +169,12 @@ class Bidding(BuiltIn):
         return None
 
     def bid(self, seen: Observation) -> DemandBid:
-        flexible = seen.forecast_mw.clip(min=0) * self.flexible_share
-        blocks = np.outer(flexible, np.full(len(self.prices), 1 / len(self.prices)))
-        return DemandBid(seen.forecast_mw - flexible, blocks, self.prices)
+        """Bid the flexible share in priced blocks, and the rest at any price.
+
+        Args:
+            seen: What the user knows before the day.
+        """
+        flexible_mw = seen.forecast_mw.clip(min=0) * self.flexible_share
+        block_share = np.full(len(self.prices), 1 / len(self.prices))
+        block_mw = np.outer(flexible_mw, block_share)  # [period, block]
+        return DemandBid(seen.forecast_mw - flexible_mw, block_mw, self.prices)

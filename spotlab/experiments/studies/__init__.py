@@ -18,7 +18,17 @@ STUDIES = {
 
 
 def run_study(name: str, folder: str | Path | None = None, *, overwrite: bool = False) -> Study:
-    """Run a study. With a folder, write comparison.csv, its tables, runs and report.html."""
+    """Rerun a published experiment, and set our figures beside its claims.
+
+    Args:
+        name: `bilateral`, `contracts`, `trader`, `regulation`, `regret` or `market-power`.
+        folder: Where to write comparison.csv, the study's tables and runs, and report.html. By
+            default nothing is written.
+        overwrite: Whether to write into a folder that is not empty.
+
+    Returns:
+        The study, with a verdict on each claim in `comparison`.
+    """
     if name not in STUDIES:
         raise InputError(f"There is no study {name!r}. {suggest(name, STUDIES)}")
     if folder is not None:

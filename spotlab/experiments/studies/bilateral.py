@@ -44,7 +44,8 @@ _COLUMNS = [
 
 
 def band_of_period() -> np.ndarray:
-    hour, band = np.arange(96) / 4, np.full(96, "flat", object)
+    hour = np.arange(96) / 4
+    band = np.full(96, "flat", object)
     for name, (span, _) in BANDS.items():
         if span:
             band[(hour - span[0]) % 24 <= span[1] - span[0]] = name
@@ -52,7 +53,8 @@ def band_of_period() -> np.ndarray:
 
 
 def run() -> Study:
-    one, two = simulate(load("gansu", ONE_SIDED)), simulate("gansu")
+    one = simulate(load("gansu", ONE_SIDED))
+    two = simulate("gansu")
     repeated = simulate_all(
         {
             name: (
@@ -68,7 +70,9 @@ def run() -> Study:
             for name, weight in EXPECTATIONS.items()
         }
     )
-    energy, curtailed, prices = _table_4(one, two), _table_5(one, two), _table_6(two)
+    energy = _table_4(one, two)
+    curtailed = _table_5(one, two)
+    prices = _table_6(two)
     days = _by_day(repeated)
     claims = [
         *_volume_claims(energy, curtailed),
@@ -101,12 +105,12 @@ def run() -> Study:
     ]
     lead = "Chen et al. (2020), rerun. Only the one-sided totals were fitted."
     return Study(
-        "One-sided and two-sided spot markets",
-        lead,
-        claims,
-        parts,
-        tables,
-        {"one_sided": one, "two_sided": two, **repeated},
+        title="One-sided and two-sided spot markets",
+        lead=lead,
+        claims=claims,
+        parts=parts,
+        tables=tables,
+        runs={"one_sided": one, "two_sided": two, **repeated},
     )
 
 
@@ -164,7 +168,8 @@ def _volume_claims(energy: pd.DataFrame, curtailed: pd.DataFrame) -> Iterator[Cl
 
 
 def _price_claims(prices: pd.DataFrame, two: Result) -> Iterator[Claim]:
-    price, demand = two.settlement["user_price"], two.day_ahead["demand"]
+    price = two.settlement["user_price"]
+    demand = two.day_ahead["demand"]
     before, paid = (
         np.average(price[day], weights=demand[day]) for day in (slice(96), slice(96, None))
     )
@@ -193,18 +198,19 @@ def _price_claims(prices: pd.DataFrame, two: Result) -> Iterator[Claim]:
 
 def _settling_claims(runs: Mapping[str, Result]) -> Iterator[Claim]:
     for name, result in runs.items():
-        demand, price = settling(result, "demand"), settling(result, "price")
+        demand = settling(result, "demand")
+        price = settling(result, "price")
         cycle = f", repeating every {demand.cycle_days} days" if demand.cycle_days else ""
         note = (
             f"Over the last 20 days demand swings by {demand.swing:.1%}{cycle}, "
             f"and prices by {price.swing:.1%}."
         )
         yield Claim(
-            f"Demand under {name.replace('_', ' ')} expectations",
-            "",
-            demand.verdict,
-            "beyond the paper",
-            note,
+            claim=f"Demand under {name.replace('_', ' ')} expectations",
+            published="",
+            measured=demand.verdict,
+            verdict="beyond the paper",
+            note=note,
         )
 
 

@@ -28,7 +28,8 @@ DISPATCH = {  # Table 3, by period and unit
 }
 PRICES = [[10, 15, 28.43, 30, 16.27], [10, 16.98, 26.38, 30, 39.94], [15, 15, 25, 15.67, 15]]
 REVENUES = [21_437, 9_590, 8_858, 5_648]  # Table 5
-WIND_MW, ERRORS = (100, 200, 300), (0.05, 0.1, 0.15)
+WIND_MW = (100, 200, 300)
+ERRORS = (0.05, 0.1, 0.15)
 RESERVE_SHARES = (1.2, 0.1)  # of the last step's price: the paper's, and a cheap one
 FRESH = 200  # samples that no schedule was made for
 SEQUENTIAL = {"rules.samples.clearing": "sequential"}
@@ -87,14 +88,20 @@ def run() -> Study:
         *_fresh_claims(fresh),
     ]
     return Study(
-        "Contracts, wind and reserve", "Zhou et al. (2019), rerun.", claims, parts, tables, runs
+        title="Contracts, wind and reserve",
+        lead="Zhou et al. (2019), rerun.",
+        claims=claims,
+        parts=parts,
+        tables=tables,
+        runs=runs,
     )
 
 
 def out_of_sample(joint: Scenario, count: int = FRESH) -> dict[str, Floats]:
     """Each design's total cost in each of the same fresh samples."""
     assert joint.rules.samples
-    sigma, batch = joint.errors["wind"].sigma, joint.rules.samples.count
+    sigma = joint.errors["wind"].sigma
+    batch = joint.rules.samples.count
     rule_of_thumb = {way: {"renewable_share": 2 * sigma} for way in ("up", "down")}
     designs = {
         "joint": joint,
@@ -103,7 +110,8 @@ def out_of_sample(joint: Scenario, count: int = FRESH) -> dict[str, Floats]:
             {"rules.samples": False, "rules.reserve": rule_of_thumb}
         ),
     }
-    bids, judge = Simulation(joint).bids(), Operator(joint)
+    bids = Simulation(joint).bids()
+    judge = Operator(joint)
     sampler = Sampler(joint, Sampling(count=batch, drawn=batch, method="monte_carlo"))
     rng = random_stream(joint.seed, "fresh samples")
     batches = [sampler.samples(0, joint.periods, rng) for _ in range(count // batch)]
@@ -148,7 +156,8 @@ def _revenues(result: Result) -> pd.DataFrame:
 def _sensitivity(runs: Mapping[tuple[float, int, float], Result]) -> pd.DataFrame:
     rows = []
     for (share, mw, sigma), result in runs.items():
-        price, chance = result.samples["price"].mean("bus"), result.samples["probability"][0]
+        price = result.samples["price"].mean("bus")
+        chance = result.samples["probability"][0]
         rows.append(
             {
                 "reserve_share": share,
@@ -198,7 +207,8 @@ def _small_claims(
 
 
 def _large_claims(table: pd.DataFrame) -> Iterator[Claim]:
-    wind, error = table[table["error"] == 0.1], table[table["farm_mw"] == 200].sort_values("error")
+    wind = table[table["error"] == 0.1]
+    error = table[table["farm_mw"] == 200].sort_values("error")
     for claim, rows, column, sign in (
         ("More wind lowers prices", wind, "mean_price", -1),
         ("More wind raises reserve", wind, "reserve_mw", 1),
@@ -223,5 +233,9 @@ def _fresh_claims(fresh: Mapping[str, Mapping[str, Floats]]) -> Iterator[Claim]:
             mean, width = interval(costs[design] - costs["joint"])
             claim = f"Cost of {design} above joint on fresh samples, {case}, USD"
             yield Claim(
-                claim, "", f"{mean:,.0f} ± {width:,.0f}", "beyond the paper", "95% interval"
+                claim=claim,
+                published="",
+                measured=f"{mean:,.0f} ± {width:,.0f}",
+                verdict="beyond the paper",
+                note="95% interval",
             )

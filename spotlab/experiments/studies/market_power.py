@@ -11,7 +11,9 @@ from spotlab.results.report import Part
 from spotlab.running import load, simulate
 from spotlab.scenarios.scenario import Scenario
 
-SEEDS, DAYS, LAST_DAYS = 6, 600, 100
+SEEDS = 6
+DAYS = 600
+LAST_DAYS = 100
 MEASURES = ("user_price", "lerner", "congestion_rent", "learning_settled")
 GANSU_LEARNER = {"name": "q_learning", "actions": [0, 0.1, 0.25, 0.5, 1], "exploration_days": 30}
 
@@ -77,7 +79,15 @@ def run() -> Study:
     claims = [*_design_claims(swept), *_gansu_claims(gansu)]
     audited = all(bool((s.data["audit_passed"] == 1).all()) for s in (swept, gansu))
     lead = "What market designs do when generators learn to bid."
-    return Study("Market power", lead, claims, parts, tables, {"learning39": example}, audited)
+    return Study(
+        title="Market power",
+        lead=lead,
+        claims=claims,
+        parts=parts,
+        tables=tables,
+        runs={"learning39": example},
+        sweeps_audited=audited,
+    )
 
 
 def _within(row: pd.Series, scale: float = 1) -> str:
@@ -90,11 +100,11 @@ def _design_claims(swept: Sweep) -> Iterator[Claim]:
     for design in swept.data.indexes["design"][1:]:
         claim = f"Change in users' price, USD/MWh: {design}"
         yield Claim(
-            claim,
-            "",
-            _within(change.xs(design, level="design")),
-            "beyond the paper",
-            f"From {level:.1f} with learners.",
+            claim=claim,
+            published="",
+            measured=_within(change.xs(design, level="design")),
+            verdict="beyond the paper",
+            note=f"From {level:.1f} with learners.",
         )
 
 

@@ -30,7 +30,8 @@ PUBLISHED = {  # regret, and the MWh by which wind may exceed its schedule, or f
     ("regret", "intraday"): (2317, 187.44, 160.9),
     ("worst_case", "intraday"): (8072, 348.34, 0),
 }
-AUCTIONS, DAYS = (0, 1, 2, 3, 6, 12), 30
+AUCTIONS = (0, 1, 2, 3, 6, 12)
+DAYS = 30
 
 
 def run() -> Study:
@@ -72,7 +73,14 @@ def run() -> Study:
         Part("How many auctions?", realised_costs.__doc__ or "", table=tables["auctions"]),
     ]
     claims = [*_claims(figures), *_auction_claims(tables["auctions"])]
-    return Study("Clearing by minimax regret", "Jiang et al., rerun.", claims, parts, tables, runs)
+    return Study(
+        title="Clearing by minimax regret",
+        lead="Jiang et al., rerun.",
+        claims=claims,
+        parts=parts,
+        tables=tables,
+        runs=runs,
+    )
 
 
 def realised_costs(
@@ -97,10 +105,8 @@ def realised_costs(
 
 
 def _deviations(result: Result, stage: str) -> tuple[pd.Series, pd.Series]:
-    band, scheduled = (
-        result.tree[f"{stage}/regret"],
-        result.tree[stage]["dispatch"].sel(unit="wind"),
-    )
+    band = result.tree[f"{stage}/regret"]
+    scheduled = result.tree[stage]["dispatch"].sel(unit="wind")
     low, high = (band[end].sum("renewable") for end in ("low", "high"))
     return (high - scheduled).to_series(), (scheduled - low).clip(min=0).to_series()
 
@@ -134,7 +140,8 @@ def _adjustments(result: Result) -> pd.DataFrame:
 def _claims(figures: pd.DataFrame) -> Iterator[Claim]:
     regret = figures["regret"]
     for (name, stage), printed in PUBLISHED.items():
-        row, what = figures.loc[name, stage], f"{name} plan, {stage}".replace("_", " ")
+        row = figures.loc[name, stage]
+        what = f"{name} plan, {stage}".replace("_", " ")
         note = "Offers are assumed. " + ("" if row["proven"] else "The worst that a search found.")
         yield predicted(f"Regret of the {what}, USD", printed[0], row["regret"], note)
         yield predicted(f"Upward deviation of the {what}, MWh", printed[1], row["up_mwh"])

@@ -73,7 +73,14 @@ def run() -> Study:
         Part("Sampling", sampling_errors.__doc__ or "", table=tables["sampling"]),
     ]
     claims = [*_market_claims(runs, revenue), *_method_claims(runs, tables)]
-    return Study("Energy and regulation", "Li et al. (2025), rerun.", claims, parts, tables, runs)
+    return Study(
+        title="Energy and regulation",
+        lead="Li et al. (2025), rerun.",
+        claims=claims,
+        parts=parts,
+        tables=tables,
+        runs=runs,
+    )
 
 
 def _sites(base: Scenario, season: str) -> dict[str, Distribution]:
@@ -104,7 +111,8 @@ def typical_day(base: Scenario, season: str) -> Scenario:
 
 def sampling_errors(sites: Mapping[str, Distribution], repeats: int = 5) -> pd.DataFrame:
     """The error in mean output, as a percentage of capacity, and the time to draw."""
-    chances, rows = (np.arange(5000)[:, None] + 0.5) / 5000, []
+    chances = (np.arange(5000)[:, None] + 0.5) / 5000
+    rows = []
     exact = np.stack([site.quantile(chances).mean(axis=0) for site in sites.values()], axis=1)
     for count in (10, 100, 1000):
         for method in METHODS:
@@ -126,7 +134,8 @@ def _sensitivity(scenario: Scenario, joint: Result) -> pd.DataFrame:
         forecasts=scenario.forecasts.to_frame().join(on),
         generators=[unit.replace(status_profile=unit.name) for unit in scenario.generators],
     )
-    before, rows = read.mean_price(simulate(fixed).day_ahead), []
+    before = read.mean_price(simulate(fixed).day_ahead)
+    rows = []
     for name, published in SENSITIVITY.items():
         smaller = fixed.replace(
             renewables=[
@@ -152,7 +161,8 @@ def _storage_and_price(result: Result) -> tuple[pd.Series, pd.Series]:
 def _market_claims(runs: Mapping[str, Result], revenue: pd.DataFrame) -> Iterator[Claim]:
     objective = {name: run.day_ahead["objective"].item() for name, run in runs.items()}
     for clearing in APART:
-        name, more = clearing.replace("_", " "), objective[clearing] - objective["joint"]
+        name = clearing.replace("_", " ")
+        more = objective[clearing] - objective["joint"]
         note = "Offered cost and penalties, in CNY."
         yield observed(
             f"Joint clearing costs less than {name}", more > 0, f"{more:,.0f} less", note

@@ -19,6 +19,17 @@ CLOSE = 0.1  # relative distance within which a published figure counts as repro
 
 @dataclass(frozen=True)
 class Claim:
+    """One statement of a paper, beside what we measured.
+
+    Attributes:
+        claim: What is claimed, with its unit.
+        published: The paper's figure or answer. It is empty for a finding of our own.
+        measured: Our figure or answer.
+        verdict: `reproduced`, `direction only`, `not reproduced`, `calibrated` or
+            `beyond the paper`.
+        note: What a reader needs to judge it.
+    """
+
     claim: str
     published: float | str
     measured: float | str
@@ -48,23 +59,42 @@ def _rounded(value: float) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Study:
+    """A rerun of a published experiment.
+
+    Attributes:
+        title: The title of its report.
+        lead: The report's opening text.
+        claims: The paper's claims, each with our figure and a verdict.
+        parts: The report's further sections.
+        tables: Its tables, by the name of the CSV file.
+        runs: Its results, by the name of the folder.
+        sweeps_audited: Whether every run of its sweeps ended, and passed the audit.
+    """
+
     title: str
     lead: str
     claims: Sequence[Claim]
     parts: Sequence[Part]
-    tables: Mapping[str, pd.DataFrame]  # by the name of the CSV file
-    runs: Mapping[str, Result]  # by the name of the folder
-    sweeps_audited: bool = True  # whether every run of its sweeps ended, and passed
+    tables: Mapping[str, pd.DataFrame]
+    runs: Mapping[str, Result]
+    sweeps_audited: bool = True
 
     @property
     def comparison(self) -> pd.DataFrame:
+        """The claims as a table, with a row for each."""
         return pd.DataFrame(map(dataclasses.asdict, self.claims))
 
     @property
     def audit_passed(self) -> bool:
+        """Whether every run of the study passed the audit."""
         return self.sweeps_audited and not any(run.findings for run in self.runs.values())
 
     def write(self, folder: Path) -> None:
+        """Write comparison.csv, the tables, a folder for each run, and report.html.
+
+        Args:
+            folder: An existing folder to write into.
+        """
         for name, table in {"comparison": self.comparison, **self.tables}.items():
             write_table(folder / f"{name}.csv", list(table.columns), table.itertuples(index=False))
         for name, run in self.runs.items():

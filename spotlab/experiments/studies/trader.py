@@ -60,7 +60,8 @@ def run() -> Study:
         "grid": ignoring_the_grid(scenario),
     }
     tables = {name: table.round(3) for name, table in tables.items()}
-    prices, frontier = figure("Prices", "CNY/MWh", "Hour"), tables["frontier"]
+    prices = figure("Prices", "CNY/MWh", "Hour")
+    frontier = tables["frontier"]
     prices.add_scatter(y=runs["two_level"].inter_provincial["price"], name="inter-provincial")
     for name, result in runs.items():
         prices.add_scatter(
@@ -82,7 +83,12 @@ def run() -> Study:
     ]
     claims = [*_claims(plans, runs), *_further_claims(methods, fresh, tables["grid"])]
     return Study(
-        "The inter-provincial trader", "Guo et al. (2019), rerun.", claims, parts, tables, runs
+        title="The inter-provincial trader",
+        lead="Guo et al. (2019), rerun.",
+        claims=claims,
+        parts=parts,
+        tables=tables,
+        runs=runs,
     )
 
 
@@ -122,17 +128,16 @@ def _claims(plans: Mapping[float, Purchase], runs: Mapping[str, Result]) -> Iter
     )
     yield predicted("Imports at δ = 0, MWh", TABLE_3[0][0], float(plans[0].mw.sum()), note)
     for d in (1, 50):
-        published, measured = (
-            TABLE_3[d][0] / TABLE_3[0][0],
-            float(plans[d].mw.sum() / plans[0].mw.sum()),
-        )
+        published = TABLE_3[d][0] / TABLE_3[0][0]
+        measured = float(plans[d].mw.sum() / plans[0].mw.sum())
         claim = f"Change in imports at δ = {d}, %"
         yield predicted(claim, round(100 * published - 100, 1), 100 * measured - 100, change=True)
     spread = {d: float(np.ptp(plans[d].costs)) / MONEY for d in TABLE_3}
     yield predicted("Spread of costs at δ = 0, 10,000 CNY", TABLE_3[0][1], spread[0])
     for d in (1, 50):
         claim = f"Change in that spread at δ = {d}, %"
-        published, measured = TABLE_3[d][1] / TABLE_3[0][1], spread[d] / spread[0]
+        published = TABLE_3[d][1] / TABLE_3[0][1]
+        measured = spread[d] / spread[0]
         yield predicted(claim, round(100 * published - 100, 1), 100 * measured - 100, change=True)
     mean, cvar = np.diff([_figures(plan) for plan in plans.values()], axis=0).T
     holds = bool(mean.min() > -0.01 and cvar.max() < 0.01)
@@ -142,7 +147,11 @@ def _claims(plans: Mapping[float, Purchase], runs: Mapping[str, Result]) -> Iter
         float(runs[n].day_ahead["price"][PEAK_HOURS].mean()) for n in ("closed", "two_level")
     )
     yield Claim(
-        "Peak price of a closed province", 730, closed, "calibrated", "The load was set so."
+        claim="Peak price of a closed province",
+        published=730,
+        measured=closed,
+        verdict="calibrated",
+        note="The load was set so.",
     )
     yield predicted("Peak price with imports", 420, opened, "The provincial price.")
 
@@ -151,7 +160,13 @@ def _further_claims(
     methods: Mapping[str, Purchase], fresh: Mapping[float, Purchase], grid: pd.DataFrame
 ) -> Iterator[Claim]:
     def beyond(claim: str, measured: float, note: str = "") -> Claim:
-        return Claim(f"{claim}, 10,000 CNY", "", round(measured, 1) + 0.0, "beyond the paper", note)
+        return Claim(
+            claim=f"{claim}, 10,000 CNY",
+            published="",
+            measured=round(measured, 1) + 0.0,
+            verdict="beyond the paper",
+            note=note,
+        )
 
     for method, plan in list(methods.items())[1:]:
         more = (plan.expected_cost - methods["steps"].expected_cost) / MONEY
