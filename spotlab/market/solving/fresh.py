@@ -1,7 +1,7 @@
 """Solving a program as a new linopy model each time: slower, but open to any solver."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import linopy
 import numpy as np
@@ -12,24 +12,35 @@ from spotlab.market.solving.program import Columns, Program, Search, Solution
 from spotlab.scenarios.errors import InputError, Problem, suggest
 from spotlab.scenarios.series import Floats
 
-# Each solver's own words for the relative gap and the time limit, and what silences it.
-_OPTIONS: dict[str, tuple[str, str, dict[str, Any]]] = {
-    "highs": ("mip_rel_gap", "time_limit", {"output_flag": False}),
-    "gurobi": ("MIPGap", "TimeLimit", {"OutputFlag": 0}),
-    "copt": ("RelGap", "TimeLimit", {"Logging": 0}),
-    "cplex": ("mip.tolerances.mipgap", "timelimit", {}),
-    "scip": ("limits/gap", "limits/time", {"display/verblevel": 0}),
-    "cbc": ("ratioGap", "seconds", {"log": 0}),
+
+class _Options(NamedTuple):
+    """A solver's own names for its options."""
+
+    relative_gap: str
+    time_limit: str
+    silence: dict[str, Any]
+
+
+_OPTIONS = {
+    "highs": _Options("mip_rel_gap", "time_limit", {"output_flag": False}),
+    "gurobi": _Options("MIPGap", "TimeLimit", {"OutputFlag": 0}),
+    "copt": _Options("RelGap", "TimeLimit", {"Logging": 0}),
+    "cplex": _Options("mip.tolerances.mipgap", "timelimit", {}),
+    "scip": _Options("limits/gap", "limits/time", {"display/verblevel": 0}),
+    "cbc": _Options("ratioGap", "seconds", {"log": 0}),
 }
 
 
 class FreshLinopy:
+    """Stands in for `WarmHighs` when the rules name a solver to be run through linopy."""
+
     def __init__(self, program: Program, solver: str) -> None:
         usable = [name for name in _OPTIONS if name in linopy.available_solvers]
         if solver not in usable:
             message = f"{solver!r} is not installed, or not supported. {suggest(solver, usable)}"
             raise InputError(Problem(message, "scenario.toml", None, "rules.solver.name"))
-        self._program, self._solver = program, solver
+        self._program = program
+        self._solver = solver
 
     def solve_lp(self) -> Solution:
         model, x = self._solved([], {})
@@ -48,10 +59,9 @@ class FreshLinopy:
         self, integers: Sequence[Columns], search: Search, start: Solution | None = None
     ) -> Solution | None:
         """As WarmHighs.solve_milp, but limited by gap and time alone."""
-        gap_option, time_option, _ = _OPTIONS[self._solver]
-        model, x = self._solved(
-            integers, {gap_option: search.gap, time_option: max(search.seconds, 0.0)}
-        )
+        names = _OPTIONS[self._solver]
+        limits = {names.relative_gap: search.gap, names.time_limit: max(search.seconds, 0.0)}
+        model, x = self._solved(integers, limits)
         if x is None:
             return None
         report = model.solver.report if model.solver else None
@@ -63,7 +73,7 @@ class FreshLinopy:
     ) -> tuple[linopy.Model, Floats | None]:
         with self._program.building():
             model = self._labelled_copy({columns.variable.name for columns in integers})
-            options |= _OPTIONS[self._solver][2]
+            options |= _OPTIONS[self._solver].silence
             api = "direct" if self._solver == "highs" else "lp"
             model.solve(self._solver, io_api=api, progress=False, **options)
         if model.status != "ok" or not np.isfinite(model.objective.value or 0.0):
@@ -75,7 +85,8 @@ class FreshLinopy:
 
     def _labelled_copy(self, integers: set[str]) -> linopy.Model:
         """The same variables and constraints, with today's numbers put in by label."""
-        program, model = self._program, linopy.Model()
+        program = self._program
+        model = linopy.Model()
 
         def at(flat: Floats, labels: xr.DataArray) -> xr.DataArray:
             return labels.copy(data=np.where(labels.values >= 0, flat[labels.values], 0.0))

@@ -38,49 +38,46 @@ class Handle:
     def extend(self, coefficients: sparse.csr_array, numbers: Numbers) -> None:
         """Add the columns and rows past those held. New columns appear only in new rows."""
         held = self._held
-        columns, rows = slice(len(held.cost), None), slice(len(held.row_lower), None)
+        columns = slice(len(held.cost), None)
+        rows = slice(len(held.row_lower), None)
         added = Numbers(
-            numbers.cost[columns],
-            numbers.lower[columns],
-            numbers.upper[columns],
-            numbers.row_lower[rows],
-            numbers.row_upper[rows],
+            cost=numbers.cost[columns],
+            lower=numbers.lower[columns],
+            upper=numbers.upper[columns],
+            row_lower=numbers.row_lower[rows],
+            row_upper=numbers.row_upper[rows],
         )
-        new, none = coefficients[rows] if rows.start else coefficients, np.zeros(0, np.int32)
-        statuses = (
-            self.highs.addCols(
-                len(added.cost), added.cost, added.lower, added.upper, 0, none, none, none
-            ),
-            self.highs.addRows(
-                len(added.row_lower),
-                added.row_lower,
-                added.row_upper,
-                new.nnz,
-                new.indptr,
-                new.indices,
-                new.data,
-            ),
-        )
-        if highspy.HighsStatus.kError in statuses:
-            raise SolverError("HiGHS refused the model.")
+        self._add_columns(added)
+        self._add_rows(added, coefficients[rows] if rows.start else coefficients)
         self._held = Numbers(
-            np.append(held.cost, added.cost),
-            np.append(held.lower, added.lower),
-            np.append(held.upper, added.upper),
-            np.append(held.row_lower, added.row_lower),
-            np.append(held.row_upper, added.row_upper),
+            cost=np.append(held.cost, added.cost),
+            lower=np.append(held.lower, added.lower),
+            upper=np.append(held.upper, added.upper),
+            row_lower=np.append(held.row_lower, added.row_lower),
+            row_upper=np.append(held.row_upper, added.row_upper),
         )
+
+    def _add_columns(self, added: Numbers) -> None:
+        empty = np.zeros(0, np.int32)
+        no_entries = (0, empty, empty, empty)  # they come with the rows
+        count = len(added.cost)
+        _accepted(self.highs.addCols(count, added.cost, added.lower, added.upper, *no_entries))
+
+    def _add_rows(self, added: Numbers, rows: sparse.csr_array) -> None:
+        entries = (rows.nnz, rows.indptr, rows.indices, rows.data)
+        count = len(added.row_lower)
+        _accepted(self.highs.addRows(count, added.row_lower, added.row_upper, *entries))
 
     def update(self, new: Numbers) -> None:
         """`new` must not be changed afterwards: the next update is compared with it."""
-        held, highs = self._held, self.highs
+        held = self._held
         if len(at := np.flatnonzero(new.cost != held.cost)):
-            highs.changeColsCost(len(at), at, new.cost[at])
+            self.highs.changeColsCost(len(at), at, new.cost[at])
         if len(at := np.flatnonzero((new.lower != held.lower) | (new.upper != held.upper))):
-            highs.changeColsBounds(len(at), at, new.lower[at], new.upper[at])
+            self.highs.changeColsBounds(len(at), at, new.lower[at], new.upper[at])
         moved = (new.row_lower != held.row_lower) | (new.row_upper != held.row_upper)
         if len(at := np.flatnonzero(moved)):
-            highs.changeRowsBounds(len(at), at, new.row_lower[at], new.row_upper[at])
+            self.highs.changeRowsBounds(len(at), at, new.row_lower[at], new.row_upper[at])
         self._held = new
 
     def forget(self) -> None:
@@ -107,6 +104,18 @@ class Handle:
         highs = self.highs
         highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8))
         highs.changeObjectiveOffset(offset)
+        self._set_search_options(search)
+        if start is not None:
+            highs.setSolution(len(start), np.arange(len(start)), start)
+        highs.run()
+        info = highs.getInfo()
+        if info.primal_solution_status != highspy.kSolutionStatusFeasible:
+            return None
+        x = _array(highs.getSolution().col_value)
+        return Solution(x, info.objective_function_value, info.mip_dual_bound)
+
+    def _set_search_options(self, search: Search) -> None:
+        highs = self.highs
         for option in ("mip_find_analytic_centre", "mip_heuristic_run_feasibility_jump"):
             highs.setOptionValue(option, False)  # on commitment they cost more than they find
         if search.lean:
@@ -118,18 +127,15 @@ class Handle:
         highs.setOptionValue("time_limit", max(search.seconds, 0.0))
         highs.setOptionValue("objective_target", search.good_enough)
         highs.setOptionValue("mip_max_nodes", search.nodes)
-        if start is not None:
-            highs.setSolution(len(start), np.arange(len(start)), start)
-        highs.run()
-        info = highs.getInfo()
-        if info.primal_solution_status != highspy.kSolutionStatusFeasible:
-            return None
-        x = _array(highs.getSolution().col_value)
-        return Solution(x, info.objective_function_value, info.mip_dual_bound)
 
     @property
     def status(self) -> str:
         return str(self.highs.modelStatusToString(self.highs.getModelStatus())).lower()
+
+
+def _accepted(status: highspy.HighsStatus) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS refused the model.")
 
 
 def _array(values: list[float]) -> Floats:
@@ -146,7 +152,8 @@ class WarmHighs:
 
     def solve_lp(self) -> Solution:
         program = self._program
-        matrix, numbers = program.matrix, program.numbers()
+        matrix = program.matrix
+        numbers = program.numbers()
         if self._handle is None:
             self._handle = Handle(matrix.coefficients, numbers)
         elif matrix is not self._matrix:
@@ -154,14 +161,17 @@ class WarmHighs:
         self._matrix = matrix
         self._handle.update(numbers)
         x, row_duals = self._handle.solve_lp()
-        duals = np.zeros(len(program.rhs))
-        duals[matrix.rows] = row_duals
-        objective = float(numbers.cost @ x) + numbers.offset
+        objective = numbers.objective(x)
         # Duals are unique if no basic variable sits at a bound.
-        inside = _inside(x, numbers.lower, numbers.upper) + _inside(
-            matrix.coefficients @ x, numbers.row_lower, numbers.row_upper
+        slack_columns = _count_inside(x, numbers.lower, numbers.upper)
+        slack_rows = _count_inside(matrix.coefficients @ x, numbers.row_lower, numbers.row_upper)
+        return Solution(
+            program.by_label(x),
+            objective,
+            bound=objective,
+            duals=program.duals_by_label(row_duals),
+            unique_duals=slack_columns + slack_rows == len(row_duals),
         )
-        return Solution(program.by_label(x), objective, objective, duals, inside == len(row_duals))
 
     def forget(self) -> None:
         """Start the next LP without a basis."""
@@ -172,17 +182,15 @@ class WarmHighs:
     ) -> Solution | None:
         """The best solution found and its proven bound, or None if none was found."""
         program = self._program
-        matrix, numbers = program.matrix, program.numbers()
+        matrix = program.matrix
+        numbers = program.numbers()
         handle = Handle(matrix.coefficients, numbers)  # its own, so that the LP's basis survives
-        usable = start is not None and len(start.x) == len(program.cost)
-        found = handle.solve_milp(
-            program.positions(integers),
-            search,
-            numbers.offset,
-            start.x[matrix.columns] if start and usable else None,
-        )
+        start_x = None
+        if start is not None and len(start.x) == len(program.cost):  # no limits were added since
+            start_x = start.x[matrix.columns]
+        found = handle.solve_milp(program.positions(integers), search, numbers.offset, start_x)
         return found and replace(found, x=program.by_label(found.x))
 
 
-def _inside(values: Floats, lower: Floats, upper: Floats) -> int:
+def _count_inside(values: Floats, lower: Floats, upper: Floats) -> int:
     return int(np.count_nonzero((values > lower + _AT_BOUND) & (values < upper - _AT_BOUND)))

@@ -15,10 +15,10 @@ import linopy
 import numpy as np
 import pandas as pd
 import xarray as xr
-from linopy.csr import CSRLinearExpression, Grid
 from scipy import sparse
 
 from spotlab.market.errors import SolverError
+from spotlab.market.solving.expressions import scaled
 from spotlab.scenarios.series import Bools, Floats, Ints
 
 
@@ -29,7 +29,7 @@ class _Family:
     program: "Program"
     span: slice
     shape: tuple[int, ...]
-    axes: tuple[int, ...]
+    axes: tuple[int, ...]  # the transposition from linopy's order to the block's
 
     def of(self, flat: np.ndarray) -> np.ndarray:
         """This family's part of an array over all labels, as a view."""
@@ -48,25 +48,12 @@ class Columns(_Family):
 
     @property
     def var(self) -> linopy.LinearExpression:
-        """The variable as a sparse expression, in which masked entries are zero."""
+        """The variable as an expression, in which masked entries are zero."""
         return self.times(np.ones(()))
 
     def times(self, factors: Floats, *further: pd.Index) -> linopy.LinearExpression:
-        """`var * factors`, which lie along the variable's last axes and then any further ones.
-
-        linopy works fifteen times faster on sparse expressions, but has no public way to make one.
-        """
-        variable, model = self.variable, self.variable.model
-        grid = Grid.from_coords([*(variable.indexes[dim] for dim in variable.dims), *further])
-        labels = np.repeat(variable.labels.to_numpy(), math.prod(map(len, further)))
-        factors = np.broadcast_to(factors, grid.shape).ravel()
-        live = (labels >= 0) & (factors != 0)
-        matrix = sparse.csr_array(
-            (factors[live], labels[live], np.append(0, np.cumsum(live))),
-            (len(labels), self.span.stop),
-        )
-        terms = CSRLinearExpression(matrix, np.zeros(len(labels)), grid, model)
-        return linopy.LinearExpression._from_csr(terms, model)
+        """`var * factors`, which lie along the variable's last axes and then any further ones."""
+        return scaled(self.variable, factors, further)
 
     @property
     def cost(self) -> Floats:
@@ -91,7 +78,15 @@ class Rows(_Family):
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """Arrays over all labels. Masked entries are zero, and a MILP has no duals."""
+    """A solver's answer, as arrays over all labels. Masked entries are zero.
+
+    Attributes:
+        x: The value of each variable.
+        objective: The cost of `x`, with the program's offset.
+        bound: A proven lower bound on the optimum.
+        duals: The dual of each row. A MILP has none.
+        unique_duals: Whether the duals are known to be the only optimal ones.
+    """
 
     x: Floats
     objective: float
@@ -111,22 +106,31 @@ class Solution:
 
 @dataclass(frozen=True)
 class Search:
-    """When a MILP search may stop."""
+    """When a MILP search may stop.
+
+    Attributes:
+        gap: The relative optimality gap to prove.
+        seconds: The time limit.
+        good_enough: An objective at which to stop, whatever the gap.
+        nodes: The most branch-and-bound nodes.
+        absolute: The optimality gap to prove, in money.
+        lean: Whether to skip sub-searches and restarts, which is faster if the relaxation is tight.
+    """
 
     gap: float
     seconds: float = np.inf
-    good_enough: float = -np.inf  # an objective
+    good_enough: float = -np.inf
     nodes: int = 2**31 - 1
-    absolute: float = 1e-6  # a gap in money
-    lean: bool = False  # no sub-searches or restarts: faster where the relaxation is tight
+    absolute: float = 1e-6
+    lean: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
     """The coefficients of the unmasked labels, in the order in which a solver sees them."""
 
-    columns: Ints
-    rows: Ints
+    columns: Ints  # the label of each column
+    rows: Ints  # the label of each row
     coefficients: sparse.csr_array
     row_has_lower: Bools
     row_has_upper: Bools
@@ -147,6 +151,9 @@ class Numbers:
     row_upper: Floats
     offset: float = 0.0
 
+    def objective(self, x: Floats) -> float:
+        return float(self.cost @ x) + self.offset
+
 
 class Places:
     """Where each label lies in time, and whether it concerns the whole system."""
@@ -157,7 +164,8 @@ class Places:
         self.system_wide = np.zeros(0, bool)
 
     def add(self, labels: xr.DataArray) -> None:
-        period, stride = np.zeros(labels.size, np.intp), 0
+        period = np.zeros(labels.size, np.intp)
+        stride = 0
         if "time" in labels.dims and labels.size:
             stride = math.prod(labels.shape[labels.dims.index("time") + 1 :])
             period = np.arange(labels.size) // stride % labels.sizes["time"]
@@ -168,19 +176,32 @@ class Places:
 
 
 class Program:
+    """A linear program to minimise. Which variables are integers is said when it is solved.
+
+    Attributes:
+        cost: Each variable's cost, by label. `lower` and `upper` are its bounds.
+        rhs: Each row's right-hand side, by label.
+        offset: The objective's constant term.
+    """
+
     def __init__(self) -> None:
         with self.building():
             self.model = linopy.Model(sparse=True)
-        self.cost, self.lower, self.upper, self.rhs = (np.zeros(0) for _ in range(4))
-        self.offset = 0.0  # the objective's constant term
+        self.cost = np.zeros(0)
+        self.lower = np.zeros(0)
+        self.upper = np.zeros(0)
+        self.rhs = np.zeros(0)
+        self.offset = 0.0
         self._matrix: Matrix | None = None
         self.prefix = ""
-        self.column_places, self.row_places = Places(), Places()
+        self.column_places = Places()
+        self.row_places = Places()
 
     @contextmanager
     def prefixed(self, prefix: str) -> Iterator[None]:
         """Tell apart the names in a second use of a block."""
-        before, self.prefix = self.prefix, prefix
+        before = self.prefix
+        self.prefix = prefix
         yield
         self.prefix = before
 
@@ -200,6 +221,7 @@ class Program:
         upper: float = np.inf,
         mask: xr.DataArray | None = None,
     ) -> Columns:
+        """Add a variable over `coords`, at no cost, wherever `mask` holds."""
         # The bounds that count are in the arrays. Given whole, linopy need not broadcast its own.
         zero = xr.DataArray(np.zeros([len(axis) for axis in coords]), coords=coords)
         if mask is not None:
@@ -236,28 +258,29 @@ class Program:
             with self.building():
                 found = self.model.matrices
             self._matrix = Matrix(
-                found.vlabels.astype(np.intp),
-                found.clabels.astype(np.intp),
-                sparse.csr_array(found.A),
-                found.sense != "<",
-                found.sense != ">",
+                columns=found.vlabels.astype(np.intp),
+                rows=found.clabels.astype(np.intp),
+                coefficients=sparse.csr_array(found.A),
+                row_has_lower=found.sense != "<",
+                row_has_upper=found.sense != ">",
             )
         return self._matrix
 
     def numbers(self) -> Numbers:
+        """A copy of the costs and bounds as they are now."""
         matrix = self.matrix
-        columns, rhs = matrix.columns, self.rhs[matrix.rows]
+        rhs = self.rhs[matrix.rows]
         return Numbers(
-            self.cost[columns],
-            self.lower[columns],
-            self.upper[columns],
-            np.where(matrix.row_has_lower, rhs, -np.inf),
-            np.where(matrix.row_has_upper, rhs, np.inf),
-            self.offset,
+            cost=self.cost[matrix.columns],
+            lower=self.lower[matrix.columns],
+            upper=self.upper[matrix.columns],
+            row_lower=np.where(matrix.row_has_lower, rhs, -np.inf),
+            row_upper=np.where(matrix.row_has_upper, rhs, np.inf),
+            offset=self.offset,
         )
 
     def costs_by_period(self, x: Floats, count: int) -> Floats:
-        """`x` may be from before limits were added."""
+        """The objective, split over `count` periods. `x` may be from before limits were added."""
         costs = np.bincount(self.column_places.period[: len(x)], self.cost[: len(x)] * x, count)
         return costs + self.offset / count
 
@@ -275,3 +298,9 @@ class Program:
         spread = np.zeros(len(self.cost))
         spread[self.matrix.columns] = x
         return spread
+
+    def duals_by_label(self, row_duals: Floats) -> Floats:
+        """From the order of the matrix's rows to that of the labels."""
+        duals = np.zeros(len(self.rhs))
+        duals[self.matrix.rows] = row_duals
+        return duals

@@ -33,7 +33,7 @@ class Copy:
 
     matrix: Matrix
     numbers: Numbers
-    labels: int
+    labels: int  # how many the program has
     own: Ints
     shared: Ints
     cost: Ints
@@ -54,71 +54,96 @@ class Copy:
         money: float = 1.0,
         integers: Sequence[Columns] = (),
     ) -> "Copy":
-        matrix, cost = program.matrix, np.atleast_1d(cost)
-        part = program.column_places.period[matrix.columns] if len(cost) > 1 else 0 * matrix.columns
+        """Freeze a program's numbers as they are now."""
+        matrix = program.matrix
+        cost = np.atleast_1d(cost)
+        period = program.column_places.period[matrix.columns]
         return cls(
-            matrix,
-            program.numbers(),
-            len(program.cost),
-            own.ravel(),
-            shared.ravel(),
-            cost,
-            part,
-            less,
-            money,
-            program.positions(integers),
+            matrix=matrix,
+            numbers=program.numbers(),
+            labels=len(program.cost),
+            own=own.ravel(),
+            shared=shared.ravel(),
+            cost=cost,
+            part=period if len(cost) > 1 else np.zeros_like(period),
+            less=less,
+            money=money,
+            integers=program.positions(integers),
         )
+
+    def solution(self, x: Floats) -> Solution:
+        """From the values of its own columns in the stack."""
+        by_label = np.zeros(self.labels)
+        by_label[self.matrix.columns] = x
+        objective = self.numbers.objective(x)
+        return Solution(by_label, objective, bound=objective)
 
 
 def solve_stack(
     master: Program, copies: Sequence[Copy], integers: Sequence[Columns], search: Search
 ) -> tuple[Solution, list[Solution]]:
     """The master's solution with its proven bound, and each copy's. Integers come out exact."""
-    matrices = [master.matrix, *(copy.matrix for copy in copies)]
-    parts = [master.numbers(), *(copy.numbers for copy in copies)]
-    first = np.cumsum([0, *(len(matrix.columns) for matrix in matrices)])
-    rows = [sparse.block_diag([matrix.coefficients for matrix in matrices], "csr")]
-    row_lower, row_upper = [p.row_lower for p in parts], [p.row_upper for p in parts]
-    for copy, at in zip(copies, first[1:], strict=False):
-        count, priced = len(copy.own), np.flatnonzero(copy.numbers.cost)
-        own = at + np.searchsorted(copy.matrix.columns, copy.own)
-        shared = np.searchsorted(master.matrix.columns, np.append(copy.shared, copy.cost))
-        values = [np.ones(count), -np.ones(len(shared)), copy.numbers.cost[priced] / copy.money]
-        row = np.concatenate([np.arange(count), np.arange(len(shared)), count + copy.part[priced]])
-        places = row, np.concatenate([own, shared, at + priced])
-        rows.append(sparse.csr_array((np.concatenate(values), places), (len(shared), first[-1])))
-        constant = np.full(len(copy.cost), copy.numbers.offset / len(copy.cost)) - copy.less
-        row_lower.append(np.append(np.zeros(count), np.full(len(constant), -np.inf)))
-        row_upper.append(np.append(np.zeros(count), -constant / copy.money))
-    coefficients = sparse.csr_array(sparse.vstack(rows))
-    numbers = Numbers(
-        np.append(parts[0].cost, np.zeros(first[-1] - first[1])),
-        np.concatenate([part.lower for part in parts]),
-        np.concatenate([part.upper for part in parts]),
-        np.concatenate(row_lower),
-        np.concatenate(row_upper),
-        master.offset,
-    )
-    whole = np.concatenate(
-        [
-            master.positions(integers),
-            *(c.integers + at for c, at in zip(copies, first[1:], strict=False)),
-        ]
-    )
+    widths = [len(master.matrix.columns), *(len(copy.matrix.columns) for copy in copies)]
+    starts = np.cumsum(widths)[:-1]  # each copy's first column
+    coefficients, numbers = _stacked(master, copies, starts)
+    copies_integers = [copy.integers + start for copy, start in zip(copies, starts, strict=True)]
+    whole = np.concatenate([master.positions(integers), *copies_integers])
+
     bound = np.inf
     if len(whole):
-        if not (found := Handle(coefficients, numbers).solve_milp(whole, search, numbers.offset)):
+        found = Handle(coefficients, numbers).solve_milp(whole, search, numbers.offset)
+        if not found:
             raise NoPlanError(f"No plan was found in {search.seconds:g} s. Allow more time.")
-        lower, upper, bound = numbers.lower.copy(), numbers.upper.copy(), found.bound
+        bound = found.bound
+        lower, upper = numbers.lower.copy(), numbers.upper.copy()
         lower[whole] = upper[whole] = found.x[whole].round()
         numbers = replace(numbers, lower=lower, upper=upper)
-    x = Handle(coefficients, numbers).solve_lp()[0]
-    objective, solutions = float(numbers.cost @ x) + master.offset, []
-    for copy, part in zip(copies, np.split(x, first[1:-1])[1:], strict=True):
-        spread, cost = (
-            np.zeros(copy.labels),
-            float(copy.numbers.cost @ part) + copy.numbers.offset,
-        )
-        spread[copy.matrix.columns] = part
-        solutions.append(Solution(spread, cost, cost))
-    return Solution(master.by_label(x[: first[1]]), objective, min(bound, objective)), solutions
+
+    x, _ = Handle(coefficients, numbers).solve_lp()
+    objective = numbers.objective(x)
+    master_x, *copies_x = np.split(x, starts)
+    solutions = [copy.solution(values) for copy, values in zip(copies, copies_x, strict=True)]
+    return Solution(master.by_label(master_x), objective, min(bound, objective)), solutions
+
+
+def _stacked(
+    master: Program, copies: Sequence[Copy], starts: Ints
+) -> tuple[sparse.csr_array, Numbers]:
+    """All programs along a diagonal, and below them the rows that link each to the master."""
+    matrices = [master.matrix, *(copy.matrix for copy in copies)]
+    parts = [master.numbers(), *(copy.numbers for copy in copies)]
+    diagonal = sparse.block_diag([matrix.coefficients for matrix in matrices], "csr")
+    width = diagonal.shape[1]
+    rows = [diagonal]
+    row_lower = [part.row_lower for part in parts]
+    row_upper = [part.row_upper for part in parts]
+    for copy, start in zip(copies, starts, strict=True):
+        rows.append(_links(master, copy, start, width))
+        equal = np.zeros(len(copy.own))
+        constant = np.full(len(copy.cost), copy.numbers.offset / len(copy.cost)) - copy.less
+        row_lower.append(np.append(equal, np.full(len(constant), -np.inf)))
+        row_upper.append(np.append(equal, -constant / copy.money))
+    master_cost = parts[0].cost
+    numbers = Numbers(
+        cost=np.append(master_cost, np.zeros(width - len(master_cost))),
+        lower=np.concatenate([part.lower for part in parts]),
+        upper=np.concatenate([part.upper for part in parts]),
+        row_lower=np.concatenate(row_lower),
+        row_upper=np.concatenate(row_upper),
+        offset=master.offset,
+    )
+    return sparse.csr_array(sparse.vstack(rows)), numbers
+
+
+def _links(master: Program, copy: Copy, start: int, width: int) -> sparse.csr_array:
+    """A row `own - shared` for each pair, then a row `objective - cost` for each cost label."""
+    pairs = len(copy.own)
+    own = start + np.searchsorted(copy.matrix.columns, copy.own)
+    of_master = np.searchsorted(master.matrix.columns, np.append(copy.shared, copy.cost))
+    priced = np.flatnonzero(copy.numbers.cost)
+    count = len(of_master)
+    values = [np.ones(pairs), -np.ones(count), copy.numbers.cost[priced] / copy.money]
+    rows = [np.arange(pairs), np.arange(count), pairs + copy.part[priced]]
+    columns = [own, of_master, start + priced]
+    places = np.concatenate(rows), np.concatenate(columns)
+    return sparse.csr_array((np.concatenate(values), places), shape=(count, width))

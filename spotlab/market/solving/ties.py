@@ -33,9 +33,9 @@ def share_ties(program: Program, solution: Solution, rivals: Rivals, held: Ints)
     matrix = program.matrix
     assert solution.duals is not None
     duals = solution.duals[matrix.rows]
-    reduced = program.cost[matrix.columns] - matrix.transposed @ duals
+    reduced_cost = program.cost[matrix.columns] - matrix.transposed @ duals
     movable = np.zeros(len(program.cost), bool)
-    movable[matrix.columns] = np.abs(reduced) < _ZERO
+    movable[matrix.columns] = np.abs(reduced_cost) < _ZERO
     movable &= program.upper > program.lower + _EVEN
     movable[held] = False
     labels, groups = _uneven_groups(program, solution.x, rivals, movable[rivals.labels])
@@ -51,10 +51,14 @@ def share_ties(program: Program, solution: Solution, rivals: Rivals, held: Ints)
 
 def _uneven_groups(program: Program, x: Floats, rivals: Rivals, free: Bools) -> tuple[Ints, Ints]:
     """The free rivals that tie with another owner at a different fill, and their groups."""
-    labels, market, owner = rivals.labels[free], rivals.market[free], rivals.owner[free]
-    order = np.lexsort((program.cost[labels], market))
-    labels, market, owner = labels[order], market[order], owner[order]
-    cost, fill = program.cost[labels], x[labels] / program.upper[labels]
+    tied = np.flatnonzero(free)
+    tied = tied[np.lexsort((program.cost[rivals.labels[tied]], rivals.market[tied]))]
+    labels = rivals.labels[tied]
+    market = rivals.market[tied]
+    owner = rivals.owner[tied]
+    cost = program.cost[labels]
+    fill = x[labels] / program.upper[labels]
+    # Whether each ties with the one before it.
     same = (market[1:] == market[:-1]) & (cost[1:] - cost[:-1] < _ZERO)
     if not same.any():
         return labels[:0], labels[:0]
@@ -72,17 +76,12 @@ def _optimal_face(
     program: Program, x: Floats, free: Bools, duals: Floats
 ) -> tuple[sparse.csr_array, Numbers]:
     """The moves of the free columns that keep `x` feasible and optimal. No move is one."""
-    numbers, coefficients = program.numbers(), program.matrix.coefficients
-    activity, loose = coefficients @ x, np.abs(duals) < _ZERO
-    kept = free[coefficients.indices]
-    ends = np.append(0, kept.cumsum())[coefficients.indptr]
-    rows, position = np.diff(ends) > 0, free.cumsum() - 1
-    entries = (
-        coefficients.data[kept],
-        position[coefficients.indices[kept]],
-        np.append(0, ends[1:][rows]),
-    )
-    return sparse.csr_array(entries, (rows.sum(), free.sum())), Numbers(
+    numbers = program.numbers()
+    coefficients = program.matrix.coefficients
+    activity = coefficients @ x
+    loose = np.abs(duals) < _ZERO  # a row with a dual must stay where it is
+    on_free, rows = _free_part(coefficients, free)
+    return on_free, Numbers(
         cost=np.zeros(np.count_nonzero(free)),
         lower=np.minimum(numbers.lower - x, 0)[free],
         upper=np.maximum(numbers.upper - x, 0)[free],
@@ -91,44 +90,71 @@ def _optimal_face(
     )
 
 
+def _free_part(coefficients: sparse.csr_array, free: Bools) -> tuple[sparse.csr_array, Bools]:
+    """`coefficients[rows][:, free]` for the rows that hold a free column, and those rows."""
+    kept = free[coefficients.indices]
+    row_ends = np.append(0, kept.cumsum())[coefficients.indptr]
+    rows = np.diff(row_ends) > 0
+    new_column = free.cumsum() - 1
+    entries = (
+        coefficients.data[kept],
+        new_column[coefficients.indices[kept]],
+        np.append(0, row_ends[1:][rows]),
+    )
+    return sparse.csr_array(entries, (rows.sum(), free.sum())), rows
+
+
+def _with_level_rows(
+    coefficients: sparse.csr_array, members: Ints, groups: Ints, size: Floats
+) -> sparse.csr_array:
+    """Add a column for each group's level, and a row `move - size · level` for each member."""
+    rows, columns = coefficients.shape
+    count = len(members)
+    entries = (
+        np.append(coefficients.data, np.column_stack([np.ones(count), -size])),
+        np.append(coefficients.indices, np.column_stack([members, columns + groups])),
+        np.append(coefficients.indptr, coefficients.nnz + 2 * np.arange(1, count + 1)),
+    )
+    return sparse.csr_array(entries, (rows + count, columns + groups.max() + 1))
+
+
 def _level(
     coefficients: sparse.csr_array, face: Numbers, members: Ints, groups: Ints, award: Floats
 ) -> Floats:
     """The move that raises each group's lowest fill, then its next lowest, and so on."""
-    (rows, columns), count, levels = coefficients.shape, len(members), groups.max() + 1
+    row_count, column_count = coefficients.shape
+    moves = slice(column_count)
+    levels = slice(column_count, None)
+    level_rows = slice(row_count, None)  # award + move ≥ size · level of the group
+    group_count = groups.max() + 1
     size = award + face.upper[members]
-    # Further rows: award + move ≥ size · level of the group
-    stacked = sparse.csr_array(
-        (
-            np.append(coefficients.data, np.column_stack([np.ones(count), -size])),
-            np.append(coefficients.indices, np.column_stack([members, columns + groups])),
-            np.append(coefficients.indptr, coefficients.nnz + 2 * np.arange(1, count + 1)),
-        ),
-        (rows + count, columns + levels),
-    )
     problem = Numbers(
-        np.append(face.cost, -np.bincount(groups, size)),
-        np.append(face.lower, np.zeros(levels)),
-        np.append(face.upper, np.ones(levels)),
-        np.append(face.row_lower, -award),
-        np.append(face.row_upper, np.full(count, np.inf)),
+        cost=np.append(face.cost, -np.bincount(groups, size)),
+        lower=np.append(face.lower, np.zeros(group_count)),
+        upper=np.append(face.upper, np.ones(group_count)),
+        row_lower=np.append(face.row_lower, -award),
+        row_upper=np.append(face.row_upper, np.full(len(members), np.inf)),
     )
-    handle = Handle(stacked, problem)
-    rising, move = np.ones(count, bool), np.zeros(columns)
+    handle = Handle(_with_level_rows(coefficients, members, groups, size), problem)
+    rising = np.ones(len(members), bool)
+    x = np.zeros(column_count)
     while True:
         try:
-            move, duals = handle.solve_lp()
+            x, duals = handle.solve_lp()
         except SolverError:  # rounding closed a thin face; the last move is still optimal
-            return move[:columns]
-        stuck = rising & ((duals[rows:] > _ZERO) | (move[columns:][groups] > 1 - _EVEN))
+            return x[moves]
+        full = x[levels][groups] > 1 - _EVEN
+        stuck = rising & ((duals[level_rows] > _ZERO) | full)
         rising &= ~stuck
         if not (stuck.any() and rising.any()):
-            return move[:columns]
-        lower, row_lower = problem.lower.copy(), problem.row_lower.copy()
-        lower[members[stuck]] = np.minimum(move, problem.upper)[members[stuck]]
-        row_lower[rows:][stuck] = -np.inf
+            return x[moves]
+        # The stuck members keep what they have, and no longer hold their group's level down.
+        lower = problem.lower.copy()
+        lower[members[stuck]] = np.minimum(x, problem.upper)[members[stuck]]
+        row_lower = problem.row_lower.copy()
+        row_lower[level_rows][stuck] = -np.inf
         cost = np.append(face.cost, -np.bincount(groups, size * rising)).astype(float)
         problem = replace(problem, cost=cost, lower=lower, row_lower=row_lower)
         handle.update(problem)
-        if rows > _MANY_ROWS:
+        if row_count > _MANY_ROWS:
             handle.forget()
