@@ -11,10 +11,12 @@ def filled(edges: Floats, low_mw: Floats | float, high_mw: Floats) -> Floats:
     The first step reaches down, and the last up, without end.
     """
     ends = np.full((*edges.shape[:-1], edges.shape[-1] + 1), np.inf)
-    ends[..., 0], ends[..., 1:-1] = -np.inf, edges[..., :-1]
+    ends[..., 0] = -np.inf
+    ends[..., 1:-1] = edges[..., :-1]
     lower, upper = ends[..., :-1], ends[..., 1:]
     high = np.minimum(np.maximum(high_mw[..., None], lower), upper)
-    return high - np.minimum(np.maximum(np.asarray(low_mw)[..., None], lower), upper)
+    low = np.minimum(np.maximum(np.asarray(low_mw)[..., None], lower), upper)
+    return high - low
 
 
 def hourly_cost(edges: Floats, prices: Floats, mw: Floats) -> Floats:
@@ -24,6 +26,7 @@ def hourly_cost(edges: Floats, prices: Floats, mw: Floats) -> Floats:
 
 def split(edges: Floats, prices: Floats, mw: Floats) -> tuple[Floats, Floats]:
     """The same curves with one more edge, at `mw`."""
-    more = np.sort(np.concatenate([edges, np.minimum(mw[..., None], edges[..., -1:])], axis=-1))
-    step = (edges[..., None, :-1] < more[..., None]).sum(axis=-1)
-    return more, np.take_along_axis(prices, step, axis=-1)
+    new_edge = np.minimum(mw[..., None], edges[..., -1:])
+    new_edges = np.sort(np.concatenate([edges, new_edge], axis=-1))
+    old_step = (edges[..., None, :-1] < new_edges[..., None]).sum(axis=-1)  # of each new step
+    return new_edges, np.take_along_axis(prices, old_step, axis=-1)

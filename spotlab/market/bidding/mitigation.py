@@ -5,43 +5,59 @@ from dataclasses import replace
 import numpy as np
 
 from spotlab.market.records.book import Book
-from spotlab.scenarios.assets import firm_of
+from spotlab.scenarios.assets import Generator, firm_of
 from spotlab.scenarios.scenario import Scenario
-from spotlab.scenarios.series import Floats
+from spotlab.scenarios.series import Bools, Floats
 
 
 class MarketMonitor:
+    """Caps the offers of pivotal suppliers at their reference prices."""
+
     def __init__(self, scenario: Scenario) -> None:
-        assert scenario.rules.mitigation
-        rule, firms = scenario.rules.mitigation, [firm_of(unit) for unit in scenario.units]
-        self._threshold, self._span = rule.threshold, scenario.span("generators")
-        self._rivals = np.not_equal.outer(firms, firms)[:, self._span] * 1.0
-        self._references = []
-        for unit in scenario.generators:
-            to_mw, cost = np.array(unit.cost_curve).T
-            price = cost + rule.margin * np.abs(cost)
-            if unit.reference_price is not None:
-                price[:] = unit.reference_price
-            self._references.append((to_mw[:-1], price))
+        rule = scenario.rules.mitigation
+        assert rule
+        self._threshold = rule.threshold
+        self._generators = scenario.span("generators")
+        firms = [firm_of(unit) for unit in scenario.units]
+        # [unit, generator]: 1 where another firm owns the unit
+        self._rivals = np.not_equal.outer(firms, firms)[:, self._generators].astype(float)
+        self._references = [_reference_curve(unit, rule.margin) for unit in scenario.generators]
 
     def mitigated(self, book: Book, available_mw: Floats, lowest: float | None) -> Book:
-        """A step is capped at the reference for its upper end, though not below the offer floor."""
-        span, supply_mw = self._span, np.minimum(book.offer_mw[..., -1], available_mw)
-        short = supply_mw @ self._rivals < self._threshold * book.fixed_demand.sum(axis=1)[:, None]
-        price, deployment = book.offer_price.copy(), book.deployment_price.copy()
-        for g in np.flatnonzero(short.any(axis=0)):
-            (edges, references), when = self._references[g], short[:, g]
-            cap = references[np.searchsorted(edges, book.offer_mw[when, g] - 1e-9)].clip(
-                min=-np.inf if lowest is None else lowest
-            )
+        """A step is capped at the reference for its upper end, though not below `lowest`."""
+        pivotal = self._pivotal(book, available_mw)
+        price = book.offer_price.copy()
+        deployment = book.deployment_price.copy()
+        floor = -np.inf if lowest is None else lowest
+        for g in np.flatnonzero(pivotal.any(axis=0)):
+            edges, references = self._references[g]
+            when = pivotal[:, g]
+            reference_step = np.searchsorted(edges, book.offer_mw[when, g] - 1e-9)
+            cap = references[reference_step].clip(min=floor)  # [period, step]
             price[when, g] = np.minimum(price[when, g], cap)
+            # Deployment up is capped as the last step is, and deployment down as the first.
             deployment[when, g] = np.minimum(deployment[when, g], cap[:, [-1, 0]])
-        changed = np.asarray((price < book.offer_price)[:, span].any(axis=2))
-        lowered = np.minimum(book.priority_price, price[..., 0].min(axis=1) - 0.01)
+        changed = np.asarray((price < book.offer_price)[:, self._generators].any(axis=2))
+        below_all_offers = np.minimum(book.priority_price, price[..., 0].min(axis=1) - 0.01)
         return replace(
             book,
             offer_price=price,
             deployment_price=deployment,
             mitigated=changed,
-            priority_price=np.where(changed.any(axis=1), lowered, book.priority_price),
+            priority_price=np.where(changed.any(axis=1), below_all_offers, book.priority_price),
         )
+
+    def _pivotal(self, book: Book, available_mw: Floats) -> Bools:
+        """`[period, generator]`: whether its firm's residual supply index fails the test."""
+        supply_mw = np.minimum(book.offer_mw[..., -1], available_mw)
+        demand_mw = book.fixed_demand.sum(axis=1)
+        return supply_mw @ self._rivals < self._threshold * demand_mw[:, None]
+
+
+def _reference_curve(unit: Generator, margin: float) -> tuple[Floats, Floats]:
+    """The MW between the steps of its filed cost, and each step's reference price."""
+    to_mw, cost = np.array(unit.cost_curve).T
+    price = cost + margin * np.abs(cost)
+    if unit.reference_price is not None:
+        price[:] = unit.reference_price
+    return to_mw[:-1], price

@@ -16,9 +16,12 @@ from spotlab.scenarios.record import LARGEST
 from spotlab.scenarios.series import Bools, Floats
 
 B = TypeVar("B", Offer, StorageBid, DemandBid)
+_UP, _DOWN = 0, 1  # along the `direction` axis
 
 
 class BidValidator:
+    """Refuses bids that break the rules, and clips offers to the cap and the floor."""
+
     def __init__(self, register: Register) -> None:
         rules = register.rules
         self.register = register
@@ -31,44 +34,40 @@ class BidValidator:
 
     def book(self, bids: Mapping[str, Bid], available_mw: Floats) -> Book:
         """One bid is needed for every unit and user, by name."""
-        register, periods = self.register, len(available_mw)
-        generators, stores = register.generator_span, register.storage_span
-        store_bids = _of_type(bids, register.units[stores], StorageBid)
-        offers = _of_type(bids, register.units[: stores.start], Offer)
+        register = self.register
+        periods = len(available_mw)
+        generators = register.generator_span
+        stores = register.units[register.storage_span]
+        store_bids = _of_type(bids, stores, StorageBid)
+        offers = _of_type(bids, register.units[: register.storage_span.start], Offer)
         demands = _of_type(bids, register.users, DemandBid)
-        if len(bids) > len(register.units) + len(register.users):
-            known = [*register.units, *register.users]
-            name = next(name for name in bids if name not in known)
-            raise _refused(name, f"there is no such unit or user. {suggest(name, known)}")
+        self._refuse_strangers(bids)
+        offers += [_discharge_offer(bid) for bid in store_bids]
 
-        offers += [
-            replace(Offer.block(bid.discharge_mw, bid.discharge_price), regulation=bid.regulation)
-            for bid in store_bids
-        ]
         offer_mw = _steps(register.units, [offer.to_mw for offer in offers], periods, "to_mw")
         asked = _steps(register.units, [offer.price for offer in offers], periods, "price")
         takers = np.array([offer.price_taker for offer in offers], bool)
-        self._check_offers(offers, offer_mw, asked, takers, available_mw)
+        _check_steps(register.units, offers, offer_mw, asked)
+        self._check_quantities(offer_mw[..., -1], available_mw)
+        generator_names = register.units[generators]
+        _require(generator_names, ~takers[generators], "a generator cannot be a price taker.")
+
         price = np.minimum(np.maximum(asked, self._floor), self._caps[:, None])
         capped = (price != asked).any(axis=(0, 2)) & ~takers
         price[:, takers] = 0.0
-        lowest = np.minimum(price[..., 0].min(axis=1), self._lowest)
-
-        names, stored = register.units[generators], register.units[stores]
-        fixed_costs = by_name(
-            names, [(o.no_load_cost, o.stop_cost, *o.start_costs) for o in offers[generators]], 5
-        ).T
-        rising = (fixed_costs[:, 1:3] >= 0).all(axis=1) & (np.diff(fixed_costs[:, 2:]) >= 0).all(1)
-        _require(names, rising, "start and stop costs are 0 or more, and hot ≤ warm ≤ cold.")
-        charge_mw = by_name(stored, [bid.charge_mw for bid in store_bids], periods)
-        _require(stored, charge_mw >= 0, "charge_mw is negative. Give 0 or more.")
-        block_mw, block_price = self._blocks(demands, periods)
-        priority_price = lowest - register.rules.penalties.curtailment
+        lowest_price = np.minimum(price[..., 0].min(axis=1), self._lowest)
+        priority_price = lowest_price - register.rules.penalties.curtailment
+        # By default, deployment up costs the last step's price, and down refunds the first's.
         deployment = np.where(takers[:, None], priority_price[:, None, None], price[..., [-1, 0]])
-        regulation = self._regulation(offers, periods)
+
+        no_load_cost, start_cost, stop_cost = _commitment_costs(generator_names, offers[generators])
+        charge_mw = by_name(stores, [bid.charge_mw for bid in store_bids], periods)
+        _require(stores, charge_mw >= 0, "charge_mw is negative. Give 0 or more.")
+        block_mw, block_price = self._blocks(demands, periods)
+        regulation_mw, regulation_offer = self._regulation(offers, periods)
         return Book(
-            regulation_mw=regulation[..., 0],
-            regulation_offer=regulation[..., 1:],
+            regulation_mw=regulation_mw,
+            regulation_offer=regulation_offer,
             reserve_offer=self._reserve(offers[generators], deployment),
             deployment_price=deployment,
             offer_mw=offer_mw,
@@ -77,12 +76,12 @@ class BidValidator:
             mitigated=np.zeros((periods, generators.stop), bool),
             price_taker=takers,
             priority_price=priority_price,
-            no_load_cost=fixed_costs[:, 0],
-            start_cost=fixed_costs[:, 2:],
-            stop_cost=fixed_costs[:, 1],
+            no_load_cost=no_load_cost,
+            start_cost=start_cost,
+            stop_cost=stop_cost,
             charge_bid_mw=charge_mw,
-            charge_bid_price=by_name(stored, [bid.charge_price for bid in store_bids], periods),
-            final_soc=by_name(stored, [bid.final_soc_mwh for bid in store_bids], 1)[0],
+            charge_bid_price=by_name(stores, [bid.charge_price for bid in store_bids], periods),
+            final_soc=by_name(stores, [bid.final_soc_mwh for bid in store_bids], 1)[0],
             fixed_demand=by_name(register.users, [bid.mw for bid in demands], periods),
             block_mw=block_mw,
             block_price=block_price,
@@ -90,98 +89,107 @@ class BidValidator:
 
     def reoffered(self, book: Book, offers: Mapping[str, Offer]) -> Book:
         """With new offers from some units, for what they can give at most. Priority is sealed."""
-        names, periods = list(offers), len(book.offer_mw)
-        mw, asked = stacked_offers(offers, names, periods)
-        at, steps = (
-            [self._position[name] for name in names],
-            max(mw.shape[-1], book.offer_mw.shape[-1]),
-        )
-        offer_mw, price = (
-            widened(old, steps, "step").copy() for old in (book.offer_mw, book.offer_price)
-        )
-        offer_mw[:, at] = np.minimum(widened(mw, steps, "step"), offer_mw[:, at, -1:])
-        price[:, at] = widened(asked, steps, "step").clip(self._floor, self._caps[at, None])
+        new_mw, asked = stacked_offers(offers, list(offers), periods=len(book.offer_mw))
+        units = [self._position[name] for name in offers]
+        steps = max(new_mw.shape[-1], book.offer_mw.shape[-1])
+
+        offer_mw = widened(book.offer_mw, steps, "step").copy()
+        offer_mw[:, units] = np.minimum(widened(new_mw, steps, "step"), offer_mw[:, units, -1:])
+        price = widened(book.offer_price, steps, "step").copy()
+        price[:, units] = widened(asked, steps, "step").clip(self._floor, self._caps[units, None])
         price[:, book.price_taker] = 0.0
-        below = price[..., 0].min(axis=1) - self.register.rules.penalties.curtailment
+        below_all_offers = price[..., 0].min(axis=1) - self.register.rules.penalties.curtailment
         return replace(
             book,
             offer_mw=offer_mw,
             offer_price=price,
-            priority_price=np.minimum(book.priority_price, below),
+            priority_price=np.minimum(book.priority_price, below_all_offers),
         )
+
+    def _refuse_strangers(self, bids: Mapping[str, Bid]) -> None:
+        register = self.register
+        if len(bids) > len(register.units) + len(register.users):
+            known = [*register.units, *register.users]
+            name = next(name for name in bids if name not in known)
+            raise _refused(name, f"there is no such unit or user. {suggest(name, known)}")
 
     def _reserve(self, offers: list[Offer], deployment: Floats) -> Floats:
         """Capacity prices `[period, generator, direction]`. It also fills in `deployment`."""
         periods = len(deployment)
-        capacity = np.zeros((periods, len(offers), 2))
+        capacity_price = np.zeros((periods, len(offers), 2))
         for g, offer in enumerate(offers):
-            if offered := offer.reserve:
-                name, (last, first) = [self.register.units[g]] * 4, deployment[:, g].T
-                up, down = offered.deploy_up_price, offered.deploy_down_price
-                asked = by_name(
-                    name,
-                    [
-                        offered.up_price,
-                        offered.down_price,
-                        last if up is None else up,
-                        first if down is None else down,
-                    ],
-                    periods,
-                )
-                _require(name, asked[:, :2] >= 0, "a reserve price is negative. Give 0 or more.")
-                capacity[:, g] = np.minimum(asked[:, :2], max(self._caps[g], 0))
-                # Else scheduling one thing and deploying another would pay without any error.
-                deployment[:, g, 0] = np.clip(asked[:, 2], last, self._caps[g])
-                deployment[:, g, 1] = np.clip(asked[:, 3], self._floor, first)
-        return capacity
+            if not (offered := offer.reserve):
+                continue
+            last_step, first_step = deployment[:, g].T
+            terms = [
+                offered.up_price,
+                offered.down_price,
+                last_step if offered.deploy_up_price is None else offered.deploy_up_price,
+                first_step if offered.deploy_down_price is None else offered.deploy_down_price,
+            ]
+            name = [self.register.units[g]] * len(terms)
+            up, down, deploy_up, deploy_down = by_name(name, terms, periods).T
+            asked = np.column_stack([up, down])
+            _require(name, asked >= 0, "a reserve price is negative. Give 0 or more.")
+            capacity_price[:, g] = np.minimum(asked, max(self._caps[g], 0))
+            # Else scheduling one thing and deploying another would pay without any error.
+            deployment[:, g, _UP] = np.clip(deploy_up, last_step, self._caps[g])
+            deployment[:, g, _DOWN] = np.clip(deploy_down, self._floor, first_step)
+        return capacity_price
 
-    def _regulation(self, offers: list[Offer], periods: int) -> Floats:
-        """`[period, unit, 3]`: MW within what the unit may hold, and its two prices."""
-        register, found = self.register, np.zeros((periods, len(offers), 3))
-        for u in np.flatnonzero(register.regulation_mw):
-            if offered := offers[u].regulation:
-                name = [register.units[u]] * 3
-                asked = by_name(name, list(vars(offered).values()), periods)
-                _require(name, asked >= 0, "its regulation offer is negative. Give 0 or more.")
-                found[:, u] = np.minimum(
-                    asked, [register.regulation_mw[u], *[max(self._caps[u], 0)] * 2]
-                )
-        return found
-
-    def _check_offers(
-        self, offers: list[Offer], mw: Floats, price: Floats, takers: Bools, available_mw: Floats
-    ) -> None:
+    def _regulation(self, offers: list[Offer], periods: int) -> tuple[Floats, Floats]:
+        """MW `[period, unit]` within what each may hold, and prices `[period, unit, service]`."""
         register = self.register
-        names, generators = register.units, register.generator_span
-        _check_steps(names, offers, mw, price)
-        whole = mw[..., -1] >= 0
-        whole[:, generators] = mw[:, generators, -1] >= available_mw[:, generators] - 1e-9
-        whole[:, generators] |= register.rules.withholding
-        _require(
-            names[generators],
-            whole[:, generators],
-            "a generator must offer all its available capacity. "
-            "End the last step at max_mw, or set rules.withholding.",
-        )
-        _require(names, whole, "the offered MW are negative. Give 0 or more.")
-        _require(names[generators], ~takers[generators], "a generator cannot be a price taker.")
+        mw = np.zeros((periods, len(offers)))
+        price = np.zeros((periods, len(offers), 2))
+        for u in np.flatnonzero(register.regulation_mw):
+            if not (offered := offers[u].regulation):
+                continue
+            terms = [offered.mw, offered.capacity_price, offered.mileage_price]
+            name = [register.units[u]] * len(terms)
+            asked = by_name(name, terms, periods)
+            _require(name, asked >= 0, "its regulation offer is negative. Give 0 or more.")
+            asked_mw, *prices = asked.T
+            mw[:, u] = np.minimum(asked_mw, register.regulation_mw[u])
+            price[:, u] = np.minimum(np.column_stack(prices), max(self._caps[u], 0))
+        return mw, price
+
+    def _check_quantities(self, offered_mw: Floats, available_mw: Floats) -> None:
+        """Both are `[period, unit]`."""
+        names = self.register.units
+        generators = self.register.generator_span
+        if not self.register.rules.withholding:
+            _require(
+                names[generators],
+                offered_mw[:, generators] >= available_mw[:, generators] - 1e-9,
+                "a generator must offer all its available capacity. "
+                "End the last step at max_mw, or set rules.withholding.",
+            )
+        allowed = offered_mw >= 0
+        allowed[:, generators] = True  # a pump's offer may end below zero
+        _require(names, allowed, "the offered MW are negative. Give 0 or more.")
 
     def _blocks(self, demands: list[DemandBid], periods: int) -> tuple[Floats, Floats]:
-        names, side = self.register.users, self.register.rules.demand_side
+        """The MW and prices `[period, user, block]` of price-sensitive demand."""
+        names = self.register.users
+        side = self.register.rules.demand_side
         priced = [i for i, b in enumerate(demands) if b.block_mw is not None or b.price is not None]
         if not priced:
             return np.zeros((periods, len(names), 0)), np.zeros((periods, len(names), 0))
-        bidders, bids = [names[i] for i in priced], [demands[i] for i in priced]
+        bidders = [names[i] for i in priced]
+        bids = [demands[i] for i in priced]
         if side != "price_and_quantity":
             message = f"under demand_side = {side!r} users name no price. Bid a quantity alone."
             raise _refused(bidders[0], message)
         sizes = _steps(bidders, [bid.block_mw for bid in bids], periods, "block_mw")
         prices = _steps(bidders, [bid.price for bid in bids], periods, "price")
-        counts = np.array([(_count(bid.block_mw), _count(bid.price)) for bid in bids])
-        _require(bidders, counts[:, 0] == counts[:, 1], "block_mw and price differ in length.")
+        block_counts = np.array([_count(bid.block_mw) for bid in bids])
+        price_counts = np.array([_count(bid.price) for bid in bids])
+        _require(bidders, block_counts == price_counts, "block_mw and price differ in length.")
         _require(bidders, sizes >= 0, "block_mw is negative. Give 0 or more.")
         mw, price = np.zeros((2, periods, len(names), sizes.shape[-1]))
-        mw[:, priced] = sizes * (np.arange(sizes.shape[-1]) < counts[:, :1])
+        is_bid = np.arange(sizes.shape[-1]) < block_counts[:, None]  # the rest is padding
+        mw[:, priced] = sizes * is_bid
         price[:, priced] = prices
         return mw, price
 
@@ -208,6 +216,19 @@ def declared_mw(bids: Mapping[str, Bid], names: Sequence[str], periods: int) -> 
     return mw
 
 
+def _discharge_offer(bid: StorageBid) -> Offer:
+    return replace(Offer.block(bid.discharge_mw, bid.discharge_price), regulation=bid.regulation)
+
+
+def _commitment_costs(names: Sequence[str], offers: list[Offer]) -> tuple[Floats, Floats, Floats]:
+    """No-load costs `[generator]`, start costs `[generator, start type]`, and stop costs."""
+    terms = [(offer.no_load_cost, offer.stop_cost, *offer.start_costs) for offer in offers]
+    no_load, stop, hot, warm, cold = by_name(names, terms, 5)
+    in_order = (stop >= 0) & (hot >= 0) & (warm >= hot) & (cold >= warm)
+    _require(names, in_order, "start and stop costs are 0 or more, and hot ≤ warm ≤ cold.")
+    return no_load, np.array([hot, warm, cold]).T, stop
+
+
 def _check_steps(names: Sequence[str], offers: list[Offer], mw: Floats, price: Floats) -> None:
     same = [_count(offer.to_mw) == _count(offer.price) for offer in offers]
     _require(names, np.array(same), "to_mw and price need the same number of steps.")
@@ -232,11 +253,14 @@ def _of_type(bids: Mapping[str, Bid], names: Sequence[str], kind: type[B]) -> li
 def _require(names: Sequence[str], holds: Bools | np.bool_, message: str) -> None:
     """`holds` is `[name]`, or has the names on its second axis."""
     if not holds.all():
-        raise _refused(names[np.argwhere(~holds)[0][min(1, holds.ndim - 1)]], message)
+        first_breach = np.argwhere(~holds)[0]
+        name_axis = 0 if holds.ndim == 1 else 1
+        raise _refused(names[first_breach[name_axis]], message)
 
 
 def _count(steps: Any) -> int:
-    return (np.shape(steps) or (1,))[-1]
+    shape = np.shape(steps)
+    return shape[-1] if shape else 1
 
 
 def by_name(names: Sequence[str], values: Sequence[Any], length: int) -> Floats:
