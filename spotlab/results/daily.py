@@ -14,6 +14,8 @@ from spotlab.scenarios.series import Floats
 
 @dataclass(frozen=True, eq=False)
 class Daily:
+    """One day of the result's `daily` group."""
+
     cost: float = over("", "money", "the final schedule at offered prices")
     gap: float = over("", "1", "widest gap of any commitment")
     consumption: float = over("", "MWh", "load served")
@@ -34,26 +36,29 @@ class Daily:
 
 
 class DailyFigures:
+    """Sums up each market day."""
+
     def __init__(self, scenario: Scenario) -> None:
         bus = {bus.name: i for i, bus in enumerate(scenario.buses)}
         self._user_bus = np.array([bus[user.bus] for user in scenario.users])
         self._users = np.array([kind == "user" for kind in accounts(scenario).values()])
-        self._rent, self._day_h = (
-            items(scenario).index("congestion_rent"),
-            scenario.periods * scenario.period_hours,
-        )
+        self._rent_item = items(scenario).index("congestion_rent")
+        self._day_h = scenario.periods * scenario.period_hours
 
-    def of(self, day: MarketDay, ledger: Ledger, evening: DayResults, actions: Floats) -> Daily:
-        planned, final = day.day_ahead.schedule, day.final.schedule
-        hours, samples = self._day_h / len(final.price), day.final.balancing
-        cleared_load, mean_price = self._load_and_price(planned)
-        consumption, final_price = (
-            (cleared_load, mean_price) if final is planned else self._load_and_price(final)
-        )
+    def of(self, day: MarketDay, ledger: Ledger, results: DayResults, actions: Floats) -> Daily:
+        day_ahead = day.day_ahead.schedule
+        final = day.final.schedule
+        hours = self._day_h / len(final.price)
+        cleared_load, mean_price = self._load_and_price(day_ahead)
+        if final is day_ahead:
+            consumption, final_price = cleared_load, mean_price
+        else:
+            consumption, final_price = self._load_and_price(final)
+        samples = day.final.balancing
+        expected_deployment = samples.cost.sum(axis=0) @ samples.probability if samples else 0
         return Daily(
-            cost=final.cost.sum()
-            + (samples.cost.sum(axis=0) @ samples.probability if samples else 0),
-            gap=max(planned.gap, day.intraday.schedule.gap if day.intraday else 0.0),
+            cost=final.cost.sum() + expected_deployment,
+            gap=max(day_ahead.gap, day.intraday.schedule.gap if day.intraday else 0.0),
             consumption=consumption,
             curtailment=final.curtailment.sum() * hours,
             unserved=final.shortage.sum() * hours,
@@ -61,19 +66,20 @@ class DailyFigures:
             cleared_load=cleared_load,
             mean_price=mean_price,
             final_price=final_price,
-            lowest_price=planned.price.min(),
-            highest_price=planned.price.max(),
+            lowest_price=day_ahead.price.min(),
+            highest_price=day_ahead.price.max(),
             net_load=final.demand.sum() * hours,
-            bills=-evening.profit[self._users].sum(),
-            congestion_rent=ledger.payment[..., self._rent].sum(),
+            bills=-results.profit[self._users].sum(),
+            congestion_rent=ledger.payment[..., self._rent_item].sum(),
             energy=final.dispatch.sum(axis=0) * hours,
-            profit=evening.profit,
+            profit=results.profit,
             action=actions,
         )
 
     def _load_and_price(self, schedule: Schedule) -> tuple[float, float]:
-        load, price = np.maximum(schedule.demand, 0), schedule.price[:, self._user_bus]
-        total = load.sum()
-        return total * self._day_h / len(load), np.vdot(
-            load, price
-        ) / total if total else price.mean()
+        """The MWh served, and the mean of users' LMPs, weighted by their load."""
+        load_mw = np.maximum(schedule.demand, 0)  # [period, user]
+        price = schedule.price[:, self._user_bus]
+        total_mw = load_mw.sum()
+        mean_price = np.vdot(load_mw, price) / total_mw if total_mw else price.mean()
+        return total_mw * self._day_h / len(load_mw), mean_price

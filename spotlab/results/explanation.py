@@ -17,14 +17,27 @@ _MW = 1e-5
 
 @dataclass(frozen=True)
 class Explanation:
-    """`price` is `energy` plus the parts of `congestion`, within any cap and floor."""
+    """Why a locational marginal price (LMP) is what it is. Print it to read it.
+
+    `price` is `energy` plus the parts of `congestion`, within any cap and floor.
+
+    Attributes:
+        time: The start of the period.
+        bus: The bus's name.
+        units: The unit of the prices, such as "CNY/MWh".
+        price: The LMP.
+        energy: The LMP's energy part, which is the price at the island's reference bus.
+        congestion: What each binding line or section adds to the LMP, by its name.
+        marginal: In words, the units and users whose offers or bids set prices in the period.
+        binding: In words, the slacks, ramps, reserve, regulation, cap or floor that had a price.
+    """
 
     time: datetime
     bus: str
     units: str
     price: float
     energy: float
-    congestion: dict[str, float]  # by line or section
+    congestion: dict[str, float]
     marginal: tuple[str, ...]
     binding: tuple[str, ...]
 
@@ -41,36 +54,25 @@ class Explanation:
 
 
 def explain(scenario: Scenario, group: Any, t: int, bus: str) -> Explanation:
-    stage, bids = group.to_dataset(), group["bids"].to_dataset()
+    """The LMP at a bus in period `t`, from a stage's `group` of the result's tree."""
+    stage = group.to_dataset()
     day = t // (stage.sizes["time"] // stage.sizes["day"])
-    period = stage.isel(time=[t], day=[day])
-    now, book = stage.isel(time=t, day=day), bids.isel(time=t, day=day)
-    parts = tables.congestion_by_limit(scenario, period).sel(bus=bus).isel(time=0).to_series()
-    raw = now["energy_price"] + now["congestion_price"]
+    period = stage.isel(time=[t], day=[day])  # with a time axis, as the tables want it
+    now = stage.isel(time=t, day=day)
+    book = group["bids"].to_dataset().isel(time=t, day=day)
+
     price = float(now["price"].sel(bus=bus))
-    binding = [
-        *(
-            f"{row.kind}, {row.place}: {row.amount:,.4g} {row.units}"
-            for row in tables.slacks(period).itertuples()
-        ),
-        *_ramps(now),
-        *(
-            f"{product} reserve, worth {value:,.2f}"
-            for product, value in now["reserve_price"].to_series().items()
-            if value > _SAME
-        ),
-        *(
-            f"regulation {service}, worth {value:,.2f}"
-            for service, value in now["regulation_price"].to_series().items()
-            if value > _SAME
-        ),
-    ]
+    uncapped = now["energy_price"] + now["congestion_price"]
+    parts = tables.congestion_by_limit(scenario, period).sel(bus=bus).isel(time=0).to_series()
+    binding = [*_slacks(period), *_ramps(now), *_ancillary_services(now)]
     if "scheduling_run" in group.children:
         scheduled = float(group["scheduling_run/price"].sel(bus=bus)[t])
         if abs(scheduled - price) > _SAME:
             binding.append(f"the pricing run's rules; the awards were made at {scheduled:,.2f}")
-    if abs((uncapped := float(raw.sel(bus=bus))) - price) > _SAME:
-        binding.append(f"the price {'cap' if uncapped > price else 'floor'}, from {uncapped:,.2f}")
+    uncapped_here = float(uncapped.sel(bus=bus))
+    if abs(uncapped_here - price) > _SAME:
+        limit = "cap" if uncapped_here > price else "floor"
+        binding.append(f"the price {limit}, from {uncapped_here:,.2f}")
     return Explanation(
         time=stage.indexes["time"][t].to_pydatetime(),
         bus=bus,
@@ -78,35 +80,43 @@ def explain(scenario: Scenario, group: Any, t: int, bus: str) -> Explanation:
         price=price,
         energy=float(now["energy_price"].sel(bus=bus)),
         congestion=parts[parts.abs() > _SAME].to_dict(),
-        marginal=(*_sellers(scenario, now, book, raw), *_buyers(now, book, raw)),
+        marginal=(*_sellers(scenario, now, book, uncapped), *_buyers(now, book, uncapped)),
         binding=tuple(binding),
     )
 
 
 def _sellers(
-    scenario: Scenario, now: xr.Dataset, book: xr.Dataset, raw: xr.DataArray
+    scenario: Scenario, now: xr.Dataset, book: xr.Dataset, uncapped: xr.DataArray
 ) -> Iterator[str]:
-    price, output = raw.sel(bus=now["unit_bus"]).to_numpy(), now["dispatch"].to_numpy()
-    edges, asked = book["offer_mw"].to_numpy(), book["offer_price"].to_numpy()
-    stores = scenario.span("storage").start
+    """The marginal units."""
+    prices = uncapped.sel(bus=now["unit_bus"]).to_numpy()
+    dispatch_mw = now["dispatch"].to_numpy()
+    edges = book["offer_mw"].to_numpy()
+    asked = book["offer_price"].to_numpy()
+    first_store = scenario.span("storage").start
     for i, unit in enumerate(scenario.units):
         where = f"{unit.name} at bus {unit.bus}"
-        if i >= stores:
-            if _MW < output[i] < edges[i, -1] - _MW:
-                yield f"{where}, selling energy stored in other periods at {price[i]:,.2f}"
-            elif _MW < -output[i] < book["charge_bid_mw"][i - stores] - _MW:
-                yield f"{where}, storing energy for other periods at {price[i]:,.2f}"
+        price = prices[i]
+        mw = dispatch_mw[i]
+        offered_mw = edges[i, -1]
+        is_off = i < now.sizes["generator"] and not now["on"][i]
+        if i >= first_store:
+            if _MW < mw < offered_mw - _MW:
+                yield f"{where}, selling energy stored in other periods at {price:,.2f}"
+            elif _MW < -mw < book["charge_bid_mw"][i - first_store] - _MW:
+                yield f"{where}, storing energy for other periods at {price:,.2f}"
         elif book["price_taker"][i]:
-            if edges[i, -1] > _MW and abs(price[i] - book["priority_price"]) < _SAME:
-                yield f"{where}, a price taker that is curtailed at {price[i]:,.2f}"
-        elif edges[i, -1] > _MW and (i >= now.sizes["generator"] or now["on"][i]):
-            near = np.searchsorted(edges[i, :-1], [output[i] - _MW, output[i] + _MW])
-            if (np.abs(asked[i, near] - price[i]) < _SAME).any():
-                yield f"{where}, offering {price[i]:,.2f} at {output[i]:,.1f} MW"
+            if offered_mw > _MW and abs(price - book["priority_price"]) < _SAME:
+                yield f"{where}, a price taker that is curtailed at {price:,.2f}"
+        elif offered_mw > _MW and not is_off:
+            adjacent_steps = np.searchsorted(edges[i, :-1], [mw - _MW, mw + _MW])
+            if (np.abs(asked[i, adjacent_steps] - price) < _SAME).any():
+                yield f"{where}, offering {price:,.2f} at {mw:,.1f} MW"
 
 
-def _buyers(now: xr.Dataset, book: xr.Dataset, raw: xr.DataArray) -> Iterator[str]:
-    price = raw.sel(bus=now["user_bus"]).to_numpy()
+def _buyers(now: xr.Dataset, book: xr.Dataset, uncapped: xr.DataArray) -> Iterator[str]:
+    """The marginal users."""
+    price = uncapped.sel(bus=now["user_bus"]).to_numpy()
     at_price = np.abs(book["block_price"].to_numpy() - price[:, None]) < _SAME
     for i in np.flatnonzero((at_price & (book["block_mw"].to_numpy() > 0)).any(axis=1)):
         yield f"{now['user'].item(i)} at bus {now['user_bus'].item(i)}, bidding {price[i]:,.2f}"
@@ -118,3 +128,17 @@ def _ramps(now: xr.Dataset) -> Iterator[str]:
             if abs(value) > _SAME:
                 way = "up" if value > 0 else "down"
                 yield f"the ramp {way} of {name} {words} this period, worth {abs(value):,.2f}"
+
+
+def _slacks(period: xr.Dataset) -> Iterator[str]:
+    for row in tables.slacks(period).itertuples():
+        yield f"{row.kind}, {row.place}: {row.amount:,.4g} {row.units}"
+
+
+def _ancillary_services(now: xr.Dataset) -> Iterator[str]:
+    for product, price in now["reserve_price"].to_series().items():
+        if price > _SAME:
+            yield f"{product} reserve, worth {price:,.2f}"
+    for service, price in now["regulation_price"].to_series().items():
+        if price > _SAME:
+            yield f"regulation {service}, worth {price:,.2f}"

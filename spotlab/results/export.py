@@ -11,6 +11,10 @@ from spotlab.scenarios.errors import InputError
 from spotlab.scenarios.files.sheets import write_workbook
 from spotlab.scenarios.files.tables import write_table
 
+# The size of a worksheet.
+_SHEET_ROWS = 2**20
+_SHEET_COLUMNS = 2**14
+
 
 def export(tree: xr.DataTree, summary: Summary, path: Path) -> None:
     found = {
@@ -27,11 +31,13 @@ def export(tree: xr.DataTree, summary: Summary, path: Path) -> None:
 
 
 def write_frames(frames: dict[str, pd.DataFrame], path: Path) -> None:
+    """To a workbook with a sheet for each, if `path` ends in .xlsx, or a folder of CSV files."""
     rows = {
         name: [list(map(str, t.columns)), *t.itertuples(index=False)] for name, t in frames.items()
     }
     if path.suffix.lower() == ".xlsx":
-        if any(len(table) >= 2**20 or table.shape[1] > 2**14 for table in frames.values()):
+        shapes = (table.shape for table in frames.values())
+        if any(height >= _SHEET_ROWS or width > _SHEET_COLUMNS for height, width in shapes):
             raise InputError("These tables are too large for a workbook. Export to a folder.")
         write_workbook(path, rows)
         return

@@ -1,6 +1,6 @@
 """report.html: one page that opens offline."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from html import escape
 from importlib import resources
@@ -13,16 +13,25 @@ from plotly.offline import get_plotlyjs
 
 from spotlab.results import tables
 from spotlab.results.plotting.plots import Plots
+from spotlab.results.run_warnings import counted
 from spotlab.results.summary import Summary
 from spotlab.scenarios.scenario import Scenario
 from spotlab.version import __version__
 
 MOST_ROWS = 60
+_MOST_LINES_DRAWN = 499
 
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """A section of a page. A table's index is not shown."""
+    """A section of a report's page.
+
+    Attributes:
+        title: Its heading.
+        text: A paragraph below the heading.
+        figures: Its plotly figures.
+        table: Its table, whose index is not shown.
+    """
 
     title: str
     text: str = ""
@@ -69,76 +78,86 @@ def _cell(value: object) -> str:
 
 
 def run_report(tree: xr.DataTree, scenario: Scenario, summary: Summary) -> str:
-    stage, plots = tree["day_ahead"].to_dataset(), Plots(tree, scenario)
-    money, several = scenario.currency, stage.sizes["time"] > 1
-    energy = pd.DataFrame(summary.generation_mwh.items(), columns=["Technology", "Net output, MWh"])
+    """The page of one run."""
+    plots = Plots(tree, scenario)
     parts = [
-        Part(
-            "Prices",
-            figures=[plots.prices(), *([plots.grid()] if 0 < len(scenario.lines) < 500 else [])],
-        ),
-        Part("Dispatch", figures=[plots.dispatch()] if several else [], table=energy),
+        *_market_parts(tree, scenario, summary, plots),
+        _congestion_part(tree, scenario, plots),
+        *_settlement_parts(tree, scenario.currency, plots),
+        *_regret_and_slack_parts(tree, scenario),
     ]
-    if tree["daily/action"].notnull().any():
-        parts.append(Part("Learning", figures=[plots.learning(), plots.learning("mean_price")]))
-    if several and abs(stage["demand"] - stage["base_load"]).max() > 1e-3:
-        parts.append(Part("Demand response", figures=[plots.load()]))
-    if several and scenario.tie_lines:
-        parts.append(Part("Imports and exports", figures=[plots.imports()]))
-    if several and scenario.rules.regulation:
-        parts.append(Part("Regulation", figures=[plots.regulation()]))
-    if several and scenario.storage:
-        parts.append(Part("Storage", figures=[plots.storage()]))
-
-    congested = tables.congestion(scenario, stage).reset_index()
-    congested.columns = [
-        "Line or section",
-        "Hours binding",
-        f"Mean shadow price, {money}/MWh",
-        f"Rent, {money}",
-    ]
-    if len(congested):
-        text = "A shadow price is what one more MW of the limit would save in an hour."
-        parts.append(Part("Congestion", text, [plots.congestion()], congested))
-    else:
-        parts.append(Part("Congestion", "No line or section reached its limit."))
-
-    accounts = tables.statements(tree["settlement"].to_dataset())[
-        ["kind", "revenue", "true_cost", "profit"]
-    ]
-    accounts.columns = ["Kind", f"Received, {money}", f"True cost, {money}", f"Profit, {money}"]
-    by_item = (
-        tables.statements(tree["settlement"].to_dataset()).groupby("kind", sort=False).sum().T[:-3]
-    )
-    by_size = accounts.iloc[(-accounts.iloc[:, 1].abs()).argsort(kind="stable")]
-    text = "Payments sum to zero. A user's profit is minus its bill."
-    parts += [
-        Part(
-            "Who earned what",
-            text,
-            [plots.profits()],
-            accounts.groupby("Kind", sort=False).sum().reset_index(),
-        ),
-        Part(
-            "Payments by item",
-            f"In {money}, by kind of account.",
-            table=by_item.reset_index(names="Item"),
-        ),
-        Part("Accounts", table=by_size.rename_axis("Account").reset_index()),
-    ]
-    if any("regret" in stage.children for stage in tree.children.values()):
-        regrets = tables.regrets(tree, scenario).rename(
-            columns=lambda c: c.replace("_", " ").capitalize()
-        )
-        parts.append(Part("Regret", f"In {money}, for each clearing.", table=regrets))
-    if len(slacks := tables.all_slacks(tree)):
-        slacks = slacks.sort_values("amount", ascending=False).rename(columns=str.capitalize)
-        parts.append(Part("Slacks", "Where a limit or a need could not be met.", table=slacks))
-
-    days = f"{summary.days} day{'s' * (summary.days > 1)}"
     lead = (
-        f"{scenario.description} {days} from {scenario.start}, "
+        f"{scenario.description} {counted(summary.days, 'day')} from {scenario.start}, "
         f"in periods of {scenario.period_minutes} minutes. Seed {scenario.seed}."
     )
     failures = [f"Audit: {finding}" for finding in summary.audit_findings[:MOST_ROWS]]
     return page(scenario.name, lead, summary.headlines(), [*failures, *summary.warnings], parts)
+
+
+def _market_parts(
+    tree: xr.DataTree, scenario: Scenario, summary: Summary, plots: Plots
+) -> Iterator[Part]:
+    day_ahead = tree["day_ahead"].to_dataset()
+    several_periods = day_ahead.sizes["time"] > 1
+    prices = [plots.prices()]
+    if 0 < len(scenario.lines) <= _MOST_LINES_DRAWN:
+        prices.append(plots.grid())
+    yield Part("Prices", figures=prices)
+    energy = pd.DataFrame(summary.generation_mwh.items(), columns=["Technology", "Net output, MWh"])
+    yield Part("Dispatch", figures=[plots.dispatch()] if several_periods else [], table=energy)
+    if tree["daily/action"].notnull().any():
+        yield Part("Learning", figures=[plots.learning(), plots.learning("mean_price")])
+    if not several_periods:
+        return
+    if abs(day_ahead["demand"] - day_ahead["base_load"]).max() > 1e-3:
+        yield Part("Demand response", figures=[plots.load()])
+    if scenario.tie_lines:
+        yield Part("Imports and exports", figures=[plots.imports()])
+    if scenario.rules.regulation:
+        yield Part("Regulation", figures=[plots.regulation()])
+    if scenario.storage:
+        yield Part("Storage", figures=[plots.storage()])
+
+
+def _congestion_part(tree: xr.DataTree, scenario: Scenario, plots: Plots) -> Part:
+    congested = tables.congestion(scenario, tree["day_ahead"].to_dataset()).reset_index()
+    if congested.empty:
+        return Part("Congestion", "No line or section reached its limit.")
+    congested.columns = [
+        "Line or section",
+        "Hours binding",
+        f"Mean shadow price, {scenario.currency}/MWh",
+        f"Rent, {scenario.currency}",
+    ]
+    text = "A shadow price is what one more MW of the limit would save in an hour."
+    return Part("Congestion", text, [plots.congestion()], congested)
+
+
+def _settlement_parts(tree: xr.DataTree, money: str, plots: Plots) -> Iterator[Part]:
+    statements = tables.statements(tree["settlement"].to_dataset())
+    totals = {
+        "revenue": f"Received, {money}",
+        "true_cost": f"True cost, {money}",
+        "profit": f"Profit, {money}",
+    }
+    accounts = statements[["kind", *totals]].rename(columns={"kind": "Kind", **totals})
+    by_kind = accounts.groupby("Kind", sort=False).sum().reset_index()
+    text = "Payments sum to zero. A user's profit is minus its bill."
+    yield Part("Who earned what", text, [plots.profits()], by_kind)
+
+    payments = statements.drop(columns=list(totals))
+    by_item = payments.groupby("kind", sort=False).sum().T.reset_index(names="Item")
+    yield Part("Payments by item", f"In {money}, by kind of account.", table=by_item)
+
+    largest_first = accounts.iloc[(-statements["revenue"].abs()).argsort(kind="stable")]
+    yield Part("Accounts", table=largest_first.rename_axis("Account").reset_index())
+
+
+def _regret_and_slack_parts(tree: xr.DataTree, scenario: Scenario) -> Iterator[Part]:
+    if any("regret" in stage.children for stage in tree.children.values()):
+        regrets = tables.regrets(tree, scenario)
+        regrets = regrets.rename(columns=lambda name: name.replace("_", " ").capitalize())
+        yield Part("Regret", f"In {scenario.currency}, for each clearing.", table=regrets)
+    if len(slacks := tables.all_slacks(tree)):
+        slacks = slacks.sort_values("amount", ascending=False).rename(columns=str.capitalize)
+        yield Part("Slacks", "Where a limit or a need could not be met.", table=slacks)

@@ -27,7 +27,22 @@ from spotlab.scenarios.scenario import Scenario
 
 
 class Result:
-    """A run's labelled arrays. `tree` is exactly what results.nc holds."""
+    """The record of a run: its prices, schedules and payments, as labelled arrays.
+
+    `simulate`, `clear` and `open_result` return one. Each stage of the market is an xarray
+    dataset, in which every variable has `units` and a `long_name`. Money is in the scenario's
+    currency. Under `record_days`, only `daily` and `summary` cover every day.
+
+    Args:
+        tree: All the run's arrays, exactly as results.nc holds them. It is kept as `tree`.
+
+    Example:
+        >>> result = spotlab.simulate("five_bus", days=1)
+        >>> result.day_ahead["price"].dims
+        ('time', 'bus')
+        >>> result.summary.audit_passed
+        True
+    """
 
     def __init__(self, tree: xr.DataTree) -> None:
         self.tree = tree
@@ -41,10 +56,12 @@ class Result:
 
     @cached_property
     def scenario(self) -> Scenario:
+        """The scenario that ran, with any changes that were made on loading it."""
         return netcdf.unpacked(self.tree)
 
     @cached_property
     def summary(self) -> Summary:
+        """The headline figures and the warnings, as summary.json holds them."""
         return summarise(self.tree, self.scenario, self.findings)
 
     @property
@@ -60,62 +77,112 @@ class Result:
 
     @property
     def daily(self) -> xr.Dataset:
-        """A few figures for every day, also for those whose detail was not kept."""
+        """Cost, energy, prices, profits and learners' actions for every day of the run.
+
+        They are kept also for the days whose detail was dropped under `record_days`.
+        """
         return self.tree["daily"].to_dataset()
 
     @property
     def day_ahead(self) -> xr.Dataset:
+        """The day-ahead market's schedule and locational marginal prices (LMPs).
+
+        The main variables are `price(time, bus)` in money per MWh, and `dispatch(time, unit)`,
+        `demand(time, user)` and `flow(time, line)` in MW. Beside them are the LMP's parts, shadow
+        prices, commitment, state of charge, reserve, regulation and slacks.
+        """
         return self.tree["day_ahead"].to_dataset()
 
     @property
     def inter_provincial(self) -> xr.Dataset:
+        """The inter-provincial market's offers, prices, awards and tie-line transfers.
+
+        Raises:
+            InputError: If the rules have no `inter_provincial` market.
+        """
         if "inter_provincial" not in self.tree.children:
             raise InputError("This run has no such market. Set rules.inter_provincial.")
         return self.tree["inter_provincial"].to_dataset()
 
     @property
     def intraday(self) -> xr.Dataset:
+        """The variables of `day_ahead`, with each period from its own intraday auction.
+
+        Raises:
+            InputError: If the run has no intraday auctions.
+        """
         return tables.stage(self.tree, "intraday")
 
     @property
     def real_time(self) -> xr.Dataset:
+        """The variables of `day_ahead` for real-time dispatch (SCED), in its own periods.
+
+        `available` and `base_load` are the actual values, not forecasts.
+
+        Raises:
+            InputError: If the rules have no `real_time` market.
+        """
         return tables.stage(self.tree, "real_time")
 
     @property
     def samples(self) -> xr.Dataset:
-        """What the day-ahead clearing expected of each sample."""
+        """What the day-ahead clearing expected of each sample of the forecast errors.
+
+        It holds each sample's `probability`, and its balancing prices, dispatch, flows and cost.
+
+        Raises:
+            InputError: If the rules have no `samples`.
+        """
         if "samples" not in self.tree["day_ahead"].children:
             raise InputError("This run has no samples. Set rules.samples.")
         return self.tree["day_ahead/samples"].to_dataset()
 
     @property
     def bids(self) -> xr.Dataset:
-        """The day-ahead bids, as the operator took them."""
+        """The day-ahead offers and bids as they were cleared, after caps and mitigation."""
         return self.tree["day_ahead/bids"].to_dataset()
 
     @property
     def settlement(self) -> xr.Dataset:
+        """The ledger: `payment(time, account, item)`, positive if received, and `true_cost`."""
         return self.tree["settlement"].to_dataset()
 
     @property
     def plot(self) -> Plots:
+        """The run's plotly figures, such as `result.plot.prices()`."""
         return Plots(self.tree, self.scenario)
 
     def statements(self) -> pd.DataFrame:
-        """Each account's payments by item, and its revenue, true cost and profit."""
+        """Each account's settlement statement over the recorded days.
+
+        Returns:
+            A row for each account: its `kind`, its payments by item, and its `revenue`,
+            `true_cost` and `profit`. Money received is positive, so the revenues sum to zero.
+
+        Example:
+            >>> result = spotlab.simulate("five_bus", days=1)
+            >>> list(result.statements().columns[-3:])
+            ['revenue', 'true_cost', 'profit']
+        """
         return tables.statements(self.settlement)
 
     def contracts(self) -> xr.DataArray:
-        """`(time, contract)`: the MW that each contract delivers."""
-        times, names = self.day_ahead["time"], [c.name for c in self.scenario.contracts]
-        first = self.daily.sizes["day"] - self.day_ahead.sizes["day"]
-        mw = Deliveries(self.scenario).mw(first * self.scenario.periods, len(times))
+        """The MW that each contract delivers, by `(time, contract)`."""
+        times = self.day_ahead["time"]
+        names = [contract.name for contract in self.scenario.contracts]
+        first_kept_day = self.daily.sizes["day"] - self.day_ahead.sizes["day"]
+        mw = Deliveries(self.scenario).mw(first_kept_day * self.scenario.periods, len(times))
         return xr.DataArray(
             mw, [times, ("contract", names)], name="delivery", attrs={"units": "MW"}
         )
 
     def learned(self) -> pd.DataFrame:
-        """For each learner and action: how often it was tried, its value, and its chance next."""
+        """What each learning agent knows at the end of the run, in its last state.
+
+        Returns:
+            A row for each `agent` and `action` of its `lever`: the number of `tries`, the learned
+            `value`, and the `chance` that it is chosen next.
+        """
         rows = [
             (name, known["lever"], *row)
             for name, known in json.loads(self.tree.attrs["learned"]).items()
@@ -130,29 +197,76 @@ class Result:
         return pd.DataFrame(rows, columns=["agent", "lever", "action", "tries", "value", "chance"])
 
     def export(self, path: str | Path) -> None:
-        """Write the main tables to a workbook, for a path in .xlsx, or to CSV files."""
+        """Write the summary, statements, slacks, and each stage's main arrays as tables.
+
+        Args:
+            path: A workbook, if it ends in .xlsx. Otherwise a folder, for CSV files.
+        """
         export(self.tree, self.summary, Path(path))
 
     def regrets(self) -> pd.DataFrame:
-        """The worst regret found in each clearing over intervals, and its bounds."""
+        """The worst-case regret of each robust clearing.
+
+        Returns:
+            A row for each clearing: its `regret`, the `lower_bound` on it and the `worst_cost`, in
+            money; whether the worst case is `proven`; and whether the time limit `stopped` it.
+
+        Raises:
+            InputError: If the rules have no `intervals`.
+        """
         return tables.regrets(self.tree, self.scenario)
 
     def slacks(self) -> pd.DataFrame:
-        """Every shortage, surplus and overload, by stage, time and place."""
+        """Every shortage, surplus, overload or other limit that a clearing could not meet.
+
+        Returns:
+            A row for each, with its `stage`, `time`, `kind`, `place`, `amount` and `units`.
+        """
         return tables.all_slacks(self.tree)
 
     def congestion(self, stage: str = "day_ahead") -> pd.DataFrame:
-        """The lines and sections that bind: for how long, at what shadow price and rent."""
+        """The lines and sections whose limits bind, with the highest congestion rent first.
+
+        Args:
+            stage: `day_ahead`, `intraday` or `real_time`.
+
+        Returns:
+            A row for each limit: its `hours_binding`, its `mean_shadow_price` over those hours in
+            money per MWh, and its `rent` in money.
+        """
         return tables.congestion(self.scenario, tables.stage(self.tree, stage))
 
     def congestion_by_limit(self, stage: str = "day_ahead") -> xr.DataArray:
-        """`(time, bus, limit)`: each binding line's or section's part of each price."""
+        """Split the congestion part of each LMP among the limits that cause it.
+
+        Args:
+            stage: `day_ahead`, `intraday` or `real_time`.
+
+        Returns:
+            Money per MWh by `(time, bus, limit)`: minus the limit's shadow price times its PTDF.
+        """
         return tables.congestion_by_limit(self.scenario, tables.stage(self.tree, stage))
 
     def explain(
         self, time: str | datetime, bus: str | int, stage: str = "day_ahead"
     ) -> Explanation:
-        """The price at a bus, in the period that holds `time`."""
+        """Say why an LMP is what it is: its parts, who was marginal, and what was binding.
+
+        Args:
+            time: Any time within the period, such as "2025-03-01 18:00".
+            bus: The bus's name.
+            stage: `day_ahead`, `intraday` or `real_time`.
+
+        Returns:
+            The explanation, which can be printed.
+
+        Example:
+            >>> result = spotlab.simulate("five_bus", days=1)
+            >>> print(result.explain("2025-03-01 18:00", bus="4"))
+            Bus 4 at 2025-03-01 18:00: ... USD/MWh
+              ... energy
+              ...
+        """
         data = tables.stage(self.tree, stage)
         if str(bus) not in (buses := data.indexes["bus"]):
             raise InputError(f"There is no bus {bus!r}. {suggest(str(bus), buses, 'Name a bus.')}")
@@ -160,31 +274,61 @@ class Result:
         return explain(self.scenario, self.tree[stage], period, str(bus))
 
     def audit(self) -> list[str]:
-        """Audit the recorded arrays anew. An empty list means that every check passed."""
+        """Check the recorded schedules, prices and payments against the rules anew.
+
+        Returns:
+            What the audit found. An empty list means that every check passed.
+
+        Raises:
+            InputError: If `record_days` dropped the detail of some days.
+        """
         if self.day_ahead.sizes["day"] < self.daily.sizes["day"]:
             raise InputError(
                 "Only the last days were kept, so the run's own audit must do. "
                 "To be able to repeat it, remove record_days."
             )
-        auditor = Auditor(self.scenario, self.tree.attrs["constraints"] != "[]")
+        has_own_constraints = self.tree.attrs["constraints"] != "[]"
+        auditor = Auditor(self.scenario, has_own_constraints)
         return [str(finding) for day in replayed_days(self.tree) for finding in auditor.check(*day)]
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
-        """Write results.nc, summary.json and report.html."""
+        """Write results.nc, summary.json, report.html and, if agents learned, learned.json.
+
+        Args:
+            folder: Where to write them. It is made if it is missing.
+            overwrite: Whether to write into a folder that already holds files.
+        """
         folder = Path(folder)
         claim_folder(folder, overwrite)
         netcdf.write(self.tree, folder / netcdf.FILE_NAME)
         describe(self, folder)
 
     def report(self, path: str | Path) -> None:
-        """Write one HTML file that opens offline."""
+        """Write the run's report: one HTML file with figures and tables, which opens offline.
+
+        Args:
+            path: The file to write.
+        """
         Path(path).write_text(run_report(self.tree, self.scenario, self.summary), encoding="utf-8")
 
 
 def open_result(path: str | Path) -> Result:
-    """Open a run's folder, or its results.nc. Of a run that was cut short, the days saved."""
-    if (progress := Checkpoints(Path(path))).exists and not progress.has_newer_result:
-        return Result(progress.tree())
+    """Open a result that was saved.
+
+    Args:
+        path: A run's folder, or its results.nc.
+
+    Returns:
+        The result. Of a run that was cut short, it holds the days up to the last checkpoint.
+
+    Example:
+        >>> spotlab.simulate("five_bus", days=1).save("my_run")
+        >>> spotlab.open_result("my_run").summary.days
+        1
+    """
+    checkpoints = Checkpoints(Path(path))
+    if checkpoints.exists and not checkpoints.has_newer_result:
+        return Result(checkpoints.tree())
     return Result(netcdf.read(Path(path)))
 
 

@@ -10,7 +10,7 @@ from spotlab.market.powerflow import PowerFlow
 from spotlab.market.records.ledger import STAGES
 from spotlab.scenarios.errors import InputError, suggest
 from spotlab.scenarios.scenario import Scenario
-from spotlab.scenarios.series import Floats
+from spotlab.scenarios.series import Floats, Ints
 
 BINDING = 1e-6  # money per MWh at which a shadow price counts
 SLACKS = {
@@ -30,7 +30,7 @@ SLACKS = {
 
 
 def stages(tree: xr.DataTree) -> list[str]:
-    """The last of them holds the final schedule."""
+    """The names of the run's clearing stages. The last of them holds the final schedule."""
     return [name for name in STAGES if name in tree.children]
 
 
@@ -46,6 +46,7 @@ def hours(scenario: Scenario, stage: xr.Dataset) -> float:
 
 
 def period_at(scenario: Scenario, stage: xr.Dataset, time: str | datetime) -> int:
+    """The position of the stage's period that holds `time`."""
     times = stage.indexes["time"]
     try:
         period = (pd.Timestamp(time) - times[0]) // pd.Timedelta(hours=hours(scenario, stage))
@@ -57,6 +58,7 @@ def period_at(scenario: Scenario, stage: xr.Dataset, time: str | datetime) -> in
 
 
 def statements(settlement: xr.Dataset) -> pd.DataFrame:
+    """Each account's payments by item, with its revenue, true cost and profit."""
     table = settlement["payment"].sum("time").to_pandas().rename_axis(columns=None)
     table["revenue"] = table.sum(axis=1)
     table["true_cost"] = settlement["true_cost"].sum("time").to_pandas()
@@ -66,6 +68,7 @@ def statements(settlement: xr.Dataset) -> pd.DataFrame:
 
 
 def slacks(stage: xr.Dataset) -> pd.DataFrame:
+    """A row for each time and place at which one of a stage's slacks was used."""
     rows = []
     for name, kind in SLACKS.items():
         if (values := stage.get(name)) is None:
@@ -81,14 +84,18 @@ def slacks(stage: xr.Dataset) -> pd.DataFrame:
 
 
 def all_slacks(tree: xr.DataTree) -> pd.DataFrame:
+    """The slacks of every stage."""
     names = (name for name in ("inter_provincial", *STAGES) if name in tree.children)
     found = {name: slacks(tree[name].to_dataset()) for name in names}
+    # Empty tables would spoil the columns' types, so they are left out unless all are empty.
     some = {name: table for name, table in found.items() if len(table)} or found
     return pd.concat(some, names=["stage"]).reset_index(0).reset_index(drop=True)
 
 
 def regrets(tree: xr.DataTree, scenario: Scenario) -> pd.DataFrame:
-    found, columns = {}, ["regret", "lower_bound", "worst_cost", "proven", "stopped"]
+    """A row for each robust clearing, at the time when its horizon begins."""
+    columns = ["regret", "lower_bound", "worst_cost", "proven", "stopped"]
+    found = {}
     for name in stages(tree):
         if group := tree[name].children.get("regret"):
             table = pd.DataFrame({column: group[column].to_series() for column in columns})
@@ -100,47 +107,65 @@ def regrets(tree: xr.DataTree, scenario: Scenario) -> pd.DataFrame:
 
 
 def binding(scenario: Scenario, stage: xr.Dataset) -> tuple[pd.DataFrame, Floats]:
-    """The shadow prices `[time, limit]` of the limits that ever bind, and their shift factors."""
-    shadow, grid = stage["shadow_price"].to_numpy(), PowerFlow(scenario)
-    limits = np.flatnonzero((np.abs(shadow) > BINDING).any(axis=0))
-    n1_price = stage["n1_shadow_price"].to_numpy()
-    period, _ = at = np.nonzero(np.abs(n1_price) > BINDING)
-    after = grid.after_outage(stage["n1_line"].to_numpy()[at], stage["n1_outage"].to_numpy()[at])
-    after, column = np.unique(after, return_inverse=True)
-    n1 = np.zeros((len(shadow), len(after)))
-    n1[period, column] = n1_price[at]
-    names, limits_and_after = stage["limit"].to_numpy(), np.append(limits, after)
+    """The limits that ever bind: their shadow prices `[time, limit]` and PTDFs `[limit, bus]`."""
+    grid = PowerFlow(scenario)
+    shadow = stage["shadow_price"].to_numpy()
+    intact = np.flatnonzero((np.abs(shadow) > BINDING).any(axis=0))
+    after_outage, n1_shadow = _binding_after_outage(grid, stage)
+    limits = np.append(intact, after_outage)
+    names = stage["limit"].to_numpy()
     labels = [
-        str(names[on]) + (f" after losing {names[lost]}" if lost >= 0 else "")
-        for on, lost in zip(*grid.parts(limits_and_after), strict=True)
+        f"{names[on]} after losing {names[lost]}" if lost >= 0 else str(names[on])
+        for on, lost in zip(*grid.parts(limits), strict=True)
     ]
     table = pd.DataFrame(
-        np.hstack([shadow[:, limits], n1]), stage.indexes["time"], pd.Index(labels, name="limit")
+        np.hstack([shadow[:, intact], n1_shadow]),
+        index=stage.indexes["time"],
+        columns=pd.Index(labels, name="limit"),
     )
-    return table, grid.shift_factors(limits_and_after)
+    return table, grid.shift_factors(limits)
+
+
+def _binding_after_outage(grid: PowerFlow, stage: xr.Dataset) -> tuple[Ints, Floats]:
+    """The N-1 limits that ever bind, and their shadow prices `[time, limit]`."""
+    listed_price = stage["n1_shadow_price"].to_numpy()  # each period has a list of its own
+    binds = np.abs(listed_price) > BINDING
+    lines = stage["n1_line"].to_numpy()[binds]
+    lost = stage["n1_outage"].to_numpy()[binds]
+    limits, column = np.unique(grid.after_outage(lines, lost), return_inverse=True)
+    period, _ = np.nonzero(binds)
+    shadow = np.zeros((stage.sizes["time"], len(limits)))
+    shadow[period, column] = listed_price[binds]
+    return limits, shadow
 
 
 def congestion(scenario: Scenario, stage: xr.Dataset) -> pd.DataFrame:
-    (shadow, factors), buses = binding(scenario, stage), stage.indexes["bus"]
-    flow = -stage["surplus"].to_numpy() @ factors.T
-    for name, where, sign in (("dispatch", "unit_bus", 1), ("demand", "user_bus", -1)):
-        flow += (
-            sign * stage[name].to_numpy() @ factors[:, buses.get_indexer(stage[where].to_numpy())].T
-        )
-    active, length = shadow.abs().where(shadow.abs() > BINDING), hours(scenario, stage)
+    """For each limit that binds: its hours, mean shadow price and congestion rent."""
+    shadow, ptdf = binding(scenario, stage)
+
+    def flow_from(variable: str, bus: str) -> Floats:
+        buses = stage.indexes["bus"].get_indexer(stage[bus].to_numpy())
+        return stage[variable].to_numpy() @ ptdf[:, buses].T
+
+    flow_mw = -stage["surplus"].to_numpy() @ ptdf.T  # [time, limit]
+    flow_mw += flow_from("dispatch", "unit_bus")
+    flow_mw -= flow_from("demand", "user_bus")
+    active = shadow.abs().where(shadow.abs() > BINDING)
+    length = hours(scenario, stage)
     table = pd.DataFrame(
         {
             "hours_binding": active.count() * length,
             "mean_shadow_price": active.mean(),
-            "rent": (shadow * flow).sum() * length,
+            "rent": (shadow * flow_mw).sum() * length,
         }
     )
     return table.sort_values("rent", ascending=False)
 
 
 def congestion_by_limit(scenario: Scenario, stage: xr.Dataset) -> xr.DataArray:
-    shadow, factors = binding(scenario, stage)
-    parts = 0.0 - shadow.to_numpy()[:, None] * factors.T
+    """`(time, bus, limit)`: each binding limit's part of each LMP."""
+    shadow, ptdf = binding(scenario, stage)
+    parts = 0.0 - shadow.to_numpy()[:, None] * ptdf.T
     coords = [stage["time"], stage["bus"], shadow.columns]
     return xr.DataArray(
         parts, coords, name="congestion_price", attrs={"units": stage["price"].attrs["units"]}
@@ -149,20 +174,19 @@ def congestion_by_limit(scenario: Scenario, stage: xr.Dataset) -> xr.DataArray:
 
 def expected(samples: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
     """The mean of `values(time, sample, ...)` over each day's samples."""
-    chance = (
-        samples["probability"].to_numpy().repeat(samples.sizes["time"] // samples.sizes["day"], 0)
-    )
+    periods_per_day = samples.sizes["time"] // samples.sizes["day"]
+    chance = samples["probability"].to_numpy().repeat(periods_per_day, axis=0)
     return (values * xr.DataArray(chance, dims=("time", "sample"))).sum("sample")
 
 
 def by_technology(stage: xr.Dataset, name: str = "dispatch") -> pd.DataFrame:
-    """MW in each period."""
+    """`[period, technology]`: a variable of the units, in MW, summed by technology."""
     table: pd.DataFrame = stage[name].to_pandas()
     return table.T.groupby(stage["technology"].to_numpy(), sort=False).sum().T
 
 
 def mean_price(stage: xr.Dataset) -> pd.Series:
-    """The nodal price in each period, weighted by load."""
+    """The mean LMP in each period, weighted by load."""
     price = stage["price"].sel(bus=stage["user_bus"]).to_numpy()
     load = stage["demand"].to_numpy().clip(min=0)
     load = np.where(load.any(axis=1, keepdims=True), load, 1.0)

@@ -1,5 +1,7 @@
 """Figures that have no time axis: the grid, and the offer curve."""
 
+from typing import Any
+
 import networkx as nx
 import numpy as np
 import plotly.graph_objects as go
@@ -8,41 +10,28 @@ import xarray as xr
 from spotlab.results import tables
 from spotlab.results.plotting.style import COLOURS, PRICE_SCALE, TECHNOLOGIES, figure, plain
 from spotlab.scenarios.scenario import Scenario
+from spotlab.scenarios.series import Bools, Floats, Ints
 
 
 def grid(scenario: Scenario, stage: xr.Dataset) -> go.Figure:
-    graph = nx.Graph((line.from_bus, line.to_bus) for line in scenario.lines)
-    graph.add_nodes_from(bus.name for bus in scenario.buses)
-    few = len(graph) <= 300 and nx.is_connected(graph)
-    place = (
-        nx.kamada_kawai_layout(graph) if few and len(graph) > 1 else nx.spring_layout(graph, seed=0)
-    )
+    """Buses coloured by their mean price over the periods of `stage`, and the congested lines."""
     when = "mean" if stage.sizes["time"] > 1 else f"{stage.indexes['time'][0]:%Y-%m-%d %H:%M}"
-    fig = figure(f"Day-ahead prices on the grid ({when})", "").update_layout(
-        height=520, legend={"orientation": "h"}
-    )
-    binds = (
-        (abs(stage["shadow_price"]) > tables.BINDING).any("time").to_numpy()[: len(scenario.lines)]
-    )
-    sections = stage["shadow_price"][:, len(scenario.lines) :].any("time").to_numpy()
-    cut = {
-        name for s, on in zip(scenario.sections, sections, strict=True) if on for name in s.lines
-    }
-    binds |= np.array([line.name in cut for line in scenario.lines], bool)
-    binds[stage["n1_line"].to_numpy()[stage["n1_shadow_price"].to_numpy() != 0]] = True
-    for name, marked, style in (
-        ("line", False, {"color": "#b8c0c7"}),
-        ("congested", True, {"color": COLOURS[3], "width": 4}),
+    fig = figure(f"Day-ahead prices on the grid ({when})", "")
+    fig.update_layout(height=520, legend={"orientation": "h"})
+    place = _layout(scenario)
+    congested = _congested_lines(scenario, stage)
+    for name, drawn, style in (
+        ("line", ~congested, {"color": "#b8c0c7"}),
+        ("congested", congested, {"color": COLOURS[3], "width": 4}),
     ):
-        ends = [
-            point
-            for line, on in zip(scenario.lines, binds, strict=True)
-            if on == marked
-            for point in (place[line.from_bus], place[line.to_bus], (np.nan, np.nan))
-        ]
-        x, y = np.reshape(ends, (-1, 2)).T
+        lines = [scenario.lines[i] for i in np.flatnonzero(drawn)]
+        pen_up = (np.nan, np.nan)
+        points = [(place[line.from_bus], place[line.to_bus], pen_up) for line in lines]
+        x, y = np.reshape(points, (-1, 2)).T
         fig.add_scatter(x=x, y=y, mode="lines", name=name, line=style, hoverinfo="skip")
-    price, names = stage["price"].mean("time").to_numpy(), [bus.name for bus in scenario.buses]
+
+    price = stage["price"].mean("time").to_numpy()
+    names = [bus.name for bus in scenario.buses]
     x, y = np.array([place[name] for name in names]).T
     bar = {"title": {"text": plain(f"{scenario.currency}/MWh")}}
     fig.add_scatter(
@@ -64,27 +53,43 @@ def grid(scenario: Scenario, stage: xr.Dataset) -> go.Figure:
     return fig.update_xaxes(visible=False).update_yaxes(visible=False)
 
 
+def _layout(scenario: Scenario) -> dict[str, Any]:
+    """Where to draw each bus."""
+    graph = nx.Graph((line.from_bus, line.to_bus) for line in scenario.lines)
+    graph.add_nodes_from(bus.name for bus in scenario.buses)
+    if 1 < len(graph) <= 300 and nx.is_connected(graph):
+        return nx.kamada_kawai_layout(graph)
+    return nx.spring_layout(graph, seed=0)
+
+
+def _congested_lines(scenario: Scenario, stage: xr.Dataset) -> Bools:
+    """`[line]`: whether it ever binds, by itself, within a section or after an outage."""
+    line_count = len(scenario.lines)
+    of_lines = stage["shadow_price"].isel(limit=slice(line_count))
+    of_sections = stage["shadow_price"].isel(limit=slice(line_count, None))
+    congested = (abs(of_lines) > tables.BINDING).any("time").to_numpy()
+    sections = [scenario.sections[i] for i in np.flatnonzero(of_sections.any("time"))]
+    in_sections = {name for section in sections for name in section.lines}
+    congested |= np.array([line.name in in_sections for line in scenario.lines], bool)
+    congested[stage["n1_line"].to_numpy()[stage["n1_shadow_price"].to_numpy() != 0]] = True
+    return congested
+
+
 def offers(scenario: Scenario, period: xr.Dataset, bids: xr.Dataset) -> go.Figure:
     """Of the units that run, with their minimum output first. The grid can clear off this curve."""
-    now, count = period.isel(time=0), len(scenario.generators)
-    top, least = (
-        bids["offer_mw"].clip(max=now["available"]).to_numpy(),
-        np.zeros(len(scenario.units)),
-    )
-    top[:count] *= now["on"].to_numpy()[:, None]
-    least[:count] = now["on"].to_numpy() * [max(unit.min_mw, 0) for unit in scenario.generators]
-    width = np.diff(np.maximum(top, least[:, None]), prepend=least[:, None])
-    unit, price = np.nonzero(width > 0)[0], bids["offer_price"].to_numpy()[width > 0]
-    order, width = price.argsort(kind="stable"), width[width > 0]
-    unit, price, width = unit[order], price[order], width[order]
-    middle, kinds = least.sum() + width.cumsum() - width / 2, now["technology"].to_numpy()[unit]
+    now = period.isel(time=0)
+    minimum_mw, step_mw = _offered_steps(scenario, now, bids)
+    unit, price, width = _in_merit_order(step_mw, bids["offer_price"].to_numpy())
+    middle = minimum_mw.sum() + width.cumsum() - width / 2
+    kinds = now["technology"].to_numpy()[unit]
     fig = figure(
         f"Offers at {period.indexes['time'][0]:%Y-%m-%d %H:%M}",
         f"{scenario.currency}/MWh",
         "MW, with minimum output first",
     )
     for kind in dict.fromkeys(kinds):
-        own, colour = kinds == kind, TECHNOLOGIES.get(kind, COLOURS[7])
+        own = kinds == kind
+        colour = TECHNOLOGIES.get(kind, COLOURS[7])
         marker = {"color": colour, "line": {"color": colour, "width": 2}}
         names = [plain(scenario.units[u].name) for u in unit[own]]
         fig.add_bar(
@@ -105,3 +110,22 @@ def offers(scenario: Scenario, period: xr.Dataset, bids: xr.Dataset) -> go.Figur
         marker=point,
     )
     return fig.update_layout(barmode="overlay").update_xaxes(rangemode="tozero")
+
+
+def _offered_steps(scenario: Scenario, now: xr.Dataset, bids: xr.Dataset) -> tuple[Floats, Floats]:
+    """Minimum output `[unit]`, and the MW `[unit, step]` above it. Units that are off have none."""
+    generators = scenario.span("generators")
+    on = now["on"].to_numpy()
+    edges = bids["offer_mw"].clip(max=now["available"]).to_numpy()
+    edges[generators] *= on[:, None]
+    minimum_mw = np.zeros(len(scenario.units))
+    minimum_mw[generators] = on * [max(unit.min_mw, 0) for unit in scenario.generators]
+    return minimum_mw, np.diff(np.maximum(edges, minimum_mw[:, None]), prepend=minimum_mw[:, None])
+
+
+def _in_merit_order(step_mw: Floats, price: Floats) -> tuple[Ints, Floats, Floats]:
+    """The unit, price and MW of each step that has any, cheapest first."""
+    offered = step_mw > 0
+    unit, _ = np.nonzero(offered)
+    order = price[offered].argsort(kind="stable")
+    return unit[order], price[offered][order], step_mw[offered][order]

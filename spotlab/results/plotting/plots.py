@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import datetime
-from itertools import cycle
+from itertools import cycle, islice
 from typing import Any
 
 import pandas as pd
@@ -20,22 +20,39 @@ MOST_BARS = 30
 
 
 class Plots:
-    """`result.plot.prices()` and its kin. Call `.show()` on a figure outside a notebook."""
+    """A run's figures, reached as `result.plot`. Each method returns a new plotly figure.
+
+    A notebook shows it. Elsewhere, call its `show()` or `write_html(path)`. A long run is drawn as
+    hourly, daily or weekly means.
+
+    Args:
+        tree: The run's arrays.
+        scenario: The scenario that ran.
+
+    Example:
+        >>> result = spotlab.simulate("five_bus", days=1)
+        >>> figure = result.plot.prices(["1", "4"])
+        >>> [line.name for line in figure.data]
+        ['bus 1', 'bus 4']
+    """
 
     def __init__(self, tree: xr.DataTree, scenario: Scenario) -> None:
-        self._stage, self._settlement = (
-            tables.stage(tree, "day_ahead"),
-            tree["settlement"].to_dataset(),
-        )
-        self._later = {name: tables.stage(tree, name) for name in tables.stages(tree)[1:]}
-        self._final = tables.stage(tree, tables.stages(tree)[-1])
         self._tree = tree
-        self._trade: Any = tree.children.get("inter_provincial")
-        self._scenario, self._per_mwh = scenario, f"{scenario.currency}/MWh"
+        self._scenario = scenario
+        self._stages = {name: tables.stage(tree, name) for name in tables.stages(tree)}
+        self._day_ahead = self._stages["day_ahead"]
+        self._final = self._stages[tables.stages(tree)[-1]]
+        self._settlement = tree["settlement"].to_dataset()
+        self._per_mwh = f"{scenario.currency}/MWh"
 
     def prices(self, buses: Sequence[str] = ()) -> go.Figure:
-        """Load-weighted prices within the day-ahead range over all buses, or some buses' prices."""
-        price = self._stage["price"].to_pandas()
+        """Locational marginal prices (LMPs) over time, or by bus for a run of one period.
+
+        Args:
+            buses: The buses whose day-ahead LMPs to draw. By default, each stage's mean LMP,
+                weighted by load, is drawn within the day-ahead range over all buses.
+        """
+        price = self._day_ahead["price"].to_pandas()
         if len(price) == 1 and not buses:
             fig = figure("Nodal prices", self._per_mwh, "Bus").update_xaxes(type="category")
             return fig.add_scatter(
@@ -45,31 +62,31 @@ class Plots:
         for bus in map(str, [buses] if isinstance(buses, str) else buses):
             if bus not in price:
                 raise InputError(f"There is no bus {bus!r}. {suggest(bus, price, 'Name a bus.')}")
-            self._line(fig, price[bus], f"bus {bus}")
+            self._add_line(fig, price[bus], f"bus {bus}")
         if not buses:
-            band = {
-                "line": {"width": 0},
-                "fillcolor": "rgba(42,111,176,0.2)",
-                "legendgroup": "range",
-            }
-            self._line(fig, price.min(axis=1), "lowest bus", showlegend=False, **band)
-            self._line(fig, price.max(axis=1), "day ahead, all buses", fill="tonexty", **band)
-            for k, (name, stage) in enumerate({"day_ahead": self._stage, **self._later}.items()):
-                self._line(
-                    fig,
-                    tables.mean_price(stage),
-                    name.replace("_", " "),
-                    line={"color": COLOURS[k]},
-                )
-            if self._trade:
-                style = {"color": TECHNOLOGIES["import"], "dash": "dot"}
-                self._line(fig, self._trade["price"].to_pandas(), "inter-provincial", line=style)
+            self._add_price_range(fig, price)
+            self._add_mean_prices(fig)
         return fig
 
+    def _add_price_range(self, fig: go.Figure, price: pd.DataFrame) -> None:
+        band = {"line": {"width": 0}, "fillcolor": "rgba(42,111,176,0.2)", "legendgroup": "range"}
+        self._add_line(fig, price.min(axis=1), "lowest bus", showlegend=False, **band)
+        self._add_line(fig, price.max(axis=1), "day ahead, all buses", fill="tonexty", **band)
+
+    def _add_mean_prices(self, fig: go.Figure) -> None:
+        for colour, (name, stage) in zip(COLOURS, self._stages.items(), strict=False):
+            label = name.replace("_", " ")
+            self._add_line(fig, tables.mean_price(stage), label, line={"color": colour})
+        if "inter_provincial" in self._tree.children:
+            price = self._tree["inter_provincial"].to_dataset()["price"].to_pandas()
+            style = {"color": TECHNOLOGIES["import"], "dash": "dot"}
+            self._add_line(fig, price, "inter-provincial", line=style)
+
     def price_map(self) -> go.Figure:
-        """Day-ahead prices by time and bus."""
-        price = pd.DataFrame(self._stage["price"].to_pandas())
-        price = price.resample(f"{self._scenario.period_minutes * self._grouped}min").mean()
+        """A heat map of day-ahead LMPs, by time and bus."""
+        price = pd.DataFrame(self._day_ahead["price"].to_pandas())
+        minutes = self._scenario.period_minutes * self._periods_per_point
+        price = price.resample(f"{minutes}min").mean()
         fig = figure("Nodal prices", "Bus", "Time").update_yaxes(type="category")
         bar = {"title": {"text": plain(self._per_mwh)}}
         return fig.add_heatmap(
@@ -81,58 +98,78 @@ class Plots:
         )
 
     def grid(self, time: str | datetime | None = None) -> go.Figure:
-        """Buses coloured by price, with congested lines marked: on average, or at a time."""
-        at = slice(None) if time is None else [tables.period_at(self._scenario, self._stage, time)]
-        return one_period.grid(self._scenario, self._stage.isel(time=at))
+        """The grid, with buses coloured by day-ahead LMP and congested lines marked.
+
+        Args:
+            time: Any time within the period to show. By default, mean prices are shown, and every
+                line that ever binds.
+        """
+        shown = self._day_ahead
+        if time is not None:
+            shown = shown.isel(time=[tables.period_at(self._scenario, shown, time)])
+        return one_period.grid(self._scenario, shown)
 
     def offers(self, time: str | datetime | None = None) -> go.Figure:
-        """The offer curve and where it cleared: at a time, or at the peak of load."""
-        peak = int(self._stage["demand"].sum("user").to_numpy().argmax())
-        t = peak if time is None else tables.period_at(self._scenario, self._stage, time)
+        """The day-ahead offers of the units that run, in merit order, and where they cleared.
+
+        Args:
+            time: Any time within the period to show. By default, the period of peak load.
+        """
+        peak = int(self._day_ahead["demand"].sum("user").to_numpy().argmax())
+        t = peak if time is None else tables.period_at(self._scenario, self._day_ahead, time)
         return one_period.offers(
             self._scenario,
-            self._stage.isel(time=[t]),
+            self._day_ahead.isel(time=[t]),
             self._tree["day_ahead/bids"].to_dataset().isel(time=t),
         )
 
     def learning(self, variable: str = "action") -> go.Figure:
-        """Each learner's `action` or `profit`, or another daily figure such as `mean_price`."""
+        """How a daily figure moves as agents learn.
+
+        Args:
+            variable: A variable of `result.daily`: `action` or `profit`, drawn for each learner, or
+                a figure of the whole market, such as `mean_price`.
+        """
         daily = self._tree["daily"].to_dataset()
         if variable not in daily:
             raise InputError(
                 f"{variable!r} is no daily figure. {suggest(variable, map(str, daily))}"
             )
-        values, days = daily[variable], max(daily.sizes["day"] // 100, 1)
+        values = daily[variable]
         if "account" in values.dims:
             values = values.isel(account=daily["action"].notnull().any("day"))
-        table = pd.DataFrame(values.to_pandas()).reset_index(drop=True)
+        days_per_point = max(daily.sizes["day"] // 100, 1)
+        by_day = pd.DataFrame(values.to_pandas()).reset_index(drop=True)
+        means = by_day.groupby(by_day.index // days_per_point * days_per_point).mean()
+
+        title = variable.replace("_", " ").capitalize()
+        if days_per_point > 1:
+            title += f" (means over {days_per_point} days)"
         units = values.attrs["units"].replace("1", "markup, share, quantile or spread")
-        title = variable.replace("_", " ").capitalize() + f" (means over {days} days)" * (days > 1)
         fig = figure(title, units, "Day").update_layout(showlegend=values.ndim > 1)
-        for name, line in list(table.groupby(table.index // days * days).mean().items())[
-            :MOST_BARS
-        ]:
+        for name, line in islice(means.items(), MOST_BARS):
             fig.add_scatter(x=line.index, y=line, name=plain(name), line={"width": 1.5})
         return fig
 
     def dispatch(self) -> go.Figure:
-        """Output stacked by technology, with charging below zero, against the load."""
-        fig, stage = self._over_time("Dispatch by technology", "MW"), self._final
+        """Final output in MW, stacked by technology against load, with charging below zero."""
+        fig = self._over_time("Dispatch by technology", "MW")
+        stage = self._final
         output = tables.by_technology(stage.assign(dispatch=stage["dispatch"].clip(min=0)))
         taken = tables.by_technology(stage.assign(dispatch=stage["dispatch"].clip(max=0)))
-        order, spare = list(TECHNOLOGIES), cycle(COLOURS[3:])
-        for name in sorted(output, key=lambda t: order.index(t) if t in order else 4.5):
+        spare_colours = cycle(COLOURS[3:])
+        for name in sorted(output, key=_place_in_stack):
             area = {
                 "line": {"width": 0},
-                "fillcolor": TECHNOLOGIES.get(name) or next(spare),
+                "fillcolor": TECHNOLOGIES.get(name) or next(spare_colours),
                 "legendgroup": plain(name),
             }
-            self._line(fig, output[name], name, stackgroup="out", **area)
+            self._add_line(fig, output[name], name, stackgroup="out", **area)
             if taken[name].any():
-                self._line(fig, taken[name], name, stackgroup="in", showlegend=False, **area)
+                self._add_line(fig, taken[name], name, stackgroup="in", showlegend=False, **area)
         if (curtailed := stage["curtailment"].sum("renewable").to_pandas()).any():
             hatched = {"shape": "/", "fgcolor": "#9aa5ad", "bgcolor": "white", "size": 5}
-            self._line(
+            self._add_line(
                 fig,
                 curtailed,
                 "curtailed",
@@ -140,18 +177,14 @@ class Plots:
                 line={"width": 0},
                 fillpattern=hatched,
             )
-        self._line(
-            fig,
-            stage["demand"].sum("user").to_pandas(),
-            "load",
-            line={"color": "black", "width": 1.5},
-        )
+        self._add_line(fig, _total(stage["demand"]), "load", line={"color": "black", "width": 1.5})
         return fig
 
     def congestion(self) -> go.Figure:
-        """The shadow price of the lines and sections that earn the most rent."""
-        ranked = tables.congestion(self._scenario, self._stage).index
-        shadow = tables.binding(self._scenario, self._stage)[0][ranked[:MOST_BARS]].abs()
+        """The day-ahead shadow prices of the lines and sections that earn the most rent."""
+        ranked = tables.congestion(self._scenario, self._day_ahead).index
+        signed, _ = tables.binding(self._scenario, self._day_ahead)
+        shadow = signed[ranked[:MOST_BARS]].abs()
         if len(shadow) == 1:
             fig = figure("Shadow prices of congested limits", self._per_mwh, "Line or section")
             return fig.add_bar(x=list(map(plain, shadow)), y=shadow.iloc[0]).update_xaxes(
@@ -159,85 +192,75 @@ class Plots:
             )
         fig = self._over_time("Shadow prices of congested limits", self._per_mwh)
         for limit in ranked[: len(COLOURS)]:
-            self._line(fig, shadow[limit], limit)
+            self._add_line(fig, shadow[limit], limit)
         return fig
 
     def profits(self) -> go.Figure:
         """Revenue and profit of the sellers that take in the most."""
         table = tables.statements(self._settlement)
-        sellers = table[~table["kind"].isin(["user", "grid", "outside"])].nlargest(
-            MOST_BARS, "revenue"
-        )
+        is_seller = ~table["kind"].isin(["user", "grid", "outside"])
+        sellers = table[is_seller].nlargest(MOST_BARS, "revenue")
         fig = figure("Revenue and profit", self._scenario.currency).update_xaxes(type="category")
         for column in ("revenue", "profit"):
             fig.add_bar(x=list(map(plain, sellers.index)), y=sellers[column], name=column)
         return fig
 
     def load(self) -> go.Figure:
-        """Load before and after users respond to prices."""
+        """Load in MW before and after users respond to prices."""
         fig = self._over_time("Load before and after response", "MW")
-        self._line(
-            fig,
-            self._stage["base_load"].sum("user").to_pandas(),
-            "base load",
-            line={"color": COLOURS[-1]},
-        )
-        self._line(
-            fig,
-            self._stage["demand"].sum("user").to_pandas(),
-            "cleared day ahead",
-            line={"color": COLOURS[0]},
-        )
+        curves = [
+            ("base load", self._day_ahead["base_load"], COLOURS[-1]),
+            ("cleared day ahead", self._day_ahead["demand"], COLOURS[0]),
+        ]
         if self._scenario.rules.real_time:
-            self._line(
-                fig,
-                self._final["demand"].sum("user").to_pandas(),
-                "metered",
-                line={"color": COLOURS[1]},
-            )
+            curves.append(("metered", self._final["demand"], COLOURS[1]))
+        for name, load, colour in curves:
+            self._add_line(fig, _total(load), name, line={"color": colour})
         return fig
 
     def imports(self) -> go.Figure:
-        """What lands over each tie-line, with exports below zero."""
-        fig, ties = self._over_time("Tie-line flows", "MW"), self._scenario.span("tie_lines")
-        for name, mw in self._final["dispatch"][:, ties].to_pandas().items():
-            self._line(fig, mw, name)
+        """The MW that land over each tie-line, with exports below zero."""
+        fig = self._over_time("Tie-line flows", "MW")
+        landed = self._final["dispatch"].isel(unit=self._scenario.span("tie_lines"))
+        for name, mw in landed.to_pandas().items():
+            self._add_line(fig, mw, name)
         return fig
 
     def regulation(self) -> go.Figure:
-        """Who holds regulation."""
-        fig, held = self._over_time("Regulation held", "MW"), self._final["regulation"].to_pandas()
+        """The MW of regulation that each unit holds, stacked."""
+        fig = self._over_time("Regulation held", "MW")
+        held = self._final["regulation"].to_pandas()
         for name in held.columns[held.max() > 1e-6]:
-            self._line(fig, held[name], name, stackgroup="held", line={"width": 0})
+            self._add_line(fig, held[name], name, stackgroup="held", line={"width": 0})
         return fig
 
     def storage(self) -> go.Figure:
-        """Each store's state of charge at the end of each period."""
+        """Each store's state of charge in MWh, at the end of each period."""
         fig = self._over_time("State of charge", "MWh")
         for name, soc in self._final["soc"].to_pandas().items():
-            self._line(fig, soc, name)
+            self._add_line(fig, soc, name)
         return fig
 
     @property
-    def _grouped(self) -> int:
+    def _periods_per_point(self) -> int:
         """How many periods make one point."""
-        periods, count = self._scenario.periods, self._stage.sizes["time"]
-        hour = max(60 // self._scenario.period_minutes, 1)
-        return next((n for n in (1, hour, periods) if count / n <= MOST_POINTS), 7 * periods)
+        count = self._day_ahead.sizes["time"]
+        in_hour = max(60 // self._scenario.period_minutes, 1)
+        in_day = self._scenario.periods
+        return next((n for n in (1, in_hour, in_day) if count / n <= MOST_POINTS), 7 * in_day)
 
     def _over_time(self, title: str, units: str) -> go.Figure:
-        hours = self._grouped * self._scenario.period_hours
-        fig = figure(
-            title + (f" (means over {hours:g} h)" if self._grouped > 1 else ""), units, "Time"
-        )
+        if self._periods_per_point > 1:
+            title += f" (means over {self._periods_per_point * self._scenario.period_hours:g} h)"
+        fig = figure(title, units, "Time")
         return fig.update_layout(hovermode="x unified", showlegend=True, yaxis_hoverformat=",.1f")
 
-    def _line(
+    def _add_line(
         self, fig: go.Figure, values: pd.Series, name: object, line: Any = None, **style: Any
     ) -> None:
         """A value holds for its whole period, so it is drawn as a step up to the period's end."""
-        step = pd.Timedelta(minutes=self._scenario.period_minutes * self._grouped)
-        if self._grouped == 1 and len(values) > 1:
+        step = pd.Timedelta(minutes=self._scenario.period_minutes * self._periods_per_point)
+        if self._periods_per_point == 1 and len(values) > 1:
             step = values.index[1] - values.index[0]  # a later stage has shorter periods
         means = values.resample(step, origin="start").mean()
         fig.add_scatter(
@@ -249,3 +272,13 @@ class Plots:
             line={"shape": "hv", "width": 1.5, **(line or {})},
             **style,
         ).update_xaxes(type="date")
+
+
+def _total(load: xr.DataArray) -> pd.Series:
+    return load.sum("user").to_pandas()
+
+
+def _place_in_stack(technology: str) -> float:
+    """Technologies of a user's own naming lie between the thermal ones and hydro."""
+    order = list(TECHNOLOGIES)
+    return order.index(technology) if technology in order else order.index("hydro") - 0.5

@@ -1,0 +1,147 @@
+"""What the reader of a result should be warned of."""
+
+import json
+from collections.abc import Iterator
+
+import xarray as xr
+
+from spotlab.results import tables
+from spotlab.scenarios.cautions import cautions
+from spotlab.scenarios.decomposition import years_without_breaks
+from spotlab.scenarios.grid import splitting_lines
+from spotlab.scenarios.scenario import Scenario
+from spotlab.scenarios.uncertainty.outages import all_outages
+
+_MOST_NAMES = 5
+
+
+def run_warnings(tree: xr.DataTree, scenario: Scenario) -> Iterator[str]:
+    """The warnings about the scenario itself, then those about its run."""
+    yield from scenario.notes
+    yield from cautions(scenario)
+    yield from _coverage(tree, scenario)
+    yield from _mitigation(tree)
+    yield from _slacks(tree)
+    yield from _inputs_not_applied(scenario)
+    yield from _slacks_in_samples(tree, scenario)
+    yield from _skipped_contingencies(scenario)
+    yield from _unproven_regret(tree, scenario)
+    yield from _wide_gap(tree, scenario)
+    yield from _capped_offers(tree)
+    yield from _capped_prices(tree)
+
+
+def counted(number: int, noun: str) -> str:
+    """Such as "1 day" or "1,000 days"."""
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
+def _adjective(stage: str) -> str:
+    return stage.replace("_", "-")
+
+
+def _coverage(tree: xr.DataTree, scenario: Scenario) -> Iterator[str]:
+    days = tree["daily"].sizes["day"]
+    kept = tree["day_ahead/bids"].sizes["day"]
+    if days < scenario.days:
+        yield f"The run stopped after {days:,} of its {scenario.days:,} days."
+    if kept < days:
+        yield f"Totals cover every day. Details, and the warnings below, cover the last {kept:,}."
+    if own := json.loads(tree.attrs["constraints"]):
+        yield f"With own constraints ({', '.join(own)}), prices are not audited against awards."
+
+
+def _mitigation(tree: xr.DataTree) -> Iterator[str]:
+    bids = tree["day_ahead/bids"].to_dataset()
+    if periods := int(bids["mitigated"].any("generator").sum()):
+        yield f"Mitigation lowered offers in {counted(periods, 'period')}."
+
+
+def _slacks(tree: xr.DataTree) -> Iterator[str]:
+    for (stage, kind), rows in tables.all_slacks(tree).groupby(["stage", "kind"], sort=False):
+        worst = rows.loc[rows["amount"].idxmax()]
+        periods = counted(rows["time"].nunique(), f"{_adjective(stage)} period")
+        yield (
+            f"{kind.capitalize()} in {periods}: at most "
+            f"{worst.amount:,.4g} {worst.units}, for {worst.place} at {worst.time:%Y-%m-%d %H:%M}."
+        )
+
+
+def _inputs_not_applied(scenario: Scenario) -> Iterator[str]:
+    if not scenario.rules.real_time and any(outage.forced for outage in all_outages(scenario)):
+        yield "Without real time, a forced outage counts only from the day after it begins."
+    if years := years_without_breaks(scenario):
+        yield (
+            f"China's holiday breaks are not known for {', '.join(map(str, years))}, so contracts' "
+            "standard curves lack those breaks' extra days off and make-up working days. "
+            "A newer `holidays` package may have them."
+        )
+    terms = (t.min_mw or t.loss or t.max_profile or t.wheeling_profile for t in scenario.tie_lines)
+    if not scenario.rules.inter_provincial and (scenario.senders or any(terms)):
+        yield "Senders, losses and transfer profiles are unused without rules.inter_provincial."
+
+
+def _slacks_in_samples(tree: xr.DataTree, scenario: Scenario) -> Iterator[str]:
+    if not scenario.rules.samples:
+        return
+    samples = tree["day_ahead/samples"].to_dataset()
+    for kind, mw in (
+        ("Load shed", samples["load"] - samples["demand"]),
+        ("Surplus", samples["surplus"]),
+        ("Overload", samples["overload"]),
+    ):
+        mwh = float(tables.expected(samples, mw).sum()) * scenario.period_hours
+        if mwh > 1e-3:
+            yield f"{kind} in samples: {mwh:,.4g} MWh expected, {mw.max():,.4g} MW at most."
+
+
+def _skipped_contingencies(scenario: Scenario) -> Iterator[str]:
+    if scenario.rules.security == "n-1" and (radial := splitting_lines(scenario.lines)):
+        names = ", ".join(scenario.lines[i].name for i in radial)
+        yield f"N-1 security skips the lines whose loss splits the grid: {names}."
+
+
+def _unproven_regret(tree: xr.DataTree, scenario: Scenario) -> Iterator[str]:
+    rule = scenario.rules.intervals
+    for stage in tables.stages(tree):
+        found = tree[stage].children.get("regret")
+        if not (rule and found):
+            continue
+        what = f"{_adjective(stage).capitalize()} regret"
+        if not found["proven"].all():
+            yield f"{what} is the worst that a search found. A worse wind may exist."
+        gaps = 1 - found["lower_bound"] / found["regret"].clip(min=1)
+        widest = float(gaps.where(found["regret"] > 1, 0).max())
+        if widest > 0.05 and rule.criterion == "regret":
+            yield f"{what} is up to {widest:.0%} above its lower bound."
+        if found["stopped"].any():
+            yield f"{what} hit rules.intervals.time_limit_s. Its plan is the best so far."
+
+
+def _wide_gap(tree: xr.DataTree, scenario: Scenario) -> Iterator[str]:
+    proven = float(tree["daily"].to_dataset()["gap"].max())
+    asked = scenario.rules.solver.gap
+    if proven > asked + 1e-9 and not scenario.rules.intervals:
+        yield (
+            f"The proven gap is {proven:.3%}, above the {asked:.3%} asked for. "
+            "Raise rules.solver.time_limit_s."
+        )
+
+
+def _capped_offers(tree: xr.DataTree) -> Iterator[str]:
+    bids = tree["day_ahead/bids"].to_dataset()
+    capped = bids["unit"].to_numpy()[bids["offer_capped"].any("day").to_numpy()]
+    if len(capped):
+        names = ", ".join(capped[:_MOST_NAMES])
+        if len(capped) > _MOST_NAMES:
+            names += " and more"
+        yield f"A cap or floor changed the offers of {counted(len(capped), 'unit')}: {names}."
+
+
+def _capped_prices(tree: xr.DataTree) -> Iterator[str]:
+    for name in tables.stages(tree):
+        stage = tables.stage(tree, name)
+        uncapped = stage["energy_price"] + stage["congestion_price"]
+        if count := int((abs(uncapped - stage["price"]) > 0.02).any("bus").sum()):
+            periods = counted(count, f"{_adjective(name)} period")
+            yield f"The price cap or floor changed prices in {periods}."
