@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -24,23 +25,20 @@ class Bill:
     binaries: Sequence[Columns] = ()
 
 
-def by_steps(program: Program, curves: Sequence[MeritOrder], pays: Floats | str) -> Bill:
+def by_steps(
+    program: Program, curves: Sequence[MeritOrder], pays: Floats | Literal["last", "each"]
+) -> Bill:
     """Choose how far up each period's curve to go.
 
     It `pays` the "last" step's price on everything, "each" step's own, or given prices.
     """
-    count = max(len(curve.prices) for curve in curves)
-    least = np.array([curve.least_landed for curve in curves])
-    gaps = [(0, count - len(curve.prices)) for curve in curves]
-    prices = np.array([np.pad(c.prices, gap, "edge") for c, gap in zip(curves, gaps, strict=True)])
-    mw = np.array(
-        [np.pad(c.step_landed, (gap, (0, 0))) for c, gap in zip(curves, gaps, strict=True)]
-    )
-    time, step, line = axis("time", len(curves)), axis("step", count), axis("line", least.shape[1])
-    fill, landed = (
-        program.variable("fill", [time, step], upper=1),
-        program.variable("landed", [time, line]),
-    )
+    least = np.array([curve.least_landed for curve in curves])  # [time, line]
+    prices, mw = _padded_steps(curves)
+    time = axis("time", len(curves))
+    step = axis("step", prices.shape[1])
+    line = axis("line", least.shape[1])
+    fill = program.variable("fill", [time, step], upper=1)
+    landed = program.variable("landed", [time, line])
     filled = (fill.var * along(mw, time, step, line)).sum("step")
     program.constrain("landed", landed.var - filled == 0).rhs[:] = least
     width = mw.sum(axis=2)
@@ -56,11 +54,25 @@ def by_steps(program: Program, curves: Sequence[MeritOrder], pays: Floats | str)
     if not isinstance(pays, str) or pays == "each":
         return Bill(landed, None, [entered])
     rise = np.diff(prices, prepend=prices[:, :1])
-    entered.cost[:] = rise * (least.sum(axis=1, keepdims=True) + width.cumsum(axis=1) - width)
+    # Entering a step raises the price of all that lies below it.
+    below_mw = least.sum(axis=1, keepdims=True) + width.cumsum(axis=1) - width
+    entered.cost[:] = rise * below_mw
     price = program.variable("price", [time], lower=-np.inf)
     climbed = (entered.var * along(rise, time, step)).sum("step")
     program.constrain("step_price", price.var - climbed == 0).rhs[:] = prices[:, 0]
     return Bill(landed, price, [entered])
+
+
+def _padded_steps(curves: Sequence[MeritOrder]) -> tuple[Floats, Floats]:
+    """Prices `[time, step]` and landed MW `[time, step, line]`. Short curves get empty steps."""
+    count = max(len(curve.prices) for curve in curves)
+    prices = []
+    landed_mw = []
+    for curve in curves:
+        at_end = (0, count - len(curve.prices))
+        prices.append(np.pad(curve.prices, at_end, "edge"))
+        landed_mw.append(np.pad(curve.step_landed, (at_end, (0, 0))))
+    return np.array(prices), np.array(landed_mw)
 
 
 def by_kkt(program: Program, supply: Supply, lowest: Floats, highest: Floats) -> Bill:
@@ -69,33 +81,41 @@ def by_kkt(program: Program, supply: Supply, lowest: Floats, highest: Floats) ->
     The price lies from `lowest` to `highest`: at either end of the curve its dual has no bound.
     """
     periods, lines = supply.loss.shape
-    of = supply.sends_over.repeat(supply.offer_mw.shape[2])
+    # A block is one step of one sender's offer. Arrays are [time, block] or [time, line].
+    line_of = supply.sends_over.repeat(supply.offer_mw.shape[2])  # [block]
+    on_line = (line_of[:, None] == np.arange(lines)).astype(float)  # [block, line]
     width = np.diff(supply.offer_mw, prepend=0.0).reshape(periods, -1)
-    cost, kept = supply.offer_price.reshape(periods, -1) + supply.wheeling[:, of], 1 - supply.loss
-    on_line = (of[:, None] == np.arange(lines)) * 1.0
+    cost = supply.offer_price.reshape(periods, -1) + supply.wheeling[:, line_of]
+    kept = 1 - supply.loss
     most = np.minimum(supply.max_mw, width @ on_line)
     least = np.minimum(supply.min_mw, most)
     # No dual need pass the largest gain, or loss, that a block can make at a possible price.
-    gain = (highest[:, None] * kept[:, of] - cost).clip(min=0)
-    loss = (cost - lowest[:, None] * kept[:, of]).clip(min=0)
-    line_gain, line_loss = ((m[..., None] * on_line).max(axis=1) for m in (gain, loss))
+    gain = (highest[:, None] * kept[:, line_of] - cost).clip(min=0)
+    loss = (cost - lowest[:, None] * kept[:, line_of]).clip(min=0)
+    line_gain = (gain[..., None] * on_line).max(axis=1)
+    line_loss = (loss[..., None] * on_line).max(axis=1)
 
-    time, block, line = axis("time", periods), axis("block", len(of)), axis("line", lines)
-    award, landed = (
-        program.variable("award", [time, block]),
-        program.variable("landed", [time, line]),
-    )
+    time = axis("time", periods)
+    block = axis("block", len(line_of))
+    line = axis("line", lines)
+    award = program.variable("award", [time, block])
+    landed = program.variable("landed", [time, line])
     price = program.variable("price", [time])
     price.lower[:], price.upper[:] = lowest, highest
-    award.upper[:], award.cost[:] = width, cost
+    award.upper[:] = width
+    award.cost[:] = cost
     landed.lower[:], landed.upper[:] = least * kept, most * kept
-    sent, binaries = award.var @ along(on_line, block, line), []
+    sent = award.var @ along(on_line, block, line)
     program.constrain("landed", landed.var - sent * along(kept, time, line) == 0)
+    binaries = []
 
     def dual(
-        name: str, term: Expression, limit: Floats, span: Floats, largest: Floats
+        name: str, term: Expression, limit: Floats, *, span: Floats, largest: Floats
     ) -> Expression:
-        """The dual of `term ≤ limit`, which is zero unless that binds."""
+        """The dual of `term ≤ limit`, which is zero unless that binds.
+
+        `span` bounds the slack of the limit, and `largest` the dual.
+        """
         coords = [time, block if "block" in term.coord_dims else line]
         value = program.variable(name, coords)
         binds = program.variable(f"{name}_binds", coords, upper=1)
@@ -106,15 +126,13 @@ def by_kkt(program: Program, supply: Supply, lowest: Floats, highest: Floats) ->
         binaries.append(binds)
         return value.var
 
-    per_line = (
-        dual("line_max", sent, most, most - least, line_gain)
-        - dual("line_min", -sent, -least, most - least, line_loss)
-        - price.var * along(kept, time, line)
-    )
-    stationary = (
-        per_line @ along(on_line.T, line, block)
-        + dual("block_max", award.var, width, width, gain + line_loss[:, of])
-        - dual("block_min", -award.var, 0 * width, width, loss + line_gain[:, of])
-    )
+    line_max = dual("line_max", sent, most, span=most - least, largest=line_gain)
+    line_min = dual("line_min", -sent, -least, span=most - least, largest=line_loss)
+    largest_gain = gain + line_loss[:, line_of]
+    largest_loss = loss + line_gain[:, line_of]
+    block_max = dual("block_max", award.var, width, span=width, largest=largest_gain)
+    block_min = dual("block_min", -award.var, 0 * width, span=width, largest=largest_loss)
+    per_line = line_max - line_min - price.var * along(kept, time, line)
+    stationary = per_line @ along(on_line.T, line, block) + block_max - block_min
     program.constrain("stationarity", stationary == 0).rhs[:] = -cost
     return Bill(landed, price, binaries)

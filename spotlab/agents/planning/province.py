@@ -36,41 +36,42 @@ class Province:
                 "tie_lines": [t.model_copy(update={"export_mw": 0}) for t in published.tie_lines],
             }
         )
-        self._parts, self._has_grid = parts, grid
-        self._register, self._grid = Register(self.scenario), PowerFlow(self.scenario)
-        self._room: ModelSize | None = None
+        self._parts = parts
+        self._has_grid = grid
+        self._register = Register(self.scenario)
+        self._grid = PowerFlow(self.scenario)
+        self._size: ModelSize | None = None
 
     def sample_inputs(self, bulletin: Bulletin, samples: Samples) -> list[ClearingInputs]:
         """The day in each sample. The model is made ready for them."""
-        register, sample_inputs = self._register, []
+        register = self._register
         available_mw = in_groups(bulletin.available_mw, self._parts).min(axis=1)
         book = averaged(bulletin.book, self._parts)
         book = book.offering(register.tie_span, available_mw[:, register.tie_span])
         price = book.offer_price.copy()
         price[:, register.tie_span] = 0  # the bill is counted apart
-        for farm_mw, change_mw in zip(
-            samples.farm_mw.swapaxes(0, 1), samples.load_change_mw.swapaxes(0, 1), strict=True
-        ):
-            load_mw = np.maximum(
-                book.fixed_demand + change_mw,
-                np.where(register.user_injects, -np.inf, book.fixed_demand.clip(max=0)),
-            )
-            sample = book.offering(register.renewable_span, farm_mw)
+        lowest_load_mw = np.where(register.user_injects, -np.inf, book.fixed_demand.clip(max=0))
+        sample_inputs = []
+        for s in range(len(samples.probability)):
+            load_mw = np.maximum(book.fixed_demand + samples.load_change_mw[:, s], lowest_load_mw)
+            sample = book.offering(register.renewable_span, samples.farm_mw[:, s])
             sample = replace(sample, offer_price=price, fixed_demand=load_mw)
             sample_inputs.append(
                 ClearingInputs.day_ahead(register, sample, bulletin.state, available_mw)
             )
-        room = self._room or ModelSize.usual(register)
+        size = self._size or ModelSize.usual(register)
         for inputs in sample_inputs:
-            room = room.widened_for(inputs.book)
-        if room is not self._room:
-            self._build(room)
+            size = size.widened_for(inputs.book)
+        if size is not self._size:
+            self._build(size)
         return sample_inputs
 
-    def _build(self, room: ModelSize) -> None:
-        register, ties = self._register, self._register.tie_span
-        self._room, self.model = room, MarketModel(register, self._grid, room)
-        program, unit = self.model.program, pd.RangeIndex(ties.start, ties.stop, name="unit")
+    def _build(self, size: ModelSize) -> None:
+        register = self._register
+        self._size = size
+        self.model = MarketModel(register, self._grid, size)
+        program = self.model.program
+        unit = pd.RangeIndex(register.tie_span.start, register.tie_span.stop, name="unit")
         with program.building():
             coords = [axis("time", register.periods), unit]
             self.landed = program.variable("landed", coords)
@@ -80,11 +81,13 @@ class Province:
         self._solver = WarmHighs(program)
 
     def load(self, inputs: ClearingInputs, landed_mw: Floats | None = None) -> None:
+        """Load one sample, with imports fixed at `landed_mw[period, tie-line]`, or free."""
         self.model.load(inputs)
         self.landed.lower[:] = 0 if landed_mw is None else landed_mw
         self.landed.upper[:] = np.inf if landed_mw is None else landed_mw
 
     def watch_overloaded(self, inputs: ClearingInputs, solution: Solution) -> bool:
+        """Add the flow limits that this sample's solution breaks. True if there were any."""
         self.model.fix_load(inputs.book.fixed_demand)
         return self._has_grid and self.model.watch_overloaded(solution)
 
@@ -94,6 +97,7 @@ class Province:
         """Each objective is the sample's offered cost and penalties, without the import bill."""
         for inputs in sample_inputs:
             self.load(inputs, landed_mw)
-            while self.watch_overloaded(inputs, solution := self._solver.solve_lp()):
-                pass
+            solution = self._solver.solve_lp()
+            while self.watch_overloaded(inputs, solution):
+                solution = self._solver.solve_lp()
             yield solution

@@ -11,7 +11,7 @@ from spotlab.agents.planning.province import Province
 from spotlab.market.formulation.axes import axis
 from spotlab.market.records.arrays import averaged
 from spotlab.market.records.trade import Bulletin
-from spotlab.market.solving.program import Program, Search, Solution
+from spotlab.market.solving.program import Columns, Program, Search, Solution
 from spotlab.market.solving.stack import Copy, NoPlanError, solve_stack
 from spotlab.market.stages.merit_order import MeritOrder
 from spotlab.scenarios.series import Floats
@@ -23,84 +23,141 @@ MOST_REVISIONS = 12
 
 @dataclass(frozen=True)
 class Risk:
-    """Expected cost plus `aversion` times the mean cost of the worst 1 − `confidence`."""
+    """Expected cost plus `aversion` times the mean cost of the worst 1 − `confidence`.
+
+    Attributes:
+        aversion: The weight of the conditional value at risk (CVaR). At 0, risk is ignored.
+        confidence: The probability below the tail, such as 0.95.
+    """
 
     aversion: float
     confidence: float
 
     def var(self, costs: Floats, probability: Floats) -> float:
+        """The value at risk (VaR): the cost that is not exceeded with probability `confidence`.
+
+        Args:
+            costs: The cost in each sample, in money.
+            probability: Each sample's probability.
+        """
         order = costs.argsort()
         reached = np.searchsorted(probability[order].cumsum(), self.confidence - 1e-12)
         return float(costs[order[min(int(reached), len(order) - 1)]])
 
     def cvar(self, costs: Floats, probability: Floats) -> float:
+        """The conditional value at risk (CVaR): the mean cost of the tail beyond the VaR.
+
+        Args:
+            costs: The cost in each sample, in money.
+            probability: Each sample's probability.
+        """
         var = self.var(costs, probability)
         return var + float(probability @ (costs - var).clip(min=0)) / (1 - self.confidence)
 
 
 @dataclass(frozen=True, eq=False)
 class Purchase:
-    """Quantities by period, and what the province then costs in each sample, with the bill."""
+    """A trader's plan, and what the province then costs in each sample.
+
+    Attributes:
+        mw: The MW that land in each period.
+        price: The price planned on in each period, in money per MWh.
+        landed_mw: `[period, tie-line]`: where the MW land.
+        costs: The province's offered cost in each sample, with penalties and the import bill.
+        probability: Each sample's probability.
+        risk: How those costs are weighed.
+        bound: A proven lower bound on `objective`. Only the exact methods give one.
+        settled: False if revising never came to rest, or time ran out before any plan was found.
+    """
 
     mw: Floats
-    price: Floats  # planned on
-    landed_mw: Floats  # [period, tie-line]
+    price: Floats
+    landed_mw: Floats
     costs: Floats
     probability: Floats
     risk: Risk
-    bound: float | None = None  # on the objective. Only the exact methods prove one.
-    settled: bool = True  # False if revising never came to rest, or time ran out before any plan
+    bound: float | None = None
+    settled: bool = True
 
     @property
     def expected_cost(self) -> float:
+        """The mean of `costs`, weighted by probability."""
         return float(self.probability @ self.costs)
 
     @property
     def var(self) -> float:
+        """The value at risk (VaR) of `costs`."""
         return self.risk.var(self.costs, self.probability)
 
     @property
     def cvar(self) -> float:
+        """The conditional value at risk (CVaR) of `costs`."""
         return self.risk.cvar(self.costs, self.probability)
 
     @property
     def objective(self) -> float:
+        """What the trader minimises: the expected cost, plus risk aversion times the CVaR."""
         return self.expected_cost + self.risk.aversion * self.cvar
 
 
 class PurchaseProblem:
-    """One day's bulletin and samples, in the periods of `province`."""
+    """One day's choice of how much to buy from other provinces.
+
+    Args:
+        province: The model of the province, whose periods the plan has.
+        bulletin: What the rules published for the day.
+        samples: The wind, solar and load that the trader thinks possible.
+    """
 
     def __init__(self, province: Province, bulletin: Bulletin, samples: Samples) -> None:
-        self._province, self._hours = province, province.scenario.period_hours
-        self._windows, self._probability = (
-            province.sample_inputs(bulletin, samples),
-            samples.probability,
-        )
+        self._province = province
+        self._hours = province.scenario.period_hours
+        self._windows = province.sample_inputs(bulletin, samples)
+        self._probability = samples.probability
         periods = province.scenario.periods
         self._supply = averaged(bulletin.supply, len(bulletin.available_mw) // periods)
         self._curves = [MeritOrder(self._supply, t) for t in range(periods)]
 
     def judge(self, mw: Floats, risk: Risk) -> Purchase:
-        """Clear these quantities, and dispatch the province around them in each sample."""
+        """Clear these quantities, and dispatch the province around them in each sample.
+
+        Args:
+            mw: The MW to declare in each period.
+            risk: How to weigh the samples' costs.
+        """
         landed = np.array(list(map(MeritOrder.landed, self._curves, mw)))
         price = np.array(list(map(MeritOrder.price, self._curves, mw)))
         own = np.array([s.objective for s in self._province.dispatches(self._windows, landed)])
         bill = price @ landed.sum(axis=1) * self._hours
-        return Purchase(landed.sum(axis=1), price, landed, own + bill, self._probability, risk)
+        return Purchase(
+            mw=landed.sum(axis=1),
+            price=price,
+            landed_mw=landed,
+            costs=own + bill,
+            probability=self._probability,
+            risk=risk,
+        )
 
     def solve(self, method: Method, risk: Risk, search: Search) -> Purchase:
+        """Find the purchase with the lowest objective.
+
+        Args:
+            method: `steps` and `kkt` are exact: they model how demand moves the price, by the
+                supply curve's steps or by the market's optimality conditions. `revise` plans at
+                the last prices until they repeat. `price_taking` expects to pay each step its own.
+            risk: How to weigh the samples' costs.
+            search: The optimality gap and the time limit.
+        """
         # This also finds most of the limits that matter, and the size of the costs.
-        start = self.judge(np.array([curve.edges[[0, -1]].mean() for curve in self._curves]), risk)
-        self._money = max(float(np.abs(start.costs).min()) / 1e5, 1.0)
+        halfway_mw = np.array([curve.edges[[0, -1]].mean() for curve in self._curves])
+        start = self.judge(halfway_mw, risk)
+        self._money = max(float(np.abs(start.costs).min()) / 1e5, 1.0)  # the solver's unit of cost
         search = replace(search, lean=method != "kkt")
         self._deadline = time.monotonic() + search.seconds
         try:
-            return (
-                self._revise(risk, search)
-                if method == "revise"
-                else self._plan(method, risk, search)
-            )
+            if method == "revise":
+                return self._revise(risk, search)
+            return self._plan(method, risk, search)
         except NoPlanError:
             return replace(start, settled=False)
 
@@ -123,7 +180,8 @@ class PurchaseProblem:
 
     def _revise(self, risk: Risk, search: Search) -> Purchase:
         """Declare at the last pre-cleared prices until they repeat. In a cycle, keep the best."""
-        price, tried = np.array([curve.prices[0] for curve in self._curves]), list[Purchase]()
+        price = np.array([curve.prices[0] for curve in self._curves])
+        tried: list[Purchase] = []
         while len(tried) < MOST_REVISIONS:
             master = Program()
             with master.building():
@@ -139,18 +197,10 @@ class PurchaseProblem:
 
     def _optimise(self, master: Program, bill: Bill, risk: Risk, search: Search) -> Solution:
         """The bill is the same in every sample, so it adds to mean and CVaR alike."""
-        province, tail = self._province, risk.aversion / (1 + risk.aversion)
+        province = self._province
         master.cost *= self._hours / self._money
         master.offset *= self._hours / self._money
-        with master.building():
-            sample = axis("sample", len(self._windows))
-            cost = master.variable("cost", [sample], lower=-np.inf)
-            cost.cost[:] = self._probability * (1 - tail)
-            if tail:
-                var = master.variable("var", [axis("once", 1)], lower=-np.inf)
-                excess = master.variable("excess", [sample])
-                master.constrain("cvar", cost.var - excess.var - var.var.sum("once") <= 0)
-                var.cost[:], excess.cost[:] = tail, tail * self._probability / (1 - risk.confidence)
+        cost = self._add_sample_costs(master, risk)
         while True:
             copies = []
             for inputs, label in zip(self._windows, cost.labels, strict=True):
@@ -161,3 +211,18 @@ class PurchaseProblem:
             solution, samples = solve_stack(master, copies, bill.binaries, search)
             if not any(map(province.watch_overloaded, self._windows, samples)):
                 return solution
+
+    def _add_sample_costs(self, master: Program, risk: Risk) -> Columns:
+        """A variable for each sample's cost, with their mean and their CVaR in the objective."""
+        tail = risk.aversion / (1 + risk.aversion)  # the CVaR's share of the objective
+        with master.building():
+            sample = axis("sample", len(self._windows))
+            cost = master.variable("cost", [sample], lower=-np.inf)
+            cost.cost[:] = self._probability * (1 - tail)
+            if tail:
+                var = master.variable("var", [axis("once", 1)], lower=-np.inf)
+                excess = master.variable("excess", [sample])
+                master.constrain("cvar", cost.var - excess.var - var.var.sum("once") <= 0)
+                var.cost[:] = tail
+                excess.cost[:] = tail * self._probability / (1 - risk.confidence)
+        return cost

@@ -12,8 +12,11 @@ from spotlab.scenarios.series import Floats
 
 
 class StoragePlanner:
+    """One store's arbitrage as a price taker. Its model is built once, and solved each day."""
+
     def __init__(self, store: Storage, periods: int, hours: float) -> None:
-        self._store, self._hours = store, hours
+        self._store = store
+        self._hours = hours
         program = Program()
         with program.building():
             coords = [axis("time", periods), axis("unit", 1)]
@@ -22,16 +25,20 @@ class StoragePlanner:
         self._solver = WarmHighs(program)
 
     def forget(self) -> None:
+        """Drop the solver's basis, so that the next plan does not depend on earlier ones."""
         self._solver.forget()
 
     def plan(
         self, price: Floats, available_mw: Floats, soc_mwh: float, final_soc_mwh: float
     ) -> tuple[Floats, Floats]:
         """MW to charge and to discharge in each period, to end with at least `final_soc_mwh`."""
-        store, block, discharge = self._store, self._block, self._discharge
+        store = self._store
+        block = self._block
+        discharge = self._discharge
         # Dearer than any way of charging, so the target is missed only if it cannot be met.
         penalty = 2 * (np.abs(price).max() + 1) / store.charge_efficiency
-        price, limit = price[:, None], available_mw[:, None]
+        price = price[:, None]  # [period, unit], with this one unit
+        limit = available_mw[:, None]
         final = FinalCharge(np.array([final_soc_mwh]), penalty)
         block.load_bids(np.array([soc_mwh]), limit, -price, final)
         discharge.upper[:] = limit

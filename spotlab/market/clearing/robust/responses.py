@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spotlab.market.clearing.robust.payment import pay_uniformly
+from spotlab.market.clearing.robust.payment import Items, pay_uniformly
 from spotlab.market.formulation.axes import along, axis
 from spotlab.market.formulation.inputs import Interval
 from spotlab.market.formulation.model import MarketModel
@@ -12,6 +12,9 @@ from spotlab.market.solving.program import Columns, Program
 from spotlab.scenarios.series import Floats, Ints
 
 _RELUCTANCE = 1e-3  # money per MWh moved, so that of equal plans the one that moves least is taken
+
+# A variable of the response, and that of the plan whose values it takes.
+_Link = tuple[Columns, Columns]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,7 @@ class Response:
 
 
 def binaries_of(model: MarketModel) -> list[Columns]:
+    """Its commitment and storage statuses."""
     statuses = model.commitment.binaries if model.commitment.limits.committable.any() else []
     return statuses + ([model.storage.charging] if model.storage else [])
 
@@ -39,27 +43,31 @@ def binaries_of(model: MarketModel) -> list[Columns]:
 def real_time_trade(plan: MarketModel, interval: Interval) -> Response:
     """The system buys what the farms fall short of their schedule, and sells what they exceed."""
     assert interval.prices is not None
-    program, register = Program(), plan.register
-    coords = [axis("time", register.periods), axis("farm", interval.low_mw.shape[1])]
+    register = plan.register
+    program = Program()
+    time = axis("time", register.periods)
+    farm = axis("farm", interval.low_mw.shape[1])
     with program.building():
-        scheduled, counted, wind = (
-            program.variable(n, coords) for n in ("scheduled", "counted", "wind")
-        )
-        bought, sold = (program.variable(name, coords[:1]) for name in ("bought", "sold"))
+        scheduled = program.variable("scheduled", [time, farm])
+        counted = program.variable("counted", [time, farm])
+        wind = program.variable("wind", [time, farm])
+        bought = program.variable("bought", [time])
+        sold = program.variable("sold", [time])
         program.constrain("counted", scheduled.var - counted.var <= 0)
         short = (counted.var - wind.var).sum("farm")
         program.constrain("imbalance", short - bought.var + sold.var == 0)
     counted.lower[:] = interval.low_mw  # what the plan curtails below that cannot be sold later
-    bought.cost[:], sold.cost[:] = interval.prices.T * register.hours * [[1], [-1]]
-    planned = plan.offers.dispatch.labels[:, register.renewable_span]
+    buy_price, sell_price = interval.prices.T
+    bought.cost[:] = buy_price * register.hours
+    sold.cost[:] = -sell_price * register.hours
     return Response(
         program,
-        scheduled.labels.ravel(),
-        planned.ravel(),
-        wind,
-        interval.low_mw,
-        interval.high_mw,
-        [],
+        own=scheduled.labels.ravel(),
+        planned=plan.offers.dispatch.labels[:, register.renewable_span].ravel(),
+        wind=wind,
+        low_mw=interval.low_mw,
+        high_mw=interval.high_mw,
+        binaries=[],
     )
 
 
@@ -70,61 +78,97 @@ def intraday_market(
 
     Generators and farms move at their deployment prices, and further starts and stops are paid.
     """
-    register, program, inputs = market.register, market.program, plan.inputs
-    book, farms, hours = inputs.book, register.renewable_span, register.hours
+    register = market.register
+    program = market.program
+    inputs = plan.inputs
+    # The half-width is held as upward and as downward reserve.
     reserve_mw = inputs.reserve_mw + np.outer(interval.later_mw.sum(axis=1), [1, 1, 0])
     market.load(replace(inputs, reserve_mw=reserve_mw))
     market.slacks.alone()
     market.offers.step.upper[:, register.tie_span] = np.inf
-    time, unit, dispatch = (
-        axis("time", register.periods),
-        market.offers.unit,
-        market.offers.dispatch,
-    )
-    moves, generator = along(unit.to_numpy() < farms.stop, unit), axis("unit", farms.start)
-    position = program.variable("position", [time, unit], lower=-np.inf)
-    up, down = (program.variable(way, [time, unit], mask=moves) for way in ("up", "down"))
-    program.constrain("adjustment", dispatch.var - position.var - up.var + down.var == 0)
-    up.cost[:], down.cost[:] = np.moveaxis(
-        (book.deployment_price * [1, -1] + _RELUCTANCE) * hours, 2, 0
-    )
-    wind = program.variable("wind", [time, unit[farms]])
-    program.constrain("wind", dispatch.var.sel(unit=unit[farms]) - wind.var <= 0)
-    links, binaries = [(position, plan.offers.dispatch)], binaries_of(market)
+
+    position, up, down = _add_adjustments(market)
+    farms = market.offers.unit[register.renewable_span]
+    wind = program.variable("wind", [axis("time", register.periods), farms])
+    program.constrain("wind", market.offers.dispatch.var.sel(unit=farms) - wind.var <= 0)
+
+    links = [(position, plan.offers.dispatch)]
     if market.demand.bought and plan.demand.bought:
         links.append((market.demand.bought, plan.demand.bought))
     if register.generators.committable.any():
-        for name, cost in (("start", book.start_cost[:, -1]), ("stop", book.stop_cost)):
-            planned, more = (
-                program.variable(f"{kind}_{name}", [time, generator])
-                for kind in ("planned", "further")
-            )
-            made = getattr(market.commitment, name).var
-            program.constrain(f"further_{name}", made - planned.var - more.var <= 0)
-            more.cost[:] = cost
-            links.append((planned, getattr(plan.commitment, name)))
-        planned = program.variable("planned_on", [time, generator])
-        market.commitment.on.cost[:], planned.cost[:] = (
-            book.no_load_cost * hours,
-            -book.no_load_cost * hours,
-        )
-        links.append((planned, plan.commitment.on))
-    if uniform and len(generator):
-        size = np.tile(
-            register.generators.max_mw - register.generators.min_mw.clip(max=0), (len(time), 1)
-        )
-        for name, way in (("rise_", up), ("fall_", down)):
-            price, way.cost[:, : farms.start] = way.cost[:, : farms.start] / hours, 0
-            term = way.var.sel(unit=generator) @ along(
-                np.eye(len(generator)), generator, axis("item", len(generator))
-            )
-            with program.prefixed(name):
-                binaries.append(pay_uniformly(program, term, 0 * size, price, size, hours))
-    own, planned_labels = (
-        np.concatenate([c.labels[c.variable.labels.to_numpy() >= 0] for c in side])
-        for side in zip(*links, strict=True)
-    )
-    low, high = interval.low_mw + interval.later_mw, interval.high_mw - interval.later_mw
+        links += _pay_further_commitment(plan, market)
+    binaries = binaries_of(market)
+    if uniform and len(register.generators.min_mw):
+        binaries.append(_pay_moves_uniformly(market, up, "rise_"))
+        binaries.append(_pay_moves_uniformly(market, down, "fall_"))
+
+    low_mw = interval.low_mw + interval.later_mw
     return Response(
-        program, own, planned_labels, wind, low, np.maximum(low, high), binaries, market
+        program,
+        own=np.concatenate([_unmasked_labels(own) for own, _ in links]),
+        planned=np.concatenate([_unmasked_labels(planned) for _, planned in links]),
+        wind=wind,
+        low_mw=low_mw,
+        high_mw=np.maximum(low_mw, interval.high_mw - interval.later_mw),
+        binaries=binaries,
+        market=market,
     )
+
+
+def _add_adjustments(market: MarketModel) -> tuple[Columns, Columns, Columns]:
+    """Each unit's planned position, and the MW that it moves up and down from there."""
+    register = market.register
+    program = market.program
+    unit = market.offers.unit
+    coords = [axis("time", register.periods), unit]
+    may_move = along(unit.to_numpy() < register.producer_span.stop, unit)
+    position = program.variable("position", coords, lower=-np.inf)
+    up = program.variable("up", coords, mask=may_move)
+    down = program.variable("down", coords, mask=may_move)
+    dispatch = market.offers.dispatch
+    program.constrain("adjustment", dispatch.var - position.var - up.var + down.var == 0)
+    asked_to_rise, refunded_to_fall = np.moveaxis(market.inputs.book.deployment_price, -1, 0)
+    up.cost[:] = (asked_to_rise + _RELUCTANCE) * register.hours
+    down.cost[:] = (_RELUCTANCE - refunded_to_fall) * register.hours
+    return position, up, down
+
+
+def _pay_further_commitment(plan: MarketModel, market: MarketModel) -> list[_Link]:
+    """Pay for starts and stops beyond the plan's, and for any change in the hours on."""
+    register = market.register
+    program = market.program
+    book = plan.inputs.book
+    coords = [axis("time", register.periods), axis("unit", len(register.generators.min_mw))]
+    cold_start_cost = book.start_cost[:, -1]
+    links = []
+    for name, cost, made, in_plan in (
+        ("start", cold_start_cost, market.commitment.start, plan.commitment.start),
+        ("stop", book.stop_cost, market.commitment.stop, plan.commitment.stop),
+    ):
+        planned = program.variable(f"planned_{name}", coords)
+        further = program.variable(f"further_{name}", coords)
+        program.constrain(f"further_{name}", made.var - planned.var - further.var <= 0)
+        further.cost[:] = cost
+        links.append((planned, in_plan))
+    planned_on = program.variable("planned_on", coords)
+    market.commitment.on.cost[:] = book.no_load_cost * register.hours
+    planned_on.cost[:] = -book.no_load_cost * register.hours
+    return [*links, (planned_on, plan.commitment.on)]
+
+
+def _pay_moves_uniformly(market: MarketModel, move: Columns, prefix: str) -> Columns:
+    """Pay generators' moves in one direction a single price, in place of each one's own."""
+    register = market.register
+    limits = register.generators
+    count = len(limits.min_mw)
+    price = move.cost[:, register.generator_span] / register.hours
+    move.cost[:, register.generator_span] = 0
+    generator = axis("unit", count)
+    term = move.var.sel(unit=generator) @ along(np.eye(count), generator, axis("item", count))
+    size_mw = np.tile(limits.max_mw - limits.min_mw.clip(max=0), (register.periods, 1))
+    with market.program.prefixed(prefix):
+        return pay_uniformly(market.program, Items(term, 0.0, price, size_mw), register.hours)
+
+
+def _unmasked_labels(columns: Columns) -> Ints:
+    return columns.labels[columns.variable.labels.to_numpy() >= 0]

@@ -31,92 +31,87 @@ class TwoStage:
     """Its models are its own, made from a loaded one. No solve goes on past `deadline`."""
 
     def __init__(self, loaded: MarketModel) -> None:
-        register, inputs, rule = loaded.register, loaded.inputs, loaded.register.rules.intervals
-        assert inputs.interval and rule
-        self.deadline, self._gap = (
-            time.monotonic() + rule.time_limit_s,
-            register.rules.solver.gap / 20,
-        )
-        interval, uniform = inputs.interval, rule.measure == "payment"
-
+        register = loaded.register
+        rule = register.rules.intervals
+        interval = loaded.inputs.interval
+        assert interval and rule
+        self.deadline = time.monotonic() + rule.time_limit_s
+        self.tolerance = 1e-6  # money within which regrets count as equal
+        self._gap = register.rules.solver.gap / 20
+        uniform = rule.measure == "payment"
         self.lean = not uniform  # uniform prices relax poorly, and need the solver's heuristics
 
-        def twin(holds_reserve: bool) -> MarketModel:
-            model = MarketModel(register, loaded.grid, loaded.size, holds_reserve)
-            if len(loaded.network.watched):
-                model.network.watch(loaded.network.watched)
-            return model
-
-        farms, floor_mw = register.renewable_span, inputs.floor_mw.copy()
+        farms = register.renewable_span
+        floor_mw = loaded.inputs.floor_mw.copy()
         floor_mw[:, farms] = np.minimum(floor_mw[:, farms], interval.low_mw)  # no more is certain
-        self.inputs = inputs = replace(inputs, floor_mw=floor_mw)
-        self.model = model = twin(False)
-        model.load(
-            replace(inputs, book=inputs.book.offering(register.renewable_span, interval.high_mw))
-        )
-        self._program, self._binaries = model.program, binaries_of(model)
-        with model.program.building():
+        self.inputs = replace(loaded.inputs, floor_mw=floor_mw)
+        self.model = model = _twin(loaded, holds_reserve=False)
+        model.load(replace(self.inputs, book=self.inputs.book.offering(farms, interval.high_mw)))
+        self._program = program = model.program
+        self._binaries = binaries_of(model)
+        with program.building():
             if interval.prices is None:
-                self.response = intraday_market(model, twin(True), interval, uniform)
+                market = _twin(loaded, holds_reserve=True)
+                self.response = intraday_market(model, market, interval, uniform)
             else:
                 self.response = real_time_trade(model, interval)
                 # All the wind that comes is used, so its offer is no reason to schedule more.
                 model.offers.step.cost[:, farms][interval.high_mw > interval.low_mw] = 0
             if uniform and len(register.generators.min_mw):
                 self._binaries += pay_generators_uniformly(model)
-            time_axis = axis("time", register.periods)
+            period = axis("time", register.periods)
             # What the response costs, and what an adversary gains: in all, or by period.
-            self._later = model.program.variable("later", [time_axis])
-            self._gain = model.program.variable("gain", [axis("once", 1)])
-            self._wind = model.program.variable(
-                "wind", [time_axis, axis("farm", interval.low_mw.shape[1])]
-            )
+            self._later = program.variable("later", [period])
+            self._gain = program.variable("gain", [axis("once", 1)])
+            self._wind = program.variable("wind", [period, axis("farm", interval.low_mw.shape[1])])
+        self._periods = register.periods
         self._solver = WarmHighs(self.response.program)
-        self.tolerance = 1e-6  # money within which regrets count as equal
 
     @property
     def seconds_left(self) -> float:
         return self.deadline - time.monotonic()
 
     def planned_costs(self, plan: Solution) -> Floats:
-        paid = np.where(
-            np.isin(np.arange(len(plan.x)), np.r_[self._later.span, self._gain.span]), 0, plan.x
-        )
-        return self._program.costs_by_period(paid, self._later.shape[0])
+        """What the plan itself costs in each period, without the response."""
+        own = plan.x.copy()
+        own[self._later.span] = own[self._gain.span] = 0
+        return self._program.costs_by_period(own, self._periods)
 
     def respond(
         self, plan: Solution, wind_mw: Floats, statuses: Solution | None = None
     ) -> tuple[Floats, Solution]:
         """The plan's whole cost by period, and the response. It may keep another's `statuses`."""
-        response, program = self.response, self.response.program
+        response = self.response
+        program = response.program
         while True:
             with program.bounds_restored():
                 program.lower[response.own] = program.upper[response.own] = plan.x[response.planned]
                 response.wind.lower[:] = response.wind.upper[:] = wind_mw
-                found = statuses
-                if response.binaries and not found:
-                    search = Search(
-                        0.0,
-                        max(self.seconds_left, 20),
-                        absolute=self._gap * abs(self.planned_costs(plan).sum()),
-                        lean=self.lean,
-                    )
-                    if not (found := self._solver.solve_milp(response.binaries, search)):
-                        raise SolverError(
-                            "No intraday commitment was found. Raise rules.intervals.time_limit_s."
-                        )
-                for columns in response.binaries if found else ():
-                    columns.lower[:] = columns.upper[:] = found.value(columns).round()  # type: ignore[union-attr]
+                if response.binaries:
+                    committed = statuses or self._commit_response(plan)
+                    for columns in response.binaries:
+                        columns.lower[:] = columns.upper[:] = committed.value(columns).round()
                 solution = self._solver.solve_lp()
             if not (response.market and response.market.watch_overloaded(solution)):
-                return self.planned_costs(plan) + program.costs_by_period(
-                    solution.x, len(wind_mw)
-                ), solution
+                later = program.costs_by_period(solution.x, self._periods)
+                return self.planned_costs(plan) + later, solution
+
+    def _commit_response(self, plan: Solution) -> Solution:
+        search = Search(
+            gap=0.0,
+            seconds=max(self.seconds_left, 20),
+            absolute=self._gap * abs(self.planned_costs(plan).sum()),
+            lean=self.lean,
+        )
+        if found := self._solver.solve_milp(self.response.binaries, search):
+            return found
+        raise SolverError("No intraday commitment was found. Raise rules.intervals.time_limit_s.")
 
     def hindsight(self, wind_mw: Floats) -> Hindsight:
+        """The plan that would be made if this wind were known."""
         search = Search(self._gap, max(self.seconds_left / 4, 10), lean=self.lean)
-        plan, (response,) = self._solved(lambda: [self._copy(wind_mw, wind_mw, 0.0)], 1, search)
-        later = self.response.program.costs_by_period(response.x, len(wind_mw))
+        plan, (response,) = self._solved(lambda: [self._copy(wind_mw, wind_mw)], search)
+        later = self.response.program.costs_by_period(response.x, self._periods)
         return Hindsight(wind_mw, plan, self.planned_costs(plan) + later, plan.bound)
 
     def least_regret(
@@ -129,11 +124,12 @@ class TwoStage:
 
         def copies() -> list[Copy]:
             return [
-                self._copy(h.wind_mw, h.wind_mw, h.costs if by_period else h.costs.sum())
+                self._copy(h.wind_mw, h.wind_mw, less=h.costs if by_period else h.costs.sum())
                 for h in winds
             ]
 
-        return self._solved(copies, self._later.shape[0] if by_period else 1, search)[0]
+        plan, _ = self._solved(copies, search, by_period)
+        return plan
 
     def most_regretted(
         self, estimate: Program, wind: Columns, binaries: Sequence[Columns], box: Floats
@@ -142,9 +138,10 @@ class TwoStage:
 
         Also a bound on that excess.
         """
+        low_mw, high_mw = box
 
         def copies() -> list[Copy]:
-            response = self._copy(box[0], box[1], 0.0)
+            response = self._copy(low_mw, high_mw)
             linked = replace(
                 response,
                 own=np.append(response.own, self.response.wind.labels),
@@ -159,38 +156,51 @@ class TwoStage:
             self._gap, max(self.seconds_left / 4, 10), absolute=self.tolerance, lean=self.lean
         )
         with self._program.bounds_restored():
-            self._gain.lower[:], self._gain.upper[:], self._gain.cost[:] = -np.inf, np.inf, 1
-            solution = self._solved(copies, 1, search)[0]
+            self._gain.lower[:], self._gain.upper[:] = -np.inf, np.inf
+            self._gain.cost[:] = 1
+            solution, _ = self._solved(copies, search)
             self._gain.cost[:] = 0
-        return np.clip(solution.value(self._wind), *box), -solution.bound
+        return np.clip(solution.value(self._wind), low_mw, high_mw), -solution.bound
 
-    def _copy(self, low_mw: Floats, high_mw: Floats, less: Floats | float) -> Copy:
-        response, labels = self.response, self._later.labels[: np.size(less)]
+    def _copy(self, low_mw: Floats, high_mw: Floats, less: Floats | float = 0.0) -> Copy:
+        """The response to a wind in this range. `less` comes off its cost, in all or by period."""
+        response = self.response
         response.wind.lower[:], response.wind.upper[:] = low_mw, high_mw
         return Copy.of(
             response.program,
-            response.own,
-            response.planned,
-            labels,
+            own=response.own,
+            shared=response.planned,
+            cost=self._later.labels[: np.size(less)],
             less=less,
             integers=response.binaries,
         )
 
     def _solved(
-        self, copies: Callable[[], list[Copy]], parts: int, search: Search
+        self, make_copies: Callable[[], list[Copy]], search: Search, by_period: bool = False
     ) -> tuple[Solution, list[Solution]]:
-        later, market = self._later, self.response.market
+        """Solve the plan with the copies, which are made anew until no flow limit is broken."""
+        later = self._later
+        used = slice(self._periods if by_period else 1)
         later.lower[:] = later.upper[:] = later.cost[:] = 0
-        later.lower[:parts], later.upper[:parts], later.cost[:parts] = -np.inf, np.inf, 1
+        later.lower[used], later.upper[used] = -np.inf, np.inf
+        later.cost[used] = 1
+        market = self.response.market
         while True:
-            plan, responses = solve_stack(self._program, made := copies(), self._binaries, search)
+            copies = make_copies()
+            plan, responses = solve_stack(self._program, copies, self._binaries, search)
             added = self.model.watch_overloaded(plan)
-            for copy, response in zip(made, responses, strict=True):
-                if (
-                    market
-                    and copy.matrix is made[0].matrix
-                    and len(response.x) == len(market.program.cost)
-                ):
+            for copy, response in zip(copies, responses, strict=True):
+                is_response = copy.matrix is copies[0].matrix  # and not an adversary's estimate
+                # Once a limit is added, the other responses no longer fit the market's labels.
+                if market and is_response and len(response.x) == len(market.program.cost):
                     added |= market.watch_overloaded(response)
             if not added:
                 return plan, responses
+
+
+def _twin(loaded: MarketModel, holds_reserve: bool) -> MarketModel:
+    """A new model of the same size, which watches the same limits."""
+    model = MarketModel(loaded.register, loaded.grid, loaded.size, holds_reserve)
+    if len(loaded.network.watched):
+        model.network.watch(loaded.network.watched)
+    return model
