@@ -10,6 +10,7 @@ from spotlab.agents.information import Information, SettledDay
 from spotlab.agents.loading import make_strategies
 from spotlab.agents.observation import Strategy
 from spotlab.agents.participants import Positions, roster
+from spotlab.agents.protocols import action_of
 from spotlab.agents.strategies.base import BuiltIn
 from spotlab.agents.strategies.learner import Learner
 from spotlab.agents.submission import BidSubmission
@@ -217,8 +218,7 @@ class Simulation(mesa.Model):
 
     def _actions(self) -> Floats:
         """`[account]`: the action that each strategy took, or NaN if it chooses among none."""
-        actions = [getattr(strategy, "action", None) for strategy in self._strategy_of_account]
-        return np.array([a if isinstance(a, int | float) else np.nan for a in actions], float)
+        return np.array([action_of(strategy) for strategy in self._strategy_of_account], float)
 
     def _forget_solvers(self) -> None:
         """A warm basis can decide ties. Without one, a resumed run goes on as this one does."""

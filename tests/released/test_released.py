@@ -33,6 +33,9 @@ def public_api():
             if inspect.ismodule(found):
                 continue
             parts = list(getattr(found, "model_fields", ()))
+            if getattr(found, "_is_protocol", False):
+                members = [*vars(found), *vars(found).get("__annotations__", ())]
+                parts = [member for member in members if not member.startswith("_")]
             if not parts and not (inspect.isclass(found) and issubclass(found, Exception)):
                 parts = list(inspect.signature(found).parameters)
             if name in ("Result", "Sweep"):

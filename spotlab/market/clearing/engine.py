@@ -19,7 +19,12 @@ AddedLimits = tuple[int, Ints]
 
 
 class ClearingEngine:
-    """It remembers its model, the limits that it found congested, and the solver's basis."""
+    """It remembers its model, the limits that it found congested, and the solver's basis.
+
+    Args:
+        register: The participants' limits, in the periods of the stage.
+        grid: The power flow.
+    """
 
     def __init__(self, register: Register, grid: PowerFlow) -> None:
         self._register = register
@@ -33,7 +38,12 @@ class ClearingEngine:
         return self._runs.model.network.watched if self._runs else np.zeros(0, np.intp)
 
     def clear(self, inputs: ClearingInputs, congested: Ints | None = None) -> ClearingResult:
-        """`congested` are limits that another stage has found to matter."""
+        """Commit, dispatch and price.
+
+        Args:
+            inputs: The bids, limits and state.
+            congested: Flow limits that another stage has found to matter.
+        """
         runs = self._runs_for(inputs)
         if congested is not None and len(new := np.setdiff1d(congested, self.watched)):
             runs.model.network.watch(new)
@@ -41,7 +51,12 @@ class ClearingEngine:
         return self._cooptimise(runs)
 
     def replay(self, inputs: ClearingInputs, schedule: Schedule) -> Balancing | None:
-        """How a schedule and its reserve would fare in the samples of `inputs`."""
+        """How a schedule and its reserve would fare in other samples.
+
+        Args:
+            inputs: Those that it was cleared on, with the other samples.
+            schedule: The schedule to hold.
+        """
         runs = self._runs_for(inputs)
         model = runs.model
         model.load(inputs)
@@ -68,7 +83,12 @@ class ClearingEngine:
         return model.size, [(position, limits) for _, position, limits in by_row]
 
     def rebuild(self, size: ModelSize, added: list[AddedLimits]) -> None:
-        """Build the model that `shape` described."""
+        """Build the model that `shape` described.
+
+        Args:
+            size: The steps and blocks that it holds.
+            added: The flow limits to add to it, in order.
+        """
         model = MarketModel(self._register, self._grid, size)
         for position, limits in added:
             model.networks[position].watch(limits)

@@ -33,16 +33,27 @@ class Scope:
 
 @dataclass(frozen=True, eq=False)
 class ModelSize:
-    """What a model was built to hold. Only a book that needs more causes a new build."""
+    """What a model was built to hold. Only a book that needs more causes a new build.
 
-    steps: Ints  # for each unit
-    blocks: Ints  # for each user
-    graded_starts: Bools  # for each generator: whether hot, warm and cold starts differ
-    injects: Bools  # for each user: whether its load can be negative
+    Attributes:
+        steps: `[unit]`: the steps of its offer.
+        blocks: `[user]`: its priced blocks of demand.
+        graded_starts: `[generator]`: whether its hot, warm and cold starts differ in cost.
+        injects: `[user]`: whether its load can be negative.
+    """
+
+    steps: Ints
+    blocks: Ints
+    graded_starts: Bools
+    injects: Bools
 
     @classmethod
     def usual(cls, register: Register) -> "ModelSize":
-        """For offers that follow the generators' own steps, and load that names no price."""
+        """For offers that follow the generators' own steps, and load that names no price.
+
+        Args:
+            register: The participants' limits.
+        """
         steps = np.ones(len(register.units), np.intp)
         steps[register.generator_span] = [len(e) for e in register.generators.usual_edges]
         return cls(
@@ -53,7 +64,11 @@ class ModelSize:
         )
 
     def widened_for(self, book: Book) -> "ModelSize":
-        """This very size, if the book fits into it."""
+        """This very size, if the book fits into it, or else one that holds both.
+
+        Args:
+            book: The bids to be cleared.
+        """
         is_new_step = (np.diff(book.offer_mw) > 0) | (np.diff(book.offer_price) > 0)
         needed: tuple[Any, ...] = (
             1 + _count(is_new_step.any(axis=0)),

@@ -1,6 +1,7 @@
 """Dataclass fields that know their axes and units, so that records can be cut, joined and saved."""
 
 import dataclasses
+import inspect
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -34,6 +35,16 @@ def fields_of(kind: Any) -> list[tuple[str, Mapping[str, Any]]]:
     if kind not in _FIELDS:
         _FIELDS[kind] = [(field.name, field.metadata) for field in dataclasses.fields(kind)]
     return _FIELDS[kind]
+
+
+def documented(kind: type[R]) -> type[R]:
+    """Add a record's fields, with their axes, units and meanings, to its docstring."""
+    lines = [
+        f"    {name}: `[{', '.join(about['dims'])}]`, in {about['units']}: {about['long_name']}."
+        for name, about in fields_of(kind)
+    ]
+    kind.__doc__ = "\n".join([inspect.cleandoc(kind.__doc__ or ""), "", "Attributes:", *lines])
+    return kind
 
 
 def during(record: R, periods: slice | np.ndarray) -> R:

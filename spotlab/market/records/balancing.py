@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
-from spotlab.market.records.arrays import over
+from spotlab.market.records.arrays import documented, over
 from spotlab.scenarios.series import Floats
 
 
+@documented
 @dataclass(frozen=True, eq=False)
 class Balancing:
     """Prices are those that would hold if the sample came true: no probability is in them."""

@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spotlab.market.records.arrays import over
+from spotlab.market.records.arrays import documented, over
 from spotlab.scenarios.series import Bools, Floats
 
 
+@documented
 @dataclass(frozen=True, eq=False)
 class Book:
     """A unit with fewer steps than the longest offer repeats its last one."""
@@ -47,6 +48,10 @@ class Book:
         """With these units' steps cut off at `mw[period, unit]`, or stretched to it.
 
         Further output is offered at the price of the last MW that was.
+
+        Args:
+            units: A span of the `unit` axis.
+            mw: What each of them now offers in all.
         """
         edges_mw = self.offer_mw[:, units]
         top_mw = mw[..., None]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from spotlab.market.records.arrays import during, joined, over
+from spotlab.market.records.arrays import documented, during, joined, over
 from spotlab.market.records.balancing import Balancing
 from spotlab.market.records.book import Book
 from spotlab.market.records.state import State
@@ -14,6 +14,7 @@ from spotlab.market.records.trade import Trade
 from spotlab.scenarios.series import Bools, Floats, Ints
 
 
+@documented
 @dataclass(frozen=True, eq=False)
 class Prices:
     """Only the outages that bind are listed, each in a `slot`. Other slots hold zeros."""
@@ -40,6 +41,7 @@ class Prices:
     )
 
 
+@documented
 @dataclass(frozen=True, eq=False)
 class Schedule(Prices):
     """Prices, awards and slacks. Axes follow the scenario's tables."""
@@ -83,6 +85,7 @@ class Schedule(Prices):
         return relative_gap(self.objective, self.bound)
 
 
+@documented
 @dataclass(frozen=True, eq=False)
 class Convergence:
     """ADMM's history. A day that needed fewer iterations than another ends in NaN."""
@@ -93,6 +96,7 @@ class Convergence:
     iterate_objective: Floats = over("iteration", "money", "the two markets' objectives together")
 
 
+@documented
 @dataclass(frozen=True, eq=False)
 class Regret:
     """A clearing over intervals. Its own figures are repeated in each of its periods."""

@@ -10,26 +10,46 @@ from spotlab.scenarios.series import Bools, Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class DayTotals:
-    """What has been delivered since the market day began. A daily limit counts it."""
+    """What has been delivered since the market day began. A daily limit counts it.
 
-    starts: Ints | int = 0  # [generator]
-    output_mwh: Floats | float = 0.0  # [unit]; for a store, what it has discharged
-    cycles: Floats | float = 0.0  # [storage]: the energy drawn from it, over its size
+    Attributes:
+        starts: `[generator]`: the starts made.
+        output_mwh: `[unit]`: the energy generated, imported or discharged.
+        cycles: `[storage]`: the energy drawn from each store, over its size.
+    """
+
+    starts: Ints | int = 0
+    output_mwh: Floats | float = 0.0
+    cycles: Floats | float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """Generators and stores at the start of a period."""
+    """Generators and stores at the start of a period.
 
-    minute: int  # from the start of the run
+    Attributes:
+        minute: When the period begins, counted from the start of the run.
+        on: `[generator]`: whether it runs.
+        hours: `[generator]`: for how long it has been on, or off. Infinite if that began long ago.
+        output_mw: `[generator]`: its output. NaN if that is not known, which frees the first ramp.
+        soc_mwh: `[storage]`: the state of charge.
+        today: The running totals of the market day.
+    """
+
+    minute: int
     on: Bools
-    hours: Floats  # in the present status; infinite if it began long ago
-    output_mw: Floats  # NaN if it is not known, which leaves the first ramp free
+    hours: Floats
+    output_mw: Floats
     soc_mwh: Floats
     today: DayTotals = field(default_factory=DayTotals)
 
     @classmethod
     def initial(cls, scenario: Scenario) -> "State":
+        """The state before the first day.
+
+        Args:
+            scenario: Its tables give the initial statuses, outputs and charges.
+        """
         units = scenario.generators
         return cls(
             minute=0,
@@ -40,7 +60,12 @@ class State:
         )
 
     def hours_in_status(self, on: Bools, period_hours: float) -> Floats:
-        """How long each generator has been on, or off, at the end of each period of `on`."""
+        """How long each generator has been on, or off, at the end of each period.
+
+        Args:
+            on: `[period, generator]`: the statuses that follow this state.
+            period_hours: The length of a period.
+        """
         ends = np.arange(1, len(on) + 1)[:, None]
         switched = on != np.vstack([self.on, on[:-1]])
         last_switch = np.maximum.accumulate(switched * ends, axis=0)
@@ -55,9 +80,14 @@ class State:
         period_hours: float,
         today: DayTotals | None = None,
     ) -> "State":
-        """The state at the end of a schedule, whose arrays are `[period, ...]`.
+        """The state at the end of a schedule.
 
-        Without `today`, the schedule ends its day and the totals begin again.
+        Args:
+            on: `[period, generator]`: the statuses.
+            output_mw: `[period, generator]`: the outputs.
+            soc_mwh: `[period, storage]`: the charge at the end of each period.
+            period_hours: The length of a period.
+            today: The new running totals. Without them, the schedule ends its day.
         """
         return State(
             minute=self.minute + round(len(on) * period_hours * 60),

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 
-from spotlab.market.records.arrays import over
+from spotlab.market.records.arrays import documented, over
 from spotlab.market.records.book import Book
 from spotlab.market.records.state import State
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats, Ints
 
 
+@documented
 @dataclass(frozen=True, eq=False)
 class Supply:
     """Senders' offers and the tie-lines' terms. MW are those sent, before losses."""
@@ -22,6 +23,7 @@ class Supply:
     wheeling: Floats = over("time tie_line", "money/MWh", "charge on what is sent")
 
 
+@documented
 @dataclass(frozen=True, eq=False)
 class Trade(Supply):
     """A cleared day. Traders' MW are those that land in the province."""
@@ -40,10 +42,18 @@ class Trade(Supply):
 
 @dataclass(frozen=True, eq=False)
 class Bulletin:
-    """All that the rules publish to traders before they declare. It holds no true cost."""
+    """All that the rules publish to traders before they declare. It holds no true cost.
 
-    scenario: Scenario  # the grid, declared limits, rules and forecasts
+    Attributes:
+        scenario: The grid, the declared limits, the rules and the forecasts.
+        state: The generators and stores as the day begins.
+        available_mw: `[period, unit]`, after the outages that are known.
+        book: The province's bids, without imports.
+        supply: The senders' offers and the tie-lines' terms.
+    """
+
+    scenario: Scenario
     state: State
-    available_mw: Floats  # [period, unit], after the outages that are known
-    book: Book  # the province's bids, without imports
+    available_mw: Floats
+    book: Book
     supply: Supply

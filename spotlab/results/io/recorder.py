@@ -50,13 +50,20 @@ def about(key: str) -> Mapping[str, Any]:
 
 @dataclass(frozen=True, eq=False)
 class RecordedDays:
-    """Arrays `[day, ...]`, by group and name."""
+    """A block of days, as it is kept in memory or on disk.
+
+    Attributes:
+        first: The number of its first day, from 0.
+        days: How many it holds.
+        arrays: Each is `[day, ...]`, under its group and name.
+    """
 
     first: int
     days: int
     arrays: Mapping[str, np.ndarray]
 
     def without_detail(self) -> "RecordedDays":
+        """The same days, with their daily figures alone."""
         return RecordedDays(
             self.first, self.days, {k: v for k, v in self.arrays.items() if k.startswith("daily/")}
         )

@@ -26,12 +26,19 @@ R = TypeVar("R")
 
 @dataclass(frozen=True)
 class RunNotes:
-    """What a run knows beside its arrays."""
+    """What a run knows beside its arrays.
 
-    strategies: Mapping[str, str]  # the class of each agent's
+    Attributes:
+        strategies: The class name of each agent's strategy.
+        findings: What the audit found, or None if it was switched off.
+        learned: Each learner's state.
+        constraints: The names of the custom constraints.
+    """
+
+    strategies: Mapping[str, str]
     findings: Sequence[str] | None
     learned: Mapping[str, Any]
-    constraints: Sequence[str] = ()  # the user's own
+    constraints: Sequence[str] = ()
 
 
 class Layout:
