@@ -4,6 +4,11 @@ import numpy as np
 import pytest
 
 from spotlab import Renewable, Result, Section, Storage, simulate
+from spotlab.market.audit import grid, prices, stage, trade
+from spotlab.market.audit.base import Audit, OpportunityCost
+from spotlab.market.audit.checks import Check, all_checks
+from spotlab.market.audit.findings import Findings
+from spotlab.market.audit.money import ledger
 from spotlab.results.io.netcdf import packed
 from tests.markets import buses, line, market, outage, unit
 
@@ -99,3 +104,67 @@ def under(result, **changes):
     tree = result.tree.copy()
     tree.attrs["scenario"] = packed(result.scenario.replace(**changes))[0]
     return Result(tree)
+
+
+def test_an_added_audit_reports_its_findings_in_the_stages_that_it_applies_to(monkeypatch):
+    at_most_30 = Check("at most 30 MW")
+
+    class RealTimeLimit(Audit):
+        @classmethod
+        def applies(cls, scenario, stage):
+            return stage == "real_time"
+
+        def check(self, facts, found):
+            found.at_most(at_most_30, facts.schedule.dispatch - 30, self.scenario.units)
+
+    monkeypatch.setattr(stage, "AUDITS", [*stage.AUDITS, RealTimeLimit])
+    scenario = market([20, 50], [unit("g", 100, 10)], rules={"real_time": {"minutes": 60}})
+    with pytest.warns(RuntimeWarning, match="The audit failed"):
+        result = simulate(scenario)
+    assert result.audit() == ["at most 30 MW (real time): g at 2025-01-01 01:00, off by 20"]
+
+
+def test_opportunity_costs_are_summed_and_added_to_the_offer(monkeypatch):
+    class TwoPerMwh(Audit):
+        def check(self, facts, found):
+            return OpportunityCost(per_mwh=np.full(facts.available_mw.shape, 2.0))
+
+    tree = simulate(market([50], [unit("g", 100, 10)])).tree.copy(deep=True)
+    tree["day_ahead/bids/offer_price"].values[:] -= 4
+    for audits, is_explained in ((0, False), (1, False), (2, True), (3, False)):
+        with monkeypatch.context() as patch:
+            patch.setattr(stage, "AUDITS", stage.AUDITS + [TwoPerMwh] * audits)
+            assert ("price against offer" not in failed(Result(tree))) == is_explained
+
+
+def test_the_days_output_is_what_was_delivered_and_starts_again_each_day(monkeypatch):
+    so_far_mwh = []
+
+    class Watcher(Audit):
+        def check(self, facts, found):
+            if self.stage == "intraday":
+                so_far_mwh.append(float(np.sum(facts.before.output_today_mwh)))
+
+    scenario = market(
+        [20, 50, 30, 40],
+        [unit("g", 100, 10)],
+        days=2,
+        actuals={"load": [24, 50, 36, 40]},
+        rules={"intraday": {"auctions": 2}, "real_time": {"minutes": 30}},
+    )
+    monkeypatch.setattr(stage, "AUDITS", [Watcher])
+    simulate(scenario)
+    assert so_far_mwh == pytest.approx([0, 24, 0, 36])
+
+
+def test_a_check_is_skipped_by_its_flag_and_not_by_its_name(result):
+    found = Findings(result.scenario, 0, marginal_prices=False)
+    for check in (prices.PRICE_AGAINST_OFFER, trade.PRICE_AGAINST_SENDER_OFFER):
+        found.zero(check, np.ones((1, 1)), ["somewhere"])
+    assert [finding.check for finding in found.findings] == [trade.PRICE_AGAINST_SENDER_OFFER]
+
+
+def test_every_check_is_listed_once():
+    checks = all_checks()
+    assert len(checks) == len(set(checks))
+    assert {grid.BALANCE, trade.TRADE_BALANCE, ledger.PAYMENT} <= set(checks)

@@ -3,6 +3,7 @@ import pytest
 from pytest import approx
 
 from spotlab import Bus, Contract, Renewable, TieLine, User, simulate
+from spotlab.market.records.ledger import ACCOUNT_KINDS, account_span, accounts
 from tests.markets import buses, line, market, unit, values
 
 
@@ -164,3 +165,11 @@ def test_a_farms_contract_for_difference_follows_its_technologys_monthly_mean():
     january_mean = (10 * 20 + 30 * 60) / 40
     assert [sum(paid[:2]), paid[2]] == approx([(35 - january_mean) * 5 * 48, (35 - 20) * 5 * 24])
     assert result.statements().loc["town", "renewable_cfd"] == approx(-sum(paid))
+
+
+def test_account_spans_cover_the_axis_in_order(five_bus):
+    kinds = list(accounts(five_bus.scenario).values())
+    spans = {kind: account_span(five_bus.scenario, kind) for kind in ACCOUNT_KINDS}
+    assert [kind for kind, span in spans.items() for _ in kinds[span]] == kinds
+    with pytest.raises(ValueError, match="no account is of kind 'users'"):
+        account_span(five_bus.scenario, "users")

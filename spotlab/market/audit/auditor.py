@@ -4,14 +4,12 @@ Nothing here comes from the formulation, the power flow or the settlement. The a
 own memory of earlier days, so it also checks the state that the operator carries over.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
+from spotlab.market.audit.facts import Earlier, Truth
 from spotlab.market.audit.findings import Finding, Findings
-from spotlab.market.audit.grid import GridAudit
-from spotlab.market.audit.memory import Earlier, Memory, Truth
-from spotlab.market.audit.money import MoneyAudit
+from spotlab.market.audit.memory import Memory
+from spotlab.market.audit.money.ledger import MoneyAudit
 from spotlab.market.audit.stage import StageAudit
 from spotlab.market.audit.trade import TradeAudit
 from spotlab.market.records.ledger import Ledger, MarketDay
@@ -22,53 +20,97 @@ __all__ = ["Auditor", "Finding"]
 
 
 class Auditor:
-    """Give it each day in turn, from the first."""
+    """Checks a run. Give it each day in turn, from the first.
+
+    Args:
+        scenario: The scenario that was run.
+        own_constraints: Whether the clearing had custom constraints. The audit cannot see them,
+            so it then skips the checks that need marginal prices.
+
+    Attributes:
+        memory: The state at the end of the last day that was checked.
+        money: The audit of the ledger.
+    """
 
     def __init__(self, scenario: Scenario, own_constraints: bool = False) -> None:
-        self._delivered, grid = as_delivered(scenario), GridAudit(scenario)
-        self._scenario, rules = scenario, scenario.rules
-        self._day_ahead = StageAudit(scenario, grid, "day_ahead", scenario.horizon)
-        self._intraday = self._real_time = None
-        self._parts = self._delivered.periods // scenario.periods
-        if rules.intraday:
-            self._intraday = StageAudit(in_auctions(scenario), grid, "intraday", scenario.horizon)
-        if rules.real_time:
-            horizon = scenario.horizon * self._parts
-            self._real_time = StageAudit(self._delivered, grid, "real_time", horizon)
-        for stage in filter(None, (self._day_ahead, self._intraday, self._real_time)):
-            stage.knows_all_limits = not own_constraints
+        rules = scenario.rules
+        self._scenario = scenario
+        self._delivered = as_delivered(scenario)
+        self._periods_per_award = self._delivered.periods // scenario.periods
+
+        def audit_of(stage: str, seen_as: Scenario) -> StageAudit:
+            horizon = scenario.horizon * (seen_as.periods // scenario.periods)
+            return StageAudit(seen_as, stage, horizon, own_constraints=own_constraints)
+
         self._trade = TradeAudit(scenario) if rules.inter_provincial else None
-        self.memory, self.money = Memory.initial(scenario), MoneyAudit(scenario)
+        self._day_ahead = audit_of("day_ahead", scenario)
+        self._intraday = audit_of("intraday", in_auctions(scenario)) if rules.intraday else None
+        self._real_time = audit_of("real_time", self._delivered) if rules.real_time else None
+        self.money = MoneyAudit(scenario)
+        self.memory = Memory.initial(scenario)
 
     def check(self, day: MarketDay, ledger: Ledger, truth: Truth) -> list[Finding]:
-        """The worst case of each check that fails."""
-        outside = Findings(self._scenario, day.day, "inter_provincial")
-        money = Findings(self._delivered, day.day)
+        """Check the next day.
+
+        Args:
+            day: The result of each stage.
+            ledger: The day's payments.
+            truth: What really happened. It is read only if there is a real-time market.
+
+        Returns:
+            The worst case of each check that fails.
+        """
         with np.errstate(invalid="ignore"):  # NaN in a result is a finding, not a warning
-            if self._trade and day.trade:
-                self._trade.check(outside, day.trade, day.day_ahead.book)
-            findings = self._check_stages(day, truth)
-            self.money.check(money, day, ledger)
-        return outside.findings + findings + money.findings
+            return [
+                *self._check_trade(day),
+                *self._check_stages(day, truth),
+                *self._check_ledger(day, ledger),
+            ]
+
+    def _check_trade(self, day: MarketDay) -> list[Finding]:
+        if not (self._trade and day.trade):
+            return []
+        first_period = day.day * self._scenario.periods
+        found = Findings(self._scenario, first_period, "inter_provincial")
+        self._trade.check(day.trade, day.day_ahead.book, first_period, found)
+        return found.findings
 
     def _check_stages(self, day: MarketDay, truth: Truth) -> list[Finding]:
         """Each auction begins from what really happened before it."""
-        memory = replace(self.memory, starts=0)
-        findings, self.memory = self._day_ahead.check(day.day, 0, day.day_ahead, memory)
-        for span in self._scenario.auctions if day.intraday or day.real_time else ():
-            plan = sealed = day.day_ahead.during(span)
-            if self._intraday and day.intraday:
-                plan = day.intraday.during(span)
-                found, self.memory = self._intraday.check(
-                    day.day, span.start, plan, memory, Earlier(sealed, sealed)
-                )
-                findings += found
-            if self._real_time and day.real_time:
-                fine = slice(span.start * self._parts, span.stop * self._parts)
-                earlier = Earlier(sealed, plan, truth.available[fine], truth.load_error[fine])
-                found, self.memory = self._real_time.check(
-                    day.day, fine.start, day.real_time.during(fine), memory, earlier
-                )
-                findings += found
-            memory = self.memory
+        before = self.memory.on_a_new_day()
+        findings, self.memory = self._day_ahead.check(day.day, 0, day.day_ahead, before)
+        if day.intraday or day.real_time:
+            for span in self._scenario.auctions:
+                findings += self._check_later_stages(day, span, before, truth)
+                before = self.memory
         return findings
+
+    def _check_later_stages(
+        self, day: MarketDay, span: slice, before: Memory, truth: Truth
+    ) -> list[Finding]:
+        """One intraday auction, and real time until the next. Leaves `memory` at their end."""
+        findings: list[Finding] = []
+        day_ahead = day.day_ahead.during(span)
+        previous = day_ahead
+        if self._intraday and day.intraday:
+            auction = day.intraday.during(span)
+            earlier = Earlier(day_ahead, previous)
+            found, self.memory = self._intraday.check(day.day, span.start, auction, before, earlier)
+            findings += found
+            previous = auction
+        if self._real_time and day.real_time:
+            parts = self._periods_per_award
+            metered = slice(span.start * parts, span.stop * parts)
+            earlier = Earlier(
+                day_ahead, previous, truth.available[metered], truth.load_error[metered]
+            )
+            found, self.memory = self._real_time.check(
+                day.day, metered.start, day.real_time.during(metered), before, earlier
+            )
+            findings += found
+        return findings
+
+    def _check_ledger(self, day: MarketDay, ledger: Ledger) -> list[Finding]:
+        found = Findings(self._delivered, day.day * self._delivered.periods)
+        self.money.check(day, ledger, found)
+        return found.findings

@@ -1,179 +1,173 @@
-"""Generators' ranges, ramps, statuses and starts."""
+"""Generators' output and reserve against their ranges and ramps."""
 
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from spotlab.market.audit.findings import MW, PRICE, Findings, column
-from spotlab.market.audit.memory import Memory
-from spotlab.market.records.outcome import Schedule
+from spotlab.market.audit.base import Audit, OpportunityCost, for_units
+from spotlab.market.audit.checks import Check
+from spotlab.market.audit.facts import StageFacts
+from spotlab.market.audit.findings import MW, PRICE, Findings
+from spotlab.market.audit.reserve import DOWN, SPINNING, UP
+from spotlab.market.audit.tables import column
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Bools, Floats
 
-_MOMENT = 1e-6  # hours
+UPPER_LIMIT = Check("upper limit")
+OUTPUT_BEFORE_A_STOP = Check("output before a stop")
+LOWER_LIMIT = Check("lower limit")
+RESERVE_WITHIN_REACH = Check("reserve within reach")
+RAMP_UP = Check("ramp up")
+RAMP_DOWN = Check("ramp down")
 
 
-@dataclass(frozen=True)
-class Freedom:
-    """`[period, generator]`: where no limit keeps a generator from moving a little."""
+class _Excess(NamedTuple):
+    """`[period, generator]`: the MW by which output is beyond each limit, so negative within it.
 
-    up: Bools
-    down: Bools
-    room: Bools = field(default_factory=lambda: np.zeros(0, bool))  # to hold more, both ways
+    Regulation is counted in these. Reserve is not.
+    """
+
+    ceiling: Floats
+    floor: Floats
+    before_stop: Floats
+    ramp_up: Floats
+    ramp_down: Floats
 
 
-class GeneratorAudit:
-    def __init__(self, scenario: Scenario, rolling: bool) -> None:
-        self._rolling, self._regulates = rolling, bool(scenario.rules.regulation)
-        self._ramp_share = scenario.rules.regulation.ramp_share if scenario.rules.regulation else 0
-        self._units = units = scenario.generators
-        self._hours = hours = scenario.period_hours
-        self._min, self._max = column(units, "min_mw"), column(units, "max_mw")
-        self._up = column(units, "ramp_up_mw_per_h") * hours
-        self._down = column(units, "ramp_down_mw_per_h") * hours
-        self._first = np.maximum(
-            self._min,
-            [
-                g.start_mw if g.start_mw is not None else r
-                for g, r in zip(units, self._up, strict=True)
-            ],
+class GeneratorAudit(Audit):
+    """Also tells the price check where one of these limits holds a generator."""
+
+    def __init__(self, scenario: Scenario, stage: str) -> None:
+        super().__init__(scenario, stage)
+        rules = scenario.rules
+        generators = scenario.generators
+        self._span = scenario.span("generators")
+        self._min_mw = column(generators, "min_mw")
+        self._max_mw = column(generators, "max_mw")
+        self._status = scenario.forecast([(1.0, g.status_profile) for g in generators])
+
+        ramp_up_mw_per_h = column(generators, "ramp_up_mw_per_h")
+        self._ramp_up_mw = ramp_up_mw_per_h * scenario.period_hours
+        self._ramp_down_mw = column(generators, "ramp_down_mw_per_h") * scenario.period_hours
+        self._regulation_ramp_share = rules.regulation.ramp_share if rules.regulation else 0
+
+        self._start_mw = self._switching_limit("start_mw", self._ramp_up_mw)
+        self._stop_mw = self._switching_limit("stop_mw", self._ramp_down_mw)
+        self._stop_with_reserve_mw = np.maximum(
+            self._stop_mw, column(generators, "stop_with_reserve_mw", -np.inf)
         )
-        self._last = np.maximum(
-            self._min,
-            [
-                g.stop_mw if g.stop_mw is not None else r
-                for g, r in zip(units, self._down, strict=True)
-            ],
-        )
-        self._last_with_reserve = np.maximum(
-            self._last, column(units, "stop_with_reserve_mw", -np.inf)
-        )
-        self._spinning = self._up / hours * scenario.rules.reserve.spinning_minutes / 60
-        if scenario.rules.reserve.spinning_limit == "ramp":  # which "ramp up" checks
-            self._spinning = np.full(len(units), np.inf)
-        given = scenario.rules.commitment == "given"
-        self._given = np.array([given or g.must_run or bool(g.status_profile) for g in units], bool)
-        self._status = scenario.forecast([(1.0, g.status_profile) for g in units])
+        if rules.reserve.spinning_limit == "ramp":  # which `RAMP_UP` checks
+            self._most_spinning_mw = np.full(len(generators), np.inf)
+        else:
+            self._most_spinning_mw = ramp_up_mw_per_h * rules.reserve.spinning_minutes / 60
 
-    def check(
-        self,
-        found: Findings,
-        schedule: Schedule,
-        ahead_mw: Floats,
-        before: Memory,
-        planned_on: Bools | None,
-    ) -> tuple[Freedom, Floats]:
-        """`ahead_mw` is what is available over the horizon. Also returns when each switched."""
-        units, on = self._units, schedule.on
-        self._together = 1 if self._rolling else len(on)
-        output, ahead = schedule.dispatch[:, : len(units)], ahead_mw[:, : len(units)]
-        up, down, spinning = np.moveaxis(schedule.reserve, 2, 0)
-        up, down = (
-            up + schedule.balancing_reserve[..., 0],
-            down + schedule.balancing_reserve[..., 1],
-        )
-        was_on, was_mw = np.vstack([before.on, on[:-1]]), np.vstack([before.output_mw, output[:-1]])
-        starts, stops = on & ~was_on, was_on & ~on
+        # The periods in which a clearing ends. In real time, each is a clearing of its own.
+        self._last_periods = slice(None) if stage == "real_time" else slice(-1, None)
 
-        barred = (ahead < self._max) & ((ahead == 0) | (ahead < self._min))
-        scheduled_off = self._status.window(found.first, len(ahead)) == 0
-        troubled = (barred | scheduled_off | (ahead < self._max)).any(axis=0)
-        barred |= scheduled_off & (planned_on is None)
-        barred, available = barred[: len(on)], ahead[: len(on)]
-        if planned_on is not None and self._given.all():
-            barred = ~planned_on | np.logical_or.accumulate(barred & planned_on)
-        wrong_status = np.where(barred, on, self._given & ~on)
-        found.at_most("must-run, schedule or outage", wrong_status * 1.0, units)
-        switched_at_h = self._check_switches(found, schedule, starts, stops, barred, before)
+    def _switching_limit(self, field: str, ramp_mw: Floats) -> Floats:
+        """The most output in a first or last period: as declared, or else one period's ramp."""
+        declared_mw = column(self.scenario.generators, field, np.nan)
+        return np.maximum(self._min_mw, np.where(np.isnan(declared_mw), ramp_mw, declared_mw))
 
-        # The next period, as the clearing saw it.
-        next_mw, last = (
-            np.roll(np.where(on, output, np.nan), -1, 0),
-            slice(self._together - 1, None, self._together),
-        )
-        next_mw[last] = schedule.next_dispatch[last]
-        ceiling = np.where(starts, np.minimum(available, self._first), available) * on
-        stops_next = np.isnan(next_mw) & on
-        ceiling = np.where(stops_next, np.minimum(ceiling, self._last_with_reserve), ceiling)
-        over_stop = np.where(stops_next, output - self._last, -np.inf)
-        regulation = schedule.regulation[:, : len(units)]
-        floor, ceiling = self._min * on + regulation, ceiling - regulation
-        found.at_most("upper limit", output + up + spinning - ceiling, units)
-        found.at_most("output before a stop", over_stop, units)
-        found.at_most("lower limit", floor + down - output, units)
-        reach = np.maximum(
-            spinning - self._spinning,
-            -np.dstack([schedule.reserve, schedule.balancing_reserve]).min(axis=2),
-        )
-        found.at_most("reserve within reach", reach, units)
+    def check(self, facts: StageFacts, found: Findings) -> OpportunityCost:
+        generators = self.scenario.generators
+        schedule = facts.schedule
+        next_mw = self._next_output_mw(facts)
+        excess = self._excess(facts, next_mw)
 
-        known = ~np.isnan(was_mw)
-        over_up = np.where(on & was_on & known, output - was_mw - self._up, -np.inf)
-        over_down = np.where(on & was_on & known, was_mw - output - self._down, -np.inf)
-        over_up, over_down = (
-            over_up + regulation * self._ramp_share,
-            over_down + regulation * self._ramp_share,
-        )
-        over_down = np.where(stops & known, was_mw - self._last, over_down)
-        found.at_most("ramp up", over_up + spinning, units)
-        # Only an outage or a scheduled stop excuses a drop, and only a reported one.
-        found.at_most("ramp down", over_down - schedule.ramp_excess * troubled, units)
+        spinning_mw = schedule.reserve[..., SPINNING]
+        up_mw = schedule.reserve[..., UP] + schedule.balancing_reserve[..., UP]
+        down_mw = schedule.reserve[..., DOWN] + schedule.balancing_reserve[..., DOWN]
+        over_ceiling_mw = excess.ceiling + up_mw + spinning_mw
+        under_floor_mw = excess.floor + down_mw
+        over_ramp_mw = excess.ramp_up + spinning_mw
+        found.at_most(UPPER_LIMIT, over_ceiling_mw, generators)
+        found.at_most(OUTPUT_BEFORE_A_STOP, excess.before_stop, generators)
+        found.at_most(LOWER_LIMIT, under_floor_mw, generators)
+        self._check_reserve(facts, found)
+        found.at_most(RAMP_UP, over_ramp_mw, generators)
+        found.at_most(RAMP_DOWN, excess.ramp_down - self._excused_drop_mw(facts), generators)
 
-        can_rise = (output < ceiling - MW) & (over_up < -MW) & ~(output - next_mw > self._down - MW)
-        can_rise &= over_stop < -MW
-        can_fall = (output > floor + MW) & (over_down < -MW) & ~(next_mw - output > self._up - MW)
-        # Reserve held in a period that was only looked ahead to also takes up ramp.
-        can_fall[last] &= schedule.onward_ramp_price[last] < PRICE
-        if not self._regulates:
-            return Freedom(can_rise, can_fall), switched_at_h
-        can_rise &= schedule.onward_ramp_price > -PRICE
-        can_fall &= schedule.onward_ramp_price < PRICE
-        tightest = np.max(
-            [
-                output + up + spinning - ceiling,
-                floor + down - output,
-                over_up + spinning,
-                over_down,
-            ],
-            0,
-        )
-        return Freedom(can_rise, can_fall, tightest < -MW), switched_at_h
-
-    def _check_switches(
-        self,
-        found: Findings,
-        schedule: Schedule,
-        starts: Bools,
-        stops: Bools,
-        barred: Bools,
-        before: Memory,
-    ) -> Floats:
-        if not (starts.any() or stops.any() or schedule.start.any()):
-            return before.switched_at_h
-        too_soon_h, types = np.zeros(starts.shape), np.zeros(schedule.start.shape)
-        switched_at_h = before.switched_at_h.copy()
-        for period, g in np.argwhere(starts | stops):
-            unit, now_h = self._units[g], (found.first + period) * self._hours
-            lasted_h = now_h - switched_at_h[g] + _MOMENT
-            same_clearing = (
-                switched_at_h[g] >= now_h - period % self._together * self._hours - _MOMENT
+        can_rise, can_fall = self._free_to_move(facts, excess, next_mw)
+        cannot_regulate = None
+        if self.scenario.rules.regulation:
+            tightest_mw = np.max(
+                [over_ceiling_mw, under_floor_mw, over_ramp_mw, excess.ramp_down], axis=0
             )
-            if starts[period, g]:
-                too_soon_h[period, g] = unit.min_down_h - lasted_h
-                types[
-                    period,
-                    g,
-                    int(lasted_h >= unit.warm_after_h) + int(lasted_h >= unit.cold_after_h),
-                ] = 1
-            elif same_clearing or not barred[period, g]:
-                too_soon_h[period, g] = unit.min_up_h - lasted_h
-            switched_at_h[g] = now_h
-        chosen = ~self._given
-        found.at_most("minimum down time", np.where(starts & chosen, too_soon_h, 0), self._units, 0)
-        found.at_most("minimum up time", np.where(stops & chosen, too_soon_h, 0), self._units, 0)
-        extra = np.where(
-            chosen, before.starts + starts.cumsum(axis=0) - column(self._units, "max_starts"), 0
+            has_room = tightest_mw < -MW
+            cannot_regulate = for_units(~has_room, self._span, facts)
+        return OpportunityCost(
+            cannot_rise=for_units(~can_rise, self._span, facts),
+            cannot_fall=for_units(~can_fall, self._span, facts),
+            cannot_regulate=cannot_regulate,
         )
-        found.at_most("most starts", np.where(starts, extra, 0), self._units, 0)
-        found.zero("start type", types - schedule.start, self._units, 0)
-        return switched_at_h
+
+    def _next_output_mw(self, facts: StageFacts) -> Floats:
+        """`[period, generator]`: output in the next period as the clearing saw it; NaN if off."""
+        schedule = facts.schedule
+        next_mw = np.empty(schedule.on.shape)
+        next_mw[:-1] = np.where(schedule.on[1:], schedule.dispatch[1:, self._span], np.nan)
+        next_mw[self._last_periods] = schedule.next_dispatch[self._last_periods]
+        return next_mw
+
+    def _excess(self, facts: StageFacts, next_mw: Floats) -> _Excess:
+        on = facts.schedule.on
+        output_mw = facts.schedule.dispatch[:, self._span]
+        regulation_mw = facts.schedule.regulation[:, self._span]
+        available_mw = facts.available_mw[:, self._span]
+
+        starts = on & ~facts.was_on
+        stops_next = on & np.isnan(next_mw)
+        most_mw = np.where(starts, np.minimum(available_mw, self._start_mw), available_mw) * on
+        most_mw = np.where(stops_next, np.minimum(most_mw, self._stop_with_reserve_mw), most_mw)
+
+        was_mw = np.concatenate([facts.before.output_mw[None], output_mw[:-1]])
+        ran = facts.was_on & ~np.isnan(was_mw)  # an unknown output leaves the ramp free
+        runs_on = ran & on
+        rise_mw = output_mw - was_mw
+        regulating_mw = regulation_mw * self._regulation_ramp_share
+        over_up_mw = np.where(runs_on, rise_mw - self._ramp_up_mw, -np.inf) + regulating_mw
+        over_down_mw = np.where(runs_on, -rise_mw - self._ramp_down_mw, -np.inf) + regulating_mw
+        return _Excess(
+            ceiling=output_mw + regulation_mw - most_mw,
+            floor=self._min_mw * on + regulation_mw - output_mw,
+            before_stop=np.where(stops_next, output_mw - self._stop_mw, -np.inf),
+            ramp_up=over_up_mw,
+            ramp_down=np.where(ran & ~on, was_mw - self._stop_mw, over_down_mw),
+        )
+
+    def _check_reserve(self, facts: StageFacts, found: Findings) -> None:
+        schedule = facts.schedule
+        held_mw = np.concatenate([schedule.reserve, schedule.balancing_reserve], axis=2)
+        too_slow_mw = schedule.reserve[..., SPINNING] - self._most_spinning_mw
+        outside_mw = np.maximum(too_slow_mw, -held_mw.min(axis=2))
+        found.at_most(RESERVE_WITHIN_REACH, outside_mw, self.scenario.generators)
+
+    def _excused_drop_mw(self, facts: StageFacts) -> Floats:
+        """Only an outage or a scheduled stop excuses a drop, and only a reported one."""
+        reported_mw = facts.schedule.ramp_excess
+        if not reported_mw.any():
+            return reported_mw
+        ahead_mw = facts.available_ahead_mw[:, self._span]
+        scheduled_off = self._status.window(facts.first_period, len(ahead_mw)) == 0
+        has_excuse = (scheduled_off | (ahead_mw < self._max_mw)).any(axis=0)
+        return reported_mw * has_excuse
+
+    def _free_to_move(
+        self, facts: StageFacts, excess: _Excess, next_mw: Floats
+    ) -> tuple[Bools, Bools]:
+        """`[period, generator]`: where it can rise a little, and where it can fall a little."""
+        next_rise_mw = next_mw - facts.schedule.dispatch[:, self._span]
+        ramps_fully_up_next = next_rise_mw > self._ramp_up_mw - MW
+        ramps_fully_down_next = -next_rise_mw > self._ramp_down_mw - MW
+        can_rise = (excess.ceiling < -MW) & (excess.ramp_up < -MW) & (excess.before_stop < -MW)
+        can_rise &= ~ramps_fully_down_next
+        can_fall = (excess.floor < -MW) & (excess.ramp_down < -MW) & ~ramps_fully_up_next
+
+        onward_price = facts.schedule.onward_ramp_price
+        if self.scenario.rules.regulation:  # which takes up ramp in the next period
+            can_rise &= onward_price > -PRICE
+            can_fall &= onward_price < PRICE
+        else:  # as does reserve held in a period that was only looked ahead to
+            can_fall[self._last_periods] &= onward_price[self._last_periods] < PRICE
+        return can_rise, can_fall

@@ -1,117 +1,130 @@
-"""Flows by Kirchhoff's two laws, their limits, and the pattern of prices that they allow."""
+"""Flows by Kirchhoff's two laws, their limits, and the pattern of LMPs that they allow."""
 
-import networkx as nx
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
-from spotlab.market.audit.findings import MW, PRICE, Findings, buses_of, column
+from spotlab.market.audit.base import Audit
+from spotlab.market.audit.checks import Check
+from spotlab.market.audit.facts import StageFacts
+from spotlab.market.audit.findings import MW, PRICE, Findings
+from spotlab.market.audit.network import network_of
 from spotlab.market.audit.security import SecurityAudit
+from spotlab.market.audit.tables import buses_of, column
+from spotlab.market.records.balancing import Balancing
 from spotlab.market.records.outcome import Schedule
-from spotlab.scenarios.grid import BASE_MVA, islands
 from spotlab.scenarios.scenario import Scenario
-from spotlab.scenarios.series import Ints
+
+BALANCE = Check("balance")
+SURPLUS = Check("surplus")
+FLOW_FOLLOWS_REACTANCE = Check("flow follows reactance")
+SECTION_FLOW = Check("section flow")
+FLOW_LIMIT = Check("flow limit")
+SHADOW_PRICE = Check("shadow price", needs_marginal_prices=True)
+CONGESTION_PRICE = Check("congestion price")
+ENERGY_PRICE = Check("energy price")
 
 
-class GridAudit:
-    """It uses no shift factors. Arrays here are `[place, period]`."""
+class GridAudit(Audit):
+    """Power balances at every bus, and prices differ only as the binding limits explain."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario, lines, count = scenario, scenario.lines, len(scenario.buses)
-        self._limits = (*lines, *scenario.sections)
+    def __init__(self, scenario: Scenario, stage: str) -> None:
+        super().__init__(scenario, stage)
+        rules = scenario.rules
+        lines = scenario.lines
+        sections = scenario.sections
+        network = self._network = network_of(scenario)
+        self._has_joint_samples = bool(rules.samples and rules.samples.clearing == "joint")
+        secured = rules.security == "n-1" and bool(lines)
+        self._security = SecurityAudit(scenario, network) if secured else None
 
-        def at(buses: Ints) -> sparse.csr_array:
-            entries = np.ones(len(buses)), (buses, np.arange(len(buses)))
-            return sparse.csr_array(entries, shape=(count, len(buses)))
+        units_at = network.placed_at(buses_of(scenario, scenario.units))
+        users_at = network.placed_at(buses_of(scenario, scenario.users))
+        self._parties_at = sparse.hstack([units_at, users_at], format="csr")  # [bus, unit or user]
+        pump_mw = [max(g.max_mw, 0) if g.min_mw < 0 else 0.0 for g in scenario.generators]
+        generators_at = units_at[:, scenario.span("generators")]
+        self._pump_mw = generators_at @ np.array(pump_mw, float)[:, None]  # [bus, 1]
+        self._bus_mw_per_rad = np.maximum(abs(network.incidence) @ np.abs(network.mw_per_rad), 1e-9)
 
-        self._from, self._to = (
-            buses_of(scenario, lines, "from_bus"),
-            buses_of(scenario, lines, "to_bus"),
-        )
-        self._leaving = at(self._from) - at(self._to)
-        units, users = (
-            at(buses_of(scenario, scenario.units)),
-            at(buses_of(scenario, scenario.users)),
-        )
-        self._net = sparse.hstack([units, -users, -self._leaving], format="csr")
-        self._sources = sparse.hstack([units, users], format="csr")
-        self._pumps_mw = units @ np.array(
-            [
-                [max(getattr(u, "max_mw", 0), 0) * (getattr(u, "min_mw", 0) < 0)]
-                for u in scenario.units
-            ]
-        )
-        self._mw_per_rad = BASE_MVA / column(lines, "reactance")[:, None]
-        self._shift = np.radians(column(lines, "phase_shift_deg"))[:, None]
-        self._stiffness = np.maximum(abs(self._leaving) @ np.abs(self._mw_per_rad), 1e-9)
-        self._weights = np.array(
-            [[section.lines.get(line.name, 0.0) for line in lines] for section in scenario.sections]
-        ).reshape(len(scenario.sections), len(lines))
-        rating = column(lines, "rating_mw")
-        self._max = np.append(rating, column(scenario.sections, "max_mw"))
-        self._min = np.append(-rating, column(scenario.sections, "min_mw", -np.inf))
+        # The `limit` axis holds the lines, and then the sections.
+        self._limits = (*lines, *sections)
+        self._line_limits = slice(len(lines))
+        self._section_limits = slice(len(lines), None)
+        rating_mw = column(lines, "rating_mw")
+        self._max_mw = np.append(rating_mw, column(sections, "max_mw"))
+        self._min_mw = np.append(-rating_mw, column(sections, "min_mw", -np.inf))
+        weights = [[section.lines.get(line.name, 0.0) for line in lines] for section in sections]
+        self._section_weights = np.array(weights).reshape(len(sections), len(lines))
 
-        self._reference = np.empty(count, np.intp)
-        for island in islands(scenario.buses, lines):
-            self._reference[island] = island[0]
-        self._others = np.flatnonzero(self._reference != np.arange(count))
-        graph = nx.MultiGraph()
-        for i, line in enumerate(lines):
-            graph.add_edge(self._from[i], self._to[i], i, weight=abs(line.reactance))
-        self._tree = np.array(
-            [i for *_, i in nx.minimum_spanning_edges(graph, data=False)], np.intp
-        )
-        self._along_tree = splu(sparse.csc_array(self._leaving[self._others][:, self._tree].T))
-        secured = scenario.rules.security == "n-1" and bool(lines)
-        self._security = SecurityAudit(scenario, self._leaving, self._others) if secured else None
+    def check(self, facts: StageFacts, found: Findings) -> None:
+        schedule = facts.schedule
+        if self._has_joint_samples and facts.result.balancing:
+            schedule = _without_sample_prices(schedule, facts.result.balancing)
+        self.check_schedule(schedule, found)
+        if facts.result.scheduling_run:  # so the published prices are those of a pricing run
+            self._check_price_pattern(facts.result.schedule, found)
 
-    def check(self, found: Findings, schedule: Schedule) -> None:
-        scenario, flow = self._scenario, schedule.flow.T
-        net = self._net @ np.vstack([schedule.dispatch.T, schedule.demand.T, flow])
-        found.zero("balance", net.T - schedule.surplus, scenario.buses)
-        made = (
-            self._sources @ np.hstack([schedule.dispatch, -schedule.demand]).clip(min=0).T
-            + self._pumps_mw
-        )
-        found.at_most(
-            "surplus", np.maximum(-schedule.surplus, schedule.surplus - made.T), scenario.buses
-        )
-
-        # The flows on a spanning tree fix every angle, and the angles every other flow.
-        angle = np.zeros_like(net)
-        angle[self._others] = self._along_tree.solve(
-            (flow / self._mw_per_rad + self._shift)[self._tree]
-        )
-        driven = (angle[self._from] - angle[self._to] - self._shift) * self._mw_per_rad
-        found.zero("flow follows reactance", (driven - flow).T, scenario.lines)
-
-        sections = schedule.flow @ self._weights.T
-        found.zero("section flow", sections - schedule.section_flow, scenario.sections)
-        carried = np.hstack([schedule.flow, sections])
-        above, below = carried - self._max, self._min - carried
-        beyond = np.maximum(np.maximum(above, below), 0)
-        found.zero("flow limit", beyond - schedule.overload, self._limits)
-
-        shadow, penalty = schedule.shadow_price, scenario.rules.penalties.overload
-        highest = np.where(below > MW, -penalty, np.where(above > -MW, penalty, 0.0))
-        lowest = np.where(above > MW, penalty, np.where(below > -MW, -penalty, 0.0))
-        found.at_most(
-            "shadow price", np.maximum(shadow - highest, lowest - shadow), self._limits, PRICE
-        )
-
+    def check_schedule(self, schedule: Schedule, found: Findings) -> None:
+        """Test one set of injections, flows and prices: the schedule's own, or a sample's."""
+        self._check_kirchhoff(schedule, found)
+        self._check_limits(schedule, found)
         if self._security:
-            self._security.check(found, schedule)
-        self.check_pattern(found, schedule)
+            self._security.check(schedule, found)
+        self._check_price_pattern(schedule, found)
 
-    def check_pattern(self, found: Findings, schedule: Schedule) -> None:
-        """No change of one bus's angle may save money: this ties price differences to limits."""
-        scenario, shadow, lines = self._scenario, schedule.shadow_price, len(self._from)
-        price = (schedule.energy_price + schedule.congestion_price).T
-        on_lines = (shadow[:, :lines] + shadow[:, lines:] @ self._weights).T
+    def _check_kirchhoff(self, schedule: Schedule, found: Findings) -> None:
+        """Arrays here are `[place, period]`."""
+        buses = self.scenario.buses
+        flow_mw = schedule.flow.T
+        surplus_mw = schedule.surplus.T
+        injected_mw = np.concatenate([schedule.dispatch.T, -schedule.demand.T])
+        left_mw = self._parties_at @ injected_mw - self._network.incidence @ flow_mw
+        found.zero(BALANCE, (left_mw - surplus_mw).T, buses)
+
+        made_mw = self._parties_at @ np.maximum(injected_mw, 0) + self._pump_mw
+        found.at_most(SURPLUS, np.maximum(-surplus_mw, surplus_mw - made_mw).T, buses)
+
+        error_mw = self._network.implied_flow_mw(flow_mw) - flow_mw
+        found.zero(FLOW_FOLLOWS_REACTANCE, error_mw.T, self.scenario.lines)
+
+    def _check_limits(self, schedule: Schedule, found: Findings) -> None:
+        section_mw = schedule.flow @ self._section_weights.T
+        found.zero(SECTION_FLOW, section_mw - schedule.section_flow, self.scenario.sections)
+
+        carried_mw = np.concatenate([schedule.flow, section_mw], axis=1)  # [period, limit]
+        above_mw = carried_mw - self._max_mw
+        below_mw = self._min_mw - carried_mw
+        overload_mw = np.maximum(np.maximum(above_mw, below_mw), 0)
+        found.zero(FLOW_LIMIT, overload_mw - schedule.overload, self._limits)
+
+        # A shadow price is zero within a limit, up to the penalty at it, and the penalty beyond.
+        penalty = self.scenario.rules.penalties.overload
+        highest = np.where(below_mw > MW, -penalty, np.where(above_mw > -MW, penalty, 0.0))
+        lowest = np.where(above_mw > MW, penalty, np.where(below_mw > -MW, -penalty, 0.0))
+        outside = np.maximum(schedule.shadow_price - highest, lowest - schedule.shadow_price)
+        found.at_most(SHADOW_PRICE, outside, self._limits, PRICE)
+
+    def _check_price_pattern(self, schedule: Schedule, found: Findings) -> None:
+        """No change of one bus's angle may save money: this ties LMP differences to limits."""
+        network = self._network
+        buses = self.scenario.buses
+        from_sections = schedule.shadow_price[:, self._section_limits] @ self._section_weights
+        line_price = schedule.shadow_price[:, self._line_limits] + from_sections  # [period, line]
         if self._security:
-            on_lines += self._security.on_lines(schedule).T
-        pull = self._leaving @ (self._mw_per_rad * (price[self._from] - price[self._to] + on_lines))
-        found.zero("congestion price", (pull / self._stiffness).T, scenario.buses, PRICE)
-        found.zero(
-            "energy price", price[self._reference].T - schedule.energy_price, scenario.buses, PRICE
-        )
+            line_price += self._security.line_prices(schedule)
+
+        lmp = (schedule.energy_price + schedule.congestion_price).T  # [bus, period]
+        cost_per_mw = lmp[network.from_bus] - lmp[network.to_bus] + line_price.T  # of more flow
+        cost_per_rad = network.incidence @ (network.mw_per_rad * cost_per_mw)  # [bus, period]
+        found.zero(CONGESTION_PRICE, (cost_per_rad / self._bus_mw_per_rad).T, buses, PRICE)
+        found.zero(ENERGY_PRICE, lmp[network.reference].T - schedule.energy_price, buses, PRICE)
+
+
+def _without_sample_prices(schedule: Schedule, samples: Balancing) -> Schedule:
+    """A joint clearing's prices hold the samples' expected ones. This takes them out."""
+    own_prices = {}
+    for name in ("energy_price", "congestion_price", "shadow_price"):
+        expected = np.einsum("tsx,s->tx", getattr(samples, name), samples.probability)
+        own_prices[name] = getattr(schedule, name) - expected
+    return replace(schedule, **own_prices)

@@ -2,87 +2,125 @@
 
 import numpy as np
 
-from spotlab.market.audit.findings import MW, PRICE, Findings, column
+from spotlab.market.audit.base import Audit, TotalOpportunityCost
+from spotlab.market.audit.checks import Check
+from spotlab.market.audit.facts import StageFacts
+from spotlab.market.audit.findings import MW, PRICE, Findings
+from spotlab.market.audit.requirements import Requirements
+from spotlab.market.audit.tables import column
 from spotlab.market.records.book import Book
-from spotlab.market.records.outcome import ClearingResult, Schedule
 from spotlab.scenarios.rules import SERVICES
 from spotlab.scenarios.scenario import Scenario
-from spotlab.scenarios.series import Bools, Floats
+from spotlab.scenarios.series import Floats
+
+REGULATION_WITHIN_OFFER = Check("regulation within offer")
+REGULATION_REQUIREMENT = Check("regulation requirement")
+REGULATION_PRICE = Check("regulation price", needs_marginal_prices=True)
+REGULATION_PRICE_AGAINST_OFFER = Check("regulation price against offer", needs_marginal_prices=True)
+
+CAPACITY, MILEAGE = map(SERVICES.index, ("capacity", "mileage"))  # on the `service` axis
 
 
-class RegulationAudit:
-    """Its share of each unit's range, ramp and charge is checked with that unit's other limits."""
+class RegulationTerms:
+    """What each unit can hold, and what it asks for it.
+
+    Attributes:
+        rule: The scenario's rules for regulation.
+        performance: `[unit]`: its performance score.
+        mileage_ratio: `[unit]`: the MW that it moves in an hour for each MW held.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         assert scenario.rules.regulation
-        self._scenario, self._rule, units = scenario, scenario.rules.regulation, scenario.units
-        self._most, self._performance, self._ratio = (
-            np.array([float(getattr(unit, name, none)) for unit in units])
-            for name, none in (("regulation_mw", 0), ("performance", 1), ("mileage_ratio", 0))
-        )
-        for way in ("up", "down"):
-            reach = column(scenario.generators, f"ramp_{way}_mw_per_h") * self._rule.minutes / 60
-            self._most[: len(reach)] = np.minimum(self._most[: len(reach)], reach)
-        self._fixed = scenario.forecast([(n.mw, n.profile) for n in self._rule.requirements])
+        self.rule = scenario.rules.regulation
 
-    def cost(self, book: Book, schedule: Schedule) -> Floats:
-        return self._asked(book) * schedule.regulation * self._scenario.period_hours
+        def of_units(field: str, otherwise: float) -> Floats:
+            return np.array([getattr(unit, field, otherwise) for unit in scenario.units], float)
 
-    def _asked(self, book: Book) -> Floats:
-        return book.regulation_offer[..., 0] + book.regulation_offer[..., 1] * self._ratio
+        self.performance = of_units("performance", 1)
+        self.mileage_ratio = of_units("mileage_ratio", 0)
+        self._able_mw = of_units("regulation_mw", 0)
+        generators = scenario.span("generators")
+        for ramp in ("ramp_up_mw_per_h", "ramp_down_mw_per_h"):
+            reach_mw = column(scenario.generators, ramp) * self.rule.minutes / 60
+            self._able_mw[generators] = np.minimum(self._able_mw[generators], reach_mw)
 
-    def check(
-        self,
-        found: Findings,
-        book: Book,
-        schedule: Schedule,
-        available_mw: Floats,
-        has_room: Bools,
-        later: bool,
-    ) -> None:
-        """`has_room[period, generator]`: where it could hold more without giving anything up."""
-        scenario, held, needs = self._scenario, schedule.regulation, self._rule.requirements
-        most, farms = np.minimum(book.regulation_mw, self._most), scenario.span("renewables")
-        found.at_most("regulation within offer", np.maximum(held - most, -held), scenario.units)
-        offered_mw = np.minimum(book.offer_mw[..., -1], available_mw)[:, farms].sum(axis=1)
-        required = (
-            self._fixed.window(found.first, len(held))
-            + np.outer(book.fixed_demand.sum(axis=1), column(needs, "load_share"))
-            + np.outer(offered_mw, column(needs, "renewable_share"))
-        ).clip(min=0)
-        if later:  # it is to hold what was awarded
-            required = np.column_stack([book.regulation_mw.sum(axis=1), np.zeros(len(held))])
-        given = np.column_stack([held.sum(axis=1), held @ self._ratio])
-        spare = given + schedule.regulation_shortage - required
-        wrong = np.maximum(-spare, np.abs(required - schedule.regulation_required))
-        found.at_most("regulation requirement", wrong / [1, max(self._ratio.max(), 1)], SERVICES)
+    def most_mw(self, book: Book) -> Floats:
+        """`[period, unit]`: what it offers and is able to hold."""
+        return np.minimum(book.regulation_mw, self._able_mw)
+
+    def asked(self, book: Book) -> Floats:
+        """`[period, unit]`: money per MW held for an hour, with the mileage that it brings."""
+        offer = book.regulation_offer
+        return offer[..., CAPACITY] + offer[..., MILEAGE] * self.mileage_ratio
+
+    def is_final(self, stage: str) -> bool:
+        """Whether awards are as priced. The energy market may undo some that cleared before it."""
+        return stage != "day_ahead" or self.rule.clearing != "regulation_first"
+
+
+class RegulationAudit(Audit):
+    """Its share of each unit's range, ramp and charge is checked with that unit's other limits."""
+
+    @classmethod
+    def applies(cls, scenario: Scenario, stage: str) -> bool:
+        return bool(scenario.rules.regulation)
+
+    def __init__(self, scenario: Scenario, stage: str) -> None:
+        super().__init__(scenario, stage)
+        self._terms = RegulationTerms(scenario)
+        self._required = Requirements(scenario, self._terms.rule.requirements)
+        self._highest_ratio = max(self._terms.mileage_ratio.max(), 1)
+        self._per_mw_held = np.array([1, self._highest_ratio])  # [service], at most
+
+    def check(self, facts: StageFacts, found: Findings) -> None:
+        schedule = facts.schedule
+        held_mw = schedule.regulation
+        outside_mw = np.maximum(held_mw - self._terms.most_mw(facts.book), -held_mw)
+        found.at_most(REGULATION_WITHIN_OFFER, outside_mw, self.scenario.units)
+
+        required_mw = self._required_mw(facts)
+        given_mw = np.column_stack([held_mw.sum(axis=1), held_mw @ self._terms.mileage_ratio])
+        spare_mw = given_mw + schedule.regulation_shortage - required_mw
+        wrong_mw = np.maximum(-spare_mw, np.abs(required_mw - schedule.regulation_required))
+        found.at_most(REGULATION_REQUIREMENT, wrong_mw / self._per_mw_held, SERVICES)
+
         price = schedule.regulation_price
-        penalty = scenario.rules.penalties.regulation / np.array([1, max(self._ratio.max(), 1)])
-        # If it cleared first, the energy market may since have given some of it up.
-        final = later or self._rule.clearing != "regulation_first"
-        lowest = np.where((schedule.regulation_shortage > MW) & final, penalty, 0.0)
-        highest = np.where(spare > MW * max(self._ratio.max(), 1), 0.0, penalty)
+        penalty = self.scenario.rules.penalties.regulation / self._per_mw_held
+        is_short = (schedule.regulation_shortage > MW) & self._terms.is_final(self.stage)
+        lowest = np.where(is_short, penalty, 0.0)
+        highest = np.where(spare_mw > MW * self._highest_ratio, 0.0, penalty)
         found.at_most(
-            "regulation price", np.maximum(lowest - price, price - highest), SERVICES, PRICE
+            REGULATION_PRICE, np.maximum(lowest - price, price - highest), SERVICES, PRICE
         )
-        margin = price[:, :1] + price[:, 1:] * self._ratio - self._asked(book) / self._performance
-        wrong, count = -margin * (held > MW), has_room.shape[1]
-        if not scenario.rules.samples and final:
-            wrong[:, :count] = np.maximum(
-                wrong[:, :count], (margin * (held < most - MW))[:, :count] * has_room
-            )
-        found.at_most("regulation price against offer", wrong, scenario.units, PRICE)
 
-    def earnings(self, planned: ClearingResult, held: Floats) -> Floats:
-        """`[metered period, unit]`, per hour."""
-        price, cap = planned.schedule.regulation_price.copy(), self._scenario.rules.price_cap
-        if self._rule.pays == "mileage":
-            asked = planned.book.regulation_offer[..., 1] / self._performance
-            price[:, 0] = 0
-            price[:, 1] = np.max(
-                np.where(planned.schedule.regulation > 1e-4, asked, price[:, 1:]), axis=1
-            ).clip(min=price[:, 1])
-        price = price.clip(max=np.inf if cap is None else max(cap, 0)).repeat(
-            len(held) // len(price), 0
-        )
-        return held * (price[:, :1] + price[:, 1:] * self._ratio * self._performance)
+    def _required_mw(self, facts: StageFacts) -> Floats:
+        """`[period, service]`. A later stage is to hold the capacity that was awarded."""
+        if self.stage == "day_ahead":
+            return self._required.mw(facts)
+        required_mw = np.zeros((facts.periods, len(SERVICES)))
+        required_mw[:, CAPACITY] = facts.book.regulation_mw.sum(axis=1)
+        return required_mw
+
+
+class RegulationPriceAudit:
+    """Part of the price check: no unit holds regulation at a loss, or is kept from a profit."""
+
+    def __init__(self, scenario: Scenario, stage: str) -> None:
+        self._units = scenario.units
+        self._generators = scenario.span("generators")
+        self._terms = RegulationTerms(scenario)
+        self._checks_profit = not scenario.rules.samples and self._terms.is_final(stage)
+
+    def check(self, facts: StageFacts, costs: TotalOpportunityCost, found: Findings) -> None:
+        terms = self._terms
+        held_mw = facts.schedule.regulation
+        price = facts.schedule.regulation_price
+        earned = price[:, [CAPACITY]] + price[:, [MILEAGE]] * terms.mileage_ratio
+        margin = earned - terms.asked(facts.book) / terms.performance  # [period, unit]
+        gain = -margin * (held_mw > MW)
+        if self._checks_profit:
+            can_hold_more = (held_mw < terms.most_mw(facts.book) - MW) & ~costs.cannot_regulate
+            generators = self._generators
+            gain[:, generators] = np.maximum(gain, margin * can_hold_more)[:, generators]
+        found.at_most(REGULATION_PRICE_AGAINST_OFFER, gain, self._units, PRICE)

@@ -1,18 +1,30 @@
 """Every sample of a two-stage clearing: its deployment, its flows and its prices."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spotlab.market.audit.findings import CENT, MW, PRICE, Findings, buses_of, column
-from spotlab.market.audit.generators import Freedom
+from spotlab.market.audit.base import Audit, OpportunityCost
+from spotlab.market.audit.checks import Check
+from spotlab.market.audit.facts import StageFacts
+from spotlab.market.audit.findings import CENT, MW, PRICE, Findings
 from spotlab.market.audit.grid import GridAudit
-from spotlab.market.audit.memory import Memory
+from spotlab.market.audit.reserve import DOWN, SPINNING, UP
+from spotlab.market.audit.tables import buses_of, column
 from spotlab.market.records.balancing import Balancing
-from spotlab.market.records.book import Book
 from spotlab.market.records.outcome import Schedule
 from spotlab.scenarios.scenario import Scenario
+from spotlab.scenarios.series import Bools, Floats
 
+PROBABILITIES = Check("probabilities")
+DEPLOYMENT_WITHIN_RESERVE = Check("deployment within reserve")
+SAMPLE_RAMP = Check("ramp")
+PRICE_AGAINST_DEPLOYMENT = Check("price against deployment", needs_marginal_prices=True)
+SAMPLE_SHORTAGE_WITHIN_LOAD = Check("shortage within load")
+SAMPLE_PRICE_OF_SHORTAGE = Check("price of shortage", needs_marginal_prices=True)
+SAMPLE_COST = Check("cost")
+
+# The fields of a schedule that each sample has its own values for.
 _ON_THE_GRID = (
     "energy_price",
     "congestion_price",
@@ -26,103 +38,150 @@ _ON_THE_GRID = (
 )
 
 
-class SampleAudit:
-    def __init__(self, scenario: Scenario, grid: GridAudit) -> None:
-        self._scenario, self._grid, units = scenario, grid, scenario.generators
-        self._generators, self._farms = scenario.span("generators"), scenario.span("renewables")
-        self._unit_bus, self._user_bus = (
-            buses_of(scenario, scenario.units),
-            buses_of(scenario, scenario.users),
-        )
-        self._up = column(units, "ramp_up_mw_per_h") * scenario.period_hours
-        self._down = column(units, "ramp_down_mw_per_h") * scenario.period_hours
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Sample:
+    """One sample. The last three fields are `[period, unit]`, measured from the schedule."""
+
+    schedule: Schedule  # as it would be if the sample came true
+    lmp: Floats
+    load_mw: Floats
+    cost: Floats
+    price_tolerance: float
+    deployed_mw: Floats
+    most_mw: Floats
+    least_mw: Floats
+
+
+class SampleAudit(Audit):
+    """In each sample, generators move within their reserve and farms within their weather."""
+
+    @classmethod
+    def applies(cls, scenario: Scenario, stage: str) -> bool:
+        return bool(scenario.rules.samples)
+
+    def __init__(self, scenario: Scenario, stage: str) -> None:
+        super().__init__(scenario, stage)
+        assert scenario.rules.samples
+        generators = scenario.generators
+        self._is_joint = scenario.rules.samples.clearing == "joint"
+        self._grid = GridAudit(scenario, stage)
+        self._generators = scenario.span("generators")
+        self._farms = scenario.span("renewables")
+        self._unit_bus = buses_of(scenario, scenario.units)
+        self._user_bus = buses_of(scenario, scenario.users)
+        self._ramp_up_mw = column(generators, "ramp_up_mw_per_h") * scenario.period_hours
+        self._ramp_down_mw = column(generators, "ramp_down_mw_per_h") * scenario.period_hours
         limits = ("ramp_up_mw_per_h", "ramp_down_mw_per_h", "start_mw", "stop_mw")
-        self._eased = np.isfinite([column(units, name) for name in limits]).any(axis=0)
-        self._joint = bool(scenario.rules.samples and scenario.rules.samples.clearing == "joint")
+        self._has_ramp_limit = np.isfinite([column(generators, name) for name in limits]).any(0)
 
-    def without_samples(self, schedule: Schedule, samples: Balancing) -> Schedule:
-        """A joint clearing's prices hold the samples' expected ones. This takes them out."""
-        own = {
-            name: getattr(schedule, name)
-            - np.einsum("tsx,s->tx", getattr(samples, name), samples.probability)
-            for name in ("energy_price", "congestion_price", "shadow_price")
-        }
-        return replace(schedule, **own) if self._joint else schedule
+    def check(self, facts: StageFacts, found: Findings) -> OpportunityCost | None:
+        samples = facts.result.balancing
+        if not samples:
+            return None
+        probability = samples.probability
+        errors = np.array([[probability.sum() - 1, probability.min().clip(max=0)]])
+        found.zero(PROBABILITIES, errors, ["their sum", "the least"], 1e-9)
 
-    def check(
-        self, found: Findings, book: Book, schedule: Schedule, samples: Balancing, before: Memory
-    ) -> Freedom:
-        """Returns where no sample keeps a generator or a farm from being scheduled otherwise."""
-        total = np.array([[samples.probability.sum() - 1, samples.probability.min().clip(max=0)]])
-        found.zero("probabilities", total, ["their sum", "the least"], 1e-9)
-        free = np.ones((2, len(schedule.on), self._farms.stop), bool)
-        for s in range(len(samples.probability)):
-            sample = replace(
-                schedule, **{name: getattr(samples, name)[:, s] for name in _ON_THE_GRID}
-            )
+        # Reserve that samples deploy is worth an amount that is not published.
+        cannot_rise = np.zeros(facts.available_mw.shape, bool)
+        cannot_fall = np.zeros(facts.available_mw.shape, bool)
+        cannot_rise[:, self._generators] = facts.schedule.balancing_reserve[..., UP] > 0
+        cannot_fall[:, self._generators] = facts.schedule.balancing_reserve[..., DOWN] > 0
+
+        for s in range(len(probability)):
+            sample = self._sample(facts.schedule, samples, s)
             with found.within(f"sample {s}"):
-                self._grid.check(found, sample)
-                free &= self._check_sample(found, book, schedule, samples, s, before)
-        return Freedom(*free)
+                ramp_is_free = self._check_sample(facts, sample, found)
+            if self._is_joint:  # then what holds a unit in a sample holds its schedule too
+                farms = self._farms
+                cannot_rise |= ~ramp_is_free
+                cannot_fall |= ~ramp_is_free
+                cannot_rise[:, farms] |= (sample.deployed_mw >= sample.most_mw - MW)[:, farms]
+                cannot_fall[:, farms] |= sample.schedule.dispatch[:, farms] <= MW
+        return OpportunityCost(cannot_rise=cannot_rise, cannot_fall=cannot_fall)
 
-    def _check_sample(
-        self,
-        found: Findings,
-        book: Book,
-        schedule: Schedule,
-        samples: Balancing,
-        s: int,
-        before: Memory,
-    ) -> np.ndarray:
-        scenario, generators, farms = self._scenario, self._generators, self._farms
-        output, moved = samples.dispatch[:, s], samples.dispatch[:, s] - schedule.dispatch
-        most, least = np.zeros((2, *moved.shape))
-        up, down = np.moveaxis(schedule.balancing_reserve, 2, 0)
-        most[:, generators], least[:, generators] = up, -down
-        most[:, farms] = samples.available[:, s] - schedule.dispatch[:, farms]
-        least[:, farms] = -schedule.dispatch[:, farms]
-        found.at_most(
-            "deployment within reserve", np.maximum(moved - most, least - moved), scenario.units
-        )
-
-        running = (
-            np.vstack([before.on & ~np.isnan(before.output_mw), schedule.on[:-1]]) & schedule.on
-        )
-        step = np.where(
-            running, np.diff(output[:, generators], axis=0, prepend=before.output_mw[None]), 0
-        )
-        over = np.maximum(step + schedule.reserve[..., 2] - self._up, -step - self._down)
-        if rule := scenario.rules.regulation:
-            over += schedule.regulation[:, generators] * running * rule.ramp_share
-        found.at_most("ramp", over - schedule.ramp_excess, scenario.generators)
-        loose = np.ones(moved.shape, bool)
-        switching = schedule.on & (~running | np.isnan(schedule.next_dispatch)) & self._eased
-        loose[:, generators] = (over < -MW) & np.roll(over < -MW, -1, 0) & ~switching
-        loose[-1, generators] &= scenario.horizon == scenario.periods
-
-        price = samples.energy_price[:, s] + samples.congestion_price[:, s]
-        up_price, down_price = np.moveaxis(book.deployment_price, 2, 0)
-        gain_up = price[:, self._unit_bus] - np.where(moved > -MW, up_price, down_price)
-        gain_down = np.where(moved > MW, up_price, down_price) - price[:, self._unit_bus]
-        gain = np.maximum(gain_up * (moved < most - MW), gain_down * (moved > least + MW))
-        # A price is a dual divided by a probability, and so is its rounding.
-        allowed = PRICE + 1e-6 / samples.probability[s]
-        found.at_most("price against deployment", gain * loose, scenario.units, allowed)
-        shed = samples.load[:, s] - samples.demand[:, s]
-        short_of = scenario.rules.penalties.shortage - price[:, self._user_bus]
-        found.at_most("shortage within load", -shed, scenario.users)
-        found.at_most("price of shortage", short_of * (shed > MW), scenario.users, allowed)
-        cost = (moved.clip(min=0) * up_price + moved.clip(max=0) * down_price).sum(axis=1)
-        found.zero(
-            "cost",
-            (cost * scenario.period_hours - samples.cost[:, s])[:, None],
-            ["all units"],
-            CENT,
+    def _sample(self, schedule: Schedule, samples: Balancing, s: int) -> _Sample:
+        most_mw = np.zeros(schedule.dispatch.shape)
+        most_mw[:, self._generators] = schedule.balancing_reserve[..., UP]
+        most_mw[:, self._farms] = samples.available[:, s] - schedule.dispatch[:, self._farms]
+        least_mw = np.zeros(schedule.dispatch.shape)
+        least_mw[:, self._generators] = -schedule.balancing_reserve[..., DOWN]
+        least_mw[:, self._farms] = -schedule.dispatch[:, self._farms]
+        own_values = {name: getattr(samples, name)[:, s] for name in _ON_THE_GRID}
+        return _Sample(
+            schedule=replace(schedule, **own_values),
+            lmp=samples.energy_price[:, s] + samples.congestion_price[:, s],
+            load_mw=samples.load[:, s],
+            cost=samples.cost[:, s],
+            # A price is a dual divided by a probability, and so is its rounding.
+            price_tolerance=PRICE + 1e-6 / samples.probability[s],
+            deployed_mw=samples.dispatch[:, s] - schedule.dispatch,
+            most_mw=most_mw,
+            least_mw=least_mw,
         )
 
-        free = np.stack([loose, loose])[..., : farms.stop]
-        free[0][:, farms], free[1][:, farms] = (
-            moved[:, farms] < most[:, farms] - MW,
-            output[:, farms] > MW,
-        )
-        return free | (not self._joint)
+    def _check_sample(self, facts: StageFacts, sample: _Sample, found: Findings) -> Bools:
+        """Returns `[period, unit]`: where no ramp limit binds in the sample."""
+        self._grid.check_schedule(sample.schedule, found)
+        deployed_mw = sample.deployed_mw
+        outside_mw = np.maximum(deployed_mw - sample.most_mw, sample.least_mw - deployed_mw)
+        found.at_most(DEPLOYMENT_WITHIN_RESERVE, outside_mw, self.scenario.units)
+        ramp_is_free = self._check_ramps(facts, sample, found)
+        self._check_deployment_prices(facts, sample, ramp_is_free, found)
+        self._check_shortage(sample, found)
+        self._check_cost(facts, sample, found)
+        return ramp_is_free
+
+    def _check_ramps(self, facts: StageFacts, sample: _Sample, found: Findings) -> Bools:
+        """Returns `[period, unit]`: where no ramp limit binds."""
+        scenario = self.scenario
+        schedule = sample.schedule
+        generators = self._generators
+        runs_on = facts.was_on & schedule.on
+        runs_on[0] &= ~np.isnan(facts.before.output_mw)  # an unknown output leaves the ramp free
+        output_mw = schedule.dispatch[:, generators]
+        rise_mw = np.diff(output_mw, axis=0, prepend=facts.before.output_mw[None])
+        rise_mw = np.where(runs_on, rise_mw, 0)
+        over_up_mw = rise_mw + schedule.reserve[..., SPINNING] - self._ramp_up_mw
+        over_mw = np.maximum(over_up_mw, -rise_mw - self._ramp_down_mw)
+        if regulation := scenario.rules.regulation:
+            over_mw += schedule.regulation[:, generators] * runs_on * regulation.ramp_share
+        found.at_most(SAMPLE_RAMP, over_mw - schedule.ramp_excess, scenario.generators)
+
+        free_into = over_mw < -MW
+        free_out_of = np.roll(free_into, -1, axis=0)
+        starts_or_stops = schedule.on & (~runs_on | np.isnan(schedule.next_dispatch))
+        is_free = np.ones(sample.deployed_mw.shape, bool)
+        is_free[:, generators] = free_into & free_out_of & ~(starts_or_stops & self._has_ramp_limit)
+        if scenario.horizon > scenario.periods:  # the ramp into the look-ahead is not published
+            is_free[-1, generators] = False
+        return is_free
+
+    def _check_deployment_prices(
+        self, facts: StageFacts, sample: _Sample, ramp_is_free: Bools, found: Findings
+    ) -> None:
+        lmp = sample.lmp[:, self._unit_bus]
+        up_price = facts.book.deployment_price[..., UP]
+        down_price = facts.book.deployment_price[..., DOWN]
+        deployed_mw = sample.deployed_mw
+        gain_up = lmp - np.where(deployed_mw > -MW, up_price, down_price)
+        gain_down = np.where(deployed_mw > MW, up_price, down_price) - lmp
+        can_rise = deployed_mw < sample.most_mw - MW
+        can_fall = deployed_mw > sample.least_mw + MW
+        gain = np.maximum(gain_up * can_rise, gain_down * can_fall) * ramp_is_free
+        found.at_most(PRICE_AGAINST_DEPLOYMENT, gain, self.scenario.units, sample.price_tolerance)
+
+    def _check_shortage(self, sample: _Sample, found: Findings) -> None:
+        users = self.scenario.users
+        shed_mw = sample.load_mw - sample.schedule.demand
+        found.at_most(SAMPLE_SHORTAGE_WITHIN_LOAD, -shed_mw, users)
+        below_penalty = self.scenario.rules.penalties.shortage - sample.lmp[:, self._user_bus]
+        error = below_penalty * (shed_mw > MW)
+        found.at_most(SAMPLE_PRICE_OF_SHORTAGE, error, users, sample.price_tolerance)
+
+    def _check_cost(self, facts: StageFacts, sample: _Sample, found: Findings) -> None:
+        price = facts.book.deployment_price
+        paid = np.maximum(sample.deployed_mw, 0) * price[..., UP]
+        refunded = np.maximum(-sample.deployed_mw, 0) * price[..., DOWN]
+        cost = (paid - refunded).sum(axis=1) * self.scenario.period_hours
+        found.zero(SAMPLE_COST, (cost - sample.cost)[:, None], ["all units"], CENT)

@@ -1,56 +1,66 @@
-"""Flows after the loss of each line."""
+"""N-1 security: flows after the loss of each line."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
-from spotlab.market.audit.findings import MW, PRICE, Findings, column
+from spotlab.market.audit.checks import Check
+from spotlab.market.audit.findings import MW, PRICE, Findings
+from spotlab.market.audit.network import Network
+from spotlab.market.audit.tables import column
 from spotlab.market.records.outcome import Prices, Schedule
 from spotlab.scenarios.grid import contingencies
 from spotlab.scenarios.scenario import Scenario
-from spotlab.scenarios.series import Floats, Ints
+from spotlab.scenarios.series import Floats
+
+FLOW_LIMIT_AFTER_AN_OUTAGE = Check("flow limit after an outage")
+SHADOW_PRICE_AFTER_AN_OUTAGE = Check("shadow price after an outage", needs_marginal_prices=True)
 
 
 class SecurityAudit:
-    """Losing a line is the same as sending so much between its ends that it carries just that."""
+    """Part of the grid's audit. It tries every contingency, and not only those that bound."""
 
-    def __init__(self, scenario: Scenario, leaving: sparse.csr_array, others: Ints) -> None:
-        self._lines = lines = scenario.lines
-        self._penalty, self._lost = scenario.rules.penalties.overload, contingencies(lines)
-        self._limit = np.where(
-            np.isfinite(mw := column(lines, "emergency_mw")), mw, column(lines, "rating_mw")
-        )
-        ends, conducts = leaving[others], sparse.diags_array(1 / column(lines, "reactance"))
-        angles = splu(sparse.csc_array(ends @ conducts @ ends.T)).solve(
-            ends[:, self._lost].toarray()
-        )
-        carried = conducts @ (ends.T @ angles)
-        self._moved = np.zeros((len(lines), len(lines)))  # [line, lost line]
-        self._moved[:, self._lost] = carried / (1 - carried[self._lost, np.arange(len(self._lost))])
-        self._moved[self._lost, self._lost] = -1
+    def __init__(self, scenario: Scenario, network: Network) -> None:
+        self._lines = scenario.lines
+        self._penalty = scenario.rules.penalties.overload
+        self._contingencies = contingencies(self._lines)
+        self._lodf = network.lodf
+        emergency_mw = column(self._lines, "emergency_mw")
+        rating_mw = column(self._lines, "rating_mw")
+        self._limit_mw = np.where(np.isfinite(emergency_mw), emergency_mw, rating_mw)
 
-    def check(self, found: Findings, schedule: Schedule) -> None:
-        flow, worst = schedule.flow, np.zeros_like(schedule.flow)
-        for c in self._lost:
-            np.maximum(worst, np.abs(flow + np.outer(flow[:, c], self._moved[:, c])), out=worst)
-        found.zero(
-            "flow limit after an outage",
-            (worst - self._limit).clip(min=0) - schedule.n1_overload,
-            self._lines,
-        )
+    def check(self, schedule: Schedule, found: Findings) -> None:
+        """Test the flows after each outage, and the shadow prices of their limits."""
+        self._check_flows(schedule, found)
+        self._check_shadow_prices(schedule, found)
 
-        line, lost, price = schedule.n1_line, schedule.n1_outage, schedule.n1_shadow_price
-        period = np.arange(len(flow))[:, None]
-        after = flow[period, line] + self._moved[line, lost] * flow[period, lost]
-        most = np.where(after * np.sign(price) > self._limit[line] - MW, self._penalty, 0.0)
-        wrong = np.zeros_like(flow)
-        np.maximum.at(wrong, (period, line), np.abs(price) - most)
-        found.at_most("shadow price after an outage", wrong, self._lines, PRICE)
+    def _check_flows(self, schedule: Schedule, found: Findings) -> None:
+        flow_mw = schedule.flow
+        worst_mw = np.zeros_like(flow_mw)
+        for lost in self._contingencies:
+            after_mw = flow_mw + np.outer(flow_mw[:, lost], self._lodf[:, lost])
+            np.maximum(worst_mw, np.abs(after_mw), out=worst_mw)
+        overload_mw = np.maximum(worst_mw - self._limit_mw, 0)
+        found.zero(FLOW_LIMIT_AFTER_AN_OUTAGE, overload_mw - schedule.n1_overload, self._lines)
 
-    def on_lines(self, prices: Prices) -> Floats:
+    def _check_shadow_prices(self, schedule: Schedule, found: Findings) -> None:
+        flow_mw = schedule.flow
+        line = schedule.n1_line  # [period, slot], as are the next two
+        lost = schedule.n1_outage
+        price = schedule.n1_shadow_price
+        period = np.arange(len(flow_mw))[:, None]
+        after_mw = flow_mw[period, line] + self._lodf[line, lost] * flow_mw[period, lost]
+        binds = after_mw * np.sign(price) > self._limit_mw[line] - MW
+        too_high = np.abs(price) - np.where(binds, self._penalty, 0.0)
+        worst = np.zeros_like(flow_mw)
+        np.maximum.at(worst, (period, line), too_high)
+        found.at_most(SHADOW_PRICE_AFTER_AN_OUTAGE, worst, self._lines, PRICE)
+
+    def line_prices(self, prices: Prices) -> Floats:
         """`[period, line]`: the same shadow prices, as prices on flows in the intact grid."""
-        line, lost, price = prices.n1_line, prices.n1_outage, prices.n1_shadow_price
-        period, spread = np.arange(len(price))[:, None], np.zeros((len(price), len(self._lines)))
-        np.add.at(spread, (period, line), price)
-        np.add.at(spread, (period, lost), price * self._moved[line, lost])
-        return spread
+        line = prices.n1_line
+        lost = prices.n1_outage
+        price = prices.n1_shadow_price
+        period = np.arange(len(price))[:, None]
+        on_lines = np.zeros((len(price), len(self._lines)))
+        np.add.at(on_lines, (period, line), price)
+        np.add.at(on_lines, (period, lost), price * self._lodf[line, lost])
+        return on_lines

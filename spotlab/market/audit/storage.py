@@ -2,76 +2,128 @@
 
 import numpy as np
 
-from spotlab.market.audit.findings import MW, PRICE, Findings, buses_of, column
-from spotlab.market.records.book import Book
-from spotlab.market.records.outcome import Schedule
+from spotlab.market.audit.base import Audit, TotalOpportunityCost
+from spotlab.market.audit.checks import Check
+from spotlab.market.audit.facts import StageFacts
+from spotlab.market.audit.findings import MW, PRICE, Findings
+from spotlab.market.audit.tables import buses_of, column
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
 
+STORAGE_POWER = Check("storage power")
+STATE_OF_CHARGE = Check("state of charge")
+STORAGE_ENERGY = Check("storage energy")
+STORAGE_HEADROOM = Check("storage headroom")
+FINAL_CHARGE = Check("final charge")
+PRICE_AGAINST_STORAGE_BID = Check("price against storage bid", needs_marginal_prices=True)
 
-class StorageAudit:
-    def __init__(self, scenario: Scenario, rolling: bool) -> None:
-        self._rolling = rolling
-        self._units = units = scenario.storage
-        self._span, self._hours = scenario.span("storage"), scenario.period_hours
+
+class _Stores:
+    """The stores' limits. Arrays are `[storage]`, and those that depend on facts add periods."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.rows = scenario.storage
+        self.span = scenario.span("storage")
+        self.empty_mwh = column(self.rows, "min_soc_mwh")
+        self.full_mwh = column(self.rows, "energy_mwh")
+        self.charge_efficiency = column(self.rows, "charge_efficiency")
+        self.discharge_efficiency = column(self.rows, "discharge_efficiency")
         self._sustain_h = scenario.rules.regulation.sustain_h if scenario.rules.regulation else 0
-        self._bus = buses_of(scenario, units)
-        self._empty, self._full = column(units, "min_soc_mwh"), column(units, "energy_mwh")
-        self._into, self._out = (
-            column(units, "charge_efficiency"),
-            column(units, "discharge_efficiency"),
-        )
 
-    def check(
-        self,
-        found: Findings,
-        book: Book,
-        schedule: Schedule,
-        available_mw: Floats,
-        before: Floats,
-        final: bool,
-    ) -> None:
-        if not (units := self._units):
-            return
-        net, soc, available = (
-            schedule.dispatch[:, self._span],
-            schedule.soc,
-            available_mw[:, self._span],
-        )
-        discharge, charge = net.clip(min=0), (-net).clip(min=0)
-        held = schedule.regulation[:, self._span]
-        unsold = np.minimum(book.offer_mw[:, self._span, -1], available - held) - discharge
-        unbought = np.minimum(book.charge_bid_mw, available - held) - charge
-        found.at_most("storage power", -np.minimum(unsold, unbought), units)
+    def unused_mw(self, facts: StageFacts) -> tuple[Floats, Floats]:
+        """How much more each store could discharge, and how much more it could charge."""
+        net_mw = facts.schedule.dispatch[:, self.span]
+        power_mw = facts.available_mw[:, self.span] - facts.schedule.regulation[:, self.span]
+        offered_mw = np.minimum(facts.book.offer_mw[:, self.span, -1], power_mw)
+        bid_mw = np.minimum(facts.book.charge_bid_mw, power_mw)
+        return offered_mw - np.maximum(net_mw, 0), bid_mw - np.maximum(-net_mw, 0)
+
+    def soc_range_mwh(self, facts: StageFacts) -> tuple[Floats, Floats]:
+        """The least and the most charge with which each store can sustain its regulation."""
+        sustained_mwh = facts.schedule.regulation[:, self.span] * self._sustain_h
+        least_mwh = self.empty_mwh + sustained_mwh / self.discharge_efficiency
+        most_mwh = self.full_mwh - sustained_mwh * self.charge_efficiency
+        return least_mwh, most_mwh
+
+
+class StorageAudit(Audit):
+    """Stores keep within their power and energy, and their charge follows their dispatch."""
+
+    @classmethod
+    def applies(cls, scenario: Scenario, stage: str) -> bool:
+        return bool(scenario.storage)
+
+    def __init__(self, scenario: Scenario, stage: str) -> None:
+        super().__init__(scenario, stage)
+        self._stores = _Stores(scenario)
+
+    def check(self, facts: StageFacts, found: Findings) -> None:
+        stores = self._stores
+        schedule = facts.schedule
+        found.at_most(STORAGE_POWER, -np.minimum(*stores.unused_mw(facts)), stores.rows)
+
         # Worked from net dispatch, so charging and discharging at once shows as lost energy.
-        gained = (charge * self._into - discharge / self._out) * self._hours
-        found.zero("state of charge", np.diff(soc, axis=0, prepend=before[None]) - gained, units)
-        found.at_most("storage energy", np.maximum(soc - self._full, self._empty - soc), units)
-        empty = self._empty + held * self._sustain_h / self._out
-        full = self._full - held * self._sustain_h * self._into
-        if held.any():
-            ends = np.stack([np.vstack([before, soc[:-1]]), soc])
-            found.at_most("storage headroom", np.maximum(ends - full, empty - ends).max(0), units)
-        if final:
-            missing = np.zeros_like(soc)
-            missing[-1] = np.minimum(book.final_soc, self._full) - (soc + schedule.soc_shortage)[-1]
-            found.at_most("final charge", missing, units)
+        net_mw = schedule.dispatch[:, stores.span]
+        stored_mw = np.maximum(-net_mw, 0) * stores.charge_efficiency
+        drawn_mw = np.maximum(net_mw, 0) / stores.discharge_efficiency
+        gained_mwh = (stored_mw - drawn_mw) * self.scenario.period_hours
+        soc_mwh = schedule.soc
+        opening_mwh = np.concatenate([facts.before.soc_mwh[None], soc_mwh[:-1]])
+        found.zero(STATE_OF_CHARGE, soc_mwh - opening_mwh - gained_mwh, stores.rows)
+        outside_mwh = np.maximum(soc_mwh - stores.full_mwh, stores.empty_mwh - soc_mwh)
+        found.at_most(STORAGE_ENERGY, outside_mwh, stores.rows)
 
-        # Each trade says what a stored MWh is worth at least, or at most.
-        price = (schedule.energy_price + schedule.congestion_price)[:, self._bus]
-        if_sold = (price - book.offer_price[:, self._span, 0]) * self._out
-        if_bought = (price - book.charge_bid_price) / self._into
-        worth = np.where(net > 0, if_sold, if_bought)
-        selling, buying = discharge > MW, charge > MW
-        at_least = np.where(buying | (selling & (unsold > MW)), worth, -np.inf)
-        at_most = np.where(selling | (buying & (unbought > MW)), worth, np.inf)
-        value = schedule.storage_value
-        clash = np.maximum(at_least - value, value - at_most)
-        # Within a clearing, that worth may fall only when empty, and rise only when full.
-        rise = np.diff(value, axis=0) * (not self._rolling)
-        jump = np.maximum(
-            rise * (soc[:-1] < np.minimum(full[:-1], full[1:]) - MW),
-            -rise * (soc[:-1] > np.maximum(empty[:-1], empty[1:]) + MW),
-        )
-        clash[1:] = np.maximum(clash[1:], jump)
-        found.at_most("price against storage bid", clash, units, PRICE)
+        if schedule.regulation[:, stores.span].any():
+            least_mwh, most_mwh = stores.soc_range_mwh(facts)
+            ends_mwh = np.stack([opening_mwh, soc_mwh])  # [end of the period, period, storage]
+            outside_mwh = np.maximum(ends_mwh - most_mwh, least_mwh - ends_mwh).max(axis=0)
+            found.at_most(STORAGE_HEADROOM, outside_mwh, stores.rows)
+
+        if facts.ends_horizon:
+            target_mwh = np.minimum(facts.book.final_soc, stores.full_mwh)
+            missing_mwh = np.zeros_like(soc_mwh)
+            missing_mwh[-1] = target_mwh - (soc_mwh[-1] + schedule.soc_shortage[-1])
+            found.at_most(FINAL_CHARGE, missing_mwh, stores.rows)
+
+
+class StoragePriceAudit:
+    """Part of the price check: each store's trades agree with the published value of its charge."""
+
+    def __init__(self, scenario: Scenario, stage: str) -> None:
+        self._stores = _Stores(scenario)
+        self._bus = buses_of(scenario, scenario.storage)
+        self._clears_periods_together = stage != "real_time"
+
+    def check(self, facts: StageFacts, costs: TotalOpportunityCost, found: Findings) -> None:
+        error = self._value_against_trades(facts, costs)
+        if self._clears_periods_together:
+            error[1:] = np.maximum(error[1:], self._unexplained_change(facts))
+        found.at_most(PRICE_AGAINST_STORAGE_BID, error, self._stores.rows, PRICE)
+
+    def _value_against_trades(self, facts: StageFacts, costs: TotalOpportunityCost) -> Floats:
+        """`[period, storage]`. Each trade says what a stored MWh is worth at least, or at most."""
+        stores = self._stores
+        net_mw = facts.schedule.dispatch[:, stores.span]
+        lmp = facts.lmp[:, self._bus]
+        asked = facts.book.offer_price[:, stores.span, 0] + costs.per_mwh[:, stores.span]
+        if_sold = (lmp - asked) * stores.discharge_efficiency
+        if_bought = (lmp - facts.book.charge_bid_price) / stores.charge_efficiency
+        traded_at = np.where(net_mw > 0, if_sold, if_bought)
+
+        selling = net_mw > MW
+        buying = net_mw < -MW
+        unsold_mw, unbought_mw = stores.unused_mw(facts)
+        at_least = np.where(buying | (selling & (unsold_mw > MW)), traded_at, -np.inf)
+        at_most = np.where(selling | (buying & (unbought_mw > MW)), traded_at, np.inf)
+        value = facts.schedule.storage_value
+        return np.maximum(at_least - value, value - at_most)
+
+    def _unexplained_change(self, facts: StageFacts) -> Floats:
+        """Between two periods, the value may fall only when empty, and rise only when full."""
+        value = facts.schedule.storage_value
+        rise = value[1:] - value[:-1]
+        soc_mwh = facts.schedule.soc[:-1]
+        least_mwh, most_mwh = self._stores.soc_range_mwh(facts)
+        not_full = soc_mwh < np.minimum(most_mwh[:-1], most_mwh[1:]) - MW
+        not_empty = soc_mwh > np.maximum(least_mwh[:-1], least_mwh[1:]) + MW
+        return np.maximum(rise * not_full, -rise * not_empty)

@@ -1,83 +1,139 @@
 """The inter-provincial market, against the optimality conditions of its linear program."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from spotlab.market.audit.findings import MW, PRICE, Findings, column
-from spotlab.market.audit.volumes import VolumeAudit
+from spotlab.market.audit.availability import Availability
+from spotlab.market.audit.checks import Check
+from spotlab.market.audit.findings import MW, PRICE, Findings
 from spotlab.market.records.book import Book
 from spotlab.market.records.trade import Trade
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
 
-_NONE = 1e-9  # MW. No solver's rounding is in these awards.
+SENDER_AWARD_WITHIN_OFFER = Check("award within offer")
+TRANSFER_LIMIT = Check("transfer limit")
+MINIMUM_TRANSFER = Check("minimum transfer")
+SENT = Check("sent")
+LOSSES = Check("losses")
+IMPORTS_AS_LANDED = Check("imports as bought")
+TRADE_BALANCE = Check("balance")
+DEMAND_MET = Check("demand met")
+PRICE_AGAINST_SENDER_OFFER = Check("price against offer")
+PRICE_ACROSS_THE_LINE = Check("price across the line")
+PRICE_OF_THE_LAST_MW = Check("price of the last MW")
+
+_NONE_MW = 1e-9  # no solver's rounding is in these awards
+
+
+class _Terms(NamedTuple):
+    """`[period, tie-line]`: the terms of transfer. MW are those sent, before losses."""
+
+    least_mw: Floats
+    most_mw: Floats
+    loss: Floats  # a share of what is sent
+    wheeling: Floats  # money per MWh sent
 
 
 class TradeAudit:
+    """Checks the awards and prices of the market that clears before the province's own."""
+
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, ties, senders = scenario, scenario.tie_lines, scenario.senders
-        self._volumes = VolumeAudit(scenario)
-        self._on_line = np.array([[s.tie_line == tie.name for tie in ties] for s in senders])
-        self._able = scenario.forecast([(s.capacity_mw, s.profile) for s in senders])
-        self._profiles = {
-            name: scenario.forecast(
-                [(1.0, getattr(tie, name.removesuffix("_mw") + "_profile")) for tie in ties]
-            )
-            for name in ("min_mw", "max_mw", "loss", "wheeling")
-        }
+        ties = scenario.tie_lines
+        senders = scenario.senders
+        self._scenario = scenario
+        self._span = scenario.span("tie_lines")
+        self._availability = Availability(scenario)
+        # [sender, tie-line]
+        self._sends_over = np.array([[s.tie_line == tie.name for tie in ties] for s in senders])
+        self._capacity_mw = scenario.forecast([(s.capacity_mw, s.profile) for s in senders])
+        self._least_mw = scenario.forecast([(tie.min_mw, tie.min_profile) for tie in ties])
+        self._most_mw = scenario.forecast([(tie.max_mw, tie.max_profile) for tie in ties])
+        self._loss = scenario.forecast([(tie.loss, tie.loss_profile) for tie in ties])
+        self._wheeling = scenario.forecast([(tie.wheeling, tie.wheeling_profile) for tie in ties])
 
-    def check(self, found: Findings, trade: Trade, province: Book) -> None:
-        scenario, periods = self._scenario, len(trade.price)
-        ties, senders, span = scenario.tie_lines, scenario.senders, scenario.span("tie_lines")
-        least, most, loss, wheeling = (
-            series.window(found.first, periods) * column(ties, name)
-            for name, series in self._profiles.items()
+    def check(self, trade: Trade, province: Book, first_period: int, found: Findings) -> None:
+        """Test one day.
+
+        Args:
+            trade: The cleared market.
+            province: The bids of the day-ahead market, which must hold the imports that land.
+            first_period: The day's first period, counted from the start of the run.
+            found: Takes each check, and keeps those that fail.
+        """
+        periods = len(trade.price)
+        terms = self._terms(first_period, periods)
+        capacity_mw = self._capacity_mw.window(first_period, periods)
+        offered_mw = np.minimum(trade.offer_mw[..., -1], capacity_mw)  # [period, sender]
+        outside_mw = np.maximum(trade.award - offered_mw, -trade.award)
+        found.at_most(SENDER_AWARD_WITHIN_OFFER, outside_mw, self._scenario.senders)
+
+        reach_mw = np.minimum(terms.most_mw, offered_mw @ self._sends_over)  # [period, tie-line]
+        self._check_transfers(trade, terms, reach_mw, found)
+        imports_mw = province.offer_mw[:, self._span, -1]
+        found.zero(IMPORTS_AS_LANDED, imports_mw - trade.landed, self._scenario.tie_lines)
+        self._check_balance(trade, terms, reach_mw, found)
+        self._check_prices(trade, terms, found)
+
+    def _terms(self, first_period: int, periods: int) -> _Terms:
+        available_mw = self._availability.mw(first_period, periods)[:, self._span]
+        return _Terms(
+            least_mw=self._least_mw.window(first_period, periods),
+            most_mw=np.minimum(self._most_mw.window(first_period, periods), available_mw),
+            loss=self._loss.window(first_period, periods),
+            wheeling=self._wheeling.window(first_period, periods),
         )
-        most = np.minimum(most, self._volumes.available_mw(found.first, periods)[:, span])
-        offered = np.minimum(trade.offer_mw[..., -1], self._able.window(found.first, periods))
-        sent, reach = trade.award @ self._on_line, np.minimum(most, offered @ self._on_line)
-        found.at_most(
-            "award within offer", np.maximum(trade.award - offered, -trade.award), senders
-        )
-        found.at_most(
-            "transfer limit", np.maximum(sent - most, np.minimum(least, reach) - sent), ties
-        )
-        found.zero("minimum transfer", (least - sent).clip(min=0) - trade.transfer_shortage, ties)
-        found.zero("sent", sent - trade.sent, ties)
-        found.zero("losses", sent * (1 - loss) - trade.landed, ties)
-        found.zero("imports as bought", province.offer_mw[:, span, -1] - trade.landed, ties)
 
-        low, high = ((mw * (1 - loss)).sum(axis=1) for mw in (np.minimum(least, reach), reach))
-        due = np.clip(trade.declared.sum(axis=1), low, high)
-        totals = np.column_stack([trade.landed.sum(axis=1), trade.bought.sum(axis=1)])
-        found.zero("balance", totals - due[:, None], ["landed", "bought"])
-        change = trade.bought - trade.declared
-        found.zero("demand met", change - trade.imposed + trade.unmet, scenario.traders)
+    def _check_transfers(
+        self, trade: Trade, terms: _Terms, reach_mw: Floats, found: Findings
+    ) -> None:
+        ties = self._scenario.tie_lines
+        sent_mw = trade.award @ self._sends_over
+        due_mw = np.minimum(terms.least_mw, reach_mw)
+        found.at_most(TRANSFER_LIMIT, np.maximum(sent_mw - terms.most_mw, due_mw - sent_mw), ties)
+        missing_mw = np.maximum(terms.least_mw - sent_mw, 0)
+        found.zero(MINIMUM_TRANSFER, missing_mw - trade.transfer_shortage, ties)
+        found.zero(SENT, sent_mw - trade.sent, ties)
+        found.zero(LOSSES, sent_mw * (1 - terms.loss) - trade.landed, ties)
 
-        local = trade.sender_price @ self._on_line.T
-        began = np.dstack([np.zeros_like(local), trade.offer_mw[..., :-1]])
-        taken = np.minimum(trade.offer_mw, trade.award[..., None]) - began > _NONE
-        left = (trade.offer_mw - np.maximum(began, trade.award[..., None]) > MW) & (
-            most @ self._on_line.T > MW
-        )[..., None]
-        margin = local[..., None] - trade.offer_price
-        found.at_most(
-            "price against offer", np.maximum(margin * left, -margin * taken), senders, PRICE
-        )
-        rent = trade.price[:, None] * (1 - loss) - wheeling - trade.sender_price
-        wrong = np.maximum(rent * (sent < most - MW), -rent * (sent > least + MW))
-        found.at_most("price across the line", wrong, ties, PRICE)
-        dearest = np.where(taken, trade.offer_price, -np.inf).max(axis=2)[..., None]
-        last = (np.where(self._on_line, dearest, -np.inf).max(axis=1) + wheeling) / (1 - loss)
-        last = np.where(sent > least + _NONE, last, -np.inf).max(axis=1)
-        error = np.where(np.isfinite(last), trade.price - last, 0)
-        found.zero("price of the last MW", error[:, None], ["the market"], PRICE)
+    def _check_balance(
+        self, trade: Trade, terms: _Terms, reach_mw: Floats, found: Findings
+    ) -> None:
+        """Traders get what they declared, as far as minimum transfers and supply allow."""
+        least_landed_mw = (np.minimum(terms.least_mw, reach_mw) * (1 - terms.loss)).sum(axis=1)
+        most_landed_mw = (reach_mw * (1 - terms.loss)).sum(axis=1)
+        due_mw = np.clip(trade.declared.sum(axis=1), least_landed_mw, most_landed_mw)
+        totals_mw = np.column_stack([trade.landed.sum(axis=1), trade.bought.sum(axis=1)])
+        found.zero(TRADE_BALANCE, totals_mw - due_mw[:, None], ["landed", "bought"])
+        unexplained_mw = trade.bought - trade.declared - trade.imposed + trade.unmet
+        found.zero(DEMAND_MET, unexplained_mw, self._scenario.traders)
 
+    def _check_prices(self, trade: Trade, terms: _Terms, found: Findings) -> None:
+        # No sender sells a step below its price, or is left with one that would pay.
+        award_mw = trade.award[..., None]
+        step_end_mw = trade.offer_mw  # [period, sender, step]
+        step_start_mw = np.dstack([np.zeros_like(award_mw), step_end_mw[..., :-1]])
+        is_taken = np.minimum(step_end_mw, award_mw) - step_start_mw > _NONE_MW
+        line_is_open = terms.most_mw @ self._sends_over.T > MW
+        is_left = (step_end_mw - np.maximum(step_start_mw, award_mw) > MW) & line_is_open[..., None]
+        sender_price = trade.sender_price @ self._sends_over.T
+        margin = sender_price[..., None] - trade.offer_price
+        gain = np.maximum(margin * is_left, -margin * is_taken)
+        found.at_most(PRICE_AGAINST_SENDER_OFFER, gain, self._scenario.senders, PRICE)
 
-def dues(trade: Trade, resold: Floats) -> tuple[Floats, Floats]:
-    """Per hour: what each trader makes on what it bought, and what each sender earns."""
-    landed = trade.landed.sum(axis=1)
-    resold_at = resold.sum(axis=1) / np.where(landed > 0, landed, 1)
-    return (
-        trade.bought * (resold_at - trade.price)[:, None],
-        trade.award * trade.sender_price[:, trade.sends_over],
-    )
+        # Only a line at one of its limits earns, or loses, congestion rent.
+        sent_mw = trade.award @ self._sends_over
+        rent = trade.price[:, None] * (1 - terms.loss) - terms.wheeling - trade.sender_price
+        can_rise = sent_mw < terms.most_mw - MW
+        can_fall = sent_mw > terms.least_mw + MW
+        gain = np.maximum(rent * can_rise, -rent * can_fall)
+        found.at_most(PRICE_ACROSS_THE_LINE, gain, self._scenario.tie_lines, PRICE)
+
+        # The price is the landed cost of the dearest MW that was not a minimum transfer.
+        dearest_of_sender = np.where(is_taken, trade.offer_price, -np.inf).max(axis=2)
+        dearest_on_line = np.where(self._sends_over, dearest_of_sender[..., None], -np.inf).max(1)
+        landed_cost = (dearest_on_line + terms.wheeling) / (1 - terms.loss)
+        dearest = np.where(sent_mw > terms.least_mw + _NONE_MW, landed_cost, -np.inf).max(axis=1)
+        error = np.where(np.isfinite(dearest), trade.price - dearest, 0)
+        found.zero(PRICE_OF_THE_LAST_MW, error[:, None], ["the market"], PRICE)

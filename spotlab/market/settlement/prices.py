@@ -1,4 +1,7 @@
-"""The prices that units and users are settled at: nodal, zonal, or one for all users."""
+"""The prices that units and users are settled at: LMPs, zonal prices, or one for all users."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -7,40 +10,91 @@ from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats, Ints
 
 
+class StagePrices(NamedTuple):
+    """One stage's settlement prices, in money per MWh."""
+
+    sellers: Floats  # [period, unit]
+    users: Floats  # [period, user]
+
+
+@dataclass(frozen=True, eq=False)
+class DayPrices:
+    """Each stage's settlement prices by its name, in order and in the periods of the meters."""
+
+    stages: dict[str, StagePrices]
+
+    @property
+    def day_ahead(self) -> StagePrices:
+        """Those of the day-ahead market."""
+        return self.stages["day_ahead"]
+
+    @property
+    def final(self) -> StagePrices:
+        """Those of the last stage."""
+        return next(reversed(self.stages.values()))
+
+
 class SettlementPrices:
+    """Turns LMPs into settlement prices, by the scenario's pricing rules.
+
+    Attributes:
+        unit_bus: `[unit]`: the position of its bus.
+        user_bus: `[user]`: the position of its bus.
+    """
+
     def __init__(self, scenario: Scenario) -> None:
         self._pricing = scenario.rules.pricing
         auctions = scenario.rules.intraday
         self._one_intraday_price = bool(auctions and auctions.pricing == "uniform")
-        self.bus = bus = {bus.name: i for i, bus in enumerate(scenario.buses)}
-        self.unit_bus = np.array([bus[unit.bus] for unit in scenario.units], np.intp)
-        self.user_bus = np.array([bus[user.bus] for user in scenario.users], np.intp)
-        self._zone = np.unique([bus.zone or "" for bus in scenario.buses], return_inverse=True)[1]
+        position = {bus.name: i for i, bus in enumerate(scenario.buses)}
+        self.unit_bus = np.array([position[unit.bus] for unit in scenario.units], np.intp)
+        self.user_bus = np.array([position[user.bus] for user in scenario.users], np.intp)
+        _, self._zone = np.unique([bus.zone or "" for bus in scenario.buses], return_inverse=True)
 
-    def of(self, schedule: Schedule, stage: str) -> tuple[Floats, Floats]:
-        """`[period, unit]` and `[period, user]`. Each side's own volumes weigh its zonal price."""
-        price, sold = schedule.price, (self.unit_bus, schedule.dispatch)
-        sellers = self._by_zone(self._pricing.sellers, price, self._zone, *sold)
-        for_all = stage == "intraday" and self._one_intraday_price
-        if self._pricing.users == "uniform" or for_all:
-            users = self._by_zone("zonal_weighted", price, np.zeros_like(self._zone), *sold)
-            sellers = users if for_all else sellers
+    def of(self, schedule: Schedule, stage: str) -> StagePrices:
+        """One stage's prices, in its own periods. Each side's own volumes weigh its zonal price."""
+        if stage == "intraday" and self._one_intraday_price:
+            for_sellers = for_users = self._uniform(schedule)
         else:
-            users = self._by_zone(
-                self._pricing.users, price, self._zone, self.user_bus, schedule.demand
+            for_sellers = self._by_rule(
+                self._pricing.sellers, schedule, self.unit_bus, schedule.dispatch
             )
-        return sellers[:, self.unit_bus], users[:, self.user_bus]
+            for_users = self._by_rule(self._pricing.users, schedule, self.user_bus, schedule.demand)
+        return StagePrices(for_sellers[:, self.unit_bus], for_users[:, self.user_bus])
 
-    @staticmethod
-    def _by_zone(rule: str, price: Floats, zone: Ints, buses: Ints, mw: Floats) -> Floats:
-        """`[period, bus]`. A zone with no volume takes the plain mean of its buses."""
+    def _by_rule(self, rule: str, schedule: Schedule, buses: Ints, mw: Floats) -> Floats:
+        """`[period, bus]`, for the side of the market that has the volumes `mw` at `buses`."""
         if rule == "nodal":
-            return price
-        weights, zonal = np.zeros_like(price), np.empty_like(price)
-        np.add.at(weights.T, buses, np.where(mw > 1e-6, mw, 0).T)
-        for z in range(zone.max() + 1):
-            inside, weight = price[:, zone == z], weights[:, zone == z]
-            weight[~weight.any(axis=1)] = 1
-            found = inside.max(axis=1) if rule == "zonal_highest" else np.average(inside, 1, weight)
-            zonal[:, zone == z] = found[:, None]
-        return zonal
+            return schedule.price
+        if rule == "uniform":
+            return self._uniform(schedule)
+        if rule == "zonal_highest":
+            return _zonal_highest(schedule.price, self._zone)
+        return _zonal_mean(schedule.price, self._zone, buses, mw)
+
+    def _uniform(self, schedule: Schedule) -> Floats:
+        """`[period, bus]`: the mean of all LMPs, weighted by what was sold at each."""
+        one_zone = np.zeros_like(self._zone)
+        return _zonal_mean(schedule.price, one_zone, self.unit_bus, schedule.dispatch)
+
+
+def _zonal_highest(lmp: Floats, zone_of_bus: Ints) -> Floats:
+    """`[period, bus]`: the highest LMP in each bus's zone."""
+    zonal = np.empty_like(lmp)
+    for zone in range(zone_of_bus.max() + 1):
+        inside = zone_of_bus == zone
+        zonal[:, inside] = lmp[:, inside].max(axis=1, keepdims=True)
+    return zonal
+
+
+def _zonal_mean(lmp: Floats, zone_of_bus: Ints, buses: Ints, mw: Floats) -> Floats:
+    """`[period, bus]`: its zone's LMPs weighted by `mw`, or with no volume their plain mean."""
+    bus_mw = np.zeros_like(lmp)
+    np.add.at(bus_mw.T, buses, np.where(mw > 1e-6, mw, 0).T)
+    zonal = np.empty_like(lmp)
+    for zone in range(zone_of_bus.max() + 1):
+        inside = zone_of_bus == zone
+        weights = bus_mw[:, inside]
+        weights[~weights.any(axis=1)] = 1
+        zonal[:, inside] = np.average(lmp[:, inside], axis=1, weights=weights)[:, None]
+    return zonal

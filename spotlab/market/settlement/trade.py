@@ -1,43 +1,76 @@
 """Payments in the inter-provincial market, and the way that they reach users."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from spotlab.market.records.arrays import during
+from spotlab.market.records.ledger import MarketDay
 from spotlab.market.records.trade import Trade
 from spotlab.market.settlement.journal import Journal
+from spotlab.market.settlement.prices import DayPrices
+from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
 
 
-def settle_trade(
-    journal: Journal, trade: Trade, ties: slice, resold: Mapping[str, Floats], pass_through: float
-) -> None:
-    """Traders share every line by what they bought. Call it when their other items are booked.
+class TradePayments:
+    """Traders share every line's costs and revenue by what they bought."""
 
-    `resold` is what each stage paid for each line's imports.
-    """
-    trade, hours = during(trade, journal.metered(np.arange(len(trade.price)))), journal.hours
-    total = trade.bought.sum(axis=1, keepdims=True)
-    share = np.divide(trade.bought, total, out=np.zeros_like(trade.bought), where=total > 0)
+    def __init__(self, scenario: Scenario) -> None:
+        assert scenario.rules.inter_provincial
+        self._pass_through = scenario.rules.inter_provincial.pass_through
+        self._ties = scenario.span("tie_lines")
 
-    def traders_pay(item: str, amounts: Floats) -> None:
-        journal[item][:, journal.traders] -= share * amounts.sum(axis=1, keepdims=True)
+    def settle(self, journal: Journal, day: MarketDay, prices: DayPrices) -> None:
+        """Call it when the traders' other items are booked."""
+        if not day.trade:
+            return
+        trade = during(day.trade, journal.metered(np.arange(len(day.trade.price))))
+        _pay_senders(journal, trade)
+        _pay_for_transfer(journal, trade)
+        self._share_resale(journal, day, trade, prices)
+        self._pass_to_users(journal)
 
-    earned = trade.award * trade.sender_price[:, trade.sends_over] * hours
+    def _share_resale(
+        self, journal: Journal, day: MarketDay, trade: Trade, prices: DayPrices
+    ) -> None:
+        """What lands is sold for its buyers, not for the trader that the line names."""
+        ties = self._ties
+        has_buyers = trade.bought.sum(axis=1, keepdims=True) > 0
+        before_mw: Floats | float = 0.0
+        for stage, result in day.stages.items():
+            import_mw = journal.metered(result.schedule.dispatch[:, ties] + result.schedule.export)
+            price = prices.stages[stage].sellers[:, ties]
+            resold = (import_mw - before_mw) * price * journal.hours
+            journal.pay_units(stage, -resold * has_buyers, ties)
+            _charge_traders(journal, trade, stage, -resold)
+            before_mw = import_mw
+
+    def _pass_to_users(self, journal: Journal) -> None:
+        """Users get a share of each trader's profit, or bear that share of its loss."""
+        passed_on = journal.payment[:, journal.traders].sum(axis=2) * self._pass_through
+        journal["pass_through"][:, journal.traders] = -passed_on
+        journal.charge_users("pass_through", -passed_on.sum(axis=1))
+
+
+def _pay_senders(journal: Journal, trade: Trade) -> None:
+    """For all that they send, with the part that is lost on the way as an item of its own."""
+    earned = trade.award * trade.sender_price[:, trade.sends_over] * journal.hours
     lost = earned * trade.loss[:, trade.sends_over]
     for item, amounts in (("inter_provincial", earned - lost), ("losses", lost)):
         journal[item][:, journal.senders] += amounts
-        traders_pay(item, amounts)
+        _charge_traders(journal, trade, item, amounts)
+
+
+def _pay_for_transfer(journal: Journal, trade: Trade) -> None:
+    """The grid company gets wheeling, and the congestion rent of the tie-lines."""
     rent = trade.price[:, None] * (1 - trade.loss) - trade.wheeling - trade.sender_price
     for item, per_mwh in (("wheeling", trade.wheeling), ("tie_congestion", rent)):
-        amounts = trade.sent * per_mwh * hours
+        amounts = trade.sent * per_mwh * journal.hours
         journal[item][:, journal.grid] += amounts.sum(axis=1)
-        traders_pay(item, amounts)
-    # What lands is sold for its buyers, not for the trader that the line names.
-    for item, paid in resold.items():
-        journal.to_units(item, -paid * (total > 0), ties)
-        traders_pay(item, -paid)
-    passed = journal.payment[:, journal.traders].sum(axis=2) * pass_through
-    journal["pass_through"][:, journal.traders] = -passed
-    journal.from_users("pass_through", -passed.sum(axis=1))
+        _charge_traders(journal, trade, item, amounts)
+
+
+def _charge_traders(journal: Journal, trade: Trade, item: str, amounts: Floats) -> None:
+    """Share each period's sum of `amounts` among the traders, by what they bought."""
+    all_mw = trade.bought.sum(axis=1, keepdims=True)
+    share = np.divide(trade.bought, all_mw, out=np.zeros_like(trade.bought), where=all_mw > 0)
+    journal[item][:, journal.traders] -= share * amounts.sum(axis=1, keepdims=True)

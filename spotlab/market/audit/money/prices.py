@@ -1,0 +1,50 @@
+"""The prices that parties are due: nodal, zonal or uniform."""
+
+import numpy as np
+
+from spotlab.market.audit.money.parties import Parties
+from spotlab.market.records.outcome import Schedule
+from spotlab.scenarios.scenario import Scenario
+from spotlab.scenarios.series import Bools, Floats
+
+
+class PartyPrices:
+    """A zonal mean is weighted by its own side's volumes, and a uniform price by the sellers'."""
+
+    def __init__(self, scenario: Scenario, parties: Parties) -> None:
+        self._rules = scenario.rules
+        self._bus = parties.bus
+        self._is_unit = np.zeros(len(parties.rows), bool)
+        self._is_unit[parties.units] = True
+        zone = np.array([bus.zone or "" for bus in scenario.buses])
+        self._zones = [zone == name for name in np.unique(zone)]  # each is [bus]
+        self._whole_grid = np.ones(len(zone), bool)
+
+    def of(self, stage: str, schedule: Schedule) -> Floats:
+        """`[period, party]`, in money per MWh."""
+        seller_rule: str = self._rules.pricing.sellers
+        user_rule: str = self._rules.pricing.users
+        auctions = self._rules.intraday
+        if stage == "intraday" and auctions and auctions.pricing == "uniform":
+            seller_rule = user_rule = "uniform"
+
+        price = schedule.price[:, self._bus]
+        for side, rule in ((self._is_unit, seller_rule), (~self._is_unit, user_rule)):
+            if rule == "uniform":
+                price[:, side] = self._mean(schedule, self._whole_grid, self._is_unit)[:, None]
+            elif rule != "nodal":
+                for zone in self._zones:
+                    if rule == "zonal_highest":
+                        zonal = schedule.price[:, zone].max(axis=1)
+                    else:
+                        zonal = self._mean(schedule, zone, side)
+                    price[:, side & zone[self._bus]] = zonal[:, None]
+        return price
+
+    def _mean(self, schedule: Schedule, area: Bools, side: Bools) -> Floats:
+        """`[period]`: an area's LMPs by one side's volumes there, or with none their plain mean."""
+        volume_mw = np.concatenate([schedule.dispatch, schedule.demand], axis=1)
+        volume_mw[volume_mw <= 1e-6] = 0
+        weights = volume_mw * (area[self._bus] & side)
+        weighted = (schedule.price[:, self._bus] * weights).sum(axis=1) / weights.sum(axis=1)
+        return np.where(weights.any(axis=1), weighted, schedule.price[:, area].mean(axis=1))
