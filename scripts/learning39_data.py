@@ -21,7 +21,7 @@ if __name__ == "__main__":
             bus=unit.bus,
             max_mw=unit.max_mw,
             cost_steps=steps,
-            emission_t_per_mwh=0.8 * (price > 15),
+            emission_t_per_mwh=0.8 if price > 15 else 0.0,
         )
 
     scenario = case.replace(

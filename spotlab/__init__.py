@@ -1,6 +1,23 @@
 """An agent-based simulator of nodal electricity spot markets.
 
-The names in `__all__` are the public API. They load on first use, so the command starts fast.
+Generators, wind and solar farms, storage, users and traders bid. An operator clears the market on
+the grid by SCUC and SCED, prices it at LMPs, and settles everyone. Then the agents adapt.
+
+Where to begin:
+    load, Scenario, Rules: Read a scenario, or build one in Python.
+    simulate, clear, Simulation: Run it to its end, for one day at cost, or day by day.
+    Result, compare, measures: Study the outcome.
+    strategies, Observation, Offer: Choose how agents bid, or write a strategy of your own.
+    sweep, run_study: Run many settings, or rerun a paper's experiments.
+
+Power is in MW, energy in MWh, and prices are in the scenario's currency per MWh. The names in
+`__all__` are the public API. They load on first use, so that the command starts fast.
+
+Example:
+    >>> import spotlab
+    >>> result = spotlab.simulate("five_bus", days=1)
+    >>> result.day_ahead["price"].sizes["bus"]
+    5
 """
 
 from importlib import import_module
@@ -52,6 +69,7 @@ if TYPE_CHECKING:
     from spotlab.scenarios.scenario import Scenario as Scenario
     from spotlab.simulation import Simulation as Simulation
 
+# The module that defines each public name.
 _HOMES = {
     "agents.observation": ("Feedback", "Observation"),
     "experiments.metrics": ("settling",),
@@ -89,23 +107,17 @@ _HOMES = {
     "experiments.environment": ("environment",),
     "results.comparison": ("compare",),
 }
-__all__ = sorted(
-    [
-        "measures",
-        "strategies",
-        "uncertainty",
-        *(name for names in _HOMES.values() for name in names),
-    ]
-)
+_MODULES = {
+    "measures": "experiments.measures",
+    "strategies": "agents.strategies",
+    "uncertainty": "uncertainty",
+}
+__all__ = sorted([*_MODULES, *(name for names in _HOMES.values() for name in names)])
 
 
 def __getattr__(name: str) -> Any:
-    if name == "strategies":
-        return import_module("spotlab.agents.strategies")
-    if name == "measures":
-        return import_module("spotlab.experiments.measures")
-    if name == "uncertainty":
-        return import_module("spotlab.uncertainty")
+    if name in _MODULES:
+        return import_module(f"spotlab.{_MODULES[name]}")
     for home, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"spotlab.{home}"), name)

@@ -15,11 +15,11 @@ from rich.console import Console
 from rich.table import Table
 
 import spotlab
-from spotlab.scenarios.errors import InputError
+from spotlab.scenarios.errors import InputError, counted
 
 if TYPE_CHECKING:
     from spotlab.results.result import Result
-    from spotlab.running import Loaded
+    from spotlab.running import LoadedScenario
 
 app = typer.Typer(
     help="Simulate nodal electricity spot markets with bidding agents.",
@@ -84,12 +84,9 @@ def run(
     """Simulate a scenario, and write results.nc, summary.json and report.html."""
     from rich import progress
 
-    given = {
-        key: value
-        for key, value in (("days", days), ("seed", seed), ("start", start))
-        if value is not None
-    }
-    loaded = _load(scenario, _settings(changes) | given).scenario
+    options = {"days": days, "seed": seed, "start": start}
+    given = {key: value for key, value in options.items() if value is not None}
+    loaded = _load(scenario, _parse_settings(changes) | given).scenario
     columns = (
         "Day",
         progress.MofNCompleteColumn(),
@@ -107,7 +104,7 @@ def run(
                 overwrite=overwrite,
                 resume=resume,
             )
-        _finish(result, folder)
+        _print_summary(result, folder)
 
 
 @app.command()
@@ -125,7 +122,7 @@ def clear(
         with err.status("Clearing"):
             result = spotlab.clear(loaded, gap=gap)
         result.save(folder, overwrite=True)
-        _finish(result, folder)
+        _print_summary(result, folder)
 
 
 @app.command()
@@ -193,7 +190,7 @@ def check(scenario: Source, changes: Set = None) -> None:
     """Report every mistake in a scenario, without running it or its strategies."""
     from spotlab.scenarios.cautions import cautions
 
-    loaded = _load(scenario, _settings(changes))
+    loaded = _load(scenario, _parse_settings(changes))
     out.print(loaded.scenario.name, style="bold")
     readings = [("Read", reading) for reading in loaded.readings]
     _print_pairs([*loaded.scenario.overview(), *readings])
@@ -220,15 +217,13 @@ def report(
     """Write report.html again from a stored run or sweep."""
     path = (folder if folder.is_dir() else folder.parent) / "report.html"
     if against:
-        path, names = (
-            path.with_name("comparison.html"),
-            (against.resolve().name, folder.resolve().name),
-        )
+        path = path.with_name("comparison.html")
+        names = (against.resolve().name, folder.resolve().name)
         spotlab.compare(spotlab.open_result(against), spotlab.open_result(folder), path, names)
+    elif (folder / "sweep.nc").is_file():
+        spotlab.open_sweep(folder).report(path)
     else:
-        (spotlab.open_sweep if (folder / "sweep.nc").is_file() else spotlab.open_result)(
-            folder
-        ).report(path)
+        spotlab.open_result(folder).report(path)
     out.print(f"Wrote {path}", soft_wrap=True)
 
 
@@ -248,10 +243,10 @@ def list_bundled() -> None:
         _print_pairs(list(rows.items()))
 
 
-def _load(source: str, settings: dict[str, Any]) -> "Loaded":
-    from spotlab.running import loaded
+def _load(source: str, settings: dict[str, Any]) -> "LoadedScenario":
+    from spotlab.running import read_scenario
 
-    found = loaded(source, settings)
+    found = read_scenario(source, settings)
     if guesses := found.guessed_encodings:
         scenario = found.scenario
         rows = (*scenario.buses, *scenario.units, *scenario.users)
@@ -260,7 +255,7 @@ def _load(source: str, settings: dict[str, Any]) -> "Loaded":
     return found
 
 
-def _settings(changes: list[str] | None) -> dict[str, Any]:
+def _parse_settings(changes: list[str] | None) -> dict[str, Any]:
     from spotlab.scenarios.files.sources import toml_value
 
     settings = {}
@@ -296,14 +291,16 @@ def _told_how_to_resume(folder: Path) -> Iterator[None]:
     try:
         yield
     except (KeyboardInterrupt, OSError) as error:
-        saved = " Finished days are saved. Add --resume to go on." * (folder / "progress").is_dir()
-        err.print(f"Stopped{f': {error}' * bool(str(error))}.{saved}", style="red")
+        message = f"Stopped: {error}." if str(error) else "Stopped."
+        if (folder / "progress").is_dir():
+            message += " Finished days are saved. Add --resume to go on."
+        err.print(message, style="red")
         raise typer.Exit(1) from None
 
 
-def _finish(result: "Result", folder: Path) -> None:
+def _print_summary(result: "Result", folder: Path) -> None:
     summary = result.summary
-    out.print(f"{summary.scenario}: {summary.days} day{'s' * (summary.days > 1)}", style="bold")
+    out.print(f"{summary.scenario}: {counted(summary.days, 'day')}", style="bold")
     energy = ", ".join(f"{name} {mwh:,.0f}" for name, mwh in summary.generation_mwh.items())
     _print_pairs([*summary.headlines(), ("Net output, MWh", energy)])
     _warn([*summary.warnings, *(f"Audit: {finding}" for finding in summary.audit_findings[:20])])

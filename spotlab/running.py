@@ -13,7 +13,7 @@ from spotlab.agents.observation import Strategy
 from spotlab.market.formulation.custom import CustomConstraint
 from spotlab.results.io import netcdf
 from spotlab.results.io.checkpoints import Checkpoints
-from spotlab.results.io.recorder import Block
+from spotlab.results.io.recorder import RecordedDays
 from spotlab.results.io.serialisation import from_plain, to_plain
 from spotlab.results.result import Result, describe, open_result
 from spotlab.scenarios import catalogue
@@ -26,15 +26,27 @@ from spotlab.simulation import Simulation
 
 
 def load(source: str | Path, settings: Mapping[str, Any] | None = None) -> Scenario:
-    """Read and check a bundled scenario, a folder or a case file. No strategy's code is run.
+    """Read and check a scenario. No strategy's code is run.
 
-    `settings` replaces keys of scenario.toml, as in `{"days": 7, "rules.price_cap": 800}`.
+    Args:
+        source: A bundled scenario's name, or the path of a scenario folder or workbook, a MATPOWER
+            `.m` file, a pglib-uc `.json` file, a PyPSA network or an RTS-GMLC folder.
+        settings: Values that replace keys of scenario.toml or cells of the tables, by dotted key,
+            as `Scenario.with_settings` takes them.
+
+    Raises:
+        InputError: With every mistake found, and its file and row.
+
+    Example:
+        >>> scenario = spotlab.load("five_bus", {"days": 1, "rules.price_cap": 800})
+        >>> len(scenario.buses), scenario.rules.price_cap
+        (5, 800.0)
     """
-    return loaded(source, settings or {}).scenario
+    return read_scenario(source, settings or {}).scenario
 
 
 @dataclass(frozen=True)
-class Loaded:
+class LoadedScenario:
     """A scenario, and how its files were read."""
 
     scenario: Scenario
@@ -42,8 +54,10 @@ class Loaded:
     readings: Sequence[str] = ()  # how the series' times and units were taken
 
 
-def loaded(source: str | Path, settings: Mapping[str, Any]) -> Loaded:
-    path, (keys, cells) = catalogue.find(source), split_settings(settings)
+def read_scenario(source: str | Path, settings: Mapping[str, Any]) -> LoadedScenario:
+    """What `load` does, with the notes on the files that the command line prints."""
+    path = catalogue.find(source)
+    keys, cells = split_settings(settings)
     reader = catalogue.reader_for(path)
     scenario = reader.scenario(keys) if reader else catalogue.read_case(path, keys)
     scenario = scenario.with_settings(cells) if cells else scenario
@@ -52,7 +66,9 @@ def loaded(source: str | Path, settings: Mapping[str, Any]) -> Loaded:
         check_strategies(scenario)
     except InputError as error:
         raise InputError(*(reader.locate(p) if reader else p for p in error.problems)) from None
-    return Loaded(scenario, reader.source.guesses, reader.readings) if reader else Loaded(scenario)
+    if reader is None:
+        return LoadedScenario(scenario)
+    return LoadedScenario(scenario, reader.source.guesses, reader.readings)
 
 
 def simulate(
@@ -68,14 +84,36 @@ def simulate(
     overwrite: bool = False,
     resume: bool = False,
 ) -> Result:
-    """Run a scenario to its end. `on_day` is told how many days are done, after each.
+    """Simulate a scenario from its first market day to its last.
 
-    With `out` it writes to that folder as it goes, and `resume` goes on from what is there.
+    Args:
+        scenario: A scenario, or a name or a path as `load` takes it.
+        days: The number of market days to run. By default, the scenario's own.
+        seed: The seed of every random stream. By default, the scenario's own.
+        strategies: Strategy objects by agent's name, in place of those that the scenario chooses.
+        audit: Whether to check each day independently of the clearing. A failure gives a
+            `RuntimeWarning`, and is listed in the result's `findings`.
+        constraints: Functions that add constraints of your own to the clearing's linopy model.
+        on_day: A function that is called after each day, with the number of days done.
+        out: A folder for results.nc, summary.json and report.html. Finished days are saved there
+            as the run goes. By default, the result is only kept in memory.
+        overwrite: Whether to write into a folder that already holds files.
+        resume: Whether to go on from the days that an interrupted run saved in `out`.
+
+    Returns:
+        The prices, awards, bids and settlement of the run.
+
+    Example:
+        >>> result = spotlab.simulate("five_bus", days=1)
+        >>> result.day_ahead["price"].dims
+        ('time', 'bus')
+        >>> result.summary.audit_passed
+        True
     """
     changes = {key: value for key, value in (("days", days), ("seed", seed)) if value is not None}
     scenario = as_scenario(scenario, changes)
     if resume and out is not None:
-        scenario = _as_begun(scenario, Path(out))
+        scenario = _with_curves_as_begun(scenario, Path(out))
     model = Simulation(scenario, strategies, audit=audit, constraints=constraints)
     if out is not None:
         result = _run_into(Path(out), model, on_day, overwrite, resume)
@@ -90,18 +128,34 @@ def simulate(
 
 
 def clear(case: Scenario | str | Path, *, gap: float | None = None) -> Result:
-    """One clearing at cost, of a case file or of a scenario's first day."""
-    changes = {"days": 1} | ({} if gap is None else {"rules.solver.gap": gap})
-    return simulate(as_scenario(case, {**changes, "strategies": Strategies().model_dump()}))
+    """Clear one market day with the default strategies, so that every unit offers its true cost.
+
+    Args:
+        case: A scenario, a bundled scenario's name, or the path of a MATPOWER or pglib-uc file.
+            Of a longer scenario, the first day is cleared.
+        gap: The relative optimality gap to prove. By default, the scenario's own.
+
+    Returns:
+        The audited result, with locational marginal prices (LMPs) in `day_ahead["price"]`.
+
+    Example:
+        >>> spotlab.clear("five_bus").summary.audit_passed
+        True
+    """
+    changes: dict[str, Any] = {"days": 1, "strategies": Strategies().model_dump()}
+    if gap is not None:
+        changes["rules.solver.gap"] = gap
+    return simulate(as_scenario(case, changes))
 
 
 def as_scenario(scenario: Scenario | str | Path, settings: Mapping[str, Any]) -> Scenario:
+    """A scenario with these settings, loaded first if a name or a path is given."""
     if not isinstance(scenario, Scenario):
         return load(scenario, settings)
     return scenario.with_settings(settings) if settings else scenario
 
 
-def _as_begun(scenario: Scenario, folder: Path) -> Scenario:
+def _with_curves_as_begun(scenario: Scenario, folder: Path) -> Scenario:
     """A run that began without `break_weekends` goes on weighing its contracts without it."""
     progress = Checkpoints(folder)
     curves = scenario.rules.standard_curves
@@ -127,23 +181,21 @@ def _run_into(
     overwrite: bool,
     resume: bool,
 ) -> Result:
-    scenario, progress = model.scenario, Checkpoints(folder)
-    code = sorted(hashlib.sha256(Path(f).read_bytes()).hexdigest() for f in files_of(scenario))
+    """Run, and save each block of days in `folder`, with a checkpoint to resume from."""
+    scenario = model.scenario
+    progress = Checkpoints(folder)
+    code = _strategy_file_hashes(scenario)
     if resume and progress.exists:
         _resume(progress, model, code)
-    elif (
-        resume
-        and (folder / netcdf.FILE_NAME).is_file()
-        and (done := open_result(folder)).summary.days == done.scenario.days
-    ):
-        _refuse_changes(folder, done.scenario, scenario)
-        describe(done, folder)
-        return done
+    elif resume and (finished := _finished_result(folder)):
+        _refuse_changes(folder, finished.scenario, scenario)
+        describe(finished, folder)
+        return finished
     else:
         claim_folder(folder, overwrite or (resume and (folder / "progress").is_dir()))
         progress.begin(scenario)
 
-    def save(block: Block) -> None:
+    def save(block: RecordedDays) -> None:
         try:
             state = {"state": to_plain(model.checkpoint())}
         except TypeError as error:
@@ -154,13 +206,7 @@ def _run_into(
     try:
         _run(model, on_day)
     except BaseException as error:
-        saved = progress.checkpoint()["days"] if progress.exists else 0
-        more = [block for block in model.unfinished() if block.first == saved]
-        if not (saved or more):
-            progress.remove()
-        elif not isinstance(error, OSError):
-            with suppress(OSError):
-                progress.write_result(scenario, model.notes(), more)
+        _keep_finished_days(progress, model, error)
         raise
     progress.write_result(scenario, model.notes())
     result = Result(netcdf.read(folder))
@@ -169,12 +215,39 @@ def _run_into(
     return result
 
 
+def _strategy_file_hashes(scenario: Scenario) -> list[str]:
+    contents = (Path(file).read_bytes() for file in files_of(scenario))
+    return sorted(hashlib.sha256(content).hexdigest() for content in contents)
+
+
+def _finished_result(folder: Path) -> Result | None:
+    """The folder's result, if it has one that covers all its scenario's days."""
+    if not (folder / netcdf.FILE_NAME).is_file():
+        return None
+    result = open_result(folder)
+    return result if result.summary.days == result.scenario.days else None
+
+
+def _keep_finished_days(progress: Checkpoints, model: Simulation, error: BaseException) -> None:
+    """After an error, write a result of the days that were done, unless the disk is at fault."""
+    saved_days = progress.checkpoint()["days"] if progress.exists else 0
+    unsaved = [block for block in model.unfinished() if block.first == saved_days]
+    if not (saved_days or unsaved):
+        progress.remove()
+    elif not isinstance(error, OSError):
+        with suppress(OSError):
+            progress.write_result(model.scenario, model.notes(), unsaved)
+
+
 def _resume(progress: Checkpoints, model: Simulation, code: list[str]) -> None:
+    """Restore the last checkpoint, if nothing that shapes the run has changed since."""
+
     def refused(reason: str) -> InputError:
         return InputError(Problem(f"cannot be resumed: {reason}", str(progress.folder)))
 
     _refuse_changes(progress.folder, progress.scenario(), model.scenario)
-    stored, now = progress.checkpoint(), model.notes()
+    stored = progress.checkpoint()
+    now = model.notes()
     if stored["code"] != code or stored["notes"]["strategies"] != now.strategies:
         raise refused("a strategy, or its file, has changed. Put it back, or start again.")
     if (stored["notes"]["findings"] is None) != (now.findings is None):
@@ -190,8 +263,9 @@ def _resume(progress: Checkpoints, model: Simulation, code: list[str]) -> None:
 
 
 def _refuse_changes(folder: Path, before: Scenario, now: Scenario) -> None:
-    if changes := differences(
-        *(with_files_moved(s, lambda f: Path(f).name) for s in (before, now))
-    ):
+    # A strategy's file may have moved: its name and its contents are what count.
+    before = with_files_moved(before, lambda file: Path(file).name)
+    now = with_files_moved(now, lambda file: Path(file).name)
+    if changes := differences(before, now):
         message = f"cannot be resumed: {'; '.join(changes[:5])}. Change it back, or start again."
         raise InputError(Problem(message, str(folder)))

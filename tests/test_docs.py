@@ -1,11 +1,14 @@
 import re
 import runpy
+import typing
 from pathlib import Path
 
 import pytest
 
 import spotlab
+from spotlab.scenarios.reader import Inputs
 from spotlab.scenarios.scenario import TABLES, Settings
+from spotlab.scenarios.uncertainty.errors import ForecastError
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -33,11 +36,31 @@ def test_every_constraint_is_documented():
     assert [name for name in names if f"`{name}`" not in text("docs/market-model.md")] == []
 
 
-def test_every_key_and_column_is_documented():
-    models = [Settings, spotlab.Rules, *TABLES.values()]
-    fields = {name for model in models for name in model.model_fields}
-    page = text("docs/scenarios.md")
-    assert [name for name in fields if not re.search(rf"[`\[_]{name}[`.\]]", page)] == []
+@pytest.fixture(scope="module")
+def script():
+    return runpy.run_path(str(ROOT / "scripts/reference_tables.py"))
+
+
+def test_the_reference_tables_are_up_to_date(script):
+    pages = "".join(map(text, script["PAGES"]))
+    assert {found["name"] for found in script["BLOCK"].finditer(pages)} == set(script["BLOCKS"])
+    is_fresh = script["refreshed"](pages) == pages
+    assert is_fresh, "Run: python scripts/reference_tables.py"
+    stale = pages.replace("| `max_mw` |", "| `top_mw` |")
+    assert script["refreshed"](stale) != stale
+
+
+def test_every_key_and_column_is_documented_with_its_choices(script):
+    nested_rules = [model for _, model in script["nested_tables"](spotlab.Rules, "rules")]
+    models = [Settings, Inputs, ForecastError, spotlab.Rules, *nested_rules, *TABLES.values()]
+    pages = "".join(map(text, script["PAGES"]))
+    for model in models:
+        for name, field in model.model_fields.items():
+            assert f"`{name}`" in pages
+            assert field.description.endswith(".")
+            if typing.get_origin(field.annotation) is typing.Literal:
+                choices = typing.get_args(field.annotation)
+                assert all(f"`{choice}`" in field.description for choice in choices), name
 
 
 def test_links_lead_somewhere():

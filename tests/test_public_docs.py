@@ -8,6 +8,7 @@ holds the defining module, so that `-k scenarios.assets` or `-k Generator` selec
 import dataclasses
 import doctest
 import inspect
+import pydoc
 import re
 import subprocess
 import sys
@@ -234,6 +235,15 @@ def test_the_check_finds_what_is_missing():
     assert unexplained(award) == ["docstring"]
     assert reached_from(award) == [Award]
     assert "Expected" in failures_of_examples("wrong", ">>> 1 + 1\n3")
+
+
+def test_help_on_a_record_explains_its_fields_and_leaves_out_pydantic():
+    shown = pydoc.render_doc(spotlab.Generator, renderer=pydoc.plaintext)
+    assert "A dispatchable unit" in "".join(shown.splitlines()[:8])
+    assert "max_mw (required): Its highest output, in MW." in shown
+    assert "cold_after_h (default 72.0): " in shown
+    assert all(f" {name} (" in shown for name in spotlab.Generator.model_fields)
+    assert "model_validate" not in shown and "Annotated" not in shown
 
 
 def test_help_and_star_import_need_no_extra():

@@ -23,14 +23,24 @@ _EMISSION_STEP = re.compile(r"\s*(\d*\.?\d+)\s+above\s+(\d*\.?\d+)\s*")
 
 
 class Step(NamedTuple):
-    """Output from the step before up to `to_mw` costs `price` per MWh."""
+    """One step of a cost curve.
+
+    Attributes:
+        to_mw: The output at which the step ends, in MW. It begins where the step before ends.
+        price: The cost per MWh of output within the step.
+    """
 
     to_mw: Number
     price: Number
 
 
 class EmissionStep(NamedTuple):
-    """Each MWh of output above `from_mw`, up to the next step, emits `t_per_mwh` of CO2."""
+    """One step of a curve of incremental emission rates.
+
+    Attributes:
+        from_mw: The output at which the step begins, in MW. It ends where the next one begins.
+        t_per_mwh: The tonnes of CO2 emitted per MWh of output within the step.
+    """
 
     from_mw: float
     t_per_mwh: float
@@ -65,6 +75,15 @@ class Generator(Regulator):
     """A dispatchable unit, such as a coal, gas or hydro plant.
 
     Its costs are the true ones. The operator sees only what the unit's strategy offers.
+
+    Example:
+        >>> coal = spotlab.Generator(
+        ...     name="coal", bus="north", min_mw=80, max_mw=200, cost_steps=[(100, 250), (200, 280)]
+        ... )
+        >>> coal.cost_curve[-1]
+        Step(to_mw=200.0, price=280.0)
+        >>> coal.replace(min_mw=60).min_mw
+        60.0
     """
 
     name: Name = Field(description="Its name, which no other unit, user or sender may have.")
@@ -186,6 +205,7 @@ class Generator(Regulator):
 
     @property
     def cost_curve(self) -> tuple[Step, ...]:
+        """The true cost curve: `cost_steps`, or else one step at `marginal_cost`."""
         return self.cost_steps or (Step(self.max_mw, self.marginal_cost or 0.0),)
 
     @property
@@ -204,7 +224,8 @@ class Generator(Regulator):
     def start_costs(self) -> tuple[float, float, float]:
         """The cost of a hot, a warm and a cold start."""
         warm = self.start_cost if self.warm_start_cost is None else self.warm_start_cost
-        return self.start_cost, warm, warm if self.cold_start_cost is None else self.cold_start_cost
+        cold = warm if self.cold_start_cost is None else self.cold_start_cost
+        return self.start_cost, warm, cold
 
     @model_validator(mode="after")
     def _limits_agree(self) -> Self:
@@ -221,6 +242,10 @@ class Generator(Regulator):
             raise mistake("warm_after_h", "is later than cold_after_h. Lower it.")
         if self.must_run and self.status_profile:
             raise mistake("status_profile", "a must-run unit has no schedule. Clear one of them.")
+        return self
+
+    @model_validator(mode="after")
+    def _initial_output_is_possible(self) -> Self:
         if self.initial_mw is not None:
             if not self.initial_on and self.initial_mw != 0:
                 raise mistake("initial_mw", "the unit starts off. Use 0, or set initial_on.")
@@ -259,6 +284,10 @@ class Generator(Regulator):
                 f"cost_steps.{len(self.cost_steps) - 1}.to_mw",
                 f"the last step ends below max_mw. Extend it to {self.max_mw:g}.",
             )
+        return self
+
+    @model_validator(mode="after")
+    def _colder_starts_cost_more(self) -> Self:
         hot, warm, cold = self.start_costs
         if not hot <= warm <= cold:
             column = "warm_start_cost" if warm < hot else "cold_start_cost"
@@ -337,6 +366,7 @@ class Storage(Regulator):
 
     @property
     def starting_soc_mwh(self) -> float:
+        """The state of charge before the run, in MWh, whether it was given or not."""
         if self.initial_soc_mwh is None:
             return (self.min_soc_mwh + self.energy_mwh) / 2
         return self.initial_soc_mwh

@@ -11,18 +11,25 @@ from spotlab.scenarios.cases.pglib_uc import read_pglib_uc
 from spotlab.scenarios.cases.pypsa_network.network import is_pypsa_folder
 from spotlab.scenarios.cases.pypsa_network.scenario import read_pypsa
 from spotlab.scenarios.cases.rts_gmlc import read_rts_gmlc, source_data
-from spotlab.scenarios.checks import SETTINGS
-from spotlab.scenarios.errors import InputError, Problem, suggest
-from spotlab.scenarios.files.folder import Reader
+from spotlab.scenarios.errors import SETTINGS, InputError, Problem, suggest
 from spotlab.scenarios.files.sheets import WORKBOOKS
 from spotlab.scenarios.files.writing import claim_folder, remove_tables, save_scenario
+from spotlab.scenarios.reader import Reader
 from spotlab.scenarios.scenario import Scenario
 
 _BUNDLED = Path(__file__).parent / "bundled"
 
 
 def bundled() -> dict[str, str]:
-    """The description of each bundled scenario, by name."""
+    """List the scenarios that come with spotlab.
+
+    Returns:
+        The description of each, by the name that `load` and `simulate` take.
+
+    Example:
+        >>> "five_bus" in spotlab.bundled()
+        True
+    """
     return {
         path.parent.name: tomllib.loads(path.read_text(encoding="utf-8"))["description"]
         for path in sorted(_BUNDLED.glob(f"*/{SETTINGS}"))
@@ -49,7 +56,7 @@ def find(source: str | Path) -> Path:
 
 
 def reader_for(path: Path) -> Reader | None:
-    """For a scenario folder or a workbook."""
+    """The reader of a scenario folder or a workbook. None for another tool's case."""
     return Reader(path) if (path / SETTINGS).is_file() or path.suffix.lower() in WORKBOOKS else None
 
 
@@ -71,15 +78,25 @@ def read_case(path: Path, settings: Mapping[str, Any]) -> Scenario:
 
 
 def copy_template(template: str, folder: str | Path, *, overwrite: bool = False) -> None:
-    """Copy a bundled scenario, comments and all, for a user to edit."""
+    """Copy a bundled scenario, with its comments, so that you can edit it.
+
+    Args:
+        template: The name of a bundled scenario.
+        folder: The folder to create, or the path of a workbook, ending in `.xlsx`.
+        overwrite: Whether to write into a folder that holds files, or over a workbook.
+
+    Example:
+        >>> spotlab.copy_template("five_bus", "my_case")
+        >>> len(spotlab.load("my_case").buses)
+        5
+    """
     if template not in bundled():
         raise InputError(f"There is no template {template!r}. {suggest(template, bundled())}")
     if Path(folder).suffix.lower() == ".xlsx":
         text = (_BUNDLED / template / SETTINGS).read_text(encoding="utf-8")
         remarks = [line for line in text.splitlines() if line.startswith("#")]
-        save_scenario(
-            Reader(_BUNDLED / template).scenario({}), folder, overwrite=overwrite, remarks=remarks
-        )
+        scenario = Reader(_BUNDLED / template).scenario({})
+        save_scenario(scenario, folder, overwrite=overwrite, remarks=remarks)
         return
     claim_folder(Path(folder), overwrite)
     remove_tables(Path(folder))

@@ -1,19 +1,16 @@
 """Checks that span a scenario's tables. A problem's row counts from 1 in its table."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterator
 from datetime import datetime, time, timedelta
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from spotlab.scenarios.contents import UNIT_TABLES, ScenarioContents
 from spotlab.scenarios.errors import SETTINGS, Problem, some_of, suggest
 from spotlab.scenarios.grid import islands
-from spotlab.scenarios.profiles import profile_needs, profile_uses
-
-if TYPE_CHECKING:
-    from spotlab.scenarios.scenario import Scenario
+from spotlab.scenarios.profiles import ProfileNeed, profile_needs, profile_uses
+from spotlab.scenarios.series import Series
 
 GRID_COMPANY = "grid_company"
 OTHER_PROVINCES = "other_provinces"
@@ -27,44 +24,53 @@ LIMITS = {
     "users": 100_000,
 }
 LARGEST_DAY = 20_000_000
-_UNIT_TABLES = ("generators", "renewables", "tie_lines", "storage")
-_ASSET_TABLES = (*_UNIT_TABLES, "users")
+_ASSET_TABLES = (*UNIT_TABLES, "users")
 
 
-def cross_check(scenario: Scenario) -> list[Problem]:
+def cross_check(scenario: ScenarioContents) -> list[Problem]:
+    """Everything in which the tables, the series and the settings disagree."""
     if too_large := list(_too_large(scenario)):
         return too_large
     problems = [
         *_repeated_names(scenario),
         *_unknown_names(scenario),
         *_series_cover_the_run(scenario),
-        *_rules_fit(scenario),
+        *_rules_fit_the_assets(scenario),
+        *_strategies_name_agents(scenario),
+        *_assets_fit_the_rules(scenario),
         *_imports_have_a_source(scenario),
     ]
     # These look names up, so they wait until all names are right.
     return problems or [*_islands_are_live(scenario), *_values_are_usable(scenario)]
 
 
-def name_problems(scenario: Scenario, unread: Collection[str]) -> list[Problem]:
-    """For a scenario of which the `unread` tables and names, in quotes, are already reported."""
-    gone = {*unread, *(("units", "sellers") if set(unread) & set(_UNIT_TABLES) else ())}
-    found = [*_repeated_names(scenario), *_unknown_names(scenario)]
-    return [
-        p
-        for p in found
-        if not any(p.message.startswith(w) or f"among the {w}." in p.message for w in gone)
-    ]
+def name_problems(scenario: ScenarioContents, unread: Collection[str]) -> list[Problem]:
+    """The repeated and unknown names of a scenario that could be read only in part.
+
+    `unread` holds the tables, and in quotes the names of rows, whose own problems are reported
+    already. References to those are not reported again.
+    """
+    reported = set(unread)
+    if reported & set(UNIT_TABLES):
+        reported |= {"units", "sellers"}
+
+    def is_reported(message: str) -> bool:
+        return any(message.startswith(name) or f"among the {name}." in message for name in reported)
+
+    problems = [*_repeated_names(scenario), *_unknown_names(scenario)]
+    return [problem for problem in problems if not is_reported(problem.message)]
 
 
-def _too_large(scenario: Scenario) -> Iterator[Problem]:
+def _too_large(scenario: ScenarioContents) -> Iterator[Problem]:
     for table, most in LIMITS.items():
         if (count := len(getattr(scenario, table))) > most:
             yield Problem(f"has {count:,} rows, above the limit of {most:,}. Merge some.", table)
-    rules, places = scenario.rules, len(scenario.buses) + len(scenario.units) + len(scenario.users)
-    parts = scenario.period_minutes // rules.real_time.minutes if rules.real_time else 1
-    if (
-        size := scenario.horizon * max(rules.samples.count if rules.samples else 1, parts) * places
-    ) > LARGEST_DAY:
+    rules = scenario.rules
+    samples = rules.samples.count if rules.samples else 1
+    dispatches = scenario.period_minutes // rules.real_time.minutes if rules.real_time else 1
+    places = len(scenario.buses) + len(scenario.units) + len(scenario.users)
+    size = scenario.horizon * max(samples, dispatches) * places
+    if size > LARGEST_DAY:
         message = (
             f"periods × samples × (buses + units + users) is {size:,}, above the limit of "
             f"{LARGEST_DAY:,}. Use longer periods, or fewer samples."
@@ -72,20 +78,22 @@ def _too_large(scenario: Scenario) -> Iterator[Problem]:
         yield Problem(message, SETTINGS, None, "period_minutes")
 
 
-def _rows(scenario: Scenario, *tables: str) -> Iterator[tuple[str, int, Any]]:
+def _rows(scenario: ScenarioContents, *tables: str) -> Iterator[tuple[str, int, Any]]:
     for table in tables:
         for row, item in enumerate(getattr(scenario, table), start=1):
             yield table, row, item
 
 
-def _repeated_names(scenario: Scenario) -> Iterator[Problem]:
+def _repeated_names(scenario: ScenarioContents) -> Iterator[Problem]:
     accounts = dict.fromkeys((GRID_COMPANY, OTHER_PROVINCES), "the ledger")
-    apart: list[tuple[tuple[str, ...], dict[str, str]]] = [
+    # The tables that share their names, and where each name is taken. Accounts grow as they go.
+    namespaces: list[tuple[tuple[str, ...], dict[str, str]]] = [
         (("buses",), {}),
         (("lines", "sections"), {}),
         (("contracts",), {}),
+        ((*_ASSET_TABLES, "senders"), accounts),
     ]
-    for tables, taken in (*apart, ((*_ASSET_TABLES, "senders"), accounts)):
+    for tables, taken in namespaces:
         for table, row, item in _rows(scenario, *tables):
             if item.name in taken:
                 message = f"{item.name!r} is already used in {taken[item.name]}. Rename one."
@@ -95,13 +103,14 @@ def _repeated_names(scenario: Scenario) -> Iterator[Problem]:
         if accounts.get(tie.trader, table) != table:
             message = f"{tie.trader!r} is already used in {accounts[tie.trader]}. Rename one."
             yield Problem(message, table, row, "trader")
-    for name in stage.traders if (stage := scenario.rules.inter_provincial) else ():
+    market = scenario.rules.inter_provincial
+    for name in market.traders if market else ():
         if accounts.get(name, "tie_lines") != "tie_lines":
             message = f"{name!r} is already used in {accounts[name]}. Rename one."
             yield Problem(message, SETTINGS, None, "rules.inter_provincial.traders")
 
 
-def _unknown_names(scenario: Scenario) -> Iterator[Problem]:
+def _unknown_names(scenario: ScenarioContents) -> Iterator[Problem]:
     known = {
         "buses": {bus.name for bus in scenario.buses},
         "lines": {line.name for line in scenario.lines},
@@ -151,24 +160,33 @@ def _unknown_names(scenario: Scenario) -> Iterator[Problem]:
         yield from look_up(name, "forecasts", SETTINGS, None, f"errors.{name}")
 
 
-def _later_series(scenario: Scenario) -> list[tuple[str, Any]]:
-    return [(name, s) for name in ("short_term", "actuals") if (s := getattr(scenario, name))]
+def _later_series(scenario: ScenarioContents) -> list[tuple[str, Series]]:
+    later = {"short_term": scenario.short_term, "actuals": scenario.actuals}
+    return [(name, series) for name, series in later.items() if series]
 
 
-def _last_time_read(scenario: Scenario) -> datetime:
+def _last_time_read(scenario: ScenarioContents) -> datetime:
     """The end of the last day's look-ahead, or of the last contract whose energy is spread."""
     look_ahead = timedelta(minutes=(scenario.horizon - scenario.periods) * scenario.period_minutes)
     terms = (need.end for need in profile_needs(scenario, "forecasts").values())
     return max([scenario.end_time + look_ahead, *terms])
 
 
-def _series_cover_the_run(scenario: Scenario) -> Iterator[Problem]:
-    forecasts = scenario.forecasts
-    if forecasts is None:
-        return
+def _series_cover_the_run(scenario: ScenarioContents) -> Iterator[Problem]:
+    if forecasts := scenario.forecasts:
+        yield from _forecasts_cover_the_run(scenario, forecasts)
+        yield from _later_series_cover_the_run(scenario, forecasts)
+        yield from _forecasts_cover_the_contracts(scenario, forecasts)
+
+
+def _span_of(forecasts: Series) -> str:
+    return f"the forecasts run from {forecasts.start} to {forecasts.end}"
+
+
+def _forecasts_cover_the_run(scenario: ScenarioContents, forecasts: Series) -> Iterator[Problem]:
     day = timedelta(minutes=scenario.periods * scenario.period_minutes)
     covered = forecasts.end - scenario.start_time
-    spans = f"the forecasts run from {forecasts.start} to {forecasts.end}"
+    spans = _span_of(forecasts)
     if not forecasts.start <= scenario.start_time < forecasts.end:
         message = f"the run starts on {scenario.start}, but {spans}. Start within them."
         yield Problem(message, SETTINGS, None, "start")
@@ -181,49 +199,64 @@ def _series_cover_the_run(scenario: Scenario) -> Iterator[Problem]:
             "Run fewer days, extend the series, or set repeat_series = true."
         )
         yield Problem(message, SETTINGS, None, "days")
+
+
+def _later_series_cover_the_run(scenario: ScenarioContents, forecasts: Series) -> Iterator[Problem]:
+    first_needed = max(scenario.start_time, forecasts.start)
+    end_needed = min(scenario.end_time, forecasts.end)
     for source, series in _later_series(scenario):
         if not profile_needs(scenario, source).keys() & set(series.names):
             continue
-        own = f"runs from {series.start} to {series.end}"
+        own_span = f"runs from {series.start} to {series.end}"
         repeats = _last_time_read(scenario) > min(series.end, forecasts.end)
         if scenario.repeat_series and repeats and series.end != forecasts.end:
-            message = f"{own}, but {spans}. Series that repeat must end together."
+            cure = "Series that repeat must end together."
+            message = f"{own_span}, but {_span_of(forecasts)}. {cure}"
             yield Problem(message, source)
-        elif series.start > max(scenario.start_time, forecasts.start) or series.end < min(
-            scenario.end_time, forecasts.end
-        ):
+        elif series.start > first_needed or series.end < end_needed:
             message = (
-                f"{own}, but the simulated days run from {scenario.start_time} to "
+                f"{own_span}, but the simulated days run from {scenario.start_time} to "
                 f"{scenario.end_time}. Cover them."
             )
             yield Problem(message, source)
+
+
+def _forecasts_cover_the_contracts(
+    scenario: ScenarioContents, forecasts: Series
+) -> Iterator[Problem]:
+    if scenario.repeat_series:
+        return
     for table, row, contract in _rows(scenario, "contracts"):
-        follows = contract.energy_mwh is not None and (contract.curve == "load" or contract.profile)
-        if follows and not scenario.repeat_series:
-            first, last = (
-                datetime.combine(d, time()) for d in (contract.first_day, contract.last_day)
+        follows_a_profile = contract.curve == "load" or contract.profile
+        if contract.energy_mwh is None or not follows_a_profile:
+            continue
+        first = datetime.combine(contract.first_day, time())
+        end = datetime.combine(contract.last_day, time()) + timedelta(days=1)
+        if first < forecasts.start or end > forecasts.end:
+            message = (
+                f"the curve needs series for its whole term, but {_span_of(forecasts)}. "
+                "Shorten the term."
             )
-            if first < forecasts.start or last + timedelta(days=1) > forecasts.end:
-                message = (
-                    f"the curve needs series for its whole term, but {spans}. Shorten the term."
-                )
-                yield Problem(message, table, row, "last_day")
+            yield Problem(message, table, row, "last_day")
 
 
-def _rules_fit(scenario: Scenario) -> Iterator[Problem]:
+def _rules_fit_the_assets(scenario: ScenarioContents) -> Iterator[Problem]:
     rules = scenario.rules
     if not scenario.units:
         yield Problem("nothing supplies power. Add a generator or another unit.", "generators")
     if not scenario.users:
         yield Problem("nothing uses power. Add a user.", "users")
-    able = (unit.regulation_mw for *_, unit in _rows(scenario, "generators", "storage"))
-    if rules.regulation and not any(able):
+    regulation_mw = (unit.regulation_mw for *_, unit in _rows(scenario, "generators", "storage"))
+    if rules.regulation and not any(regulation_mw):
         message = "no unit can regulate. Give generators or stores a regulation_mw."
         yield Problem(message, SETTINGS, None, "rules.regulation")
     technologies = sorted({unit.technology for unit in scenario.units})
     for technology in rules.offer_caps.keys() - technologies:
         message = f"no unit has this technology. {suggest(technology, technologies)}"
         yield Problem(message, SETTINGS, None, f"rules.offer_caps.{technology}")
+
+
+def _strategies_name_agents(scenario: ScenarioContents) -> Iterator[Problem]:
     agents = [
         item.name for table, _, item in _rows(scenario, *_ASSET_TABLES) if table != "tie_lines"
     ]
@@ -233,7 +266,11 @@ def _rules_fit(scenario: Scenario) -> Iterator[Problem]:
         yield Problem(
             f"there is no such agent. {cure}", SETTINGS, None, f"strategies.agents.{name}"
         )
-    if "zonal" in rules.pricing.sellers + rules.pricing.users:
+
+
+def _assets_fit_the_rules(scenario: ScenarioContents) -> Iterator[Problem]:
+    rules = scenario.rules
+    if rules.pricing.sellers.startswith("zonal") or rules.pricing.users.startswith("zonal"):
         for table, row, bus in _rows(scenario, "buses"):
             if bus.zone is None:
                 yield Problem(
@@ -251,7 +288,7 @@ def _rules_fit(scenario: Scenario) -> Iterator[Problem]:
             yield Problem(message, table, row, "marginal_cost")
 
 
-def _imports_have_a_source(scenario: Scenario) -> Iterator[Problem]:
+def _imports_have_a_source(scenario: ScenarioContents) -> Iterator[Problem]:
     if not scenario.rules.inter_provincial:
         for table, row, tie in _rows(scenario, "tie_lines"):
             if tie.price is None:
@@ -262,7 +299,7 @@ def _imports_have_a_source(scenario: Scenario) -> Iterator[Problem]:
         yield Problem(message, SETTINGS, None, "rules.inter_provincial")
 
 
-def _islands_are_live(scenario: Scenario) -> Iterator[Problem]:
+def _islands_are_live(scenario: ScenarioContents) -> Iterator[Problem]:
     used = {item.bus for _, _, item in _rows(scenario, *_ASSET_TABLES)}
     for island in islands(scenario.buses, scenario.lines):
         buses = [scenario.buses[i] for i in island]
@@ -274,31 +311,37 @@ def _islands_are_live(scenario: Scenario) -> Iterator[Problem]:
             yield Problem(message, "buses", island[1] + 1, "reference")
 
 
-def _values_are_usable(scenario: Scenario) -> Iterator[Problem]:
+def _values_are_usable(scenario: ScenarioContents) -> Iterator[Problem]:
     """Within the time that the run reads, no value is missing. None is ever out of range."""
     for source, series in (("forecasts", scenario.forecasts), *_later_series(scenario)):
         if series is None:
             continue
         needs = profile_needs(scenario, source)
-        for name, values in zip(series.names, series.values.T, strict=True):
-            if not (need := needs.get(name)):
-                continue
-            rows = series.rows_within(need.first, need.end)
-            for row in (rows.start + np.flatnonzero(np.isnan(values[rows]))[:1]).tolist():
-                when = series.start + timedelta(minutes=row * series.minutes)
-                message = (
-                    f"nan: no usable value for the period from {when:%Y-%m-%d %H:%M}. "
-                    "Give one, or simulate other days."
-                )
-                yield Problem(message, source, row + 1, name)
-            if need.is_status:
-                wrong, cure = (
-                    (values % 1 > 0) | (values < 0) | (values > 1),
-                    "Give 1 for on and 0 for off.",
-                )
-            elif need.is_share:
-                wrong, cure = (values < 0) | (values > 1), "Give a share of capacity, from 0 to 1."
-            else:
-                continue
-            for row in np.flatnonzero(wrong)[:3].tolist():
-                yield Problem(f"{values[row]:g} cannot be used. {cure}", source, row + 1, name)
+        for name in series.names:
+            if need := needs.get(name):
+                for row, message in _unusable_values(series, name, need):
+                    yield Problem(message, source, row + 1, name)
+
+
+def _unusable_values(series: Series, profile: str, need: ProfileNeed) -> Iterator[tuple[int, str]]:
+    """The first missing value and the first few out of range, each as its row and a message."""
+    values = series.values[:, series.names.index(profile)]
+    needed = series.rows_within(need.first, need.end)
+    missing_rows = needed.start + np.flatnonzero(np.isnan(values[needed]))
+    for row in missing_rows[:1].tolist():
+        when = series.start + timedelta(minutes=row * series.minutes)
+        message = (
+            f"nan: no usable value for the period from {when:%Y-%m-%d %H:%M}. "
+            "Give one, or simulate other days."
+        )
+        yield row, message
+    is_wrong = (values < 0) | (values > 1)
+    if need.is_status:
+        is_wrong |= values % 1 > 0
+        cure = "Give 1 for on and 0 for off."
+    elif need.is_share:
+        cure = "Give a share of capacity, from 0 to 1."
+    else:
+        return
+    for row in np.flatnonzero(is_wrong)[:3].tolist():
+        yield row, f"{values[row]:g} cannot be used. {cure}"

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from spotlab.scenarios.files.times import as_day, day_comes_first
+from spotlab.scenarios.parsing.times import as_day, day_comes_first
 from spotlab.scenarios.record import Name, NonNegative, Number, Positive, Record, mistake
 
 LONGEST_TERM_DAYS = 3700

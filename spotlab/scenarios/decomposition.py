@@ -2,7 +2,7 @@
 
 from calendar import SATURDAY
 from datetime import date, datetime, time, timedelta
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,42 +16,61 @@ if TYPE_CHECKING:
     from holidays import HolidayBase
 
 
+class _Spread(NamedTuple):
+    """Contracts whose energy is spread along the same curve over the same term."""
+
+    contracts: list[int]  # their positions
+    mw_per_mwh: Floats  # [period of the term]
+    energy_mwh: list[float]  # [contract]
+
+
 class Deliveries:
     """Over its whole term, a contract's periods add up to its energy, at any period length."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, contracts = scenario, scenario.contracts
+        contracts = scenario.contracts
+        self._scenario = scenario
         self._per_day = DAY_MINUTES // scenario.period_minutes
         self._agreed = scenario.forecast([(c.mw or 0.0, c.profile) for c in contracts])
-        self._first = np.array([self._period(c.first_day, 0, -np.inf) for c in contracts])
-        self._end = np.array([self._period(c.last_day, 1, np.inf) for c in contracts])
+        # [contract]: the first period of each term, and the one after its last.
+        self._first = np.array(
+            [self._first_period_of(c.first_day) if c.first_day else -np.inf for c in contracts]
+        )
+        last_day_begins = np.array(
+            [self._first_period_of(c.last_day) if c.last_day else np.inf for c in contracts]
+        )
+        self._end = last_day_begins + self._per_day
         alike: dict[Any, list[int]] = {}
         for i, c in enumerate(contracts):
             if c.energy_mwh is not None:
                 alike.setdefault((c.curve, c.profile, c.first_day, c.last_day), []).append(i)
-        self._spread = [
-            (
-                columns,
-                self._shape(contracts[columns[0]]),
-                [contracts[i].energy_mwh or 0.0 for i in columns],
+        self._spreads = [
+            _Spread(
+                contracts=positions,
+                mw_per_mwh=self._shape(contracts[positions[0]]),
+                energy_mwh=[contracts[i].energy_mwh or 0.0 for i in positions],
             )
-            for columns in alike.values()
+            for positions in alike.values()
         ]
 
     def mw(self, first: int, periods: int) -> Floats:
-        """`[period, contract]`."""
-        mw, period = self._agreed.window(first, periods), np.arange(first, first + periods)
-        for columns, shape, energy_mwh in self._spread:
-            into_term = period - int(self._first[columns[0]])
-            mw[:, columns] = np.outer(shape.take(into_term, mode="clip"), energy_mwh)
-        return mw * ((period[:, None] >= self._first) & (period[:, None] < self._end))
+        """The contracted power in some consecutive periods, as `[period, contract]`."""
+        mw = self._agreed.window(first, periods)
+        period = np.arange(first, first + periods)
+        for spread in self._spreads:
+            period_of_term = period - int(self._first[spread.contracts[0]])
+            mw_per_mwh = spread.mw_per_mwh.take(period_of_term, mode="clip")
+            mw[:, spread.contracts] = np.outer(mw_per_mwh, spread.energy_mwh)
+        is_in_term = (period[:, None] >= self._first) & (period[:, None] < self._end)
+        return mw * is_in_term
 
-    def _period(self, day: date | None, later: int, otherwise: float) -> float:
-        return ((day - self._scenario.start).days + later) * self._per_day if day else otherwise
+    def _first_period_of(self, day: date) -> int:
+        return (day - self._scenario.start).days * self._per_day
 
     def _shape(self, contract: Contract) -> Floats:
         """MW per MWh, in each period of the term."""
-        scenario, standard = self._scenario, self._scenario.rules.standard_curves
+        scenario = self._scenario
+        standard = scenario.rules.standard_curves
         days = pd.date_range(contract.first_day, contract.last_day)
         if contract.curve == "load":
             load = [(user.load_mw, user.profile) for user in scenario.users]
@@ -87,13 +106,15 @@ class Deliveries:
 
 
 def minute_weights(standard: StandardCurves, curve: str) -> Floats:
+    """The weight of each minute of a day in one of the standard curves."""
     hour = (np.arange(DAY_MINUTES) + 0.5) / 60
 
     def within(spans: tuple[tuple[float, float], ...]) -> np.ndarray:
         inside = [(hour - a) % 24 < (b - a if b >= a else b - a + 24) for a, b in spans]
         return np.any([np.zeros(DAY_MINUTES, bool), *inside], axis=0)
 
-    peak, valley = within(standard.peak_hours), within(standard.valley_hours)
+    peak = within(standard.peak_hours)
+    valley = within(standard.valley_hours)
     if curve == "peak_flat_valley":
         return np.where(peak, standard.peak, np.where(valley, standard.valley, 1.0))
     return peak * 1.0 if curve == "peak" else np.ones(DAY_MINUTES)

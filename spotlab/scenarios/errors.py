@@ -21,11 +21,8 @@ class Problem:
     column: str | None = None
 
     def __str__(self) -> str:
-        field = (
-            "key"
-            if self.source and self.source.endswith((".toml", ".json", "settings"))
-            else "column"
-        )
+        is_a_setting = self.source and self.source.endswith((".toml", ".json", "settings"))
+        field = "key" if is_a_setting else "column"
         place = [
             self.source,
             None if self.row is None else f"row {self.row}",
@@ -37,7 +34,14 @@ class Problem:
 
 # Not a ValueError: pydantic would swallow one raised while it validates.
 class InputError(Exception):
-    """Input that cannot be used. `problems` lists every mistake found."""
+    """Input that cannot be used. Its message says where each mistake is, and how to mend it.
+
+    Args:
+        *problems: The mistakes, each as a `Problem` or as a plain message.
+
+    Attributes:
+        problems: Every mistake found, with its `message`, `source`, `row` and `column`.
+    """
 
     def __init__(self, *problems: Problem | str) -> None:
         self.problems = tuple(Problem(p) if isinstance(p, str) else p for p in problems)
@@ -59,7 +63,13 @@ def refuse(problems: Iterable[Problem]) -> None:
 def some_of(names: Iterable[str], like: str) -> str:
     """A short list for a message: first the names that hold `like`, then the shortest."""
     ranked = sorted(names, key=lambda name: (like.lower() not in name.lower(), len(name)))
-    return ", ".join(ranked[:20]) + " and more" * (len(ranked) > 20)
+    shown = ", ".join(ranked[:MOST_SHOWN])
+    return f"{shown} and more" if len(ranked) > MOST_SHOWN else shown
+
+
+def counted(count: int, noun: str) -> str:
+    """As in "1 day" and "7 days"."""
+    return f"{count} {noun}s" if count > 1 else f"{count} {noun}"
 
 
 def suggest(name: str, known: Iterable[str], otherwise: str | None = None) -> str:

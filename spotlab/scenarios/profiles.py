@@ -1,18 +1,14 @@
 """Who reads each profile, what its values mean to them, and over which time."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 from enum import Enum
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from spotlab.scenarios.contents import ScenarioContents
 from spotlab.scenarios.errors import SETTINGS, Problem
 from spotlab.scenarios.rules import RESERVE_PRODUCTS, SERVICES
-
-if TYPE_CHECKING:
-    from spotlab.scenarios.scenario import Scenario
 
 
 class Meaning(Enum):
@@ -70,12 +66,12 @@ _FOLLOW_ACTUALS = ("renewables", "users")
 SHARES = (Meaning.OUTPUT, Meaning.LIMIT, Meaning.FACTOR)
 
 
-def profile_uses(scenario: Scenario) -> list[ProfileUse]:
+def profile_uses(scenario: ScenarioContents) -> list[ProfileUse]:
     """Every cell and rule of the scenario that names a profile."""
     return [*_uses_in_tables(scenario), *_uses_in_rules(scenario)]
 
 
-def _uses_in_tables(scenario: Scenario) -> Iterator[ProfileUse]:
+def _uses_in_tables(scenario: ScenarioContents) -> Iterator[ProfileUse]:
     for table, column, meaning, scale_column in _COLUMNS:
         for row, item in enumerate(getattr(scenario, table), start=1):
             if not (profile := getattr(item, column)):
@@ -86,7 +82,7 @@ def _uses_in_tables(scenario: Scenario) -> Iterator[ProfileUse]:
                 yield ProfileUse(profile, meaning, item, table, row, column, scale_column)
 
 
-def _uses_in_rules(scenario: Scenario) -> Iterator[ProfileUse]:
+def _uses_in_rules(scenario: ScenarioContents) -> Iterator[ProfileUse]:
     rules = scenario.rules
     needs = {f"rules.reserve.{name}": getattr(rules.reserve, name) for name in RESERVE_PRODUCTS}
     if rules.regulation:
@@ -96,13 +92,13 @@ def _uses_in_rules(scenario: Scenario) -> Iterator[ProfileUse]:
             yield ProfileUse(need.profile, Meaning.POWER, need, key, None, "profile", "mw")
     if (rule := rules.intervals) and rule.price_profile:
         yield ProfileUse(
-            rule.price_profile,
-            Meaning.PRICE,
-            rule,
-            "rules.intervals",
-            None,
-            "price_profile",
-            "buy_price",
+            profile=rule.price_profile,
+            meaning=Meaning.PRICE,
+            holder=rule,
+            table="rules.intervals",
+            row=None,
+            column="price_profile",
+            scale_column="buy_price",
         )
 
 
@@ -116,7 +112,7 @@ class ProfileNeed:
     is_status: bool = False
 
 
-def profile_needs(scenario: Scenario, series: str) -> dict[str, ProfileNeed]:
+def profile_needs(scenario: ScenarioContents, series: str) -> dict[str, ProfileNeed]:
     """The profiles that a run reads from `forecasts`, `short_term` or `actuals`, by name."""
     uses = profile_uses(scenario)
     shares = {use.profile for use in uses if use.meaning in SHARES}
@@ -138,7 +134,7 @@ def profile_needs(scenario: Scenario, series: str) -> dict[str, ProfileNeed]:
     }
 
 
-def _contract_terms(scenario: Scenario) -> set[tuple[str, datetime, datetime]]:
+def _contract_terms(scenario: ScenarioContents) -> set[tuple[str, datetime, datetime]]:
     """A contract's energy is spread along its curve over the whole term, beyond the run too."""
     net_load = {user.profile for user in scenario.users}
     net_load |= {farm.profile for farm in scenario.renewables if farm.must_take}

@@ -36,6 +36,7 @@ class Requirement(Record):
 
     @property
     def applies(self) -> bool:
+        """Whether anything is required."""
         return bool(self.mw or self.load_share or self.renewable_share)
 
 
@@ -68,7 +69,7 @@ class Reserve(Record):
 
     @property
     def requirements(self) -> tuple[Requirement, Requirement, Requirement]:
-        """In the order of RESERVE_PRODUCTS."""
+        """The requirements for upward, downward and spinning reserve, as in RESERVE_PRODUCTS."""
         return self.up, self.down, self.spinning
 
 
@@ -144,7 +145,7 @@ class Regulation(Record):
 
     @property
     def requirements(self) -> tuple[Requirement, Requirement]:
-        """In the order of SERVICES."""
+        """The requirements for capacity and for mileage, as in SERVICES."""
         return self.capacity, self.mileage
 
 
@@ -228,7 +229,7 @@ class RealTime(Record):
 
     @property
     def periods(self) -> int:
-        """In one dispatch."""
+        """The number of real-time periods that one dispatch covers."""
         return max(math.ceil(self.look_ahead_h * 60 / self.minutes), 2)
 
 
@@ -431,6 +432,11 @@ class Rules(Record):
 
     A stage or mechanism that is off by default is switched on by `true`, which takes its defaults,
     or by a table of its keys.
+
+    Example:
+        >>> rules = spotlab.Rules(price_cap=1500, real_time=True, reserve={"up": {"mw": 200}})
+        >>> rules.real_time.minutes, rules.reserve.up.mw
+        (15, 200.0)
     """
 
     commitment: Literal["optimised", "given"] = Field(
@@ -549,25 +555,25 @@ class Rules(Record):
 
     @property
     def settles_samples(self) -> bool:
-        """With no later stage, what the samples expect is all that is known to happen."""
+        """Whether the samples' expected balancing is settled, as no later stage follows them."""
         return bool(self.samples and not (self.intraday or self.real_time))
 
     @model_validator(mode="after")
-    def _choices_combine(self) -> Self:
+    def _choices_have_what_they_need(self) -> Self:
         if self.demand_side == "fixed_tariff" and self.tariff is None:
             raise mistake("demand_side", "users on a fixed tariff need one. Set rules.tariff.")
         if self.recovery_band is not None and not self.real_time:
             raise mistake("recovery_band", "needs real time to compare with. Set rules.real_time.")
+        return self
+
+    @model_validator(mode="after")
+    def _choices_combine(self) -> Self:
         pricing_run = self.pricing.penalties or self.pricing.commitment == "relaxed"
-        if (
-            self.regulation
-            and self.regulation.clearing != "joint"
-            and (self.samples or pricing_run)
-        ):
+        separate_regulation = self.regulation and self.regulation.clearing != "joint"
+        if separate_regulation and (self.samples or pricing_run):
             message = "samples and pricing runs need one model. Use joint, or remove them."
             raise mistake("regulation.clearing", message)
-        apart = self.regulation and self.regulation.clearing != "joint"
-        if self.intervals and (self.samples or pricing_run or apart):
+        if self.intervals and (self.samples or pricing_run or separate_regulation):
             message = "cannot go with samples, a pricing run, or regulation that is not joint."
             raise mistake("intervals", f"{message} Remove one of them.")
         if self.samples and pricing_run:
@@ -579,12 +585,15 @@ class Rules(Record):
             raise mistake(
                 "security", "N-1 limits are not kept in samples. Remove this, or rules.samples."
             )
-        caps = [self.offer_cap, *self.offer_caps.values()]
-        for key, floor, above in (
-            ("offer_floor", self.offer_floor, caps),
+        return self
+
+    @model_validator(mode="after")
+    def _floors_lie_below_caps(self) -> Self:
+        for key, floor, caps in (
+            ("offer_floor", self.offer_floor, [self.offer_cap, *self.offer_caps.values()]),
             ("price_floor", self.price_floor, [self.price_cap]),
         ):
-            if floor is not None and any(cap is not None and cap < floor for cap in above):
+            if floor is not None and any(cap is not None and cap < floor for cap in caps):
                 raise mistake(key, f"{floor:g} is above a cap. Lower it, or raise the cap.")
         return self
 
@@ -600,6 +609,7 @@ class StrategyChoice(Record):
 
     @property
     def parameters(self) -> dict[str, Any]:
+        """The parameters that were given, by name."""
         return dict(self.model_extra or {})
 
     @model_validator(mode="before")

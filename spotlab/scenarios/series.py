@@ -21,9 +21,14 @@ _LONGEST_GAP = 366 * 1440  # minutes. A longer one is a mistyped date.
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """`values[row, profile]`. Row 0 begins at `start`, and each lasts `minutes`.
+    """Named profiles on one regular time axis, such as a scenario's `forecasts`.
 
-    NaN marks a missing value. A scenario refuses one within the days that it simulates.
+    Attributes:
+        start: When the first row begins.
+        minutes: The length of each row, in minutes.
+        names: The profiles' names.
+        values: The values, as `[row, profile]`. NaN marks a missing value, which a scenario
+            refuses within the days that it simulates.
     """
 
     start: datetime
@@ -43,16 +48,25 @@ class Series:
 
     @property
     def end(self) -> datetime:
+        """When the last row ends."""
         return self.start + timedelta(minutes=self.minutes * len(self.values))
 
     def to_frame(self) -> pd.DataFrame:
+        """Make a DataFrame with a column for each profile, indexed by when each row begins."""
         times = pd.date_range(self.start, periods=len(self.values), freq=f"{self.minutes}min")
         return pd.DataFrame(self.values, times.rename("time"), list(self.names))
 
     def rows_within(self, first: datetime, end: datetime) -> slice:
-        """The rows that overlap a span of time."""
-        row = timedelta(minutes=self.minutes)
-        return slice(max((first - self.start) // row, 0), max(-((self.start - end) // row), 0))
+        """Find the rows that overlap a span of time.
+
+        Args:
+            first: When the span begins.
+            end: When it ends.
+        """
+        row_length = timedelta(minutes=self.minutes)
+        first_row = (first - self.start) // row_length
+        end_row = -((self.start - end) // row_length)  # rounded up
+        return slice(max(first_row, 0), max(end_row, 0))
 
     def resampled(
         self, start: datetime, minutes: int, names: Sequence[str] | None = None
@@ -61,7 +75,7 @@ class Series:
 
         Args:
             start: When the first period begins.
-            minutes: The length of a period.
+            minutes: The length of a period, in minutes.
             names: The profiles to return, in this order. By default, all.
         """
         values = self.values
@@ -135,7 +149,15 @@ def _break_in(before: datetime, step: float, minutes: int) -> str:
 
 
 class Profiles:
-    """A value per period for each of some assets: its scale times its profile, if it has one."""
+    """A value per period for each of some assets: its scale times its profile, if it has one.
+
+    Args:
+        series: The series that holds the profiles.
+        start: When period 0 begins.
+        minutes: The length of a period, in minutes.
+        assets: For each asset, its scale and the name of its profile, or None for a constant.
+        repeat: Whether the series begins again when it ends.
+    """
 
     def __init__(
         self,
@@ -150,13 +172,21 @@ class Profiles:
         values = series.resampled(start, minutes, names) if series and names else np.empty((1, 0))
         if np.isnan(values).any():  # only a look-ahead past the last day can meet a gap
             values = pd.DataFrame(values).ffill().to_numpy()
+        # [period, profile], with a last column of ones for the assets that have no profile.
         self._table = np.column_stack([values, np.ones(len(values))])
         column = {name: j for j, name in enumerate(names)}
         self._columns = np.array([-1 if p is None else column[p] for _, p in assets], np.intp)
         self._scales = np.array([scale for scale, _ in assets], float)
 
     def window(self, first: int, periods: int) -> Floats:
-        """`[period, asset]`. Past their end, series begin again or keep their last values."""
+        """Give the values of some consecutive periods, as `[period, asset]`.
+
+        Past their end, series begin again if the scenario repeats them, or keep their last values.
+
+        Args:
+            first: The number of the first period, where the run's first period is 0.
+            periods: How many periods to give.
+        """
         if not len(self._columns):
             return np.empty((periods, 0))
         rows = np.arange(first, first + periods)

@@ -27,14 +27,14 @@ def in_real_time(scenario: Scenario) -> Scenario:
             "periods_per_day": scenario.periods * scenario.period_minutes // minutes,
             "rules": rules,
             "generators": tuple(
-                _as_planned(unit, scenario.period_hours) for unit in scenario.generators
+                _with_day_ahead_limits(unit, scenario.period_hours) for unit in scenario.generators
             ),
         }
     )
 
 
 def in_auctions(scenario: Scenario) -> Scenario:
-    """By then the samples have served their purpose."""
+    """The scenario of the intraday auctions, which clear without the day-ahead samples."""
     return scenario.model_copy(
         update={"rules": scenario.rules.model_copy(update={"samples": None})}
     )
@@ -45,31 +45,40 @@ def as_delivered(scenario: Scenario) -> Scenario:
     return in_real_time(scenario) if scenario.rules.real_time else scenario
 
 
-def _as_planned(unit: Generator, hours: float) -> Generator:
+def _with_day_ahead_limits(unit: Generator, hours: float) -> Generator:
     """Starts and stops keep their day-ahead limits, so that a planned one can always be made."""
-    start_mw, stop_mw = (
-        declared if declared is not None or ramp is None else max(unit.min_mw, ramp * hours)
-        for declared, ramp in (
-            (unit.start_mw, unit.ramp_up_mw_per_h),
-            (unit.stop_mw, unit.ramp_down_mw_per_h),
-        )
-    )
+
+    def limit_mw(declared_mw: float | None, ramp_mw_per_h: float | None) -> float | None:
+        if declared_mw is not None or ramp_mw_per_h is None:
+            return declared_mw
+        return max(unit.min_mw, ramp_mw_per_h * hours)
+
+    start_mw = limit_mw(unit.start_mw, unit.ramp_up_mw_per_h)
+    stop_mw = limit_mw(unit.stop_mw, unit.ramp_down_mw_per_h)
     return unit.model_copy(update={"start_mw": start_mw, "stop_mw": stop_mw})
 
 
 def as_published(scenario: Scenario) -> Scenario:
     """Without what is private or still to come: costs, strategies, actuals and forced outages."""
-    free = dict.fromkeys(("no_load_cost", "start_cost", "stop_cost", "marginal_cost"), 0.0)
-    free |= {"forced_outage_rate": 0.0, "mileage_cost": 0.0}
-    hidden = free | {"cost_steps": (), "warm_start_cost": None, "cold_start_cost": None}
-    hidden |= {"reference_price": None}
+    private_to_generators = {
+        "marginal_cost": 0.0,
+        "cost_steps": (),
+        "no_load_cost": 0.0,
+        "start_cost": 0.0,
+        "warm_start_cost": None,
+        "cold_start_cost": None,
+        "stop_cost": 0.0,
+        "mileage_cost": 0.0,
+        "reference_price": None,
+        "forced_outage_rate": 0.0,
+    }
 
     def without(rows: Sequence[Record], **blank: Any) -> tuple[Record, ...]:
         return tuple(row.model_copy(update=blank) for row in rows)
 
     return scenario.model_copy(
         update={
-            "generators": without(scenario.generators, **hidden),
+            "generators": without(scenario.generators, **private_to_generators),
             "renewables": without(scenario.renewables, marginal_cost=0.0),
             "senders": without(scenario.senders, marginal_cost=0.0),
             "storage": without(scenario.storage, wear_cost=0.0, mileage_cost=0.0),

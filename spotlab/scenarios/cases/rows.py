@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import TypeVar
 
 from spotlab.scenarios.errors import InputError, Problem
-from spotlab.scenarios.files.cells import as_name, as_yes_or_no
 from spotlab.scenarios.files.headers import column_key
 from spotlab.scenarios.files.tables import Table, read_table
+from spotlab.scenarios.parsing.cells import as_name, as_yes_or_no
 
 T = TypeVar("T")
 

@@ -18,7 +18,8 @@ from spotlab.scenarios.cases.rts_series import StageSeries, read_series
 from spotlab.scenarios.cases.rts_units import read_units
 from spotlab.scenarios.errors import InputError, Problem
 from spotlab.scenarios.grid import Bus, Line
-from spotlab.scenarios.scenario import Scenario, Settings, settings_from
+from spotlab.scenarios.scenario import Scenario, Settings
+from spotlab.scenarios.settings import settings_from
 
 DEFAULTS = {
     "name": "rts_gmlc",

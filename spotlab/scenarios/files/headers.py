@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection
 
-from spotlab.scenarios.files.cells import narrow
+from spotlab.scenarios.parsing.cells import narrow
 
 
 def _by_word(entries: dict[str, str]) -> dict[str, list[str]]:

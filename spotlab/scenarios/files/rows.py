@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 from pydantic import Field, NaiveDatetime
 
 from spotlab.scenarios.errors import InputError, Problem, refuse, suggest
-from spotlab.scenarios.files.cells import BLANKS, as_name, as_yes_or_no, is_percentage, scaled
 from spotlab.scenarios.files.headers import (
     COMMENTS,
     column_key,
@@ -20,7 +19,8 @@ from spotlab.scenarios.files.headers import (
 )
 from spotlab.scenarios.files.sources import Source
 from spotlab.scenarios.files.tables import Table, short_name, table_in
-from spotlab.scenarios.files.times import as_day, as_time
+from spotlab.scenarios.parsing.cells import BLANKS, as_name, as_yes_or_no, is_percentage, scaled
+from spotlab.scenarios.parsing.times import as_day, as_time
 from spotlab.scenarios.record import Name, Number, Record
 from spotlab.scenarios.scenario import SERIES, TABLES
 
@@ -102,7 +102,9 @@ def _readers(
     table: Table, fields: Mapping[str, Any]
 ) -> dict[int, tuple[str, Callable[[str], Any]]]:
     readers: dict[int, tuple[str, Callable[[str], Any]]] = {}
-    place, problems, seen = (table.source, table.header_row), [], set()
+    place = (table.source, table.header_row)
+    problems = []
+    seen = set()
     for j, title in enumerate(table.header):
         column, unit = column_of(title, fields)
         try:

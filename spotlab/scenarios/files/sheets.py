@@ -45,7 +45,8 @@ class _WebTable(HTMLParser):
         if tag == "tr":
             self.rows.append([])
         elif tag in ("td", "th") and self.rows:
-            number, row = len(self.rows), self.rows[-1]
+            number = len(self.rows)
+            row = self.rows[-1]
             while (number, len(row)) in self._covered:
                 row.append("")
             spans = (dict(attrs).get(name) or "" for name in ("rowspan", "colspan"))
@@ -81,7 +82,8 @@ def read_workbook(path: Path) -> dict[str, Sheet]:
 def _read_binary(path: Path) -> dict[str, Sheet]:
     from python_calamine import CalamineError, CalamineWorkbook
 
-    raw, sheets = io.BytesIO(read_bytes(path)), {}
+    raw = io.BytesIO(read_bytes(path))
+    sheets = {}
     try:
         if zipfile.is_zipfile(raw) and _too_large(zipfile.ZipFile(raw)):
             raise InputError(

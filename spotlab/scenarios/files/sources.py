@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from spotlab.scenarios.errors import SETTINGS, InputError, Problem, suggest
-from spotlab.scenarios.files.cells import as_name
 from spotlab.scenarios.files.headers import FILE_NAMES, column_key
 from spotlab.scenarios.files.sheets import WORKBOOKS, is_workbook, read_workbook
 from spotlab.scenarios.files.tables import Score, Sheet, read_csv
 from spotlab.scenarios.files.text import read_text
+from spotlab.scenarios.parsing.cells import as_name
 from spotlab.scenarios.scenario import SERIES, Settings
 
 _TEXT_KEYS = {key for key, field in Settings.model_fields.items() if field.annotation is str}
@@ -29,9 +29,19 @@ def toml_value(text: str) -> Any:
         return text.strip()
 
 
+def _setting_in_cell(key: str, text: str) -> Any:
+    """A spreadsheet writes `True` for true, and adds midnight to a date."""
+    text = {"True": "true", "False": "false"}.get(text, as_name(text)).removesuffix(" 00:00:00")
+    value = toml_value(text)
+    return text if key in _TEXT_KEYS and not isinstance(value, str) else value
+
+
 class Source:
+    """A scenario's folder or workbook, and the file or sheet that holds each of its `tables`."""
+
     def __init__(self, path: Path, tables: Collection[str]) -> None:
-        self.path, self.is_workbook = path, path.is_file()
+        self.path = path
+        self.is_workbook = path.is_file()
         self.folder = path.parent if self.is_workbook else path
         self.problems: list[Problem] = []
         self.guesses: list[str] = []  # of code pages
@@ -41,21 +51,8 @@ class Source:
         self._read_already: dict[Path, list[Sheet]] = {}
         self._parts: dict[str, list[Path | Sheet]] = defaultdict(list)
         self._setting_rows: dict[str, int] = {}
-        found: list[tuple[str, Path | Sheet]] = (
-            [*read_workbook(path).items()]
-            if self.is_workbook
-            else [
-                (p.stem, p)
-                for p in sorted(path.iterdir())
-                if p.suffix.lower() in (".csv", ".tsv", *WORKBOOKS)
-                and not p.name.startswith(("~$", "."))
-            ]
-        )
-        for name, part in found:
-            key, first = column_key(name), re.split(r"[_\d]*[_(]|\d", column_key(name))[0]
-            key, first = (FILE_NAMES.get(word, [word])[0] for word in (key, first))
-            if self.is_workbook and key not in tables:  # a series may take several sheets
-                key = next((s for s in SERIES if s == first or key.startswith(s)), key)
+        for name, part in self._named_parts():
+            key = self._table_named(name)
             if key in tables or key == "settings":
                 self._parts[key].append(part)
             else:
@@ -65,6 +62,27 @@ class Source:
                 self.problems.append(
                     Problem(f"holds {key}, as {_named(parts[0])} does. Keep one.", _named(parts[1]))
                 )
+
+    def _named_parts(self) -> Sequence[tuple[str, Path | Sheet]]:
+        """The workbook's sheets, or the folder's files that may hold a table."""
+        if self.is_workbook:
+            return list(read_workbook(self.path).items())
+        return [
+            (path.stem, path)
+            for path in sorted(self.path.iterdir())
+            if path.suffix.lower() in (".csv", ".tsv", *WORKBOOKS) and not _is_hidden(path)
+        ]
+
+    def _table_named(self, name: str) -> str:
+        """The table that the name of a file or a sheet stands for, or else its plain form."""
+        plain = column_key(name)
+        key = FILE_NAMES.get(plain, [plain])[0]
+        if not self.is_workbook or key in self._tables:
+            return key
+        # A series may take several sheets, as in "forecasts 1" and "forecasts (2)".
+        stem = re.split(r"[_\d]*[_(]|\d", plain)[0]
+        stem = FILE_NAMES.get(stem, [stem])[0]
+        return next((series for series in SERIES if series == stem or key.startswith(series)), key)
 
     def misnamed(self, named: Collection[str]) -> Iterator[Problem]:
         """Files that are nearly named as an absent table, unless its file is `named`."""
@@ -134,7 +152,7 @@ class Source:
             return [path]
         pattern = glob.escape(path.name).replace("[*]", "*")
         found = path.parent.glob(pattern) if "*" in path.name and "**" not in path.name else ()
-        if paths := sorted(p for p in found if p.is_file() and not p.name.startswith(("~$", "."))):
+        if paths := sorted(p for p in found if p.is_file() and not _is_hidden(p)):
             return paths
         beside = [p.name for p in path.parent.glob("*")]
         message = f"there is no file {path}. {suggest(path.name, beside, 'Correct the path.')}"
@@ -181,27 +199,19 @@ class Source:
                     str(self.path),
                 )
             )
-        sheet, values = self._parts["settings"][0], {}
+        sheet = self._parts["settings"][0]
+        values = {}
         assert isinstance(sheet, Sheet)
         left = min((j for _, cells in sheet.rows for j, c in enumerate(cells) if c), default=0)
         for row, cells in sheet.rows:
             key, text = (*cells[left:], "", "")[:2]
-            if (
-                key
-                and text
-                and not key.startswith("#")
-                and column_key(key) not in ("key", "设置项")
-            ):
-                if key in values:
-                    raise InputError(Problem("appears twice. Keep one.", sheet.source, row, key))
-                text = {"True": "true", "False": "false"}.get(text, as_name(text)).removesuffix(
-                    " 00:00:00"
-                )
-                value = toml_value(text)
-                values[key], self._setting_rows[key] = (
-                    text if key in _TEXT_KEYS and not isinstance(value, str) else value,
-                    row,
-                )
+            is_a_remark = key.startswith("#") or column_key(key) in ("key", "设置项")
+            if not key or not text or is_a_remark:
+                continue
+            if key in values:
+                raise InputError(Problem("appears twice. Keep one.", sheet.source, row, key))
+            values[key] = _setting_in_cell(key, text)
+            self._setting_rows[key] = row
         return values
 
     def locate(self, problem: Problem) -> Problem:
@@ -218,6 +228,11 @@ class Source:
         return locate_setting(problem, self.path)
 
 
+def _is_hidden(path: Path) -> bool:
+    """Excel's lock files begin with ~$."""
+    return path.name.startswith(("~$", "."))
+
+
 def _named(part: Path | Sheet) -> str:
     return part.source if isinstance(part, Sheet) else str(part)
 
@@ -226,12 +241,18 @@ def locate_setting(problem: Problem, folder: Path) -> Problem:
     """Give a problem with a key of scenario.toml its file and, if the key is there, its row."""
     if problem.source != SETTINGS:
         return problem
-    wanted, row, depth = (problem.column or "").split("."), None, 0
+    wanted = (problem.column or "").split(".")
+    row = None
+    depth = 0  # how many parts of the key that row matches
     table: list[str] = []
     for i, line in enumerate(read_text(folder / SETTINGS).split("\n"), start=1):
         if found := re.match(r"\s*(\[)?([^=#\[\]]+)[=\]]", line):
             path = [part.strip(" \t\"'") for part in found[2].split(".")]
-            table, path = (path, path) if found[1] else (table, table + path)
+            if found[1]:  # a table's heading
+                table = path
+            else:
+                path = table + path
             if path == wanted[: len(path)] and len(path) > depth:
-                row, depth = i, len(path)
+                row = i
+                depth = len(path)
     return replace(problem, source=str(folder / SETTINGS), row=row)

@@ -11,16 +11,16 @@ from itertools import product
 from pathlib import Path
 
 from spotlab.scenarios.errors import InputError, Problem, refuse
-from spotlab.scenarios.files.cells import (
+from spotlab.scenarios.files.headers import column_key
+from spotlab.scenarios.files.text import decoded
+from spotlab.scenarios.parsing.cells import (
     BLANKS,
     as_number,
     decimal_mark,
     looks_like_a_number,
     needs_apostrophe,
 )
-from spotlab.scenarios.files.headers import column_key
-from spotlab.scenarios.files.text import decoded
-from spotlab.scenarios.files.times import day_comes_first, is_mark
+from spotlab.scenarios.parsing.times import day_comes_first, is_mark
 
 HEADER_WITHIN = 30  # rows
 MOST_CELLS = 10_000_000
@@ -41,6 +41,8 @@ class Sheet:
 
 @dataclass(frozen=True)
 class Table:
+    """A header and the rows of text below it, each with its number in the file."""
+
     source: str
     header_row: int
     header: tuple[str, ...]
@@ -84,10 +86,8 @@ def read_csv(path: Path, score: Score | None, code_page: str | None = None) -> S
     if text.count(delimiter) + text.count("\n") > MOST_CELLS:
         raise InputError(Problem(f"has more than the limit of {MOST_CELLS:,} cells.", str(path)))
     body = text.split("\n", first)[-1]
-    reader, rows = (
-        csv.reader(io.StringIO(body), delimiter=delimiter, skipinitialspace=True, strict=False),
-        [],
-    )
+    reader = csv.reader(io.StringIO(body), delimiter=delimiter, skipinitialspace=True, strict=False)
+    rows = []
     try:
         for cells in reader:
             rows.append((first + reader.line_num, tuple(map(trimmed, cells))))
@@ -143,32 +143,35 @@ def table_in(sheet: Sheet, score: Score, wanted: str) -> Table:
         raise InputError(Problem(message, sheet.source, 1))
     first = scores.index(max(scores))
     header_row, titles = sheet.rows[first]
-    named, rows, problems = [j for j, title in enumerate(titles) if title], [], []
+    named = [j for j, title in enumerate(titles) if title]
+    rows = []
+    problems = []
     for row, cells in sheet.rows[first + 1 :]:
-        if (
-            BLANKS.issuperset(cells)
-            or (cells[0].startswith("#") and not any(cells[1:]))
-            or cells == titles
-        ):
+        if BLANKS.issuperset(cells) or _is_a_comment(cells) or cells == titles:
             continue
         cells += ("",) * (len(titles) - len(cells))
         if len(named) < len(cells):
-            for j in [
-                j
-                for j, cell in enumerate(cells)
-                if cell not in BLANKS and (j >= len(titles) or not titles[j])
-            ][:1]:
-                if j or not cells[0].isdigit():  # pandas numbers its rows so
-                    message = (
-                        f"{cells[j][:60]!r} has no header above it. Name the column or remove it."
-                    )
-                    problems.append(Problem(message, sheet.source, row, str(j + 1)))
+            if (j := _first_untitled_value(cells, titles)) is not None:
+                message = f"{cells[j][:60]!r} has no header above it. Name the column or remove it."
+                problems.append(Problem(message, sheet.source, row, str(j + 1)))
             cells = tuple(cells[j] for j in named)
         rows.append((row, cells))
     refuse(problems[:100])
-    return Table(
-        sheet.source, header_row, tuple(titles[j] for j in named), tuple(rows), sheet.delimiter
-    )
+    header = tuple(titles[j] for j in named)
+    return Table(sheet.source, header_row, header, tuple(rows), sheet.delimiter)
+
+
+def _is_a_comment(cells: Sequence[str]) -> bool:
+    return cells[0].startswith("#") and not any(cells[1:])
+
+
+def _first_untitled_value(cells: Sequence[str], titles: Sequence[str]) -> int | None:
+    """The position of the first filled cell without a title, unless it is pandas' row number."""
+    for j, cell in enumerate(cells):
+        has_a_title = j < len(titles) and titles[j]
+        if cell not in BLANKS and not has_a_title:
+            return None if j == 0 and cell.isdigit() else j
+    return None
 
 
 def write_table(

@@ -37,45 +37,46 @@ def read_text(path: Path, code_page: str | None = None) -> str:
 
 def decoded(path: Path, code_page: str | None = None) -> tuple[str, str | None]:
     """The file's text, with every line end as a newline, and its code page if that was guessed."""
-    raw, guess = read_bytes(path), None
+    raw = read_bytes(path)
+    guess = None
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     if encoding is None and b"\0" in raw[:200]:
         encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
-    text = _as(raw, encoding or "utf-8")
+    text = _decode(raw, encoding or "utf-8")
     if text is None and not encoding:
-        guess = None if code_page else _likeliest(raw)
-        text = _as(raw, page) if (page := code_page or guess) else None
+        guess = None if code_page else _likeliest_code_page(raw)
+        text = _decode(raw, page) if (page := code_page or guess) else None
     if text is None or "\0" in text:
         raise InputError(Problem("is not text in one known encoding. Save it as UTF-8.", str(path)))
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a"), guess
 
 
-def _as(raw: bytes, encoding: str) -> str | None:
+def _decode(raw: bytes, encoding: str) -> str | None:
     try:
         return raw.decode(encoding)
     except UnicodeError:
         return None
 
 
-def _likeliest(raw: bytes) -> str | None:
+def _likeliest_code_page(raw: bytes) -> str | None:
     """Names are too short for statistics alone, so the pattern of the bytes goes first."""
     words = re.findall(rb"[A-Za-z]*(?:[\x80-\xff][\x40-\x7e]?)+[A-Za-z]*", raw)[:5000]
-    if sum(len(word) > 2 and _as(word, "utf-8") is not None for word in words) > len(words) / 2:
+    if sum(len(word) > 2 and _decode(word, "utf-8") is not None for word in words) > len(words) / 2:
         return None  # UTF-8 with something else pasted in
     # Most pairs of small Russian letters would be rare Chinese characters.
     russian = re.compile(rb"[\xa8\xc0-\xdf]?[\xb8\xe0-\xff]{3,}")
     if sum(bool(russian.fullmatch(word)) for word in words) > len(words) / 2:
         return "cp1251"
-    if _as(raw, "gb2312") is not None:
+    if _decode(raw, "gb2312") is not None:
         return "gb18030"
     accents = sum(
         bool(re.search(rb"[A-Za-z]", w)) and not re.search(rb"[\x80-\xff]{3}", w) for w in words
     )
-    pages = ["cp1252"] if accents == len(words) and _as(raw, "cp1252") else _CODE_PAGES
-    if len(pages) > 1 and (text := _as(raw, "gb18030")):
+    pages = ["cp1252"] if accents == len(words) and _decode(raw, "cp1252") else _CODE_PAGES
+    if len(pages) > 1 and (text := _decode(raw, "gb18030")):
         rare = [c for c in text if c > "\x7f" and not c.encode("gb2312", "ignore")]
         pages = pages[:1] if len(rare) < sum(c > "\x7f" for c in text) / 3 else pages
-    usable = [page for page in pages if _as(raw, page) is not None]
+    usable = [page for page in pages if _decode(raw, page) is not None]
     best = (
         from_bytes(b" ".join(words), cp_isolation=usable, threshold=1.0).best()
         if len(usable) > 1

@@ -57,53 +57,67 @@ def remove_tables(folder: Path) -> None:
 def save_scenario(
     scenario: Scenario, path: str | Path, *, overwrite: bool = False, remarks: Sequence[str] = ()
 ) -> None:
-    """Write a folder, or for a path in .xlsx a workbook, that `load` reads back unchanged."""
-    path, tables = Path(path), dict(_tables(scenario))
-    settings = scenario.model_dump(include=set(Settings.model_fields), exclude_none=True)
-    settings = {"format_version": FORMAT_VERSION, **settings}
-    every_series = filter(None, (getattr(scenario, name) for name in SERIES))
-    if any(series.start.time() != time() or series.end.time() != time() for series in every_series):
-        settings["time_labels"] = "start"  # only whole days show it by themselves
-    if path.suffix.lower() != ".xlsx":
-        claim_folder(path, overwrite)
-        remove_tables(path)
-        text = "".join(f"{remark}\n" for remark in remarks) + tomli_w.dumps(settings)
-        (path / SETTINGS).write_text(text, encoding="utf-8")
-        for name, (header, *rows) in tables.items():
-            write_table(path / f"{name}.csv", header, rows, escaped_header=False)
-        return
-    if path.exists() and not overwrite:
-        raise InputError(
-            Problem("exists. Choose another name, or ask to overwrite (--overwrite).", str(path))
-        )
-    sheets = {"settings": [*([r] for r in remarks), ["key", "value"], *_flat(settings)]}
+    """Write a scenario as a folder or a workbook that `load` reads back unchanged.
+
+    Args:
+        scenario: The scenario to write.
+        path: The folder to create, or the path of a workbook, ending in `.xlsx`.
+        overwrite: Whether to write into a folder that holds files, or over a workbook.
+        remarks: Comment lines to put above the settings. Each must begin with `#`.
+
+    Example:
+        >>> scenario = spotlab.load("five_bus", {"rules.price_cap": 800})
+        >>> spotlab.save_scenario(scenario, "capped")
+        >>> spotlab.load("capped") == scenario
+        True
+    """
+    path = Path(path)
+    save = _save_workbook if path.suffix.lower() == ".xlsx" else _save_folder
+    save(scenario, path, overwrite, remarks)
+
+
+def _save_folder(scenario: Scenario, folder: Path, overwrite: bool, remarks: Sequence[str]) -> None:
+    tables = dict(_tables(scenario))
+    claim_folder(folder, overwrite)
+    remove_tables(folder)
+    text = "".join(f"{remark}\n" for remark in remarks) + tomli_w.dumps(_settings(scenario))
+    (folder / SETTINGS).write_text(text, encoding="utf-8")
     for name, (header, *rows) in tables.items():
-        sheets[name] = [
-            [f"# {ABOUT[name]}"],
-            header,
-            *([_exact(cell) for cell in row] for row in rows),
-        ]
+        write_table(folder / f"{name}.csv", header, rows, escaped_header=False)
+
+
+def _save_workbook(scenario: Scenario, path: Path, overwrite: bool, remarks: Sequence[str]) -> None:
+    if path.exists() and not overwrite:
+        message = "exists. Choose another name, or ask to overwrite (--overwrite)."
+        raise InputError(Problem(message, str(path)))
+    remark_rows = [[remark] for remark in remarks]
+    sheets = {"settings": [*remark_rows, ["key", "value"], *_flat(_settings(scenario))]}
+    for name, (header, *rows) in _tables(scenario):
+        exact_rows = [[_exact(cell) for cell in row] for row in rows]
+        sheets[name] = [[f"# {ABOUT[name]}"], header, *exact_rows]
     path.parent.mkdir(parents=True, exist_ok=True)
     write_workbook(path, sheets)
 
 
+def _settings(scenario: Scenario) -> dict[str, Any]:
+    """The keys of scenario.toml."""
+    settings: dict[str, Any] = {"format_version": FORMAT_VERSION}
+    settings |= scenario.model_dump(include=set(Settings.model_fields), exclude_none=True)
+    every_series = filter(None, (getattr(scenario, name) for name in SERIES))
+    if any(series.start.time() != time() or series.end.time() != time() for series in every_series):
+        settings["time_labels"] = "start"  # only whole days show it by themselves
+    return settings
+
+
 def _tables(scenario: Scenario) -> Iterator[tuple[str, list[Any]]]:
     """Each table that has rows, with its header first."""
-    for table, model in TABLES.items():
+    for table in TABLES:
         if rows := getattr(scenario, table):
-            columns = [
-                key
-                for key, field in sorted(
-                    model.model_fields.items(), key=lambda f: not f[1].is_required()
-                )
-                if not (table in DETAILS and key == DETAILS[table].field)
-                and any(getattr(row, key) != field.default for row in rows)
-            ]
+            columns = _columns_in_use(table, rows)
             yield table, [columns, *([getattr(row, key) for key in columns] for row in rows)]
-    for table, parts in (
-        ("generators", [(g.name, *step) for g in scenario.generators for step in g.cost_steps]),
-        ("sections", [(s.name, *line) for s in scenario.sections for line in s.lines.items()]),
-    ):
+    cost_steps = [(unit.name, *step) for unit in scenario.generators for step in unit.cost_steps]
+    section_lines = [(s.name, *weighted) for s in scenario.sections for weighted in s.lines.items()]
+    for table, parts in (("generators", cost_steps), ("sections", section_lines)):
         if parts:
             yield DETAILS[table].file, [list(DETAILS[table].model.model_fields), *parts]
     for name in SERIES:
@@ -112,6 +126,15 @@ def _tables(scenario: Scenario) -> Iterator[tuple[str, list[Any]]]:
             frame = series.to_frame()
             rows = frame.astype(object).where(frame.notna(), None).itertuples()
             yield name, [["time", *titles], *rows]
+
+
+def _columns_in_use(table: str, rows: Sequence[Any]) -> list[str]:
+    """The required columns, and then those in which some row differs from the default."""
+    fields = dict(TABLES[table].model_fields)
+    if table in DETAILS:
+        del fields[DETAILS[table].field]  # it has a file of its own
+    in_use = [key for key in fields if any(getattr(r, key) != fields[key].default for r in rows)]
+    return sorted(in_use, key=lambda key: not fields[key].is_required())
 
 
 def _exact(value: Any) -> Any:
@@ -125,6 +148,7 @@ def _exact(value: Any) -> Any:
 
 
 def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[list[Any]]:
+    """Nested settings as the rows of a sheet: a dotted key and its value."""
     for key, value in settings.items():
         if isinstance(value, dict) and value and all(re.fullmatch(r"[\w-]+", k) for k in value):
             yield from _flat(value, f"{prefix}{key}.")

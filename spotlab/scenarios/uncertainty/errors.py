@@ -68,7 +68,13 @@ class ForecastError(Record):
         return self
 
     def around(self, forecast: Floats, is_share: bool) -> Distribution:
-        """A share of capacity stays within 0 and 1, and a load keeps its sign."""
+        """Give the distribution of the outcome around a forecast.
+
+        Args:
+            forecast: The profile's forecast in each period, in the profile's own unit.
+            is_share: Whether the profile is a share of capacity, and so stays within 0 and 1.
+                Any other profile keeps its sign.
+        """
         if self.distribution == "weibull":
             return Weibull.around(forecast, self.shape, PowerCurve(*self.power_curve))
         sigma = self.sigma * np.abs(forecast) + self.sigma_capacity * (forecast != 0)

@@ -24,31 +24,52 @@ def reduce(
     seed: int | np.random.Generator = 0,
     scale: ArrayLike = 1.0,
 ) -> xr.DataArray:
-    """At most `count` samples, each with the probability of those nearest to it.
+    """Reduce many samples to a few, each with the probability of those nearest to it.
 
-    The attribute `distance` is the Kantorovich distance from the full set: the expected Euclidean
-    distance to the nearest kept sample, after multiplying the last axis by `scale`.
+    Args:
+        samples: An array with a `sample` dimension and a `probability` for each, as `draw` gives.
+        count: The most samples to keep.
+        method: `backward` drops the least missed sample again and again. `forward` adds, one by
+            one, the samples that most lower the distance. `k_means` keeps the means of clusters.
+        seed: The seed or the random generator of `k_means`.
+        scale: A factor on the last axis when distances are measured, such as each site's MW.
+
+    Returns:
+        The kept samples. Their attribute `distance` is the Kantorovich distance from the full set:
+        the expected Euclidean distance to the nearest kept sample, after scaling.
+
+    Example:
+        >>> from spotlab.uncertainty import Normal, draw, reduce
+        >>> many = draw({"town": Normal(mean=100, sigma=5)}, periods=24, count=200)
+        >>> reduce(many, 5).shape
+        (5, 24, 1)
     """
     if count < 1 or samples.sizes["sample"] > MOST_SAMPLES:
         raise InputError(f"Keep at least 1 sample, out of at most {MOST_SAMPLES:,}.")
     if method not in ("backward", "forward", "k_means"):
         raise InputError(f"{method!r} is no reduction. Use backward, forward or k_means.")
     samples = samples.transpose("sample", ...)
-    values, chance = samples.to_numpy(), samples["probability"].to_numpy()
-    points, count = (values * np.asarray(scale)).reshape(len(values), -1), min(count, len(values))
+    values = samples.to_numpy()
+    chance = samples["probability"].to_numpy()
+    count = min(count, len(values))
+    points = _as_points(values, scale)
     if method == "k_means":
         kept = _k_means(values, points, chance, count, seed)
     else:
-        kept = values[
-            (_backward if method == "backward" else _forward)(_distances(points), chance, count)
-        ]
-    distance = cdist(points, (kept * np.asarray(scale)).reshape(len(kept), -1))
+        select = _backward if method == "backward" else _forward
+        kept = values[select(_distances(points), chance, count)]
+
+    distance = cdist(points, _as_points(kept, scale))  # [sample, kept sample]
     gathered = np.bincount(distance.argmin(axis=1), chance, len(kept))
+    kantorovich_distance = float(chance @ distance.min(axis=1))
     reduced = samples.isel(sample=slice(len(kept))).copy(data=kept)
     reduced = reduced.assign_coords(probability=("sample", gathered / gathered.sum()))
-    return reduced.isel(sample=gathered > 0).assign_attrs(
-        distance=float(chance @ distance.min(axis=1))
-    )
+    return reduced.isel(sample=gathered > 0).assign_attrs(distance=kantorovich_distance)
+
+
+def _as_points(values: Floats, scale: ArrayLike) -> Floats:
+    """Each sample as one scaled vector, `[sample, coordinate]`."""
+    return (values * np.asarray(scale)).reshape(len(values), -1)
 
 
 def _distances(points: Floats) -> Floats:
@@ -65,23 +86,32 @@ def _backward(distance: Floats, chance: Floats, count: int) -> Ints:
     Dropping a sample sends all that it stands for to their second nearest, so only those two
     need to be kept up to date.
     """
-    rows, kept = np.arange(len(chance)), np.ones(len(chance), bool)
-    near, stale = np.zeros((len(chance), 2), np.intp), rows
+    samples = np.arange(len(chance))
+    is_kept = np.ones(len(chance), bool)
+    two_nearest = np.zeros((len(chance), 2), np.intp)  # among those kept
+    nearest, second_nearest = two_nearest.T  # views, which follow its updates
+    stale = samples
     for _ in range(len(chance) - count):
-        near[stale] = np.argpartition(np.where(kept, distance[stale], np.inf), 1, axis=1)[:, :2]
-        extra = chance * (distance[rows, near[:, 1]] - distance[rows, near[:, 0]])
-        dropped = np.where(kept, np.bincount(near[:, 0], extra, len(chance)), np.inf).argmin()
-        kept[dropped], stale = False, np.flatnonzero((near == dropped).any(axis=1))
-    return np.flatnonzero(kept)
+        to_kept = np.where(is_kept, distance[stale], np.inf)
+        two_nearest[stale] = np.argpartition(to_kept, 1, axis=1)[:, :2]
+        detour = chance * (distance[samples, second_nearest] - distance[samples, nearest])
+        cost_of_dropping = np.bincount(nearest, detour, len(chance))
+        dropped = np.where(is_kept, cost_of_dropping, np.inf).argmin()
+        is_kept[dropped] = False
+        stale = np.flatnonzero((two_nearest == dropped).any(axis=1))
+    return np.flatnonzero(is_kept)
 
 
 def _forward(distance: Floats, chance: Floats, count: int) -> Ints:
     """Add, one at a time, the sample that brings the full set nearest."""
-    kept, nearest = np.zeros(len(chance), bool), np.full(len(chance), np.inf)
+    is_kept = np.zeros(len(chance), bool)
+    to_nearest_kept = np.full(len(chance), np.inf)
     for _ in range(count):
-        best = np.where(kept, np.inf, np.minimum(distance, nearest) @ chance).argmin()
-        kept[best], nearest = True, np.minimum(nearest, distance[best])
-    return np.flatnonzero(kept)
+        distance_if_added = np.minimum(distance, to_nearest_kept) @ chance
+        best = np.where(is_kept, np.inf, distance_if_added).argmin()
+        is_kept[best] = True
+        to_nearest_kept = np.minimum(to_nearest_kept, distance[best])
+    return np.flatnonzero(is_kept)
 
 
 def _k_means(

@@ -29,11 +29,31 @@ def draw(
     correlation: ArrayLike = 0.0,
     weights: Weights = "equal",
 ) -> xr.DataArray:
-    """`(sample, period, site)`, with each sample's `probability`.
+    """Draw samples that are correlated in time and between sites.
 
-    `persistence` is the correlation between neighbouring periods, for all sites or for each.
-    `correlation` is that between sites: one number, or a matrix. Both are those of normal scores.
-    `weights="bins"` also weighs each sample by its bins' chances, which narrows the spread.
+    Both correlations are those of normal scores, as `correlations` estimates them.
+
+    Args:
+        sites: The distribution at each site, by the site's name.
+        periods: The number of periods in a sample.
+        count: The number of samples.
+        seed: A seed, or a random generator.
+        method: `latin_hypercube` takes one value from each of `count` equally likely strata.
+            `monte_carlo` draws the samples independently.
+        persistence: The correlation between neighbouring periods, for all sites or for each.
+        correlation: The correlation between sites: one number, or a matrix.
+        weights: Samples are `equal`, or with `bins` are weighted by the probabilities of their
+            normal errors' bins, which narrows the spread.
+
+    Returns:
+        The values by `(sample, period, site)`, with each sample's `probability` as a coordinate.
+
+    Example:
+        >>> from spotlab.uncertainty import Beta, Normal, draw
+        >>> sites = {"town": Normal(mean=100, sigma=5), "solar": Beta(mean=0.4, sigma=0.1)}
+        >>> samples = draw(sites, periods=24, count=500, persistence=0.8)
+        >>> round(float(samples.sel(site="town").mean()))
+        100
     """
     if not sites or not 0 < count * periods * len(sites) <= MOST_VALUES or min(count, periods) < 1:
         raise InputError(f"Give sites, periods and samples that make 1 to {MOST_VALUES:,} values.")
@@ -46,7 +66,8 @@ def draw(
     else:
         chance = special.ndtr(scores)
     chance = chance.clip(1e-12, 1 - 1e-12)
-    values, log_weight = np.empty_like(chance), np.zeros(count)
+    values = np.empty_like(chance)
+    log_weight = np.zeros(count)
     for k, (name, site) in enumerate(sites.items()):
         try:
             values[..., k] = site.quantile(chance[..., k])
@@ -64,24 +85,35 @@ def _scores(
     persistence: ArrayLike,
     correlation: ArrayLike,
 ) -> Floats:
-    sites = shape[2]
+    """Standard normal scores, `[sample, period, site]`: an AR(1) process along the periods."""
+    _, periods, sites = shape
     try:
         kept = np.broadcast_to(np.asarray(persistence, float), sites)
         matrix = np.where(np.eye(sites), 1.0, np.asarray(correlation, float))
-        sizes, directions = np.linalg.eigh(matrix)
-        usable = sizes.min() > -1e-8 and np.allclose(matrix, matrix.T) and (np.abs(kept) <= 1).all()
+        eigenvalues, eigenvectors = np.linalg.eigh(matrix)
+        is_valid_matrix = eigenvalues.min() > -1e-8 and np.allclose(matrix, matrix.T)
+        usable = is_valid_matrix and (np.abs(kept) <= 1).all()
     except ValueError:
         usable = False
     if not usable:
         raise InputError("Correlations lie within ±1, and those between sites form a valid matrix.")
-    scores = rng.standard_normal(shape) @ ((directions * np.sqrt(sizes.clip(min=0))) @ directions.T)
-    for t in range(1, shape[1]):
+    square_root = (eigenvectors * np.sqrt(eigenvalues.clip(min=0))) @ eigenvectors.T
+    scores = rng.standard_normal(shape) @ square_root
+    for t in range(1, periods):
         scores[:, t] = kept * scores[:, t - 1] + np.sqrt(1 - kept**2) * scores[:, t]
     return scores
 
 
 def correlations(history: ArrayLike) -> tuple[Floats, Floats]:
-    """The `persistence` and `correlation` of a history given as `[day, period, site]`."""
+    """Estimate the correlations that `draw` takes, from the normal scores of past values.
+
+    Args:
+        history: The values, as `[day, period, site]`, for at least two days and two periods.
+
+    Returns:
+        Each site's `persistence` from one period to the next, and the `correlation` matrix of the
+        sites.
+    """
     values = np.asarray(history, float)
     if values.ndim != 3 or min(values.shape[:2]) < 2 or not np.isfinite(values).all():
         raise InputError(
@@ -94,4 +126,5 @@ def correlations(history: ArrayLike) -> tuple[Floats, Floats]:
         a, b = a.reshape(-1, a.shape[-1]), b.reshape(-1, b.shape[-1])
         return a.T @ b / np.sqrt(np.outer((a**2).sum(axis=0), (b**2).sum(axis=0))).clip(1e-12)
 
-    return np.diag(similarity(scores[:, 1:], scores[:, :-1])), similarity(scores, scores)
+    persistence = np.diag(similarity(scores[:, 1:], scores[:, :-1]))
+    return persistence, similarity(scores, scores)

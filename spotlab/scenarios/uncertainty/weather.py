@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -14,6 +15,13 @@ from spotlab.scenarios.uncertainty.streams import random_stream
 _MEMORY = 12  # correlation times, after which old noise no longer counts
 
 
+class _Given(NamedTuple):
+    """The profiles that a later series holds."""
+
+    columns: list[int]  # their positions among the weather's profiles
+    profiles: Profiles
+
+
 class Weather:
     """`[period, asset]` for assets given as a scale and a profile's name.
 
@@ -22,17 +30,20 @@ class Weather:
     """
 
     def __init__(self, scenario: Scenario, assets: Sequence[tuple[float, str | None]]) -> None:
-        self._scenario, self._minutes = scenario, scenario.period_minutes
+        self._scenario = scenario
+        self._minutes = scenario.period_minutes
         self._names = names = list(dict.fromkeys(name for _, name in assets))
         self._columns = np.array([names.index(name) for _, name in assets], np.intp)
         self._scales = np.array([scale for scale, _ in assets], float)
         shares = {farm.profile for farm in scenario.renewables}
         self._is_share = np.array([name in shares for name in names], bool)
         self._forecast = scenario.forecast([(1.0, name) for name in names])
-        self._actual, self._short_term = map(self._given, (scenario.actuals, scenario.short_term))
+        self._actual = self._given(scenario.actuals)
+        self._short_term = self._given(scenario.short_term)
         errors = [scenario.errors.get(name or "") for name in names]
         self._hours = np.array([(error or ForecastError()).hours for error in errors])
-        self._drawn = {j: e for j, e in enumerate(errors) if e and j not in self._actual[0]}
+        self._drawn = {j: e for j, e in enumerate(errors) if e and j not in self._actual.columns}
+        # Errors are drawn on ticks of this many minutes, whatever the market's period length.
         self._tick = math.gcd(scenario.forecasts.minutes if scenario.forecasts else 15, 15)
         if self._drawn:
             drawn = [(1.0, names[j]) for j in self._drawn]
@@ -41,14 +52,17 @@ class Weather:
             )
         self._days: dict[int, Floats] = {}
 
-    def _given(self, series: Series | None) -> tuple[list[int], Profiles]:
+    def _given(self, series: Series | None) -> _Given:
+        scenario = self._scenario
         columns = [j for j, name in enumerate(self._names) if series and name in series.names]
         assets = [(1.0, self._names[j]) for j in columns]
-        return columns, Profiles(
-            series, self._scenario.start_time, self._minutes, assets, self._scenario.repeat_series
+        profiles = Profiles(
+            series, scenario.start_time, self._minutes, assets, scenario.repeat_series
         )
+        return _Given(columns, profiles)
 
     def forecast(self, first: int, periods: int) -> Floats:
+        """The day-ahead forecast."""
         return self._forecast.window(first, periods)[:, self._columns] * self._scales
 
     def actual(self, first: int, periods: int) -> Floats:
@@ -60,50 +74,52 @@ class Weather:
 
         Where none is given, it is the day-ahead forecast plus the present error, fading.
         """
-        forecast, present = self._forecast.window(now, periods), self._outcome(now, 1)[0]
+        forecast = self._forecast.window(now, periods)  # [period, profile]
+        present = self._outcome(now, 1)[0]
         lead_h = np.arange(periods)[:, None] * self._minutes / 60
         fading = np.exp(-lead_h / np.maximum(self._hours, 1e-9))
-        values = np.clip(
-            forecast + fading * (present - forecast[0]), *bounds(forecast, self._is_share)
-        )
-        columns, given = self._short_term
-        values[:, columns] = given.window(now, periods)
+        present_error = present - forecast[0]
+        values = np.clip(forecast + fading * present_error, *bounds(forecast, self._is_share))
+        values[:, self._short_term.columns] = self._short_term.profiles.window(now, periods)
         values[0] = present
         return values[:, self._columns] * self._scales
 
     def _outcome(self, first: int, periods: int) -> Floats:
-        values, (columns, given) = self._forecast.window(first, periods), self._actual
-        values[:, columns] = given.window(first, periods)
+        """`[period, profile]`: given, drawn, or else as forecast."""
+        values = self._forecast.window(first, periods)
+        values[:, self._actual.columns] = self._actual.profiles.window(first, periods)
         if self._drawn:
-            fine = math.gcd(self._tick, self._minutes)
-            minutes = np.arange(first * self._minutes, (first + periods) * self._minutes, fine)
-            days = range(minutes[0] // DAY_MINUTES, minutes[-1] // DAY_MINUTES + 1)
-            self._days = {d: self._days[d] if d in self._days else self._draw(d) for d in days}
-            ticks = np.vstack(list(self._days.values()))[
-                (minutes - days[0] * DAY_MINUTES) // self._tick
-            ]
-            values[:, list(self._drawn)] = ticks.reshape(periods, -1, len(self._drawn)).mean(axis=1)
+            values[:, list(self._drawn)] = self._drawn_outcome(first, periods)
         return values
 
+    def _drawn_outcome(self, first: int, periods: int) -> Floats:
+        """`[period, drawn profile]`: the mean of the ticks in each period."""
+        step = math.gcd(self._tick, self._minutes)
+        minutes = np.arange(first * self._minutes, (first + periods) * self._minutes, step)
+        days = range(minutes[0] // DAY_MINUTES, minutes[-1] // DAY_MINUTES + 1)
+        self._days = {d: self._days[d] if d in self._days else self._draw(d) for d in days}
+        by_tick = np.vstack(list(self._days.values()))
+        by_step = by_tick[(minutes - days[0] * DAY_MINUTES) // self._tick]
+        return by_step.reshape(periods, -1, len(self._drawn)).mean(axis=1)
+
     def _draw(self, day: int) -> Floats:
+        """One day's outcome, as `[tick, drawn profile]`."""
         ticks = DAY_MINUTES // self._tick
         values = self._by_tick.window(day * ticks, ticks)
         for k, (j, error) in enumerate(self._drawn.items()):
-            noise = math.sqrt(1 - error.correlation) * self._noise(
-                f"profile {self._names[j]}", day, error.hours
-            )
+            own_noise = self._noise(f"profile {self._names[j]}", day, error.hours)
+            noise = math.sqrt(1 - error.correlation) * own_noise
             if error.correlation:
-                noise += math.sqrt(error.correlation) * self._noise(
-                    f"group {error.group}", day, error.hours
-                )
-            values[:, k] = error.around(values[:, k], self._is_share[j]).quantile(
-                special.ndtr(noise)
-            )
+                group_noise = self._noise(f"group {error.group}", day, error.hours)
+                noise += math.sqrt(error.correlation) * group_noise
+            distribution = error.around(values[:, k], self._is_share[j])
+            values[:, k] = distribution.quantile(special.ndtr(noise))
         return values
 
     def _noise(self, source: str, day: int, hours: float) -> Floats:
         """A day of standard normal noise that continues the day before: an AR(1) process."""
-        ticks, seed = DAY_MINUTES // self._tick, self._scenario.seed
+        ticks = DAY_MINUTES // self._tick
+        seed = self._scenario.seed
         day += self._scenario.start.toordinal()
         days = range(day - math.ceil(_MEMORY * hours / 24), day + 1)
         shocks = np.concatenate(

@@ -10,8 +10,8 @@ import numpy as np
 from spotlab.scenarios.cases.pypsa_network.specification import SPECIFICATION, Default
 from spotlab.scenarios.cases.pypsa_network.tables import number_in
 from spotlab.scenarios.errors import InputError, Problem
-from spotlab.scenarios.files.cells import as_name, as_yes_or_no
 from spotlab.scenarios.files.tables import Table
+from spotlab.scenarios.parsing.cells import as_name, as_yes_or_no
 from spotlab.scenarios.series import Floats
 
 

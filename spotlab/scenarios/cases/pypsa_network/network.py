@@ -20,9 +20,9 @@ from spotlab.scenarios.cases.pypsa_network.snapshots import (
 from spotlab.scenarios.cases.pypsa_network.specification import SPECIFICATION
 from spotlab.scenarios.cases.pypsa_network.tables import columns_of, number_in, read_frame
 from spotlab.scenarios.errors import InputError, Problem, suggest
-from spotlab.scenarios.files.cells import as_name
 from spotlab.scenarios.files.headers import column_key
 from spotlab.scenarios.files.tables import Table
+from spotlab.scenarios.parsing.cells import as_name
 
 T = TypeVar("T")
 

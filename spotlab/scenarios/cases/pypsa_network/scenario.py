@@ -23,7 +23,8 @@ from spotlab.scenarios.cases.pypsa_network.timeline import Timeline, lay_out
 from spotlab.scenarios.errors import InputError, Problem
 from spotlab.scenarios.record import LARGEST
 from spotlab.scenarios.rules import Penalties
-from spotlab.scenarios.scenario import Scenario, settings_from
+from spotlab.scenarios.scenario import Scenario
+from spotlab.scenarios.settings import settings_from
 
 # PyPSA allows no slack, so shedding load must cost far more than the dearest unit.
 _SHORTAGE_OVER_DEAREST = 10

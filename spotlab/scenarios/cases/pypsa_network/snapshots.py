@@ -10,9 +10,9 @@ from pathlib import Path
 
 from spotlab.scenarios.cases.pypsa_network.tables import columns_of, number_in, read_frame
 from spotlab.scenarios.errors import InputError, Problem
-from spotlab.scenarios.files.cells import as_name
 from spotlab.scenarios.files.tables import Table
-from spotlab.scenarios.files.times import as_time
+from spotlab.scenarios.parsing.cells import as_name
+from spotlab.scenarios.parsing.times import as_time
 
 # Early versions have one weighting, "weightings", in place of the other three.
 _WEIGHTINGS = ("generators", "stores", "objective", "weightings")

@@ -5,9 +5,9 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from spotlab.scenarios.errors import InputError, Problem
-from spotlab.scenarios.files.cells import as_name
 from spotlab.scenarios.files.headers import column_key
 from spotlab.scenarios.files.tables import Table, read_csv
+from spotlab.scenarios.parsing.cells import as_name
 from spotlab.scenarios.record import LARGEST
 
 _HEADER_WITHIN = 30  # rows

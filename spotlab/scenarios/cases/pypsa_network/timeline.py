@@ -12,7 +12,8 @@ import numpy as np
 from spotlab.scenarios.cases.pypsa_network.notes import Notes
 from spotlab.scenarios.cases.pypsa_network.snapshots import Snapshot
 from spotlab.scenarios.errors import InputError, Problem
-from spotlab.scenarios.scenario import DAY_MINUTES, Settings, settings_from
+from spotlab.scenarios.scenario import DAY_MINUTES, Settings
+from spotlab.scenarios.settings import settings_from
 
 _MINUTE = timedelta(minutes=1)
 

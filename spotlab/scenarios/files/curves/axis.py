@@ -12,10 +12,10 @@ from typing import Literal
 import numpy as np
 
 from spotlab.scenarios.errors import InputError, Problem, suggest
-from spotlab.scenarios.files.cells import BLANKS, narrow
 from spotlab.scenarios.files.curves.titles import Role, role_of, says_starts, words_of
 from spotlab.scenarios.files.headers import column_key
-from spotlab.scenarios.files.times import (
+from spotlab.scenarios.parsing.cells import BLANKS, narrow
+from spotlab.scenarios.parsing.times import (
     DATE_ORDERS,
     DAY_MINUTES,
     DateOrder,

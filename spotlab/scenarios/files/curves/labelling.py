@@ -10,7 +10,7 @@ import numpy as np
 
 from spotlab.scenarios.files.curves.axis import Axis
 from spotlab.scenarios.files.curves.titles import says_ends, says_starts
-from spotlab.scenarios.files.times import DAY_MINUTES
+from spotlab.scenarios.parsing.times import DAY_MINUTES
 from spotlab.scenarios.series import Bools, Ints
 
 

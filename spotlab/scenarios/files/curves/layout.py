@@ -12,7 +12,6 @@ from pathlib import Path
 import numpy as np
 
 from spotlab.scenarios.errors import InputError, Problem
-from spotlab.scenarios.files.cells import BLANKS, looks_like_a_number, narrow
 from spotlab.scenarios.files.curves.axis import (
     Axis,
     Column,
@@ -26,7 +25,8 @@ from spotlab.scenarios.files.curves.labelling import Times, minute_of_daily_chan
 from spotlab.scenarios.files.curves.titles import SERIES_UNITS, Label, Role, label_of, role_of
 from spotlab.scenarios.files.headers import UNITS, column_key, unit_key
 from spotlab.scenarios.files.tables import HEADER_WITHIN, Row, Sheet, Table
-from spotlab.scenarios.files.times import TimeMark, date_within, is_mark
+from spotlab.scenarios.parsing.cells import BLANKS, looks_like_a_number, narrow
+from spotlab.scenarios.parsing.times import TimeMark, date_within, is_mark
 from spotlab.scenarios.series import Ints
 
 _CAPTION_DAY = re.compile(r"(日期|运行日|交易日|date|(operating|trade|trading|delivery) da)", re.I)

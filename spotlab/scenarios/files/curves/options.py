@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from spotlab.scenarios.files.times import DateOrder
+from spotlab.scenarios.parsing.times import DateOrder
 from spotlab.scenarios.record import Name, NonNegative, Record, Share
 
 

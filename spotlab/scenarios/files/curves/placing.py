@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spotlab.scenarios.errors import Problem
-from spotlab.scenarios.files.cells import BLANKS
 from spotlab.scenarios.files.curves.labelling import Periods, as_moment
 from spotlab.scenarios.files.curves.layout import Curve
 from spotlab.scenarios.files.curves.options import SeriesOptions
 from spotlab.scenarios.files.curves.values import number_in, numbers_of
 from spotlab.scenarios.files.tables import MOST_CELLS, short_name
-from spotlab.scenarios.files.times import DAY_MINUTES
+from spotlab.scenarios.parsing.cells import BLANKS
+from spotlab.scenarios.parsing.times import DAY_MINUTES
 from spotlab.scenarios.series import Bools, Floats, Ints
 
 _MOST_PROBLEMS = 5  # of each kind, for one profile

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from functools import lru_cache
 
-from spotlab.scenarios.files.cells import as_name, narrow
 from spotlab.scenarios.files.headers import (
     BRACKETS,
     COMMENTS,
@@ -14,6 +13,7 @@ from spotlab.scenarios.files.headers import (
     split_unit,
     unit_key,
 )
+from spotlab.scenarios.parsing.cells import as_name, narrow
 
 # For each unit that a series may have: its kind, and its size in MW, MWh or money per MWh.
 SERIES_UNITS = {

@@ -5,9 +5,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from spotlab.scenarios.files.cells import BLANKS, as_yes_or_no, is_percentage, scaled
 from spotlab.scenarios.files.curves.layout import Curve
 from spotlab.scenarios.files.curves.titles import SERIES_UNITS
+from spotlab.scenarios.parsing.cells import BLANKS, as_yes_or_no, is_percentage, scaled
 from spotlab.scenarios.record import LARGEST
 from spotlab.scenarios.series import Floats
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from datetime import date, datetime, time, timedelta
 from typing import Literal, NamedTuple
 
-from spotlab.scenarios.files.cells import narrow
+from spotlab.scenarios.parsing.cells import narrow
 
 DAY_MINUTES = 1440
 DateOrder = Literal["dmy", "mdy", "ymd"]

@@ -29,9 +29,8 @@ from spotlab.scenarios.scenario import (
     TABLES,
     Scenario,
     Settings,
-    overridden,
-    settings_from,
 )
+from spotlab.scenarios.settings import overridden, settings_from
 
 
 class Inputs(SeriesOptions):
@@ -43,8 +42,8 @@ class Inputs(SeriesOptions):
     )
     grid: str | None = Field(
         default=None,
-        description="The path of a MATPOWER file or a PyPSA network that gives the buses, lines "
-        "and loads.",
+        description="The path of a MATPOWER file or a PyPSA network. It gives the buses, lines "
+        "and loads, and a MATPOWER file also the generators, where the scenario has none.",
     )
     grid_load: str | None = Field(
         default=None, description="The profile, in MW, that the loads of `grid` share."
@@ -72,10 +71,35 @@ class Inputs(SeriesOptions):
         return own.model_copy(update={key: getattr(self, key) for key in for_all})
 
 
+def _check_format_version(version: object) -> None:
+    if version == FORMAT_VERSION:
+        return
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        message = f"format {version} is newer than this spotlab reads. Upgrade spotlab."
+    else:
+        message = f"is missing or unknown. Begin the file with format_version = {FORMAT_VERSION}"
+    raise InputError(Problem(message, SETTINGS, None, "format_version"))
+
+
+def _inputs_from(given: Mapping[str, Any]) -> Inputs:
+    try:
+        inputs = Inputs.model_validate(given)
+        b"a".decode(codecs.lookup(inputs.encoding or "utf-8").name, "ignore")  # is it for text?
+    except ValidationError as error:
+        raise InputError(*problems_in(error, Inputs, SETTINGS)) from None
+    except (LookupError, ValueError):
+        message = "is unknown. Give one such as cp1251."
+        raise InputError(Problem(message, SETTINGS, None, "encoding")) from None
+    return inputs
+
+
 class Reader:
+    """Reads one folder or workbook, and remembers where each row stood in it."""
+
     def __init__(self, path: Path) -> None:
         self.source = Source(path, FILES)
-        self._problems, self._inputs = self.source.problems, Inputs()
+        self._problems = self.source.problems
+        self._inputs = Inputs()
         # Where things stood in the files, for problems that are found later.
         self._rows: dict[str, list[int]] = defaultdict(list)
         self._detail_rows: dict[tuple[str, int], list[int]] = {}
@@ -102,10 +126,8 @@ class Reader:
         fields: dict[str, Any] = dict(settings)
         fields |= {t: self._attempt(t, self._table, t) or [] for t in TABLES}
         if self._inputs.grid:
-            fields |= (
-                self._attempt("buses", self._grid, self.source.folder / self._inputs.grid, fields)
-                or {}
-            )
+            grid_path = self.source.folder / self._inputs.grid
+            fields |= self._attempt("buses", self._grid, grid_path, fields) or {}
         elif "buses" not in self.source and "settings" not in self._unread:
             self._problems.append(
                 Problem("is missing. Add it, or name a grid in the settings.", "buses")
@@ -114,20 +136,15 @@ class Reader:
         fields |= self._all_series(fields)
         self._problems += self.source.misnamed(self._series_files)
         if self._problems:
-            refuse(
-                dict.fromkeys(
-                    [
-                        *self._problems,
-                        *name_problems(Scenario.model_construct(**fields), self._unread),
-                    ]
-                )
-            )
+            bad_names = name_problems(Scenario.model_construct(**fields), self._unread)
+            refuse(dict.fromkeys([*self._problems, *bad_names]))
         fields["notes"] = tuple(dict.fromkeys([*fields["notes"], *self.source.warnings]))
         return Scenario(**fields)
 
     def locate(self, problem: Problem) -> Problem:
         """Turn a table's name and a position in it into a file and a row."""
-        table, row = problem.source or "", problem.row
+        table = problem.source or ""
+        row = problem.row
         if table not in FILES:
             return self.source.locate(problem)
         if table in self._series_files:
@@ -140,7 +157,8 @@ class Reader:
     def _in_file(self, table: str, problem: Problem) -> Problem:
         if table in DETAILS and (part := re.fullmatch(r"\w+\.(\d+)\.(\w+)", problem.column or "")):
             row = self._detail_rows[table, problem.row or 0][int(part[1])]
-            table, problem = DETAILS[table].file, replace(problem, row=row, column=part[2])
+            problem = replace(problem, row=row, column=part[2])
+            table = DETAILS[table].file
         return replace(problem, source=self.source.place(table))
 
     def _attempt(self, part: str, read: Callable[..., Any], *args: Any) -> Any:
@@ -155,25 +173,9 @@ class Reader:
     def _settings(self, changes: Mapping[str, Any]) -> Settings:
         given, dotted = self.source.settings()
         given = overridden(given, {**dotted, **changes})
-        if (version := given.pop("format_version", None)) != FORMAT_VERSION:
-            newer = isinstance(version, int) and version > FORMAT_VERSION
-            message = (
-                f"format {version} is newer than this spotlab reads. Upgrade spotlab."
-                if newer
-                else f"is missing or unknown. Begin the file with format_version = {FORMAT_VERSION}"
-            )
-            raise InputError(Problem(message, SETTINGS, None, "format_version"))
-        try:
-            keys = given.keys() & Inputs.model_fields.keys()
-            inputs = Inputs.model_validate({key: given.pop(key) for key in keys})
-            b"a".decode(codecs.lookup(inputs.encoding or "utf-8").name, "ignore")
-        except ValidationError as error:
-            raise InputError(*problems_in(error, Inputs, SETTINGS)) from None
-        except (LookupError, ValueError):
-            raise InputError(
-                Problem("is unknown. Give one such as cp1251.", SETTINGS, None, "encoding")
-            ) from None
-        self._inputs = inputs
+        _check_format_version(given.pop("format_version", None))
+        input_keys = given.keys() & Inputs.model_fields.keys()
+        self._inputs = inputs = _inputs_from({key: given.pop(key) for key in input_keys})
         for key in given.keys() - Settings.model_fields.keys():
             cure = suggest(key, [*Settings.model_fields, *Inputs.model_fields])
             raise InputError(Problem(f"{key!r} is not known. {cure}", SETTINGS, None, key))
@@ -193,9 +195,9 @@ class Reader:
             raise InputError(
                 Problem(f"there is no {path}. Correct the path.", SETTINGS, None, "grid")
             )
-        wants = "generators" not in self.source
+        wants_generators = "generators" not in self.source
         is_pypsa = path.is_dir() or path.suffix.lower() == ".nc"
-        found = read_pypsa_grid(path) if is_pypsa else matpower_fields(path, wants)
+        found = read_pypsa_grid(path) if is_pypsa else matpower_fields(path, wants_generators)
         if (profile := self._inputs.grid_load) and "users" not in self.source:
             self._grid_load_mw = sum(user.load_mw for user in found["users"])
             if self._grid_load_mw <= 0:
@@ -215,7 +217,8 @@ class Reader:
         return tables | {"notes": (*own["notes"], *found["notes"])}
 
     def _table(self, table: str) -> list[Record]:
-        model, detail = TABLES[table], DETAILS.get(table)
+        model = TABLES[table]
+        detail = DETAILS.get(table)
         rows = list(cells_of(self.source, table, model, self._inputs.encoding, self._problems))
         if detail and not self._attach(table, detail, rows):
             self._unread.add(table)
@@ -226,7 +229,8 @@ class Reader:
 
     def _attach(self, table: str, detail: Detail, rows: list[tuple[int, dict[str, Any]]]) -> bool:
         """Put a detail file's rows into their owners' cells. False if some were unusable."""
-        problems, source = len(self._problems), self.source.place(detail.file)
+        problems_before = len(self._problems)
+        source = self.source.place(detail.file)
         owned: dict[str, list[tuple[int, Any]]] = {cells.get("name", ""): [] for _, cells in rows}
         parts = cells_of(
             self.source, detail.file, detail.model, self._inputs.encoding, self._problems
@@ -252,7 +256,7 @@ class Reader:
             else:
                 cells[detail.field] = {part.line: part.weight for _, part in own}
             self._detail_rows[table, row] = [part_row for part_row, _ in own]
-        return len(self._problems) == problems
+        return len(self._problems) == problems_before
 
     def _validated(
         self, table: str, model: type[Record], rows: Iterable[tuple[int, dict[str, Any]]]
@@ -309,7 +313,8 @@ class Reader:
 
     def _with_grid_load(self, users: Sequence[User], forecasts: SeriesRead) -> dict[str, Any]:
         """A grid_load in per cent or per unit scales the grid's loads, instead of being shared."""
-        profile, series = self._inputs.grid_load, forecasts.series
+        profile = self._inputs.grid_load
+        series = forecasts.series
         if not (profile and self._grid_load_mw and series) or profile not in forecasts.units:
             return {}
         unit = forecasts.units[profile]

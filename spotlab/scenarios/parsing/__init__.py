@@ -1,0 +1,1 @@
+"""Numbers, names, dates and times, as people and spreadsheets write them."""
