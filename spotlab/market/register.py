@@ -63,15 +63,13 @@ class GeneratorLimits:
         self.committable = np.array(
             [not (all_given or g.must_run or g.status_profile) for g in units], bool
         )
-        # Being on takes nothing from these units, unless they ask to be paid for it.
-        self.unhindered = (
-            (self.min_mw == 0)
-            & (self.min_up == 1)
-            & (self.min_down == 1)
-            & np.isinf(self.max_starts)
-            & (self.start_mw <= up_mw)
-            & (self.stop_mw <= down_mw)
+        # On at 0 MW, these units can do all that they could do if they were off.
+        self.idles_freely = (
+            (self.min_mw == 0) & (self.start_mw <= up_mw) & (self.stop_mw <= down_mw)
         )
+        # Being on takes nothing from these units, unless they ask to be paid for it.
+        has_no_minimum_times = (self.min_up == 1) & (self.min_down == 1)
+        self.unhindered = self.idles_freely & has_no_minimum_times & np.isinf(self.max_starts)
         # Where each unit's steps usually end. They only tighten the model: offers may differ.
         self.usual_edges = [tuple(step.to_mw for step in g.cost_curve) for g in units]
 
@@ -215,6 +213,8 @@ class Register:
         self.unit_bus = np.array([bus[unit.bus] for unit in scenario.units], np.intp)
         self.user_bus = np.array([bus[user.bus] for user in scenario.users], np.intp)
         self.user_injects = np.array([user.load_mw < 0 for user in scenario.users], bool)
+        has_error = np.array([user.profile in scenario.errors for user in scenario.users], bool)
+        self.load_is_sampled = has_error & (scenario.rules.samples is not None)
 
     def _add_limits(self, scenario: Scenario) -> None:
         all_given = self.rules.commitment == "given"

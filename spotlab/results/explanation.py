@@ -29,7 +29,7 @@ class Explanation:
         energy: The LMP's energy part, which is the price at the island's reference bus.
         congestion: What each binding line or section adds to the LMP, by its name.
         marginal: In words, the units and users whose offers or bids set prices in the period.
-        binding: In words, the slacks, ramps, reserve, regulation, cap or floor that had a price.
+        binding: In words, the penalties, slacks, ramps, services, cap or floor that had a price.
     """
 
     time: datetime
@@ -64,7 +64,7 @@ def explain(scenario: Scenario, group: Any, t: int, bus: str) -> Explanation:
     price = float(now["price"].sel(bus=bus))
     uncapped = now["energy_price"] + now["congestion_price"]
     parts = tables.congestion_by_limit(scenario, period).sel(bus=bus).isel(time=0).to_series()
-    binding = [*_slacks(period), *_ramps(now), *_ancillary_services(now)]
+    binding = [*_penalties(now, bus), *_slacks(period), *_ramps(now), *_ancillary_services(now)]
     if "scheduling_run" in group.children:
         scheduled = float(group["scheduling_run/price"].sel(bus=bus)[t])
         if abs(scheduled - price) > _SAME:
@@ -120,6 +120,15 @@ def _buyers(now: xr.Dataset, book: xr.Dataset, uncapped: xr.DataArray) -> Iterat
     at_price = np.abs(book["block_price"].to_numpy() - price[:, None]) < _SAME
     for i in np.flatnonzero((at_price & (book["block_mw"].to_numpy() > 0)).any(axis=1)):
         yield f"{now['user'].item(i)} at bus {now['user_bus'].item(i)}, bidding {price[i]:,.2f}"
+
+
+def _penalties(now: xr.Dataset, bus: str) -> Iterator[str]:
+    """The slack may lie at another bus, in another period, or in the look-ahead."""
+    part = float(now["penalty_price"].sel(bus=bus)) if "penalty_price" in now else 0.0
+    if abs(part) > _SAME:
+        pricing = now["penalty"].to_numpy()[now["pricing_penalty"].to_numpy()]
+        names = " and ".join(map(tables.penalty_in_words, pricing))
+        yield f"a slack sets this price: {part:,.2f} of it is {names}"
 
 
 def _ramps(now: xr.Dataset) -> Iterator[str]:

@@ -22,6 +22,7 @@ def run_warnings(tree: xr.DataTree, scenario: Scenario) -> Iterator[str]:
     yield from _coverage(tree, scenario)
     yield from _mitigation(tree)
     yield from _slacks(tree)
+    yield from _penalties_in_prices(tree)
     yield from _inputs_not_applied(scenario)
     yield from _slacks_in_samples(tree, scenario)
     yield from _skipped_contingencies(scenario)
@@ -65,6 +66,23 @@ def _slacks(tree: xr.DataTree) -> Iterator[str]:
             f"{kind.capitalize()} in {periods}: at most "
             f"{worst.amount:,.4g} {worst.units}, for {worst.place} at {worst.time:%Y-%m-%d %H:%M}."
         )
+
+
+def _penalties_in_prices(tree: xr.DataTree) -> Iterator[str]:
+    for name in tables.stages(tree):
+        stage = tables.stage(tree, name)
+        if "penalty_price" not in stage:  # an older result
+            continue
+        part = abs(stage["penalty_price"]).max("bus").fillna(0)
+        for penalty, is_pricing in stage["pricing_penalty"].to_pandas().items():
+            sizes = part.to_pandas()[is_pricing & (part.to_numpy() > 0)]
+            if len(sizes):
+                yield (
+                    f"{tables.penalty_in_words(penalty).capitalize()} sets prices in "
+                    f"{counted(len(sizes), f'{_adjective(name)} period')}: penalties make up to "
+                    f"{sizes.max():,.2f} {stage['price'].attrs['units']} before any cap or floor, "
+                    f"at {sizes.idxmax():%Y-%m-%d %H:%M}."
+                )
 
 
 def _inputs_not_applied(scenario: Scenario) -> Iterator[str]:

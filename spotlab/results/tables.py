@@ -29,6 +29,13 @@ SLACKS = {
 }
 
 
+def penalty_in_words(penalty: str) -> str:
+    """From a label of the `penalty` axis."""
+    if penalty == "schedule":
+        return "a penalty in the earlier schedule"
+    return f"the penalty on {penalty.replace('_', ' ')}"
+
+
 def stages(tree: xr.DataTree) -> list[str]:
     """The names of the run's clearing stages. The last of them holds the final schedule."""
     return [name for name in STAGES if name in tree.children]

@@ -15,6 +15,7 @@ from spotlab.market.audit.tables import buses_of, column
 from spotlab.market.records.balancing import Balancing
 from spotlab.market.records.outcome import Schedule
 from spotlab.scenarios.scenario import Scenario
+from spotlab.scenarios.series import Floats
 
 BALANCE = Check("balance")
 SURPLUS = Check("surplus")
@@ -65,15 +66,23 @@ class GridAudit(Audit):
         if facts.result.scheduling_run:  # so the published prices are those of a pricing run
             self._check_price_pattern(facts.result.schedule, found)
 
-    def check_schedule(self, schedule: Schedule, found: Findings) -> None:
-        """Test one set of injections, flows and prices: the schedule's own, or a sample's."""
-        self._check_kirchhoff(schedule, found)
+    def check_schedule(
+        self, schedule: Schedule, found: Findings, absent_load_mw: Floats | None = None
+    ) -> None:
+        """Test one set of injections, flows and prices: the schedule's own, or a sample's.
+
+        `absent_load_mw[period, user]` was scheduled but does not come in the sample. The power
+        that was meant for it may be left as surplus at its bus.
+        """
+        self._check_kirchhoff(schedule, found, absent_load_mw)
         self._check_limits(schedule, found)
         if self._security:
             self._security.check(schedule, found)
         self._check_price_pattern(schedule, found)
 
-    def _check_kirchhoff(self, schedule: Schedule, found: Findings) -> None:
+    def _check_kirchhoff(
+        self, schedule: Schedule, found: Findings, absent_load_mw: Floats | None
+    ) -> None:
         """Arrays here are `[place, period]`."""
         buses = self.scenario.buses
         flow_mw = schedule.flow.T
@@ -82,7 +91,10 @@ class GridAudit(Audit):
         left_mw = self._parties_at @ injected_mw - self._network.incidence @ flow_mw
         found.zero(BALANCE, (left_mw - surplus_mw).T, buses)
 
-        made_mw = self._parties_at @ np.maximum(injected_mw, 0) + self._pump_mw
+        spare_mw = np.maximum(injected_mw, 0)
+        if absent_load_mw is not None:
+            spare_mw[len(self.scenario.units) :] += absent_load_mw.T
+        made_mw = self._parties_at @ spare_mw + self._pump_mw
         found.at_most(SURPLUS, np.maximum(-surplus_mw, surplus_mw - made_mw).T, buses)
 
         error_mw = self._network.implied_flow_mw(flow_mw) - flow_mw

@@ -122,7 +122,8 @@ class SampleAudit(Audit):
 
     def _check_sample(self, facts: StageFacts, sample: _Sample, found: Findings) -> Bools:
         """Returns `[period, unit]`: where no ramp limit binds in the sample."""
-        self._grid.check_schedule(sample.schedule, found)
+        absent_load_mw = (facts.schedule.demand - sample.load_mw).clip(min=0)
+        self._grid.check_schedule(sample.schedule, found, absent_load_mw)
         deployed_mw = sample.deployed_mw
         outside_mw = np.maximum(deployed_mw - sample.most_mw, sample.least_mw - deployed_mw)
         found.at_most(DEPLOYMENT_WITHIN_RESERVE, outside_mw, self.scenario.units)

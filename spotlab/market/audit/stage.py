@@ -15,6 +15,7 @@ from spotlab.market.audit.grid import GridAudit
 from spotlab.market.audit.memory import Memory
 from spotlab.market.audit.mitigation import MitigationAudit
 from spotlab.market.audit.offers import OfferAudit
+from spotlab.market.audit.penalties import PenaltyAudit
 from spotlab.market.audit.prices import PriceAudit
 from spotlab.market.audit.regulation import RegulationAudit
 from spotlab.market.audit.reserve import ReserveAudit
@@ -40,6 +41,7 @@ AUDITS: list[type[Audit]] = [
     StorageAudit,
     GridAudit,
     SampleAudit,
+    PenaltyAudit,
 ]
 
 

@@ -9,6 +9,7 @@ from spotlab.market.clearing.extraction import read_result, read_schedule
 from spotlab.market.clearing.lmp import read_prices
 from spotlab.market.clearing.robust.minimax import clear_robustly
 from spotlab.market.clearing.runs import ClearingRuns
+from spotlab.market.formulation.model import MarketModel
 from spotlab.market.records.outcome import ClearingResult, Convergence
 from spotlab.market.register import Register
 from spotlab.market.solving.admm import Split, admm
@@ -123,8 +124,21 @@ def by_admm(runs: ClearingRuns) -> ClearingResult:
             break
     objective = float(program.cost @ final.x) + program.offset + before_export
     final = replace(final, objective=objective, bound=min(joint.bound, objective))
-    result = read_result(model, final, read_prices(model, agreed), priced=agreed)
+    priced = agreed if _have_the_same_prices(model, agreed, joint) else joint
+    result = read_result(model, final, read_prices(model, priced), priced=priced)
     return replace(result, admm=Convergence(*history.T))
+
+
+def _have_the_same_prices(model: MarketModel, agreed: Solution, joint: Solution) -> bool:
+    """Where duals are not unique, a QP's lie anywhere among them, and the price rule's stand."""
+    assert agreed.duals is not None and joint.duals is not None
+    if len(agreed.duals) != len(joint.duals):  # the joint model lacked a limit
+        return True
+    own, ruled = read_prices(model, agreed), read_prices(model, joint)
+    return not joint.penalty_duals and all(
+        np.allclose(getattr(own, name), getattr(ruled, name), atol=1e-3)
+        for name in ("price", "reserve_price", "regulation_price")
+    )
 
 
 def _dispatch_around(runs: ClearingRuns, agreed: Solution) -> Solution:

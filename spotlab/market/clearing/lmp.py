@@ -4,50 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from spotlab.market.clearing.sced import SCED
 from spotlab.market.formulation.model import MarketModel
 from spotlab.market.formulation.recourse import Recourse
-from spotlab.market.records.outcome import Prices
+from spotlab.market.records.outcome import PENALTIES, Prices
 from spotlab.market.solving.program import Solution
 from spotlab.scenarios.rules import SERVICES, Rules
-from spotlab.scenarios.series import Floats
+from spotlab.scenarios.series import Bools, Floats
 
-NUDGE_MW = 1e-4
-
-
-def with_marginal_duals(sced: SCED, solution: Solution) -> Solution:
-    """Where load sits on the edge of a step, price the last MW rather than the next.
-
-    In a period that cannot do with less load the next MW is priced, and in one that can
-    move neither way the solver's choice stands.
-    """
-    if solution.unique_duals:
-        return solution
-    model = sced.model
-    fixed_mw = model.demand.fixed_mw
-    slack_mw = _slack_mw(model, solution)
-    is_loaded = fixed_mw > NUDGE_MW
-    nudge_mw = np.where(is_loaded.any(axis=1), -NUDGE_MW, NUDGE_MW)  # [period]
-    while True:
-        is_nudged = is_loaded | (nudge_mw[:, None] > 0)
-        model.fix_load(fixed_mw + nudge_mw[:, None] * is_nudged / fixed_mw.shape[1])
-        nudged = sced.solver.solve_lp()
-        needs_slack = (_slack_mw(model, nudged) > 1e-3 * NUDGE_MW) & (slack_mw < NUDGE_MW)
-        is_stuck = needs_slack & (nudge_mw != 0)
-        if not is_stuck.any():
-            model.fix_load(fixed_mw)
-            return replace(solution, duals=nudged.duals)
-        nudge_mw[is_stuck] = np.where(nudge_mw[is_stuck] < 0, NUDGE_MW, 0.0)
-
-
-def _slack_mw(model: MarketModel, solution: Solution) -> Floats:
-    slacks = (
-        solution.value(model.demand.shortage),
-        solution.value(model.network.surplus),
-        model.reserve.shortage(solution),
-        *([solution.value(model.regulation.short)] if model.regulation else []),
-    )
-    return np.hstack(slacks).sum(axis=1)
+_DUST = 1e-6  # of a dual
 
 
 def read_prices(model: MarketModel, solution: Solution) -> Prices:
@@ -77,12 +41,15 @@ def read_prices(model: MarketModel, solution: Solution) -> Prices:
         shadow = shadow + more_shadow
         ramp += recourse.ramping.prices(solution).sum(axis=1)
 
+    penalty_price, pricing_penalty = _penalties_in_prices(model, solution)
     storage, regulation = model.storage, model.regulation
     no_regulation = np.zeros((periods, len(SERVICES)))
     return Prices(
         price=within_cap_and_floor(model.register.rules, energy + congestion),
         energy_price=energy,
         congestion_price=congestion,
+        penalty_price=penalty_price,
+        pricing_penalty=pricing_penalty,
         shadow_price=shadow,
         n1_line=limit[slots] * is_used,
         n1_outage=outage[slots] * is_used,
@@ -93,6 +60,25 @@ def read_prices(model: MarketModel, solution: Solution) -> Prices:
         reserve_price=model.reserve.prices(solution),
         regulation_price=regulation.prices(solution) if regulation else no_regulation,
     )
+
+
+def _penalties_in_prices(model: MarketModel, solution: Solution) -> tuple[Floats, Bools]:
+    """`[period, bus]`: the part of each LMP that is penalties. `[period, penalty]`: which ones."""
+    periods = model.register.periods
+    part = np.zeros((periods, len(model.grid.island)))
+    is_pricing = np.zeros((periods, len(PENALTIES)), bool)
+    for kind, duals in solution.penalty_duals.items():
+        alone = replace(solution, duals=duals)
+        energy, congestion, _ = model.network.prices(alone)
+        part += energy + congestion
+        if (recourse := model.recourse) and recourse.counted and model.inputs.samples:
+            energy, congestion, _ = recourse.network.prices(alone)
+            part += np.einsum("tsb,s->tb", energy + congestion, model.inputs.samples.probability)
+        rows = np.flatnonzero(np.abs(duals) > _DUST)
+        places = model.program.row_places
+        timed = rows[places.stride[rows] > 0]
+        is_pricing[places.period[timed], PENALTIES.index(kind)] = True
+    return np.where(np.abs(part) > _DUST, part, 0.0), is_pricing
 
 
 def sample_prices(recourse: Recourse, solution: Solution) -> tuple[Floats, Floats, Floats]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from spotlab.market.clearing.sced import SCED
 from spotlab.market.errors import SolverError
+from spotlab.market.formulation.commitment import RELUCTANCE
 from spotlab.market.records.outcome import relative_gap
 from spotlab.market.solving.coarse import Coarse, self_scheduled
 from spotlab.market.solving.fresh import FreshLinopy
@@ -37,9 +38,17 @@ class SCUC:
 
     def run(self) -> Solution:
         """Choose and fix the statuses. The solution is the SCED on them, with the proven bound."""
+        if not self._commits:
+            return self._commit_and_dispatch()
+        commitment = self.model.commitment
+        self._sced.solver.forget()  # presolve helps a relaxation more than a fixed day's basis
+        with commitment.switches_discouraged():
+            solution = self._commit_and_dispatch()
+        added = RELUCTANCE * commitment.switches(solution)
+        return replace(solution, objective=solution.objective - added, bound=solution.bound - added)
+
+    def _commit_and_dispatch(self) -> Solution:
         storage = self.model.storage
-        if self._commits:
-            self._sced.solver.forget()  # presolve helps a relaxation more than a fixed day's basis
         relaxed = self._relaxation()
         if not (self._commits or (storage and storage.in_both_directions(relaxed).any())):
             return relaxed

@@ -9,8 +9,10 @@ from spotlab.market.formulation.axes import along, earlier, over_lags
 from spotlab.market.formulation.block import Block, ModelParts
 from spotlab.market.formulation.inputs import ClearingInputs
 from spotlab.market.register import COLD, whole_periods
-from spotlab.market.solving.program import Columns, Rows
+from spotlab.market.solving.program import Columns, Rows, Solution
 from spotlab.scenarios.series import Bools
+
+RELUCTANCE = 1e-4  # money for each start and stop, while SCUC searches
 
 
 class Commitment(Block):
@@ -99,6 +101,9 @@ class Commitment(Block):
             & ~book.start_cost.any(axis=1)
             & (book.stop_cost == 0)
         )
+        # One that idles for free can gain nothing by a stop, whatever its starts cost.
+        idles_for_free = limits.idles_freely & (book.no_load_cost <= 0)
+        held_on |= np.logical_and.accumulate(idles_for_free & before.on & inputs.may_run)
         self.must_run = np.where(limits.committable & ~is_free, held_on, self.may_run)
         self._transition.rhs[0] = before.on
 
@@ -113,6 +118,22 @@ class Commitment(Block):
             first_start_type = limits.start_type(before.hours + period * limits.hours)
             taken.cost[:] = start_cost[:, kind] - start_cost[:, COLD]
             rows.rhs[:] = ~before.on & (first_start_type == kind)
+
+    @contextmanager
+    def switches_discouraged(self) -> Iterator[None]:
+        """Of equally cheap schedules, prefer the one with the fewest starts and stops."""
+        costs = [columns.cost.copy() for columns in (self.start, self.stop)]
+        self.start.cost[:, self.limits.committable] += RELUCTANCE
+        self.stop.cost[:, self.limits.committable] += RELUCTANCE
+        try:
+            yield
+        finally:
+            self.start.cost[:], self.stop.cost[:] = costs
+
+    def switches(self, solution: Solution) -> float:
+        """How many starts and stops the committable generators make."""
+        both = solution.value(self.start) + solution.value(self.stop)
+        return float(both[:, self.limits.committable].sum())
 
     def release(self) -> None:
         """Leave every status free that the inputs leave free."""

@@ -25,6 +25,7 @@ class TerminalTarget:
     ramp_value: Floats  # [generator], money per MW; negative for the ramp down
     soc_mwh: Floats  # [storage]
     storage_value: Floats  # [storage], money per MWh
+    is_penalised: bool  # whether a penalty was in the prices that those values come from
     output_to_come_mwh: Floats  # [unit], scheduled for the rest of the day
 
 

@@ -22,6 +22,7 @@ from spotlab.market.formulation.ramping import Ramping
 from spotlab.market.formulation.recourse import Recourse
 from spotlab.market.formulation.regulation import Regulation, StorageHeadroom
 from spotlab.market.formulation.reserve import Reserve
+from spotlab.market.formulation.slacks import Penalised
 from spotlab.market.formulation.storage import IDLE_MW, Storage
 from spotlab.market.formulation.terminal import TerminalRamp
 from spotlab.market.powerflow import PowerFlow
@@ -88,9 +89,11 @@ class MarketModel:
         self.floors = parts.find(Floors)
         self.adequacy = parts.find(Adequacy)
         self.recourse = parts.find(Recourse)
+        self._terminal = parts.find(TerminalRamp)
 
         self.networks = [self.network, *([self.recourse.network] if self.recourse else [])]
         self.rivals = self._rivals()
+        self._penalised: Penalised | None = None
 
     def load(self, inputs: ClearingInputs) -> None:
         self.inputs = inputs
@@ -103,6 +106,26 @@ class MarketModel:
         self.network.fix_load(fixed_mw)
         if self.recourse:
             self.recourse.fix_load(fixed_mw)
+
+    def penalised(self) -> Penalised:
+        """Every slack, with the terminal values that carry a penalty over into real time."""
+        target = self.inputs.terminal
+        if self._penalised is None or self._penalised.matrix is not self.program.matrix:
+            slacks = self.slacks.listed
+            if self.storage and not target:
+                slacks.append((self.storage.short, "storage_target"))
+            self._penalised = Penalised.of(self.program, slacks)
+        if not (target and target.is_penalised):
+            return self._penalised
+        valued = [self.storage.short, self.storage.spare] if self.storage else []
+        if self._terminal:
+            valued += [self._terminal.below, self._terminal.above]
+        inherited = [(columns, "schedule") for columns in valued]
+        penalised = Penalised.of(self.program, [*self.slacks.listed, *inherited])
+        # A value that two offers could explain is no penalty.
+        explicable = 2 * np.abs(self.inputs.book.offer_price).max() + 1
+        is_a_value = np.abs(self.program.cost[penalised.labels]) <= explicable
+        return penalised.without(penalised.is_of("schedule") & is_a_value)
 
     def watch_overloaded(self, solution: Solution) -> bool:
         """Add the limits that exact flows break, in the schedule or a sample. True if any were."""

@@ -44,7 +44,7 @@ class Network(Block):
 
         register = parts.register
         in_island = (grid.island == np.arange(len(grid.references))[:, None]).astype(float)
-        self._user_island = in_island[:, register.user_bus].T  # [user, island]
+        self.user_island = in_island[:, register.user_bus].T  # [user, island]
         self._balance = parts.program.constrain("balance", self._injected(in_island, "island") == 0)
         self._watches: list[_Watch] = []
         self.watched = np.zeros(0, np.intp)
@@ -56,10 +56,11 @@ class Network(Block):
         self._to_bus = sparse.csr_array((signs, (buses, places)), (len(grid.island), len(buses)))
 
     def _add_surplus(self, parts: ModelParts) -> None:
-        """Only a bus with a generator or an injecting user can be left with unwanted power."""
+        """Power can be left over at a generator, or where a user injects or takes less."""
         register, scope = parts.register, parts.scope
         generators = register.generator_span
-        sources = np.union1d(register.unit_bus[generators], register.user_bus[parts.size.injects])
+        can_leave_power = parts.size.injects | register.load_is_sampled
+        sources = np.union1d(register.unit_bus[generators], register.user_bus[can_leave_power])
         self._sources = sources if len(sources) else self.grid.references[:1]
         source = axis("source", len(self._sources))
         self.surplus = parts.slacks.add("surplus", [*scope.axes, source], "surplus", scope.hours)
@@ -96,10 +97,32 @@ class Network(Block):
     def fix_load(self, fixed_mw: Floats) -> None:
         """Put the load that is served at any price, `[period, ..., user]`, on the right side."""
         self.demand.fix_load(fixed_mw)
-        self._surplus_limit.rhs[:] = self._pumps_mw + (-fixed_mw).clip(min=0) @ self._user_source
-        self._balance.rhs[:] = fixed_mw @ self._user_island
+        left_over_mw = (-fixed_mw).clip(min=0)
+        if self._scheduled:  # imports, stores and shedding stand, though a sample has less load
+            scheduled_mw = self._scheduled.demand.fixed_mw[:, None]
+            left_over_mw = np.maximum(left_over_mw, scheduled_mw.clip(min=0) - fixed_mw)
+        self._surplus_limit.rhs[:] = self._pumps_mw + left_over_mw @ self._user_source
+        self._balance.rhs[:] = fixed_mw @ self.user_island
         for watch in self._watches:
             watch.rows.rhs[:] = fixed_mw @ watch.user_ptdf
+
+    def rows_per_load(self, period: Ints, bus: Ints) -> sparse.csr_array:
+        """`[row label, place]`: what a MW more of load at each place adds to the right-hand sides.
+
+        A place is a period and a bus. In samples, the MW is added in each of them.
+        """
+        in_island = self.grid.island == np.arange(len(self.grid.references))[:, None]
+        weighted_rows = [(self._balance, in_island * 1.0)]
+        weighted_rows += [(watch.rows, watch.ptdf) for watch in self._watches]
+        total = sparse.csr_array((len(self._parts.program.rhs), len(bus)))
+        for rows, weights in weighted_rows:  # weights[row, bus]
+            labels = rows.labels.reshape(len(self._parts.time), -1, len(weights))
+            samples = labels.shape[1]
+            row, place = np.nonzero(weights[:, bus])
+            added = weights[row, bus[place]].repeat(samples)
+            entries = labels[period[place], :, row].ravel(), place.repeat(samples)
+            total += sparse.csr_array((added, entries), total.shape)
+        return total
 
     def watch(self, limits: Ints) -> None:
         """Add these limits to the model, for every period and from now on."""

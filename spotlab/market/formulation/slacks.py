@@ -1,14 +1,52 @@
 """The variables that let a constraint give way, and the penalties on them."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import sparse
 
-from spotlab.market.solving.program import Columns, Program
+from spotlab.market.records.outcome import PENALTIES
+from spotlab.market.solving.program import Columns, Matrix, Program
 from spotlab.scenarios.rules import Penalties
-from spotlab.scenarios.series import Floats
+from spotlab.scenarios.series import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Penalised:
+    """Every slack of a program, on one axis."""
+
+    matrix: Matrix  # of the program, when they were listed
+    labels: Ints
+    kind: Ints  # positions in PENALTIES
+    columns: sparse.csr_array  # [slack, row of the matrix]
+
+    @classmethod
+    def of(cls, program: Program, slacks: Sequence[tuple[Columns, str]]) -> "Penalised":
+        matrix = program.matrix
+        kind = np.full(len(program.cost), -1)
+        for columns, name in slacks:
+            kind[columns.span] = PENALTIES.index(name)
+        positions = np.flatnonzero(kind[matrix.columns] >= 0)
+        labels = matrix.columns[positions]
+        return cls(matrix, labels, kind[labels], matrix.transposed[positions])
+
+    def without(self, dropped: Bools) -> "Penalised":
+        kept = np.flatnonzero(~dropped)
+        return Penalised(self.matrix, self.labels[kept], self.kind[kept], self.columns[kept])
+
+    def is_of(self, kind: str) -> Bools:
+        return self.kind == PENALTIES.index(kind)
+
+    def kinds_of(self, chosen: Bools) -> list[str]:
+        return [PENALTIES[kind] for kind in np.unique(self.kind[chosen])]
+
+    def worth(self, duals: Floats) -> Floats:
+        """What a unit of each slack would save at these duals, which are by label."""
+        return self.columns @ duals[self.matrix.rows]
 
 
 class Slacks:
@@ -33,6 +71,11 @@ class Slacks:
         columns.cost[:] = self._current[kind] * hours
         self._added.append((columns, kind, hours))
         return columns
+
+    @property
+    def listed(self) -> list[tuple[Columns, str]]:
+        """Each slack, and the name of its penalty."""
+        return [(columns, kind) for columns, kind, _ in self._added]
 
     def alone(self) -> None:
         """Clear every cost but the penalties."""

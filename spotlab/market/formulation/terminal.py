@@ -18,13 +18,13 @@ class TerminalRamp(Block):
     def __init__(self, parts: ModelParts) -> None:
         program, generator = parts.program, parts.generator
         ramped = along(parts.register.generators.ramp_limited, generator)
-        self._within, self._below, self._above = (
+        self._within, self.below, self.above = (
             program.variable(f"plan_{name}", [generator], mask=ramped)
             for name in ("reach", "below", "above")
         )
         last = parts.dispatch.var.isel(time=[-1]).sel(unit=generator).sum("time")
         program.constrain(
-            "handover", last + self._below.var - self._above.var - self._within.var == 0, ramped
+            "handover", last + self.below.var - self.above.var - self._within.var == 0, ramped
         )
 
     def load(self, inputs: ClearingInputs) -> None:
@@ -32,5 +32,5 @@ class TerminalRamp(Block):
         assert target
         self._within.lower[:] = target.lowest_mw
         self._within.upper[:] = target.highest_mw
-        self._below.cost[:] = np.maximum(target.ramp_value, 0) + target.MARGIN
-        self._above.cost[:] = np.maximum(-target.ramp_value, 0) + target.MARGIN
+        self.below.cost[:] = np.maximum(target.ramp_value, 0) + target.MARGIN
+        self.above.cost[:] = np.maximum(-target.ramp_value, 0) + target.MARGIN

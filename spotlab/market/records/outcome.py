@@ -13,6 +13,19 @@ from spotlab.market.records.state import State
 from spotlab.market.records.trade import Trade
 from spotlab.scenarios.series import Bools, Floats, Ints
 
+# The `penalty` axis.
+# The last is any of the others that real time inherits, in the worth of keeping to the schedule.
+PENALTIES = (
+    "shortage",
+    "surplus",
+    "overload",
+    "floor",
+    "reserve",
+    "regulation",
+    "storage_target",
+    "schedule",
+)
+
 
 @documented
 @dataclass(frozen=True, eq=False)
@@ -22,6 +35,12 @@ class Prices:
     price: Floats = over("time bus", "money/MWh", "nodal price, within the cap and floor")
     energy_price: Floats = over("time bus", "money/MWh", "price at the island's reference bus")
     congestion_price: Floats = over("time bus", "money/MWh", "part of the price due to limits")
+    penalty_price: Floats = over(
+        "time bus", "money/MWh", "part of the price that the penalties of used slacks make"
+    )
+    pricing_penalty: Bools = over(
+        "time penalty", "1", "whether the penalty is in any price of the period", absent=True
+    )
     shadow_price: Floats = over(
         "time limit", "money/MWh", "saving per MW more of a limit; negative at its lower end"
     )

@@ -97,6 +97,14 @@ class Handle:
             raise SolverError(f"HiGHS found no dispatch: {self.status}.")
         return _array(solution.col_value), _array(solution.row_dual)
 
+    def duals_at_costs(self, cost: Floats) -> Floats:
+        """The rows' duals that the last LP's basis would give at other costs of the columns."""
+        status, basic = self.highs.getBasicVariables()  # a row stands there as a negative number
+        if status == highspy.HighsStatus.kError:
+            raise SolverError("HiGHS has no basis.")
+        basic_cost = np.where(basic >= 0, cost[np.maximum(basic, 0)], 0.0)
+        return np.array(self.highs.getBasisTransposeSolve(basic_cost)[1])
+
     def solve_milp(
         self, integers: Ints, search: Search, offset: float, start: Floats | None = None
     ) -> Solution | None:

@@ -5,9 +5,9 @@ views into the arrays, which are indexed by linopy's labels.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -93,6 +93,7 @@ class Solution:
     bound: float
     duals: Floats | None = None
     unique_duals: bool = False
+    penalty_duals: Mapping[str, Floats] = field(default_factory=dict)  # each penalty's part
 
     def value(self, columns: Columns) -> Floats:
         return columns.of(self.x)

@@ -108,6 +108,7 @@ class PriorSchedule:
             ramp_value=schedule.ramp_price[period] * register.hours * self._periods_per_award,
             soc_mwh=self._soc_mwh[period - 1],
             storage_value=schedule.storage_value[period],
+            is_penalised=bool(schedule.pricing_penalty[period - 1 : period + 1].any()),
             output_to_come_mwh=self._output_to_come_mwh[period],
         )
 

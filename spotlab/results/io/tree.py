@@ -12,7 +12,7 @@ import xarray as xr
 from spotlab.agents.information import Actual
 from spotlab.market.records.arrays import fields_of, widened
 from spotlab.market.records.ledger import STAGES, Ledger, MarketDay, accounts, items
-from spotlab.market.records.outcome import ClearingResult, Schedule
+from spotlab.market.records.outcome import PENALTIES, ClearingResult, Schedule
 from spotlab.market.records.trade import Trade
 from spotlab.market.register import START_TYPES
 from spotlab.results.io.netcdf import FORMAT_VERSION, packed
@@ -150,7 +150,11 @@ def replayed(kind: type[R], data: xr.Dataset, day: int, days: int) -> R:
     values = {}
     for name, field in fields_of(kind):
         if name not in data.variables:  # the file is older than the field
-            sizes = {**data.sizes, "time": data.sizes.get("time", 0) // days}
+            sizes = {
+                "penalty": len(PENALTIES),
+                **data.sizes,
+                "time": data.sizes.get("time", 0) // days,
+            }
             values[name] = np.full([sizes.get(dim, 0) for dim in field["dims"]], field["absent"])
         elif field["timed"]:
             periods = data.sizes["time"] // days
@@ -223,6 +227,7 @@ def _labels(scenario: Scenario, strategies: Mapping[str, str]) -> dict[str, Any]
         "strategy": text("account", (strategies.get(name, "") for name in kinds)),
         "item": text("item", items(scenario)),
         "product": text("product", RESERVE_PRODUCTS),
+        "penalty": text("penalty", PENALTIES),
         "service": text("service", SERVICES),
         "direction": text("direction", ("up", "down")),
         "start_type": text("start_type", START_TYPES),
