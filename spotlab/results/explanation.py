@@ -126,7 +126,7 @@ def _penalties(now: xr.Dataset, bus: str) -> Iterator[str]:
     """The slack may lie at another bus, in another period, or in the look-ahead."""
     part = float(now["penalty_price"].sel(bus=bus)) if "penalty_price" in now else 0.0
     if abs(part) > _SAME:
-        pricing = now["penalty"].to_numpy()[now["pricing_penalty"].to_numpy()]
+        pricing = now["slack"].to_numpy()[now["pricing_penalty"].to_numpy()]
         names = " and ".join(map(tables.penalty_in_words, pricing))
         yield f"a slack sets this price: {part:,.2f} of it is {names}"
 

@@ -6,6 +6,11 @@ import xarray as xr
 
 import spotlab
 from spotlab import InputError, open_result, simulate
+from spotlab.market.records.arrays import fields_of
+from spotlab.market.records.balancing import Balancing
+from spotlab.market.records.book import Book
+from spotlab.market.records.meters import Meters
+from spotlab.market.records.outcome import Schedule
 from tests.markets import market, unit
 
 
@@ -83,3 +88,10 @@ def test_plots_show_the_results_numbers(five_bus):
 def test_explain_refuses_what_is_not_in_the_run(five_bus, time, bus):
     with pytest.raises(InputError):
         five_bus.explain(time, bus)
+
+
+def test_no_axis_of_a_result_hides_a_variable_of_its_name():
+    records = (Schedule, Balancing, Book, Meters)
+    fields = [field for record in records for field in fields_of(record)]
+    axes = {axis for _, about in fields for axis in about["dims"]}
+    assert not axes & {name for name, _ in fields}

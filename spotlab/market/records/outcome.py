@@ -39,7 +39,7 @@ class Prices:
         "time bus", "money/MWh", "part of the price that the penalties of used slacks make"
     )
     pricing_penalty: Bools = over(
-        "time penalty", "1", "whether the penalty is in any price of the period", absent=True
+        "time slack", "1", "whether its penalty is in any price of the period", absent=True
     )
     shadow_price: Floats = over(
         "time limit", "money/MWh", "saving per MW more of a limit; negative at its lower end"

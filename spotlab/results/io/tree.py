@@ -22,6 +22,8 @@ from spotlab.scenarios.scenario import Scenario
 from spotlab.version import __version__
 
 R = TypeVar("R")
+# A custom constraint's position, a day, and the amount. That is None if it could not be checked.
+Breach = tuple[int, int, float | None]
 
 
 @dataclass(frozen=True)
@@ -33,12 +35,14 @@ class RunNotes:
         findings: What the audit found, or None if it was switched off.
         learned: Each learner's state.
         constraints: The names of the custom constraints.
+        breaches: Each day on which delivery broke one of them.
     """
 
     strategies: Mapping[str, str]
     findings: Sequence[str] | None
     learned: Mapping[str, Any]
     constraints: Sequence[str] = ()
+    breaches: Sequence[Breach] = ()
 
 
 class Layout:
@@ -140,6 +144,7 @@ def with_scenario(
         "audit_findings": json.dumps(notes.findings),
         "learned": json.dumps(notes.learned),
         "constraints": json.dumps(notes.constraints),
+        "constraint_breaches": json.dumps(notes.breaches),
         "scenario": text,
     }
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups, "scenario": series})
@@ -151,7 +156,7 @@ def replayed(kind: type[R], data: xr.Dataset, day: int, days: int) -> R:
     for name, field in fields_of(kind):
         if name not in data.variables:  # the file is older than the field
             sizes = {
-                "penalty": len(PENALTIES),
+                "slack": len(PENALTIES),
                 **data.sizes,
                 "time": data.sizes.get("time", 0) // days,
             }
@@ -227,7 +232,7 @@ def _labels(scenario: Scenario, strategies: Mapping[str, str]) -> dict[str, Any]
         "strategy": text("account", (strategies.get(name, "") for name in kinds)),
         "item": text("item", items(scenario)),
         "product": text("product", RESERVE_PRODUCTS),
-        "penalty": text("penalty", PENALTIES),
+        "slack": text("slack", PENALTIES),
         "service": text("service", SERVICES),
         "direction": text("direction", ("up", "down")),
         "start_type": text("start_type", START_TYPES),
