@@ -1,6 +1,8 @@
 """The mesa model, in which one step is one market day."""
 
+import dataclasses
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import mesa
@@ -16,7 +18,7 @@ from spotlab.agents.strategies.learner import Learner
 from spotlab.agents.submission import BidSubmission
 from spotlab.market.audit.auditor import Auditor
 from spotlab.market.bids import Bid
-from spotlab.market.formulation.custom import CustomConstraint
+from spotlab.market.formulation.custom import CustomConstraint, names_of
 from spotlab.market.operator import Operator
 from spotlab.market.records.ledger import MarketDay, accounts
 from spotlab.market.records.state import State
@@ -24,7 +26,7 @@ from spotlab.market.records.trade import Bulletin
 from spotlab.market.settlement.daily import Settlement
 from spotlab.results.daily import DailyFigures
 from spotlab.results.io.recorder import RecordedDays, Recorder
-from spotlab.results.io.tree import RunNotes, assembled
+from spotlab.results.io.tree import Breach, RunNotes, assembled
 from spotlab.results.result import Result
 from spotlab.scenarios.errors import InputError
 from spotlab.scenarios.scenario import Scenario
@@ -35,6 +37,9 @@ LARGEST_RECORD_GB = 8
 
 class Simulation(mesa.Model):
     """A scenario's agents and its operator, as a mesa model. One step is one market day.
+
+    After a step has raised, even at Ctrl-C, the model refuses to go on, since agents and accounts
+    are left in the middle of a day. `result` still gives the finished days.
 
     Args:
         scenario: What to simulate.
@@ -70,6 +75,10 @@ class Simulation(mesa.Model):
         self.scenario = scenario
         self.day = 0
         self.on_block: Callable[[RecordedDays], None] | None = None
+        self._failure: str | None = None
+        for name in ("step", "run_for", "run_until"):  # mesa 3.3 has only the first
+            if advance := getattr(self, name, None):
+                setattr(self, name, partial(self._guarded, advance))
 
         chosen = make_strategies(scenario, strategies or {})
         positions = Positions(scenario)
@@ -86,7 +95,8 @@ class Simulation(mesa.Model):
         self._auditor = Auditor(scenario, bool(constraints)) if audit else None
         unit_account = self._settlement.journal.unit_account
         self._information = Information(scenario, unit_account, constraints)
-        self._constraint_names = [getattr(make, "__name__", "constraint") for make in constraints]
+        self._constraint_names = names_of(constraints)
+        self._breaches: list[Breach] = []
 
         self._state = self._operator.initial_state
         self._last_bids: Mapping[str, Bid] = {}
@@ -97,8 +107,7 @@ class Simulation(mesa.Model):
 
     def step(self) -> None:
         """Run one market day: bid, clear day ahead, deliver, settle, audit, learn and record."""
-        if self.day == self.scenario.days:
-            raise InputError(f"All {self.day} days have run. Give the scenario more days.")
+        self._refuse_after_last_day()
         before = self._state
 
         submission = self._collect_bids()
@@ -108,9 +117,11 @@ class Simulation(mesa.Model):
         )
         settled = self._settle(day, submission, before)
         self._audit(settled)
+        amounts = enumerate(self._operator.breaches(day, day_ahead))
+        self._breaches += [(k, self.day, amount) for k, amount in amounts if amount != 0]
 
         results = self._information.results(settled, submission.bids, before)
-        daily = self._figures.of(day, settled.ledger, results, self._actions())
+        daily = self._figures.of(settled, results, self._actions())
         for agent in self.participants.values():
             agent.learn(results)
 
@@ -123,8 +134,30 @@ class Simulation(mesa.Model):
             self._forget_solvers()
             (self.on_block or self._keep)(block)
 
+    def _guarded(self, advance: Callable[..., None], *args: Any, **kwargs: Any) -> None:
+        """Stands outside mesa's clock, which in mesa 3.5 silently skips all steps after an error."""
+        self._refuse_after_last_day()
+        self._refuse_after_failure()
+        try:
+            advance(*args, **kwargs)
+        except BaseException as error:
+            self._failure = type(error).__name__
+            raise
+
+    def _refuse_after_last_day(self) -> None:
+        if self.day == self.scenario.days:
+            raise InputError(f"All {self.day} days have run. Give the scenario more days.")
+
+    def _refuse_after_failure(self) -> None:
+        if self._failure:
+            raise InputError(
+                f"An earlier step was cut short by {self._failure}, so this simulation cannot go "
+                "on. Its result() has the finished days. Make a new one, or reset the environment."
+            )
+
     def _collect_bids(self, with_traders: bool = True) -> BidSubmission:
         """In an inter-provincial market, traders declare last, once they are shown the bulletin."""
+        self._refuse_after_failure()
         pre_bid = self._information.pre_bid(self.day, self._state)
         agents = self.participants.values()
         submission = BidSubmission(self.scenario, self._information, agents, pre_bid)
@@ -143,9 +176,12 @@ class Simulation(mesa.Model):
 
     def _settle(self, day: MarketDay, submission: BidSubmission, before: State) -> SettledDay:
         actual = self._information.actual(submission.pre_bid, submission.bids)
+        meters = self._information.meters(day, actual)
+        if self.scenario.rules.imbalance:
+            day = dataclasses.replace(day, meters=meters)
         ledger = self._settlement.settle(day)
         earnings = self._information.earnings(day, before, ledger)
-        return SettledDay(day, submission.pre_bid.forecast, actual, ledger, earnings)
+        return SettledDay(day, submission.pre_bid.forecast, actual, ledger, earnings, meters)
 
     def _audit(self, settled: SettledDay) -> None:
         if self._auditor:
@@ -179,16 +215,19 @@ class Simulation(mesa.Model):
             findings=self._findings if self._auditor else None,
             learned={name: s.state() for name, s in strategies.items() if isinstance(s, Learner)},
             constraints=self._constraint_names,
+            breaches=self._breaches,
         )
 
     def checkpoint(self) -> dict[str, Any]:
         """All that carries over at the end of a block of days."""
+        self._refuse_after_failure()
         auditor, cfds = self._auditor, self._settlement.cfds
         return {
             "day": self.day,
             "state": self._state,
             "last_bids": dict(self._last_bids) if self.scenario.rules.inter_provincial else {},
             "findings": self._findings,
+            "breaches": self._breaches,
             "audit": auditor and (auditor.memory, auditor.money.month),
             "cfds": cfds and cfds.month_so_far,
             "models": [engine.shape() for engine in self._operator.engines],
@@ -206,6 +245,7 @@ class Simulation(mesa.Model):
         self._state = saved["state"]
         self._last_bids = saved["last_bids"]
         self._findings = saved["findings"]
+        self._breaches = saved.get("breaches", [])
         if self._auditor:
             self._auditor.memory, self._auditor.money.month = saved["audit"]
         if self._settlement.cfds:

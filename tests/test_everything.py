@@ -43,6 +43,7 @@ CHOICES = {
     "real time": {"real_time.minutes": 30, "recovery_band": 0.1},
     "samples": {"samples.count": 2, "samples.drawn": 10},
     "sequential": {"samples.count": 2, "samples.drawn": 10, "samples.clearing": "sequential"},
+    "imbalance": {"imbalance": True},
     "intervals": {"intervals": {"buy_price": 60, "criterion": "worst_case", "gap": 0.5}},
     **{
         way: {"regulation": {"clearing": way}}
@@ -61,6 +62,7 @@ REFUSED = {  # as docs/scenarios.md lists them
     *itertools.product(("samples", "sequential"), ("intervals", "n-1", *PRICING_RUN, *APART)),
     *itertools.product(("intervals",), (*PRICING_RUN, *APART)),
     *itertools.product(APART, PRICING_RUN),
+    *itertools.product(("real time", "samples", "sequential"), ("imbalance",)),
 }
 ALTERNATIVES = {("samples", "sequential"), *itertools.combinations(("joint", *APART), 2)}
 

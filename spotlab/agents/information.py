@@ -2,24 +2,28 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from spotlab.agents.costs import TrueCosts
+from spotlab.agents.stored_energy import StoredEnergy
 from spotlab.agents.what_if import Firms, WhatIf
 from spotlab.market.bidding.validation import by_name
 from spotlab.market.formulation.custom import CustomConstraint
 from spotlab.market.records.arrays import fields_of, in_groups, over
 from spotlab.market.records.ledger import Ledger, MarketDay, account_span
+from spotlab.market.records.meters import Meters
 from spotlab.market.records.outcome import Schedule
 from spotlab.market.records.state import State
 from spotlab.market.records.trade import Trade
 from spotlab.market.register import Register
+from spotlab.market.settlement.metering import Metering
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats, Ints
 from spotlab.scenarios.stages import as_delivered
+from spotlab.scenarios.uncertainty.outages import all_outages
 from spotlab.scenarios.uncertainty.weather import Weather
 
 
@@ -60,6 +64,7 @@ class SettledDay:
     actual: Actual
     ledger: Ledger
     earnings: Earnings
+    meters: Meters | None  # settled or not. None with real time, or if nobody can have deviated.
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +79,8 @@ class DayResults:
     actual: Forecast
     profit: Floats  # [account]
     firm_profit: Floats  # [account]
+    stored_value: Floats  # [account]
+    firm_stored_value: Floats  # [account]
     trade: Trade | None
     trial: Callable[[Mapping[str, Any]], Mapping[str, float]]
 
@@ -93,7 +100,15 @@ class Information:
         self._costs = TrueCosts(self._delivered)
         self._day_ahead = _Series(scenario)
         self._metered = _Series(self._delivered)
+        self._metering = Metering(scenario)
+        self._no_load_cost = np.array([unit.no_load_cost for unit in scenario.generators])
+        self._user_names = [user.name for user in scenario.users]
+        has_forced_outages = any(outage.forced for outage in all_outages(scenario))
+        self._forecast_is_metered = not (
+            scenario.rules.real_time or scenario.actuals or scenario.errors or has_forced_outages
+        )
         self._firms = Firms(scenario)
+        self._stored = StoredEnergy(scenario)
         self.what_if: WhatIf | None = None  # built when a strategy first asks for a trial
 
     def pre_bid(self, day: int, state: State) -> PreBidInfo:
@@ -141,22 +156,42 @@ class Information:
     def actual(self, pre_bid: PreBidInfo, bids: Mapping[str, Any]) -> Actual:
         """What happened, in the periods of the meters."""
         periods = self._delivered.periods
-        actual = self._metered.actual(pre_bid.day * periods, periods)
-        declared_mw = pre_bid.forecast.base_load
-        if self._scenario.rules.real_time:
-            declared_mw = declared_mw + self._overstated_mw(bids)
-            declared_mw = declared_mw.repeat(self._periods_per_award, axis=0)
+        if self._forecast_is_metered:
+            actual = pre_bid.forecast
+        else:
+            actual = self._metered.actual(pre_bid.day * periods, periods)
+        declared_mw = pre_bid.forecast.base_load + self._overstated_mw(bids)
+        declared_mw = declared_mw.repeat(self._periods_per_award, axis=0)
         return Actual(**vars(actual), load_error=actual.base_load - declared_mw)
+
+    def meters(self, day: MarketDay, actual: Actual) -> Meters | None:
+        """What was really delivered. None if the last schedule says that, and needs no copy."""
+        scenario = self._scenario
+        if day.real_time:
+            return None
+        needs_meters = (
+            scenario.rules.imbalance
+            or scenario.renewables
+            or day.intraday
+            or not self._forecast_is_metered
+            or actual.load_error.any()
+        )
+        if not needs_meters:
+            return None
+        return self._metering.read(day, actual.available, actual.load_error)
 
     def _overstated_mw(self, bids: Mapping[str, Any]) -> Floats:
         """`[period, user]`: load that was declared but is not meant to be consumed."""
-        names = [user.name for user in self._scenario.users]
+        names = self._user_names
         return by_name(names, [bids[name].overstated_mw for name in names], self._scenario.periods)
 
     def earnings(self, day: MarketDay, before: State, ledger: Ledger) -> Earnings:
-        """What the day's final schedule truly cost each account."""
+        """What the day's deliveries truly cost each account."""
         true_cost = np.zeros(ledger.payment.shape[:2])
-        unit_cost = self._costs.expected(day.final, before.on)
+        if day.meters:
+            unit_cost = self._metered_cost(day, before)
+        else:
+            unit_cost = self._costs.expected(day.final, before.on)
         np.add.at(true_cost.T, self._unit_account, unit_cost.T)
         if day.trade:
             hours = self._delivered.period_hours
@@ -164,6 +199,16 @@ class Information:
             sent_mw = day.trade.award.repeat(self._periods_per_award, axis=0)
             true_cost[:, self._sender_accounts] = sent_mw * cost_per_mw
         return Earnings(true_cost)
+
+    def _metered_cost(self, day: MarketDay, before: State) -> Floats:
+        """`[period, unit]`. A generator that is out neither starts nor idles. Stops stay."""
+        delivered = day.delivered
+        planned_on = day.final.schedule.on
+        starts = delivered.start & delivered.on[..., None]
+        cost = self._costs.of(replace(delivered, on=planned_on, start=starts), before.on)
+        hours_out = (planned_on & ~delivered.on) * self._scenario.period_hours
+        cost[:, self._scenario.span("generators")] -= hours_out * self._no_load_cost
+        return cost
 
     def results(self, settled: SettledDay, bids: Mapping[str, Any], before: State) -> DayResults:
         """What agents learn from, once the day is over."""
@@ -174,6 +219,8 @@ class Information:
         revenue = ledger.payment.sum(axis=0).sum(axis=1)
         profit = revenue - settled.earnings.true_cost.sum(axis=0)
         actual = {name: getattr(settled.actual, name) for name, _ in fields_of(Forecast)}
+        today = range(day.day, day.day + 1)
+        stored_value = self._stored.value(today, before.soc_mwh, day.final.schedule.soc[-1])
 
         def trial(changes: Mapping[str, Any]) -> Mapping[str, float]:
             self.what_if = self.what_if or WhatIf(self._scenario, self._constraints)
@@ -190,6 +237,8 @@ class Information:
             trade=day.trade,
             profit=profit,
             firm_profit=self._firms.totals(profit),
+            stored_value=stored_value,
+            firm_stored_value=self._firms.totals(stored_value),
             trial=trial,
         )
 

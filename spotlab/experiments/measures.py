@@ -200,7 +200,7 @@ def consumer_surplus(
 
 
 def producer_surplus(result: Result, last_days: int | None = None) -> float:
-    """The profit of generators, farms and stores, in money.
+    """The profit of generators, farms and stores, in money, without stored value.
 
     Args:
         result: A run.
@@ -247,7 +247,7 @@ def emissions(result: Result, last_days: int | None = None) -> float:
     """Tonnes of CO2 from the province's generators, along each one's emission curve.
 
     Args:
-        result: A run, whose last stage gives the output.
+        result: A run, whose meters, or else its last stage, give the output.
         last_days: How many of its last days count. By default, all that it kept.
     """
     generators = result.scenario.generators
@@ -258,7 +258,8 @@ def emissions(result: Result, last_days: int | None = None) -> float:
     # Each change of rate applies to all the energy above its step's edge.
     final = tables.stage(result.tree, tables.stages(result.tree)[-1])
     period_h = tables.hours(result.scenario, final)
-    output_mw = _last(final, result, last_days)["dispatch"].to_numpy()  # [period, unit]
+    delivered = result.meters if result.scenario.rules.imbalance else final
+    output_mw = _last(delivered, result, last_days)["dispatch"].to_numpy()  # [period, unit]
     for g, unit in enumerate(generators):
         for below, step in pairwise(unit.emission_curve):
             above_mwh = (output_mw[:, g] - step.from_mw).clip(min=0).sum() * period_h
@@ -313,5 +314,6 @@ def exploitability(
 
     Returns:
         By firm: its mean daily `profit` and `gain` in money, and the best `lever` and `action`.
+        Both count the stored value of any stores that the firm owns.
     """
     return Counterfactuals(result, last_days).deviations(markups)

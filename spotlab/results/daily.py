@@ -4,12 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spotlab.agents.information import DayResults
+from spotlab.agents.information import DayResults, SettledDay
 from spotlab.market.records.arrays import over
-from spotlab.market.records.ledger import Ledger, MarketDay, accounts, items
+from spotlab.market.records.ledger import accounts, items
+from spotlab.market.records.meters import Meters
 from spotlab.market.records.outcome import Schedule
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
+
+DEVIATIONS = ("farms_short", "farms_long", "users_short", "users_long", "lost_to_outages")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +36,12 @@ class Daily:
     energy: Floats = over("unit", "MWh", "net output")
     profit: Floats = over("account", "money", "payments less true cost")
     action: Floats = over("account", "1", "what a learner chose; NaN for others")
+    # Deviations from the last schedule, settled or not. Real time leaves none.
+    farms_short: float = over("", "MWh", "sold by farms, but not there")
+    farms_long: float = over("", "MWh", "made by farms beyond what they sold")
+    users_short: float = over("", "MWh", "consumed beyond what was bought")
+    users_long: float = over("", "MWh", "bought, but not consumed")
+    lost_to_outages: float = over("", "MWh", "scheduled for other units, but prevented by outages")
 
 
 class DailyFigures:
@@ -43,11 +52,14 @@ class DailyFigures:
         self._user_bus = np.array([bus[user.bus] for user in scenario.users])
         self._users = np.array([kind == "user" for kind in accounts(scenario).values()])
         self._rent_item = items(scenario).index("congestion_rent")
+        self._farms = scenario.span("renewables")
         self._day_h = scenario.periods * scenario.period_hours
 
-    def of(self, day: MarketDay, ledger: Ledger, results: DayResults, actions: Floats) -> Daily:
+    def of(self, settled: SettledDay, results: DayResults, actions: Floats) -> Daily:
+        """The day's figures. Under `rules.imbalance`, its energy is that of the meters."""
+        day = settled.market
         day_ahead = day.day_ahead.schedule
-        final = day.final.schedule
+        final = day.delivered
         hours = self._day_h / len(final.price)
         cleared_load, mean_price = self._load_and_price(day_ahead)
         if final is day_ahead:
@@ -70,11 +82,29 @@ class DailyFigures:
             highest_price=day_ahead.price.max(),
             net_load=final.demand.sum() * hours,
             bills=-results.profit[self._users].sum(),
-            congestion_rent=ledger.payment[..., self._rent_item].sum(),
+            congestion_rent=settled.ledger.payment[..., self._rent_item].sum(),
             energy=final.dispatch.sum(axis=0) * hours,
             profit=results.profit,
             action=actions,
+            **self._deviations(day.final.schedule, settled.meters, hours),
         )
+
+    def _deviations(
+        self, schedule: Schedule, meters: Meters | None, hours: float
+    ) -> dict[str, float]:
+        """The MWh by which the meters differ from the last schedule, by the field of `Daily`."""
+        if meters is None:
+            return dict.fromkeys(DEVIATIONS, 0.0)
+        more_output_mwh = (meters.dispatch - schedule.dispatch) * hours  # [period, unit]
+        from_farms_mwh = more_output_mwh[:, self._farms]
+        more_load_mwh = (meters.demand - schedule.demand) * hours
+        return {
+            "farms_short": np.maximum(-from_farms_mwh, 0).sum(),
+            "farms_long": np.maximum(from_farms_mwh, 0).sum(),
+            "users_short": np.maximum(more_load_mwh, 0).sum(),
+            "users_long": np.maximum(-more_load_mwh, 0).sum(),
+            "lost_to_outages": np.abs(np.delete(more_output_mwh, self._farms, axis=1)).sum(),
+        }
 
     def _load_and_price(self, schedule: Schedule) -> tuple[float, float]:
         """The MWh served, and the mean of users' LMPs, weighted by their load."""

@@ -6,27 +6,33 @@ import pandas as pd
 import xarray as xr
 
 from spotlab.results import tables
+from spotlab.results.slacks import slack_table
 from spotlab.results.summary import Summary
 from spotlab.scenarios.errors import InputError
 from spotlab.scenarios.files.sheets import write_workbook
 from spotlab.scenarios.files.tables import write_table
+from spotlab.scenarios.scenario import Scenario
 
 # The size of a worksheet.
 _SHEET_ROWS = 2**20
 _SHEET_COLUMNS = 2**14
 
 
-def export(tree: xr.DataTree, summary: Summary, path: Path) -> None:
+def export(tree: xr.DataTree, scenario: Scenario, summary: Summary, path: Path) -> None:
     found = {
         "summary": pd.DataFrame(summary.headlines(), columns=["figure", "value"]),
-        "statements": tables.statements(tree["settlement"].to_dataset()).reset_index(),
-        "slacks": tables.all_slacks(tree),
+        "statements": tables.statements(tree, scenario).reset_index(),
+        "slacks": slack_table(tree, scenario),
     }
     for name in tables.stages(tree):
         for variable in ("price", "dispatch", "demand", "flow"):
             values = tables.stage(tree, name)[variable]
             table = pd.DataFrame(values.to_pandas()).add_suffix(f" ({values.attrs['units']})")
             found[f"{name}_{variable}"] = table.reset_index()
+    if "meters" in tree.children:
+        for variable in ("dispatch", "demand"):
+            table = tree["meters"].to_dataset()[variable].to_pandas()
+            found[f"meters_{variable}"] = pd.DataFrame(table).add_suffix(" (MW)").reset_index()
     write_frames(found, path)
 
 

@@ -19,6 +19,7 @@ from spotlab.results.io.checkpoints import Checkpoints
 from spotlab.results.io.tree import replayed_days
 from spotlab.results.plotting.plots import Plots
 from spotlab.results.report import card, run_report
+from spotlab.results.slacks import slack_table
 from spotlab.results.summary import Summary, summarise
 from spotlab.scenarios.decomposition import Deliveries
 from spotlab.scenarios.errors import InputError, suggest
@@ -125,6 +126,19 @@ class Result:
         return tables.stage(self.tree, "real_time")
 
     @property
+    def meters(self) -> xr.Dataset:
+        """What was really delivered under `rules.imbalance`, such as `dispatch` and `demand`.
+
+        `available` and `base_load` are the actual values, not forecasts.
+
+        Raises:
+            InputError: If the rules have no `imbalance`.
+        """
+        if "meters" not in self.tree.children:
+            raise InputError("This run has no separate meters. Set rules.imbalance.")
+        return self.tree["meters"].to_dataset()
+
+    @property
     def samples(self) -> xr.Dataset:
         """What the day-ahead clearing expected of each sample of the forecast errors.
 
@@ -158,13 +172,14 @@ class Result:
         Returns:
             A row for each account: its `kind`, its payments by item, and its `revenue`,
             `true_cost` and `profit`. Money received is positive, so the revenues sum to zero.
+            Beside a store's profit, `stored_value` is the worth of the change in its energy.
 
         Example:
             >>> result = spotlab.simulate("five_bus", days=1)
-            >>> list(result.statements().columns[-3:])
-            ['revenue', 'true_cost', 'profit']
+            >>> list(result.statements().columns[-4:])
+            ['revenue', 'true_cost', 'profit', 'stored_value']
         """
-        return tables.statements(self.settlement)
+        return tables.statements(self.tree, self.scenario)
 
     def contracts(self) -> xr.DataArray:
         """The MW that each contract delivers, by `(time, contract)`."""
@@ -202,7 +217,7 @@ class Result:
         Args:
             path: A workbook, if it ends in .xlsx. Otherwise a folder, for CSV files.
         """
-        export(self.tree, self.summary, Path(path))
+        export(self.tree, self.scenario, self.summary, Path(path))
 
     def regrets(self) -> pd.DataFrame:
         """The worst-case regret of each robust clearing.
@@ -221,8 +236,9 @@ class Result:
 
         Returns:
             A row for each, with its `stage`, `time`, `kind`, `place`, `amount` and `units`.
+            The `kind` names the cause, such as "must-take output curtailed".
         """
-        return tables.all_slacks(self.tree)
+        return slack_table(self.tree, self.scenario)
 
     def congestion(self, stage: str = "day_ahead") -> pd.DataFrame:
         """The lines and sections whose limits bind, with the highest congestion rent first.
@@ -271,7 +287,7 @@ class Result:
         if str(bus) not in (buses := data.indexes["bus"]):
             raise InputError(f"There is no bus {bus!r}. {suggest(str(bus), buses, 'Name a bus.')}")
         period = tables.period_at(self.scenario, data, time)
-        return explain(self.scenario, self.tree[stage], period, str(bus))
+        return explain(self.scenario, self.tree, stage, period, str(bus))
 
     def audit(self) -> list[str]:
         """Check the recorded schedules, prices and payments against the rules anew.

@@ -6,11 +6,13 @@ from collections.abc import Iterator
 import xarray as xr
 
 from spotlab.results import tables
+from spotlab.results.breaches import breach_warnings
+from spotlab.results.deviations import deviation_warnings
+from spotlab.results.slacks import Slack, all_slacks
 from spotlab.scenarios.cautions import cautions
 from spotlab.scenarios.decomposition import years_without_breaks
 from spotlab.scenarios.grid import splitting_lines
 from spotlab.scenarios.scenario import Scenario
-from spotlab.scenarios.uncertainty.outages import all_outages
 
 _MOST_NAMES = 5
 
@@ -19,9 +21,11 @@ def run_warnings(tree: xr.DataTree, scenario: Scenario) -> Iterator[str]:
     """The warnings about the scenario itself, then those about its run."""
     yield from scenario.notes
     yield from cautions(scenario)
+    yield from breach_warnings(tree)
+    yield from deviation_warnings(tree, scenario)
     yield from _coverage(tree, scenario)
     yield from _mitigation(tree)
-    yield from _slacks(tree)
+    yield from _slacks(tree, scenario)
     yield from _penalties_in_prices(tree)
     yield from _inputs_not_applied(scenario)
     yield from _slacks_in_samples(tree, scenario)
@@ -49,7 +53,7 @@ def _coverage(tree: xr.DataTree, scenario: Scenario) -> Iterator[str]:
     if kept < days:
         yield f"Totals cover every day. Details, and the warnings below, cover the last {kept:,}."
     if own := json.loads(tree.attrs["constraints"]):
-        yield f"With own constraints ({', '.join(own)}), prices are not audited against awards."
+        yield f"With custom constraints ({', '.join(own)}), prices are not audited against awards."
 
 
 def _mitigation(tree: xr.DataTree) -> Iterator[str]:
@@ -58,13 +62,16 @@ def _mitigation(tree: xr.DataTree) -> Iterator[str]:
         yield f"Mitigation lowered offers in {counted(periods, 'period')}."
 
 
-def _slacks(tree: xr.DataTree) -> Iterator[str]:
-    for (stage, kind), rows in tables.all_slacks(tree).groupby(["stage", "kind"], sort=False):
-        worst = rows.loc[rows["amount"].idxmax()]
-        periods = counted(rows["time"].nunique(), f"{_adjective(stage)} period")
+def _slacks(tree: xr.DataTree, scenario: Scenario) -> Iterator[str]:
+    alike: dict[tuple[str, str], list[Slack]] = {}
+    for slack in all_slacks(tree, scenario):
+        alike.setdefault((slack.stage, slack.kind), []).append(slack)
+    for (stage, kind), slacks in alike.items():
+        worst = max(slacks, key=lambda slack: slack.amount)
+        periods = counted(len({slack.time for slack in slacks}), f"{_adjective(stage)} period")
         yield (
-            f"{kind.capitalize()} in {periods}: at most "
-            f"{worst.amount:,.4g} {worst.units}, for {worst.place} at {worst.time:%Y-%m-%d %H:%M}."
+            f"{kind.capitalize()} in {periods}. The most was at {worst.time:%Y-%m-%d %H:%M}, "
+            f"when {worst.sentence}."
         )
 
 
@@ -86,8 +93,6 @@ def _penalties_in_prices(tree: xr.DataTree) -> Iterator[str]:
 
 
 def _inputs_not_applied(scenario: Scenario) -> Iterator[str]:
-    if not scenario.rules.real_time and any(outage.forced for outage in all_outages(scenario)):
-        yield "Without real time, a forced outage counts only from the day after it begins."
     if years := years_without_breaks(scenario):
         yield (
             f"China's holiday breaks are not known for {', '.join(map(str, years))}, so contracts' "

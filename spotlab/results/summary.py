@@ -14,7 +14,9 @@ from spotlab.scenarios.scenario import Scenario
 class Summary:
     """A run's headline figures over all its days, as summary.json holds them.
 
-    Money is in `currency`, and prices are in money per MWh.
+    Money is in `currency`, and prices are in money per MWh. Energy is metered with
+    `rules.real_time` or `rules.imbalance`. Otherwise it is that of the last schedule, and the
+    warnings say by how much deliveries differed.
 
     Attributes:
         format_version: The version of the stored result's format.
@@ -27,7 +29,7 @@ class Summary:
             penalties. With samples and no later stage, it includes their expected deployment.
         gap: The largest relative gap of any day between its SCUC objective and the proven bound.
         consumption_mwh: The load that was served.
-        curtailment_mwh: Renewable energy that was offered but not taken.
+        curtailment_mwh: Renewable energy that was offered, or if metered available, but not taken.
         unserved_mwh: The load that was shed.
         generation_mwh: Output by technology, net of charging.
         export_mwh: Energy sold to other provinces.

@@ -39,6 +39,7 @@ def cross_check(scenario: ScenarioContents) -> list[Problem]:
         *_strategies_name_agents(scenario),
         *_assets_fit_the_rules(scenario),
         *_imports_have_a_source(scenario),
+        *_stores_keep_to_their_schedules(scenario),
     ]
     # These look names up, so they wait until all names are right.
     return problems or [*_islands_are_live(scenario), *_values_are_usable(scenario)]
@@ -59,6 +60,22 @@ def name_problems(scenario: ScenarioContents, unread: Collection[str]) -> list[P
 
     problems = [*_repeated_names(scenario), *_unknown_names(scenario)]
     return [problem for problem in problems if not is_reported(problem.message)]
+
+
+def _stores_keep_to_their_schedules(scenario: ScenarioContents) -> Iterator[Problem]:
+    """Under `rules.imbalance`, a store's forced outage must be known when its day is cleared."""
+    if not scenario.rules.imbalance:
+        return
+    stores = {store.name for store in scenario.storage}
+    day_length = timedelta(minutes=scenario.periods * scenario.period_minutes)
+    for table, row, outage in _rows(scenario, "outages"):
+        day, into_day = divmod(outage.start - scenario.start_time, day_length)
+        if outage.forced and outage.unit in stores and into_day and 0 <= day < scenario.days:
+            message = (
+                "a store that fails during a day leaves its planned state of charge, which "
+                "rules.imbalance cannot follow. Remove forced, or use rules.real_time instead."
+            )
+            yield Problem(message, table, row, "forced")
 
 
 def _too_large(scenario: ScenarioContents) -> Iterator[Problem]:

@@ -1,6 +1,7 @@
 """The market's rules, and the choice of strategies. Prices are money per MWh."""
 
 import math
+import numbers
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
@@ -255,6 +256,56 @@ class Intraday(Record):
     )
 
 
+class Imbalance(Record):
+    """The prices at which deviations from the last schedule are settled, without real time.
+
+    A party is short if it delivers less, or consumes more, than its last schedule. Otherwise it is
+    long. Each side has a fixed price or a factor. `imbalance = 400` fixes both prices at 400.
+    """
+
+    short_price: Number | None = Field(
+        default=None, description="The fixed price per MWh that a party pays when it is short."
+    )
+    long_price: Number | None = Field(
+        default=None, description="The fixed price per MWh that a party is paid when it is long."
+    )
+    short_factor: Annotated[NonNegative, Field(le=1000)] | None = Field(
+        default=None,
+        description="The multiple of its own day-ahead price that a party pays when it is short: "
+        "1.2, unless this or `short_price` is given. A negative price moves the same way, so "
+        "1.2 turns -100 into -80.",
+    )
+    long_factor: Annotated[NonNegative, Field(le=1000)] | None = Field(
+        default=None,
+        description="The multiple of its own day-ahead price that a party is paid when it is "
+        "long: 0.8, unless this or `long_price` is given. So 0.8 turns -100 into -120.",
+    )
+
+    @property
+    def factors(self) -> tuple[float, float]:
+        """The factors for short and for long, which apply where no price is fixed."""
+        return (
+            1.2 if self.short_factor is None else self.short_factor,
+            0.8 if self.long_factor is None else self.long_factor,
+        )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_number_is_both_prices(cls, given: Any) -> Any:
+        is_number = isinstance(given, numbers.Real)
+        return {"short_price": given, "long_price": given} if is_number else given
+
+    @model_validator(mode="after")
+    def _each_side_has_one_price(self) -> Self:
+        for side, price, factor in (
+            ("short", self.short_price, self.short_factor),
+            ("long", self.long_price, self.long_factor),
+        ):
+            if price is not None and factor is not None:
+                raise mistake(f"{side}_factor", f"cannot go with {side}_price. Remove one of them.")
+        return self
+
+
 class Intervals(Record):
     """Robust clearing, in which each farm's output lies in an interval around its forecast.
 
@@ -465,6 +516,11 @@ class Rules(Record):
         default=None,
         description="A real-time market, which settles deviations from the earlier schedules.",
     )
+    imbalance: Imbalance | None = Field(
+        default=None,
+        description="Settles deviations from the last schedule at a stated price, without a "
+        "real-time market: `true`, one price per MWh, or a table.",
+    )
     samples: SampleClearing | None = Field(
         default=None,
         description="Stochastic day-ahead clearing, over samples of the forecast errors.",
@@ -542,6 +598,7 @@ class Rules(Record):
         "inter_provincial",
         "intraday",
         "real_time",
+        "imbalance",
         "regulation",
         "samples",
         "intervals",
@@ -584,6 +641,19 @@ class Rules(Record):
         if self.samples and self.security == "n-1":
             raise mistake(
                 "security", "N-1 limits are not kept in samples. Remove this, or rules.samples."
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _deviations_are_settled_once(self) -> Self:
+        if self.imbalance and self.real_time:
+            message = "real time already settles every deviation. Remove this, or rules.real_time."
+            raise mistake("imbalance", message)
+        if self.imbalance and self.settles_samples:
+            raise mistake(
+                "imbalance",
+                "the samples' expected balancing already pays for the same deviations. "
+                "Remove this or rules.samples, or add rules.intraday.",
             )
         return self
 

@@ -87,8 +87,8 @@ def test_a_physical_contract_is_a_floor_and_one_that_cannot_be_met_is_named():
     assert values(result.day_ahead, "dispatch", unit="g") == approx([40, 70])
     assert values(result.day_ahead, "price") == approx([10, 10])
     assert (
-        "Floor on output missed" in result.summary.warnings[0]
-        and "20 MW, for g" in result.summary.warnings[0]
+        "Physical contract beyond the offer" in result.summary.warnings[0]
+        and "g gave 20 MW less" in result.summary.warnings[0]
     )
 
 

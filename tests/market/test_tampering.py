@@ -43,11 +43,12 @@ from spotlab.market.audit import (
     security,
     storage,
     trade,
+    unused,
 )
 from spotlab.market.audit.auditor import Auditor
 from spotlab.market.audit.checks import all_checks
 from spotlab.market.audit.findings import Findings
-from spotlab.market.audit.money import ledger
+from spotlab.market.audit.money import imbalance, ledger
 from spotlab.results.io.tree import replayed_days
 from tests.markets import buses, line, market, outage, unit
 
@@ -167,6 +168,13 @@ def traded():
     return simulate(scenario, strategies={"trader": Buys45Mw()})
 
 
+@cache
+def metered():
+    """Its units are a generator, a farm, a tie-line and a store, in that order."""
+    rules = {"rules.intraday": False, "rules.real_time": False, "rules.imbalance": True}
+    return simulate(three_stages().scenario.with_settings(rules))
+
+
 # The two ways to tamper with one.
 
 
@@ -225,6 +233,12 @@ TAMPERINGS = {
         Declared(meshed, "generators", "base", ramp_down_mw_per_h=20),
         Added(stressed, "day_ahead/ramp_excess", (0, 1), -1),
     ],
+    generators.RAMP_EXCESS: [Added(stressed, "day_ahead/ramp_excess", (0, 1), 1)],
+    generators.RAMP_PRICE: [Added(meshed, "day_ahead/ramp_price", (3, 0), 1)],
+    generators.NEXT_PERIOD: [
+        Added(meshed, "day_ahead/next_dispatch", (1, 0), 1),
+        Added(meshed, "day_ahead/onward_ramp_price", (1, 0), 1),
+    ],
     grid.BALANCE: [Added(meshed, "day_ahead/dispatch", (1, 0), 0.1)],
     grid.SURPLUS: [Added(stressed, "day_ahead/surplus", 0, 100)],
     grid.FLOW_FOLLOWS_REACTANCE: [Added(meshed, "day_ahead/flow", 1, [1, -1, -1])],
@@ -244,7 +258,10 @@ TAMPERINGS = {
     ],
     offers.CURTAILMENT: [Added(meshed, "day_ahead/curtailment", 1, 1)],
     offers.OFFER_CAPS: [Added(stressed, "day_ahead/bids/offer_price", (1, 1), 500)],
-    penalties.PENALTY_WITHOUT_SLACK: [Added(bidding, "day_ahead/energy_price", 0, 10_000 - 20)],
+    penalties.PENALTY_WITHOUT_SLACK: [
+        Added(bidding, "day_ahead/energy_price", 0, 10_000 - 20),
+        Added(bidding, "day_ahead/pricing_penalty", (0, 0), True),
+    ],
     prices.PRICE_CAP_AND_FLOOR: [Added(stressed, "day_ahead/price", 2, 1)],
     prices.PRICE_AGAINST_OFFER: [Added(meshed, "day_ahead/energy_price", 2, 5)],
     prices.PRIORITY: [Added(stressed, "day_ahead/bids/priority_price", 1, 100)],
@@ -253,11 +270,13 @@ TAMPERINGS = {
     prices.PRICE_OF_SURPLUS: [Added(stressed, "day_ahead/energy_price", 0, 1)],
     regulation.REGULATION_WITHIN_OFFER: [Added(three_stages, "day_ahead/regulation", 0, 10)],
     regulation.REGULATION_REQUIREMENT: [Added(three_stages, "day_ahead/regulation", (0, 0), -1)],
+    regulation.REGULATION_SHORTAGE: [Added(three_stages, "real_time/regulation_shortage", 0, 1)],
     regulation.REGULATION_PRICE: [Added(three_stages, "day_ahead/regulation_price", (0, 1), 1)],
     regulation.REGULATION_PRICE_AGAINST_OFFER: [
         Added(three_stages, "day_ahead/regulation_price", (0, 0), 1)
     ],
     reserve.RESERVE_REQUIREMENT: [Added(meshed, "day_ahead/reserve", 1, -10)],
+    reserve.RESERVE_SHORTAGE: [Added(meshed, "day_ahead/reserve_shortage", (1, 0), 1)],
     reserve.RESERVE_PRICE: [Added(meshed, "day_ahead/reserve_price", (1, 0), -1)],
     samples.PROBABILITIES: [Added(sampled, "day_ahead/samples/probability", (0, 0), 0.1)],
     samples.DEPLOYMENT_WITHIN_RESERVE: [Added(sampled, "day_ahead/samples/available", 0, -5)],
@@ -266,12 +285,16 @@ TAMPERINGS = {
     samples.SAMPLE_SHORTAGE_WITHIN_LOAD: [Added(sampled, "day_ahead/samples/load", 0, -1)],
     samples.SAMPLE_PRICE_OF_SHORTAGE: [Added(sampled, "day_ahead/samples/load", 0, 1)],
     samples.SAMPLE_COST: [Added(sampled, "day_ahead/samples/cost", 0, 1)],
+    samples.SAMPLE_PENALTY: [Added(sampled, "day_ahead/samples/penalty", 0, 100)],
+    samples.SAMPLE_PRICE_CAP_AND_FLOOR: [Added(sampled, "day_ahead/samples/price", 0, 1)],
     sealed_bids.SEALED_OFFERS: [Added(three_stages, "real_time/bids/offer_price", (0, 0), 1)],
     sealed_bids.SEALED_QUANTITIES: [Added(three_stages, "real_time/bids/offer_mw", (0, 0), -1)],
     sealed_bids.SEALED_COSTS: [Added(three_stages, "intraday/bids/stop_cost", 0, 1)],
     sealed_bids.SEALED_BIDS: [
         Added(three_stages, "real_time/bids/charge_bid_mw", 0, -1),
         Added(three_stages, "real_time/bids/charge_bid_price", 0, 1),
+        Added(three_stages, "intraday/bids/final_soc", 0, -1),
+        Added(three_stages, "intraday/bids/reserve_offer", 0, 1),
     ],
     sealed_bids.REGULATION_AS_AWARDED: [Added(three_stages, "real_time/bids/regulation_mw", 0, 1)],
     sealed_bids.SEALED_REGULATION: [Added(three_stages, "intraday/bids/regulation_offer", 0, 1)],
@@ -284,9 +307,16 @@ TAMPERINGS = {
     storage.STATE_OF_CHARGE: [Added(meshed, "day_ahead/soc", 3, 1)],
     storage.STORAGE_ENERGY: [Added(meshed, "day_ahead/soc", 3, 21)],
     storage.STORAGE_HEADROOM: [Declared(three_stages, "storage", "store", min_soc_mwh=19.9)],
-    storage.FINAL_CHARGE: [Added(meshed, "day_ahead/bids/final_soc", 0, 5)],
+    storage.FINAL_CHARGE: [
+        Added(meshed, "day_ahead/bids/final_soc", 0, 5),
+        Added(meshed, "day_ahead/soc_shortage", 2, 1),
+    ],
     storage.PRICE_AGAINST_STORAGE_BID: [Added(meshed, "day_ahead/storage_value", 2, 100)],
     trade.SENDER_AWARD_WITHIN_OFFER: [Declared(traded, "senders", "near", capacity_mw=15)],
+    trade.TERMS_OF_TRANSFER: [
+        Added(traded, "inter_provincial/loss", 0, 0.001),
+        Added(traded, "inter_provincial/sends_over", (0, 0), -1),
+    ],
     trade.TRANSFER_LIMIT: [Declared(traded, "tie_lines", "tie", max_mw=40)],
     trade.MINIMUM_TRANSFER: [Added(traded, "inter_provincial/transfer_shortage", 0, 1)],
     trade.SENT: [Added(traded, "inter_provincial/sent", 0, 1)],
@@ -297,6 +327,22 @@ TAMPERINGS = {
     trade.PRICE_AGAINST_SENDER_OFFER: [Added(traded, "inter_provincial/sender_price", 0, 1)],
     trade.PRICE_ACROSS_THE_LINE: [Declared(traded, "tie_lines", "tie", wheeling=1)],
     trade.PRICE_OF_THE_LAST_MW: [Added(traded, "inter_provincial/price", 0, 1)],
+    unused.NOT_IN_THE_RULES: [
+        Added(meshed, "day_ahead/n1_overload", 0, 1),
+        Added(meshed, "day_ahead/regulation_shortage", 0, 1),
+        Added(three_stages, "real_time/reserve", 0, 1),
+    ],
+    imbalance.METERED_OUTPUT: [
+        *(Added(metered, "meters/dispatch", (0, position), 1) for position in range(4)),
+        Declared(metered, "generators", "coal", min_mw=0, max_mw=0),
+        Added(metered, "meters/regulation", 0, 1),
+        Added(metered, "meters/curtailment", 0, 1),
+        Added(metered, "meters/export", 0, 1),
+    ],
+    imbalance.METERED_LOAD: [
+        Added(metered, "meters/load_error", 0, 1),
+        Added(metered, "meters/shortage", 0, 1),
+    ],
     ledger.LEDGER_SUMS_TO_ZERO: [Added(meshed, "settlement/payment", (1, -2, 0), 0.5)],
     ledger.PAYMENT: [Added(meshed, "settlement/payment", (1, slice(2), 0), [1, -1])],
     ledger.SETTLEMENT_PRICE: [Added(meshed, "settlement/seller_price", 1, 1)],

@@ -55,7 +55,7 @@ class Auditor:
         Args:
             day: The result of each stage.
             ledger: The day's payments.
-            truth: What really happened. It is read only if there is a real-time market.
+            truth: What really happened. It is read only with real time or `rules.imbalance`.
 
         Returns:
             The worst case of each check that fails.
@@ -64,7 +64,7 @@ class Auditor:
             return [
                 *self._check_trade(day),
                 *self._check_stages(day, truth),
-                *self._check_ledger(day, ledger),
+                *self._check_ledger(day, ledger, truth),
             ]
 
     def _check_trade(self, day: MarketDay) -> list[Finding]:
@@ -110,7 +110,7 @@ class Auditor:
             findings += found
         return findings
 
-    def _check_ledger(self, day: MarketDay, ledger: Ledger) -> list[Finding]:
+    def _check_ledger(self, day: MarketDay, ledger: Ledger, truth: Truth) -> list[Finding]:
         found = Findings(self._delivered, day.day * self._delivered.periods)
-        self.money.check(day, ledger, found)
+        self.money.check(day, ledger, truth, found)
         return found.findings

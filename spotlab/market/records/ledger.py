@@ -1,9 +1,11 @@
 """Who pays whom, and for what."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from spotlab.market.records.arrays import over
-from spotlab.market.records.outcome import ClearingResult
+from spotlab.market.records.meters import Meters
+from spotlab.market.records.outcome import ClearingResult, Schedule
 from spotlab.market.records.trade import Trade
 from spotlab.scenarios.checks import GRID_COMPANY, OTHER_PROVINCES
 from spotlab.scenarios.scenario import Scenario
@@ -41,6 +43,7 @@ class MarketDay:
         intraday: The intraday auctions, end to end.
         real_time: The real-time clearings, end to end.
         trade: The inter-provincial market.
+        meters: What was really delivered, if `rules.imbalance` settles it.
     """
 
     day: int
@@ -48,6 +51,7 @@ class MarketDay:
     intraday: ClearingResult | None = None
     real_time: ClearingResult | None = None
     trade: Trade | None = None
+    meters: Meters | None = None
 
     @property
     def stages(self) -> dict[str, ClearingResult]:
@@ -56,12 +60,23 @@ class MarketDay:
 
     @property
     def final(self) -> ClearingResult:
-        """The last stage, whose schedule is what the meters read."""
+        """The last stage."""
         return self.real_time or self.intraday or self.day_ahead
+
+    @cached_property
+    def delivered(self) -> Schedule:
+        """What counts as delivered: the last schedule, with the `meters` if there are any."""
+        schedule = self.final.schedule
+        return replace(schedule, **vars(self.meters)) if self.meters else schedule
 
 
 def items(scenario: Scenario) -> list[str]:
     """The `item` axis: those that the scenario's rules and tables can give rise to."""
+    return [item for item, is_used in item_uses(scenario).items() if is_used]
+
+
+def item_uses(scenario: Scenario) -> dict[str, bool]:
+    """Every item that a ledger can have, in order, and whether this scenario's has it."""
     rules = scenario.rules
     ties = scenario.tie_lines
     all_nodal = rules.pricing.sellers == rules.pricing.users == "nodal"
@@ -72,6 +87,7 @@ def items(scenario: Scenario) -> list[str]:
         "intraday": rules.intraday,
         "real_time": rules.real_time,
         "balancing": rules.settles_samples,
+        "imbalance": rules.imbalance,
         "pay_as_bid": rules.pricing.pay_as_bid,
         "reserve": any(need.applies for need in rules.reserve.requirements),
         "regulation_capacity": rules.regulation and rules.regulation.pays != "mileage",
@@ -90,7 +106,7 @@ def items(scenario: Scenario) -> list[str]:
         **dict.fromkeys(TRADE_ITEMS, rules.inter_provincial),
         "export": any(tie.export_mw for tie in ties),
     }
-    return [item for item, used in applies.items() if used]
+    return {item: bool(used) for item, used in applies.items()}
 
 
 def accounts(scenario: Scenario) -> dict[str, str]:

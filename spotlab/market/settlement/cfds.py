@@ -35,7 +35,7 @@ class RenewableCfds:
         if self._month_of(day.day) != self._month_of(day.day - 1):
             self.month_so_far[:] = 0
         mwh, value, paid = self.month_so_far  # views, which are added to in place
-        dispatch_mw = day.final.schedule.dispatch
+        dispatch_mw = day.delivered.dispatch
         mwh += dispatch_mw[:, self._farms].sum(axis=0) * journal.hours
         value += (dispatch_mw * prices.final.sellers)[:, self._farms].sum(axis=0) * journal.hours
         mean_price = self._same_technology @ value / np.maximum(self._same_technology @ mwh, 1e-9)

@@ -8,6 +8,7 @@ from spotlab.market.records.ledger import Ledger, MarketDay
 from spotlab.market.settlement.cfds import RenewableCfds
 from spotlab.market.settlement.contracts import Contracts
 from spotlab.market.settlement.energy import EnergyPayments
+from spotlab.market.settlement.imbalance import ImbalancePayments
 from spotlab.market.settlement.journal import Journal
 from spotlab.market.settlement.pay_as_bid import PayAsBid
 from spotlab.market.settlement.recovery import ProfitRecovery
@@ -42,6 +43,7 @@ class Settlement:
         self._uplift = MakeWhole(scenario) if rules.make_whole else None
         self._contracts = Contracts(scenario) if scenario.contracts else None
         self._recovery = ProfitRecovery(scenario) if rules.recovery_band is not None else None
+        self._imbalance = ImbalancePayments(scenario) if rules.imbalance else None
         self._tie_lines = TieLinePayments(scenario) if scenario.tie_lines else None
         self._trade = TradePayments(scenario) if rules.inter_provincial else None
         self._tariffs = Tariffs(scenario)
@@ -59,7 +61,7 @@ class Settlement:
             The payments, and the day-ahead prices that units and users are settled at.
         """
         journal = self.journal
-        journal.open(day.final.schedule.demand)
+        journal.open(day.delivered.demand)
 
         prices = self._energy.settle(journal, day)
         user_price = prices.day_ahead.users
@@ -79,10 +81,11 @@ class Settlement:
             self.cfds.settle(journal, day, prices)
         if self._recovery:
             self._recovery.settle(journal, day, prices)
+        paid_when_short = self._imbalance.settle(journal, day, prices) if self._imbalance else None
         if self._tie_lines:
             self._tie_lines.settle(journal, day)
         if self._trade:
-            self._trade.settle(journal, day, prices)
+            self._trade.settle(journal, day, prices, paid_when_short)
         self._tariffs.settle(journal, day)
 
         return Ledger(

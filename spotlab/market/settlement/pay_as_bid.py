@@ -26,5 +26,5 @@ class PayAsBid:
         refund_per_h = (paid - journal.metered(asked)) * ~book.price_taker[sellers]
         journal.pay_units("pay_as_bid", -refund_per_h * journal.hours, sellers)
         journal.charge_users("pay_as_bid", -refund_per_h.sum(axis=1) * journal.hours)
-        load_mw = day.final.schedule.demand.clip(min=0).sum(axis=1, keepdims=True)
+        load_mw = day.delivered.demand.clip(min=0).sum(axis=1, keepdims=True)
         return refund_per_h.sum(axis=1, keepdims=True) / np.where(load_mw > 0, load_mw, np.inf)

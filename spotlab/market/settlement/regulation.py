@@ -42,13 +42,13 @@ class RegulationPayments:
             if self._rule.paid_by == "users":
                 journal.charge_users(item, total)
             else:
-                output_mw = day.final.schedule.dispatch[:, self._producers]
+                output_mw = day.delivered.dispatch[:, self._producers]
                 journal.charge_pro_rata(item, total, self._producer_accounts, output_mw)
 
     def _earnings(self, journal: Journal, day: MarketDay) -> dict[str, Floats]:
         """`[period, unit]`, for each of the two items that the rules pay."""
         capacity_price, mileage_price = self._prices(day.day_ahead)
-        held_mwh = day.final.schedule.regulation * journal.hours
+        held_mwh = day.delivered.regulation * journal.hours
         mileage_mw = held_mwh * self._mileage_ratio * self._performance
         return {
             item: volume * journal.metered(np.minimum(price, self._price_cap))[:, None]

@@ -27,6 +27,6 @@ class ReservePayments:
             return
         price = np.minimum(planned.reserve_price, self._price_cap)  # [period, product]
         per_hour = (planned.reserve * price[:, None]).sum(axis=2)  # [period, generator]
-        earned = journal.metered(per_hour) * journal.hours * day.final.schedule.on
+        earned = journal.metered(per_hour) * journal.hours * day.delivered.on
         journal.pay_units("reserve", earned, self._generators)
         journal.charge_users("reserve", earned.sum(axis=1))

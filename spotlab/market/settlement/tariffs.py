@@ -14,6 +14,7 @@ _MARKET_BILL = (
     "intraday",
     "real_time",
     "balancing",
+    "imbalance",
     "pay_as_bid",
     "reserve",
     "regulation_capacity",
@@ -38,7 +39,7 @@ class Tariffs:
 
     def settle(self, journal: Journal, day: MarketDay) -> None:
         """Call it last, when users' market bills are complete."""
-        used_mwh = day.final.schedule.demand * journal.hours
+        used_mwh = day.delivered.demand * journal.hours
         if self._network_tariff:
             journal["network_tariff"][:, journal.users] = -used_mwh * self._network_tariff
             journal["network_tariff"][:, journal.grid] = used_mwh.sum(axis=1) * self._network_tariff

@@ -22,12 +22,12 @@ class TieLinePayments:
 
     def settle(self, journal: Journal, day: MarketDay) -> None:
         """Book the day's metered flows. An inter-provincial market settles its imports itself."""
-        final = day.final.schedule
-        export_mwh = final.export * journal.hours
+        delivered = day.delivered
+        export_mwh = delivered.export * journal.hours
         if self._imports_have_a_market:
             import_mwh = np.zeros_like(export_mwh)
         else:
-            import_mwh = final.dispatch[:, self._ties] * journal.hours + export_mwh
+            import_mwh = delivered.dispatch[:, self._ties] * journal.hours + export_mwh
         first_period = day.day * self._periods
         import_price = journal.metered(self._import_price.window(first_period, self._periods))
         export_price = journal.metered(self._export_price.window(first_period, self._periods))

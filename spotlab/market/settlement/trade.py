@@ -19,14 +19,26 @@ class TradePayments:
         self._pass_through = scenario.rules.inter_provincial.pass_through
         self._ties = scenario.span("tie_lines")
 
-    def settle(self, journal: Journal, day: MarketDay, prices: DayPrices) -> None:
-        """Call it when the traders' other items are booked."""
+    def settle(
+        self, journal: Journal, day: MarketDay, prices: DayPrices, paid_when_short: Floats | None
+    ) -> None:
+        """Call it when the traders' other items are booked.
+
+        Args:
+            journal: The day's ledger.
+            day: The result of each stage.
+            prices: Each stage's settlement prices.
+            paid_when_short: `[period, unit]`: the imbalance charges, if the rules have any. Those
+                for imports that did not land fall on their buyers.
+        """
         if not day.trade:
             return
         trade = during(day.trade, journal.metered(np.arange(len(day.trade.price))))
         _pay_senders(journal, trade)
         _pay_for_transfer(journal, trade)
         self._share_resale(journal, day, trade, prices)
+        if paid_when_short is not None:
+            self._move_to_buyers(journal, trade, "imbalance", -paid_when_short[:, self._ties])
         self._pass_to_users(journal)
 
     def _share_resale(
@@ -34,15 +46,19 @@ class TradePayments:
     ) -> None:
         """What lands is sold for its buyers, not for the trader that the line names."""
         ties = self._ties
-        has_buyers = trade.bought.sum(axis=1, keepdims=True) > 0
         before_mw: Floats | float = 0.0
         for stage, result in day.stages.items():
             import_mw = journal.metered(result.schedule.dispatch[:, ties] + result.schedule.export)
             price = prices.stages[stage].sellers[:, ties]
             resold = (import_mw - before_mw) * price * journal.hours
-            journal.pay_units(stage, -resold * has_buyers, ties)
-            _charge_traders(journal, trade, stage, -resold)
+            self._move_to_buyers(journal, trade, stage, resold)
             before_mw = import_mw
+
+    def _move_to_buyers(self, journal: Journal, trade: Trade, item: str, booked: Floats) -> None:
+        """Share what was `booked[period, tie-line]` for the lines' traders among the buyers."""
+        has_buyers = trade.bought.sum(axis=1, keepdims=True) > 0
+        journal.pay_units(item, -booked * has_buyers, self._ties)
+        _charge_traders(journal, trade, item, -booked)
 
     def _pass_to_users(self, journal: Journal) -> None:
         """Users get a share of each trader's profit, or bear that share of its loss."""

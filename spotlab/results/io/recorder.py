@@ -13,6 +13,7 @@ from spotlab.market.records.arrays import fields_of, widened
 from spotlab.market.records.balancing import Balancing
 from spotlab.market.records.book import Book
 from spotlab.market.records.ledger import STAGES, Ledger
+from spotlab.market.records.meters import Meters
 from spotlab.market.records.outcome import Convergence, Prices, Regret, Schedule
 from spotlab.market.records.trade import Trade
 from spotlab.results.daily import Daily
@@ -42,6 +43,7 @@ def about(key: str) -> Mapping[str, Any]:
         **dict.fromkeys(STAGES, (Schedule, Actual)),
         **{f"{stage}/{sub}": (kind,) for stage in STAGES for sub, kind in subgroups.items()},
         "inter_provincial": (Trade,),
+        "meters": (Meters, Actual),
         "settlement": (Ledger, Earnings),
         "daily": (Daily,),
     }
@@ -109,6 +111,8 @@ class Recorder:
             for group, record in stage.records.items():
                 self._record(f"{name}/{group}", record)
         self._record("inter_provincial", day.trade)
+        if day.meters:
+            self._record("meters", day.meters, settled.actual)
         self._record("settlement", settled.ledger, settled.earnings)
         self._record("daily", daily)
         self._days += 1

@@ -12,6 +12,7 @@ import xarray as xr
 from spotlab.agents.information import Actual
 from spotlab.market.records.arrays import fields_of, widened
 from spotlab.market.records.ledger import STAGES, Ledger, MarketDay, accounts, items
+from spotlab.market.records.meters import Meters
 from spotlab.market.records.outcome import PENALTIES, ClearingResult, Schedule
 from spotlab.market.records.trade import Trade
 from spotlab.market.register import START_TYPES
@@ -199,8 +200,13 @@ def replayed_days(
             if name in groups
         }
         actual = record(Actual, "real_time") if "real_time" in stages else None
+        meters = None
+        if "meters" in groups:
+            meters = record(Meters, "meters")
+            actual = record(Actual, "meters")
         trade = record(Trade, "inter_provincial") if "inter_provincial" in groups else None
-        yield MarketDay(first + day, **stages, trade=trade), record(Ledger, "settlement"), actual
+        market = MarketDay(first + day, **stages, trade=trade, meters=meters)
+        yield market, record(Ledger, "settlement"), actual
 
 
 def _labels(scenario: Scenario, strategies: Mapping[str, str]) -> dict[str, Any]:

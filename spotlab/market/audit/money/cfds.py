@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spotlab.market.audit.money.parties import Parties, Position
+from spotlab.market.audit.money.parties import Parties
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
 
@@ -19,8 +19,14 @@ class CfdDues:
         self._parties = parties
         self.month: Floats = np.zeros((2, len(scenario.renewables)))
 
-    def add_day(self, day: int, final: Position) -> Floats:
-        """Count the next day in, and return `[farm]`: what it adds to each farm's dues."""
+    def add_day(self, day: int, output_mw: Floats, price: Floats) -> Floats:
+        """Count the next day in, and return `[farm]`: what it adds to each farm's dues.
+
+        Args:
+            day: The day's number, from 0.
+            output_mw: `[period, unit]`: what was delivered.
+            price: `[period, party]`: the last stage's settlement prices.
+        """
         periods = self._scenario.periods
         times = self._scenario.times((day - 1) * periods, periods + 1)
         yesterday, today = times[0].item(), times[-1].item()
@@ -28,8 +34,8 @@ class CfdDues:
             self.month[:] = 0
         owed_before = self._owed()
         farms = self._parties.farms
-        mwh = final.net_mw[:, farms] * self._parties.hours
-        self.month += [mwh.sum(axis=0), (mwh * final.price[:, farms]).sum(axis=0)]
+        mwh = output_mw[:, farms] * self._parties.hours
+        self.month += [mwh.sum(axis=0), (mwh * price[:, farms]).sum(axis=0)]
         return self._owed() - owed_before
 
     def _owed(self) -> Floats:

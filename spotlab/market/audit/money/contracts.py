@@ -1,11 +1,9 @@
 """What is due under contracts between sellers and buyers."""
 
-import numpy as np
-
+from spotlab.market.audit.money.expected import ExpectedLedger
 from spotlab.market.audit.money.parties import Parties, Position
 from spotlab.scenarios.decomposition import Deliveries
 from spotlab.scenarios.scenario import Scenario
-from spotlab.scenarios.series import Floats
 
 
 class ContractDues:
@@ -18,16 +16,17 @@ class ContractDues:
         self._party = {row.name: i for i, row in enumerate(parties.rows)}
         self._bus = {bus.name: i for i, bus in enumerate(scenario.buses)}
 
-    def of(self, day: int, planned: Position) -> Floats:
-        """`[period, party]`, given the day-ahead position."""
+    def enter(self, expected: ExpectedLedger, day: int, planned: Position) -> None:
+        """Enter the day's deliveries, given the day-ahead position."""
         parties = self._parties
         periods = self._scenario.periods
         delivery_mwh = parties.metered(self._deliveries.mw(day * periods, periods)) * parties.hours
         lmp = parties.metered(planned.schedule.price)
-        due = np.zeros(planned.price.shape)
         for contract, mwh in zip(self._scenario.contracts, delivery_mwh.T, strict=True):
             for name, sold_mwh in ((contract.seller, mwh), (contract.buyer, -mwh)):
                 party = self._party[name]
                 spot = lmp[:, self._bus[contract.bus]] if contract.bus else planned.price[:, party]
-                due[:, party] += sold_mwh * (contract.price - spot)
-        return due
+                account = parties.account[party]
+                expected["contract"][:, account] += sold_mwh * contract.price
+                expected["day_ahead"][:, account] -= sold_mwh * spot
+                expected["contract_congestion"][:, expected.grid] += sold_mwh * spot

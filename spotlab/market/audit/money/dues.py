@@ -1,18 +1,20 @@
-"""What each account is due for a day, under all the rules together."""
+"""What each account is due for each item of a day, under all the rules together."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from spotlab.market.audit.money.ancillary import RegulationDues, reserve_dues
+from spotlab.market.audit.money.ancillary import RegulationDues, reserve_earnings
 from spotlab.market.audit.money.cfds import CfdDues
 from spotlab.market.audit.money.contracts import ContractDues
 from spotlab.market.audit.money.energy import EnergyDues
-from spotlab.market.audit.money.parties import Parties, Position, shares
+from spotlab.market.audit.money.expected import ExpectedLedger
+from spotlab.market.audit.money.imbalance import imbalance_dues
+from spotlab.market.audit.money.parties import Parties, Position
 from spotlab.market.audit.money.recovery import recovered
 from spotlab.market.audit.money.trade import TieLineDues, TradeDues
 from spotlab.market.audit.money.uplift import UpliftDues
-from spotlab.market.records.ledger import MarketDay, accounts
+from spotlab.market.records.ledger import MarketDay
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
 
@@ -24,9 +26,9 @@ class Dues:
         rules = scenario.rules
         self._scenario = scenario
         self._parties = parties
-        self._account_count = len(accounts(scenario))
-        self._has_cfds = any(farm.strike_price is not None for farm in scenario.renewables)
-        self.energy = EnergyDues(scenario, parties)
+        self._expected = ExpectedLedger(scenario, parties)
+        self._tariff_accounts = parties.account[parties.users][parties.on_tariff]
+        self._energy = EnergyDues(scenario, parties)
         self.cfds = CfdDues(scenario, parties)
         self._regulation = RegulationDues(scenario, parties) if rules.regulation else None
         self._uplift = UpliftDues(scenario, parties) if rules.make_whole else None
@@ -34,59 +36,85 @@ class Dues:
         self._tie_lines = TieLineDues(scenario, parties) if scenario.tie_lines else None
         self._trade = TradeDues(scenario, parties) if rules.inter_provincial else None
 
-    def by_account(self, day: MarketDay, positions: Sequence[Position]) -> Floats:
-        """`[period, account]`, with nothing for the grid company and other provinces."""
-        due = np.zeros((self._parties.periods, self._account_count))
-        np.add.at(due.T, self._parties.account, self._by_party(day, positions).T)
-        if self._trade and day.trade:
-            self._trade.add_to(due, day.trade, positions)
-        return due
-
-    def _by_party(self, day: MarketDay, positions: Sequence[Position]) -> Floats:
-        """`[period, party]`."""
+    def of(self, day: MarketDay, positions: Sequence[Position]) -> Floats:
+        """`[period, account, item]`, given each stage's position. The next call overwrites it."""
+        expected = self._expected
         parties = self._parties
-        band = self._scenario.rules.recovery_band
+        rules = self._scenario.rules
         planned, final = positions[0], positions[-1]
 
-        due = self._market_revenue(day, positions)
+        expected.clear()
+        self._enter_market_revenue(day, positions)
         if self._uplift:
-            self._add_daily(due, self._uplift.of(day, due), parties.generators, final)
-        if self._has_cfds:
-            self._add_daily(due, self.cfds.add_day(day.day, final), parties.farms, final)
+            revenue = expected.due.sum(axis=(0, 2))[parties.account[parties.generators]]
+            self._enter_daily("make_whole", self._uplift.of(day, revenue), parties.generators, day)
+        if expected.has("renewable_cfd"):
+            owed = self.cfds.add_day(day.day, day.delivered.dispatch, final.price)
+            self._enter_daily("renewable_cfd", owed, parties.farms, day)
         if self._regulation:
-            due -= self._regulation.charges(day)
+            self._regulation.enter_charges(expected, day)
         if self._contracts:
-            due += self._contracts.of(day.day, planned)
-        if band is not None:
-            due -= recovered(parties, planned, final, band)
+            self._contracts.enter(expected, day.day, planned)
+        if rules.recovery_band is not None:
+            gains = recovered(parties, planned, final, rules.recovery_band)
+            expected.transfer("recovery", -gains, np.s_[:], expected.grid)
+        for_missing_imports = None
+        if rules.imbalance:
+            when_short, when_long = imbalance_dues(rules.imbalance, parties, day, planned, final)
+            expected.transfer("imbalance", when_short + when_long, np.s_[:], expected.grid)
+            for_missing_imports = when_short[:, parties.ties]
         if self._tie_lines:
-            due[:, parties.ties] += self._tie_lines.of(day)
-        due[:, parties.users] = self._with_tariffs(due[:, parties.users], final)
-        return due
+            self._tie_lines.enter(expected, day)
+        if self._trade:
+            self._trade.enter(expected, day, positions, for_missing_imports)
+        self._enter_tariffs(day)
+        return expected.due
 
-    def _market_revenue(self, day: MarketDay, positions: Sequence[Position]) -> Floats:
-        """`[period, party]`: energy and ancillary services, which are all that uplift counts."""
-        due = self.energy.at_market_prices(positions, day.final.balancing)
-        if self._scenario.rules.pricing.pay_as_bid:
-            due += self.energy.pay_as_bid(day.day_ahead.book, positions[0], positions[-1])
-        if day.day_ahead.schedule.reserve_price.any():
-            due += reserve_dues(self._scenario, self._parties, day)
-        if self._regulation:
-            due[:, self._parties.units] += self._regulation.earnings(day)
-        return due
-
-    def _add_daily(self, due: Floats, amounts: Floats, to: slice, final: Position) -> None:
-        """A payment for the whole day falls in its last period. Users share it by their load."""
-        daily_load = np.maximum(final.schedule.demand, 0).sum(axis=0)
-        due[-1, to] += amounts
-        due[-1, self._parties.users] -= shares(daily_load) * amounts.sum()
-
-    def _with_tariffs(self, market_due: Floats, final: Position) -> Floats:
-        """`[period, user]`. A user on the tariff pays that and nothing else."""
+    def user_price(self, day: MarketDay, planned: Position) -> Floats:
+        """`[period, user]`: what a MWh costs each user day ahead, with refunds and tariffs."""
+        parties = self._parties
         rules = self._scenario.rules
-        used_mwh = final.schedule.demand * self._parties.hours
-        return np.where(
-            self._parties.on_tariff,
-            -used_mwh * (rules.tariff or 0),
-            market_due - used_mwh * rules.network_tariff,
-        )
+        price = planned.price[:, parties.users] + rules.network_tariff
+        if rules.pricing.pay_as_bid:
+            refund = self._energy.above_offers(day.day_ahead.book, planned).sum(axis=1)
+            load_mwh = np.maximum(day.delivered.demand, 0).sum(axis=1) * parties.hours
+            price -= (refund / np.where(load_mwh > 0, load_mwh, np.inf))[:, None]
+        price[:, parties.on_tariff] = rules.tariff or 0
+        return price
+
+    def _enter_market_revenue(self, day: MarketDay, positions: Sequence[Position]) -> None:
+        """Energy and ancillary services, which are all that uplift counts."""
+        expected = self._expected
+        parties = self._parties
+        load_mw = day.delivered.demand
+        self._energy.enter(expected, day, positions)
+        if expected.has("pay_as_bid"):
+            returned = self._energy.above_offers(day.day_ahead.book, positions[0])
+            expected.users_pay("pay_as_bid", -returned, parties.producers, load_mw)
+        if expected.has("reserve"):
+            earned = reserve_earnings(self._scenario, parties, day)
+            expected.users_pay("reserve", earned, parties.generators, load_mw)
+        if self._regulation:
+            self._regulation.enter_earnings(expected, day)
+
+    def _enter_daily(self, item: str, amounts: Floats, who: slice, day: MarketDay) -> None:
+        """A payment for the whole day falls in its last period. Users share it by their load."""
+        by_period = np.zeros((self._parties.periods, len(amounts)))
+        by_period[-1] = amounts
+        daily_load = np.maximum(day.delivered.demand, 0).sum(axis=0, keepdims=True)
+        self._expected.users_pay(item, by_period, who, daily_load)
+
+    def _enter_tariffs(self, day: MarketDay) -> None:
+        """A user on the retail tariff pays that alone. The grid company stands in for the rest."""
+        expected = self._expected
+        parties = self._parties
+        rules = self._scenario.rules
+        used_mwh = day.delivered.demand * parties.hours
+        if rules.network_tariff:
+            charge = used_mwh * rules.network_tariff
+            expected.transfer("network_tariff", -charge, parties.users, expected.grid)
+        if len(self._tariff_accounts):
+            expected.due[:, expected.grid] += expected.due[:, self._tariff_accounts].sum(axis=1)
+            expected.due[:, self._tariff_accounts] = 0
+            bill = used_mwh * parties.on_tariff * (rules.tariff or 0)
+            expected.transfer("retail", -bill, parties.users, expected.grid)

@@ -1,10 +1,12 @@
-"""The ledger, against what each participant is due under the rules."""
+"""The ledger, against what each account is due for each item under the rules."""
 
 import numpy as np
 
 from spotlab.market.audit.checks import Check
+from spotlab.market.audit.facts import Truth
 from spotlab.market.audit.findings import CENT, PRICE, Findings
 from spotlab.market.audit.money.dues import Dues
+from spotlab.market.audit.money.imbalance import MeterAudit
 from spotlab.market.audit.money.parties import Parties
 from spotlab.market.audit.money.prices import PartyPrices
 from spotlab.market.records.ledger import Ledger, MarketDay, account_span, accounts, items
@@ -24,10 +26,11 @@ class MoneyAudit:
         self._parties = Parties(scenario)
         self._prices = PartyPrices(scenario, self._parties)
         self._dues = Dues(scenario, self._parties)
-        self._accounts = list(accounts(scenario))
-        # The grid company and other provinces come after these, and get what is left.
-        self._participants = slice(account_span(scenario, "grid").start)
-        self._rent_item = items(scenario).index("congestion_rent")
+        self._meters = MeterAudit(scenario, self._parties) if scenario.rules.imbalance else None
+        ledger_items = items(scenario)
+        self._cells = [f"{name} for {item}" for name in accounts(scenario) for item in ledger_items]
+        self._grid = account_span(scenario, "grid").start
+        self._rent_item = ledger_items.index("congestion_rent")
 
     @property
     def month(self) -> Floats:
@@ -38,24 +41,31 @@ class MoneyAudit:
     def month(self, totals: Floats) -> None:
         self._dues.cfds.month = totals
 
-    def check(self, day: MarketDay, ledger: Ledger, found: Findings) -> None:
-        """Test the day's payments and settlement prices, in the periods of the meters."""
+    def check(self, day: MarketDay, ledger: Ledger, truth: Truth, found: Findings) -> None:
+        """Test the day's meters, payments and settlement prices, in the periods of the meters."""
         parties = self._parties
         positions = [
             parties.position(stage.schedule, self._prices.of(name, stage.schedule))
             for name, stage in day.stages.items()
         ]
-        allowed = CENT + 1e-8 * np.abs(ledger.payment).max()
+        if self._meters:
+            self._meters.check(day, truth, found)
+        self._check_payments(ledger.payment, self._dues.of(day, positions), found)
 
-        paid = ledger.payment.sum(axis=2)  # [period, account]
-        found.zero(LEDGER_SUMS_TO_ZERO, paid.sum(axis=1, keepdims=True), ["all accounts"], allowed)
+        user_price = self._dues.user_price(day, positions[0])
+        due_price = np.concatenate([positions[0].price[:, parties.units], user_price], axis=1)
+        stated_price = np.concatenate([ledger.seller_price, ledger.user_price], axis=1)
+        found.zero(SETTLEMENT_PRICE, stated_price - due_price, parties.rows, PRICE)
 
-        overpaid = paid - self._dues.by_account(day, positions)
-        found.zero(PAYMENT, overpaid[:, self._participants], self._accounts, allowed)
+    def _check_payments(self, payment: Floats, due: Floats, found: Findings) -> None:
+        """Both are `[period, account, item]`. Every cell is compared."""
+        allowed = CENT + 1e-8 * np.abs(due).max()
+        by_cell = (len(payment), -1)
+        total = payment.reshape(by_cell).sum(axis=1, keepdims=True)
+        found.zero(LEDGER_SUMS_TO_ZERO, total, ["all accounts"], allowed)
 
-        seller_price = positions[0].price[:, parties.units]
-        found.zero(SETTLEMENT_PRICE, ledger.seller_price - seller_price, parties.rows, PRICE)
-
-        booked_rent = ledger.payment[..., self._rent_item].sum(axis=1)
-        rent = self._dues.energy.congestion_rent(positions, day.final.balancing)
-        found.zero(CONGESTION_RENT, (booked_rent - rent)[:, None], ["the grid"], allowed)
+        overpaid = payment - due
+        rent_error = overpaid[:, self._grid, [self._rent_item]]
+        overpaid[:, self._grid, self._rent_item] = 0  # it has a check of its own
+        found.zero(PAYMENT, overpaid.reshape(by_cell), self._cells, allowed)
+        found.zero(CONGESTION_RENT, rent_error, ["the grid"], allowed)

@@ -53,7 +53,7 @@ class Parties:
         position = {name: i for i, name in enumerate(accounts(scenario))}
         self.account = np.array([position[getattr(row, "trader", row.name)] for row in self.rows])
         everyone = scenario.rules.demand_side == "fixed_tariff"
-        self.on_tariff = np.array([everyone or user.on_tariff for user in scenario.users])
+        self.on_tariff = np.array([everyone or user.on_tariff for user in scenario.users], bool)
         delivered = as_delivered(scenario)
         self.periods = delivered.periods
         self.hours = delivered.period_hours
@@ -70,10 +70,7 @@ class Parties:
 
 
 def shares(mw: Floats) -> Floats:
-    """Each one's share of the total along the last axis, or 0 if there is no total."""
-    return np.nan_to_num(mw / mw.sum(axis=-1, keepdims=True))
-
-
-def load_shares(final: Schedule) -> Floats:
-    """`[period, user]`: each user's share of the period's metered load."""
-    return shares(np.maximum(final.demand, 0))
+    """Each one's share of the total along the last axis. Negative MW and rounding have none."""
+    counted_mw = np.where(mw > 1e-9, mw, 0.0)
+    total_mw = counted_mw.sum(axis=-1, keepdims=True)
+    return counted_mw / np.where(total_mw > 0, total_mw, 1)

@@ -20,10 +20,10 @@ class UpliftDues:
         self._forced_outages = [outage for outage in all_outages(scenario) if outage.forced]
 
     def of(self, day: MarketDay, revenue: Floats) -> Floats:
-        """`[generator]`, for the whole day, given the market's `revenue[period, party]`."""
+        """`[generator]`, for the whole day, given the market's `revenue[generator]`."""
         generators = self._parties.generators
         cost = day.final.schedule.cost + day.final.deployment_cost(self._parties.hours)
-        loss = cost[:, generators].sum(axis=0) - revenue[:, generators].sum(axis=0)
+        loss = cost[:, generators].sum(axis=0) - revenue
         return np.where(self._is_eligible(day.day), np.maximum(loss, 0), 0.0)
 
     def _is_eligible(self, day: int) -> Bools:
