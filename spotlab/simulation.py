@@ -135,7 +135,7 @@ class Simulation(mesa.Model):
             (self.on_block or self._keep)(block)
 
     def _guarded(self, advance: Callable[..., None], *args: Any, **kwargs: Any) -> None:
-        """Stands outside mesa's clock, which in mesa 3.5 silently skips all steps after an error."""
+        """Stands outside mesa's clock, which in 3.5 silently skips all steps after an error."""
         self._refuse_after_last_day()
         self._refuse_after_failure()
         try:

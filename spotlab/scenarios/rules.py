@@ -197,14 +197,14 @@ class SolverSettings(Record):
     )
     name: Name = Field(
         default="highs",
-        description="The solver: `highs`, `cbc`, `gurobi`, `copt`, `cplex` or `scip`. Only HiGHS "
-        "and CBC are tested. Tie-breaking, traders' plans and regret always use "
-        "HiGHS.",
+        description="The solver that searches for the commitment: `highs`, `cbc`, `scip`, "
+        "`gurobi`, `copt` or `cplex`. Dispatch, prices, traders' plans and regret always use "
+        "HiGHS. See [other solvers](architecture.md#other-solvers).",
     )
     fresh: bool = Field(
         default=False,
-        description="Whether HiGHS gets a newly built linopy model for each solve, as every other "
-        "solver does.",
+        description="Whether HiGHS gets a newly built linopy model for each solve. This is slower, "
+        "and serves as a check. It has no effect with another solver.",
     )
 
 
