@@ -253,7 +253,7 @@ def _resume(progress: Checkpoints, model: Simulation, code: list[str]) -> None:
     if (stored["notes"]["findings"] is None) != (now.findings is None):
         raise refused("the audit was switched on or off. Switch it back.")
     if stored["notes"]["constraints"] != now.constraints:
-        raise refused("its own constraints have changed. Give the same ones.")
+        raise refused("its custom constraints have changed. Give the same ones.")
     if "unsaved" in stored:
         raise refused(
             f"a strategy holds {stored['unsaved']}, which cannot be saved. "

@@ -117,7 +117,7 @@ class Simulation(mesa.Model):
         )
         settled = self._settle(day, submission, before)
         self._audit(settled)
-        amounts = enumerate(self._operator.breaches(day, day_ahead))
+        amounts = enumerate(self._operator.breaches(settled.market, day_ahead))
         self._breaches += [(k, self.day, amount) for k, amount in amounts if amount != 0]
 
         results = self._information.results(settled, submission.bids, before)

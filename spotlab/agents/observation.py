@@ -75,7 +75,10 @@ class Feedback:
         import_price: The inter-provincial market's price, in money per MWh: `[period]`. It is
             None without that market.
         trial: Only for a strategy with `wants_trials`. Given bids by name, it returns the firm's
-            day-ahead profit, in money, had those bids been made in place of today's.
+            day-ahead profit plus stored value, in money, had those bids been made in place of
+            today's.
+        stored_value: For a store, the worth of the day's change in its energy, in money.
+        firm_stored_value: The stored value of all that its firm owns, in money.
     """
 
     day: int
@@ -88,6 +91,13 @@ class Feedback:
     real_time_price: Floats | None = None
     import_price: Floats | None = None
     trial: Callable[[Mapping[str, Any]], float] | None = None
+    stored_value: float = 0.0
+    firm_stored_value: float = 0.0
+
+    @property
+    def reward(self) -> float:
+        """What learners seek: the firm's profit plus its stored value, in money."""
+        return self.firm_profit + self.firm_stored_value
 
 
 class Strategy(Protocol):

@@ -127,6 +127,8 @@ class Participant(mesa.Agent):
             actual_mw=self._own_mw(results.actual),
             profit=float(results.profit[self._account]),
             firm_profit=float(results.firm_profit[self._account]),
+            stored_value=float(results.stored_value[self._account]),
+            firm_stored_value=float(results.firm_stored_value[self._account]),
             real_time_price=None if real_time_lmp is None else real_time_lmp[:, self._bus],
             import_price=results.trade.price if results.trade else None,
             trial=(lambda bids: results.trial(bids)[self.name]) if wants_trials else None,

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from spotlab.agents.costs import TrueCosts
+from spotlab.agents.stored_energy import StoredEnergy
 from spotlab.market.bids import Bid
 from spotlab.market.formulation.custom import CustomConstraint
 from spotlab.market.operator import Operator
@@ -40,9 +41,10 @@ class WhatIf:
         self._settlement = Settlement(scenario)
         self._costs = TrueCosts(scenario)
         self._firms = Firms(scenario)
+        self._stored = StoredEnergy(scenario)
 
     def clear(self, bids: Mapping[str, Bid], state: State) -> tuple[Schedule, dict[str, float]]:
-        """The schedule, and for each account the profit of its whole firm."""
+        """The schedule, and for each account the profit and stored value of its whole firm."""
         outcome = self._operator.clear(bids, state)
         day = state.minute // (self._scenario.periods * self._scenario.period_minutes)
         if self._settlement.cfds:
@@ -51,6 +53,7 @@ class WhatIf:
         profit = ledger.payment.sum(axis=(0, 2))  # [account], over periods and items
         cost = self._costs.expected(outcome, state.on).sum(axis=0)
         np.subtract.at(profit, self._settlement.journal.unit_account, cost)
+        profit += self._stored.value(range(day, day + 1), state.soc_mwh, outcome.state.soc_mwh)
         firm_profit = dict(zip(self._firms.of, self._firms.totals(profit), strict=True))
         return outcome.schedule, firm_profit
 

@@ -28,7 +28,7 @@ class Counterfactuals:
     def __init__(self, result: Result, last_days: int | None) -> None:
         if result.tree.attrs["constraints"] != "[]":
             raise InputError(
-                "A result does not keep your own constraints, so it cannot be cleared again."
+                "A result does not keep its custom constraints, so it cannot be cleared again."
             )
         self._scenario = result.scenario
         self._what_if = WhatIf(result.scenario)

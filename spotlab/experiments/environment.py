@@ -22,7 +22,7 @@ def environment(
     """Make a PettingZoo parallel environment, in which one step is one market day.
 
     Each agent is a firm. It observes yesterday's prices and awards at its first unit, picks a
-    position in `actions`, and is rewarded with its profit for the day. All other participants
+    position in `actions`, and is rewarded with its profit plus stored value. All other participants
     keep the scenario's strategies.
 
     Args:

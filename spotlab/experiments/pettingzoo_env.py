@@ -24,7 +24,7 @@ except ImportError:
 
 
 class MarketEnvironment(ParallelEnv):
-    """Each agent is a firm, which picks a position in its actions and is paid its profit.
+    """Each agent is a firm, which picks a position in its actions and earns a learner's reward.
 
     Args:
         scenario: The market. An episode runs all of its days.
@@ -51,6 +51,8 @@ class MarketEnvironment(ParallelEnv):
         self._actions = tuple(actions)
         self._seeds = np.random.default_rng(scenario.seed)
         self.possible_agents = list(firms) or list(dict.fromkeys(map(firm_of, scenario.generators)))
+
+        self.agents: list[str] = []
 
         self._unit_names: dict[str, list[str]] = {}
         self._action_spaces: dict[str, Any] = {}
@@ -112,11 +114,17 @@ class MarketEnvironment(ParallelEnv):
             actions: For each firm, the position of its choice in the list of actions.
 
         Returns:
-            By firm: observations, rewards (the day's profit, in money), terminations (never),
-            truncations (after the scenario's last day) and empty infos.
+            By firm: observations, rewards (the day's profit plus stored value, in money),
+            terminations (never), truncations (after the scenario's last day) and empty infos.
+
+        Raises:
+            InputError: If an action is missing or out of range, which leaves the episode as it
+                was. Also if no episode is under way, or one of its days has failed.
         """
         firms = self.agents
-        self._chosen = actions
+        if not firms:
+            raise InputError("No episode is under way. Call reset() first.")
+        self._chosen = {firm: self._checked_action(firm, actions) for firm in firms}
         self.simulation.step()
         last_day = not self.simulation.running
         self.agents = [] if last_day else firms
@@ -126,6 +134,18 @@ class MarketEnvironment(ParallelEnv):
         truncations = dict.fromkeys(firms, last_day)
         infos: dict[str, Any] = {firm: {} for firm in firms}
         return self._observations(), rewards, terminations, truncations, infos
+
+    def _checked_action(self, firm: str, actions: Mapping[str, Any]) -> int:
+        if firm not in actions:
+            raise InputError(f"There is no action for {firm!r}. Give one for each firm.")
+        count = self._action_spaces[firm].n
+        action = np.asarray(actions[firm])
+        if action.size != 1 or action.item() not in range(count):
+            raise InputError(
+                f"The action of {firm!r} is {actions[firm]!r}. "
+                f"Give a position in its actions, from 0 to {count - 1}."
+            )
+        return int(action.item())
 
     def _controlled_units(self, firm: str, kind_of: Mapping[str, str]) -> list[Any]:
         """The firm's units of one kind: the first that has the lever, or else its first unit's."""

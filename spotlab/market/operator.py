@@ -15,6 +15,7 @@ from spotlab.market.records.outcome import ClearingResult, Outcome, Schedule
 from spotlab.market.records.state import State
 from spotlab.market.records.trade import Bulletin, Supply
 from spotlab.market.stages.day_ahead import DayAheadMarket
+from spotlab.market.stages.delivery import DeliveryCheck
 from spotlab.market.stages.forecast_update import IntradayFeed, RealTimeFeed
 from spotlab.market.stages.inter_provincial import InterProvincialMarket
 from spotlab.market.stages.intraday import IntradayAuction
@@ -64,6 +65,10 @@ class Operator:
         self._intraday = [IntradayAuction(scenario, grid, span, constraints) for span in auctions]
         self._real_time = RealTimeMarket(scenario, grid, constraints) if rules.real_time else None
         self._register = self._day_ahead.register
+        registers = list(
+            {engine.register.stage: engine.register for engine in self.engines}.values()
+        )
+        self._delivery_checks = [DeliveryCheck(make, registers) for make in constraints]
 
     def clear(self, bids: Mapping[str, Bid], state: State | None = None) -> Outcome:
         """Run the stages before the day: the inter-provincial market, then the day-ahead market.
@@ -125,6 +130,19 @@ class Operator:
         intraday = ClearingResult.joined(traded) if traded else None
         real_time = ClearingResult.joined(dispatched) if dispatched else None
         return MarketDay(day, day_ahead, intraday, real_time, day_ahead.trade), state
+
+    def breaches(self, day: MarketDay, day_ahead: Outcome) -> list[float | None]:
+        """By how much the day's delivery broke each custom constraint, in its own units.
+
+        Args:
+            day: What `run_later_stages` returned, with its meters if deviations are settled.
+            day_ahead: What `clear` returned for that day.
+
+        Returns:
+            0 for a constraint that was kept, and None for one that cannot be given a whole day.
+        """
+        delivered, plan = day.delivered, day_ahead.plan.schedule
+        return [check.breach(day.day, delivered, plan) for check in self._delivery_checks]
 
     def bulletin(self, bids: Mapping[str, Bid], state: State, *, days_old: int = 0) -> Bulletin:
         """What the rules publish to traders before they declare.

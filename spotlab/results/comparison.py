@@ -78,6 +78,9 @@ def _page(runs: dict[str, Result], figures: pd.DataFrame) -> str:
         Part("Prices and output", figures=[_prices(runs, money), _output(runs)]),
         Part("Who gains", f"Profit in {money}, by the size of its change.", table=_profits(runs)),
     ]
+    if first.scenario.storage or second.scenario.storage:
+        text = f"The worth of the change in each store's energy, in {money}. Profit leaves it out."
+        parts.append(Part("Stored value", text, table=_stored_values(runs)))
     title = " against ".join(reversed(runs))
     changed = "; ".join(differences(first.scenario, second.scenario)[:12])
     lead = f"{changed}." if changed else "The scenarios are the same."
@@ -107,3 +110,12 @@ def _profits(runs: dict[str, Result]) -> pd.DataFrame:
     by_run = {name: run.daily["profit"].sum("day").to_series() for name, run in runs.items()}
     profits = _with_change(pd.DataFrame(by_run))
     return profits.sort_values("change", key=abs, ascending=False).reset_index()
+
+
+def _stored_values(runs: dict[str, Result]) -> pd.DataFrame:
+    by_run = {}
+    for name, run in runs.items():
+        values = tables.stored_value(run.tree, run.scenario, whole_run=True)
+        by_account = pd.Series(values, run.daily.indexes["account"])
+        by_run[name] = by_account[[store.name for store in run.scenario.storage]]
+    return _with_change(pd.DataFrame(by_run)).rename_axis("account").reset_index()

@@ -14,6 +14,7 @@ from plotly.offline import get_plotlyjs
 from spotlab.results import tables
 from spotlab.results.plotting.plots import Plots
 from spotlab.results.run_warnings import counted
+from spotlab.results.slacks import slack_table
 from spotlab.results.summary import Summary
 from spotlab.scenarios.scenario import Scenario
 from spotlab.version import __version__
@@ -83,7 +84,7 @@ def run_report(tree: xr.DataTree, scenario: Scenario, summary: Summary) -> str:
     parts = [
         *_market_parts(tree, scenario, summary, plots),
         _congestion_part(tree, scenario, plots),
-        *_settlement_parts(tree, scenario.currency, plots),
+        *_settlement_parts(tree, scenario, plots),
         *_regret_and_slack_parts(tree, scenario),
     ]
     lead = (
@@ -133,19 +134,23 @@ def _congestion_part(tree: xr.DataTree, scenario: Scenario, plots: Plots) -> Par
     return Part("Congestion", text, [plots.congestion()], congested)
 
 
-def _settlement_parts(tree: xr.DataTree, money: str, plots: Plots) -> Iterator[Part]:
-    statements = tables.statements(tree["settlement"].to_dataset())
+def _settlement_parts(tree: xr.DataTree, scenario: Scenario, plots: Plots) -> Iterator[Part]:
+    money = scenario.currency
+    statements = tables.statements(tree, scenario)
     totals = {
         "revenue": f"Received, {money}",
         "true_cost": f"True cost, {money}",
         "profit": f"Profit, {money}",
     }
+    text = "Payments sum to zero. A user's profit is minus its bill."
+    if scenario.storage:
+        totals["stored_value"] = f"Stored value, {money}"
+        text += " Stored value is the worth of the change in a store's energy, beside its profit."
     accounts = statements[["kind", *totals]].rename(columns={"kind": "Kind", **totals})
     by_kind = accounts.groupby("Kind", sort=False).sum().reset_index()
-    text = "Payments sum to zero. A user's profit is minus its bill."
     yield Part("Who earned what", text, [plots.profits()], by_kind)
 
-    payments = statements.drop(columns=list(totals))
+    payments = statements.drop(columns=[*totals, "stored_value"])
     by_item = payments.groupby("kind", sort=False).sum().T.reset_index(names="Item")
     yield Part("Payments by item", f"In {money}, by kind of account.", table=by_item)
 
@@ -158,6 +163,6 @@ def _regret_and_slack_parts(tree: xr.DataTree, scenario: Scenario) -> Iterator[P
         regrets = tables.regrets(tree, scenario)
         regrets = regrets.rename(columns=lambda name: name.replace("_", " ").capitalize())
         yield Part("Regret", f"In {scenario.currency}, for each clearing.", table=regrets)
-    if len(slacks := tables.all_slacks(tree)):
+    if len(slacks := slack_table(tree, scenario)):
         slacks = slacks.sort_values("amount", ascending=False).rename(columns=str.capitalize)
         yield Part("Slacks", "Where a limit or a need could not be met.", table=slacks)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from spotlab.agents.stored_energy import StoredEnergy
 from spotlab.market.powerflow import PowerFlow
 from spotlab.market.records.ledger import STAGES
 from spotlab.scenarios.errors import InputError, suggest
@@ -13,20 +14,6 @@ from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats, Ints
 
 BINDING = 1e-6  # money per MWh at which a shadow price counts
-SLACKS = {
-    "shortage": "load shed",
-    "surplus": "surplus output",
-    "overload": "overload",
-    "n1_overload": "overload after an outage",
-    "floor_shortage": "floor on output missed",
-    "reserve_shortage": "reserve shortage",
-    "regulation_shortage": "regulation shortage",
-    "soc_shortage": "final charge missed",
-    "ramp_excess": "ramp exceeded to meet an outage",
-    "unmet": "demand beyond the tie-lines and senders",
-    "imposed": "purchase imposed by minimum transfers",
-    "transfer_shortage": "minimum transfer missed",
-}
 
 
 def penalty_in_words(penalty: str) -> str:
@@ -64,39 +51,31 @@ def period_at(scenario: Scenario, stage: xr.Dataset, time: str | datetime) -> in
     return int(period)
 
 
-def statements(settlement: xr.Dataset) -> pd.DataFrame:
-    """Each account's payments by item, with its revenue, true cost and profit."""
+def statements(tree: xr.DataTree, scenario: Scenario) -> pd.DataFrame:
+    """Each account's payments by item, with its revenue, true cost, profit and stored value."""
+    settlement = tree["settlement"].to_dataset()
     table = settlement["payment"].sum("time").to_pandas().rename_axis(columns=None)
     table["revenue"] = table.sum(axis=1)
     table["true_cost"] = settlement["true_cost"].sum("time").to_pandas()
     table["profit"] = table["revenue"] - table["true_cost"]
+    table["stored_value"] = stored_value(tree, scenario)
     table.insert(0, "kind", settlement["kind"].to_numpy())
     return table
 
 
-def slacks(stage: xr.Dataset) -> pd.DataFrame:
-    """A row for each time and place at which one of a stage's slacks was used."""
-    rows = []
-    for name, kind in SLACKS.items():
-        if (values := stage.get(name)) is None:
-            continue
-        times, places = (values[dim].to_numpy() for dim in values.dims)
-        amounts = values.to_numpy()
-        rows += [
-            (times[t], kind, str(places[p]), amounts[t, p], values.attrs["units"])
-            for t, p in np.argwhere(amounts > 0)
-        ]
-    table = pd.DataFrame(rows, columns=["time", "kind", "place", "amount", "units"])
-    return table.sort_values("time", kind="stable", ignore_index=True)
-
-
-def all_slacks(tree: xr.DataTree) -> pd.DataFrame:
-    """The slacks of every stage."""
-    names = (name for name in ("inter_provincial", *STAGES) if name in tree.children)
-    found = {name: slacks(tree[name].to_dataset()) for name in names}
-    # Empty tables would spoil the columns' types, so they are left out unless all are empty.
-    some = {name: table for name, table in found.items() if len(table)} or found
-    return pd.concat(some, names=["stage"]).reset_index(0).reset_index(drop=True)
+def stored_value(tree: xr.DataTree, scenario: Scenario, whole_run: bool = False) -> Floats:
+    """`[account]`: the worth of the change in stored energy, in the recorded days or in all."""
+    final = stage(tree, stages(tree)[-1])
+    days = tree["daily"].sizes["day"]
+    first = 0 if whole_run else days - final.sizes["day"]
+    stores = scenario.storage
+    before_mwh = np.array([store.starting_soc_mwh for store in stores])
+    if first:  # the charge before the first recorded period follows from what that period did
+        output_mwh = final["dispatch"][0, scenario.span("storage")].values * hours(scenario, final)
+        drawn_mwh = output_mwh.clip(min=0) / [store.discharge_efficiency for store in stores]
+        added_mwh = -output_mwh.clip(max=0) * [store.charge_efficiency for store in stores]
+        before_mwh = final["soc"][0].values + drawn_mwh - added_mwh
+    return StoredEnergy(scenario).value(range(first, days), before_mwh, final["soc"][-1].values)
 
 
 def regrets(tree: xr.DataTree, scenario: Scenario) -> pd.DataFrame:

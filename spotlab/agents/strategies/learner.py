@@ -82,7 +82,7 @@ class _Today:
 
 
 class Learner(BuiltIn):
-    """Takes one action a day, and is rewarded with its firm's profit.
+    """Takes one action a day, and is rewarded with its firm's profit plus stored value.
 
     A firm's units of one kind share one learner. A rule of learning is a subclass with `chances`
     and `update`.
@@ -125,7 +125,7 @@ class Learner(BuiltIn):
 
         Args:
             known: What it has learned so far.
-            reward: The firm's profit for the day, in money.
+            reward: The firm's profit plus stored value for the day, in money.
             feedback: The day's whole outcome.
         """
 
@@ -209,7 +209,7 @@ class Learner(BuiltIn):
             return
         price = float(feedback.price.mean())
         usual_price = price if known.usual_price is None else known.usual_price
-        reward = feedback.firm_profit
+        reward = feedback.reward
         if known.lever == "quantile":  # most of a farm's profit is the weather's doing
             period_h = next(iter(today.seen.values())).period_hours
             reward -= usual_price * float(feedback.actual_mw.sum()) * period_h

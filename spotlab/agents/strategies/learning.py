@@ -48,7 +48,7 @@ class RothErev(Learner):
 
         Args:
             known: What it has learned so far.
-            reward: The firm's profit for the day, in money.
+            reward: The firm's profit plus stored value for the day, in money.
             feedback: The day's whole outcome.
         """
         propensities = known.values[0]
@@ -135,7 +135,7 @@ class QLearning(Learner):
 
         Args:
             known: What it has learned so far.
-            reward: The firm's profit for the day, in money.
+            reward: The firm's profit plus stored value for the day, in money.
             feedback: The day's whole outcome.
         """
         target = reward
@@ -174,7 +174,7 @@ class Bandit(Learner):
 
         Args:
             known: What it has learned so far.
-            reward: The firm's profit for the day, in money.
+            reward: The firm's profit plus stored value for the day, in money.
             feedback: The day's whole outcome.
         """
         loss = 1 - known.scaled(reward)
@@ -204,11 +204,11 @@ class BestResponse(Learner):
         return np.eye(len(known.actions))[known.values[0].argmax()]
 
     def update(self, known: Knowledge, reward: float, feedback: Feedback) -> None:
-        """On a day of revision, value each action at the profit that it would have made.
+        """On a day of revision, value each action at the reward that it would have earned.
 
         Args:
             known: What it has learned so far.
-            reward: The firm's profit for the day, in money.
+            reward: The firm's profit plus stored value for the day, in money.
             feedback: The day's whole outcome.
         """
         seen_by_unit = self._today.seen
@@ -269,19 +269,19 @@ class Policy(Learner):
         return np.eye(len(known.actions))[known.choice]
 
     def update(self, known: Knowledge, reward: float, feedback: Feedback) -> None:
-        """Keep the day's prices, awards and profit, for the next observation.
+        """Keep the day's prices, awards and reward, for the next observation.
 
         Args:
             known: What it has learned so far.
-            reward: The firm's profit for the day, in money.
+            reward: The firm's profit plus stored value for the day, in money.
             feedback: The day's whole outcome.
         """
         self.__dict__["_observed"] = np.append(feedback.price, feedback.award_mw).astype(np.float32)
-        known.usual_reward = feedback.firm_profit
+        known.usual_reward = feedback.reward
 
     @property
     def last_profit(self) -> float:
-        """The firm's profit on the last day, in money, or 0 before the first."""
+        """The firm's profit plus stored value on the last day, in money, or 0 before the first."""
         return self._today.known.usual_reward if self._today.known else 0.0
 
     def state(self) -> dict[str, Any] | None:

@@ -196,13 +196,15 @@ class Plots:
         return fig
 
     def profits(self) -> go.Figure:
-        """Revenue and profit of the sellers that take in the most."""
-        table = tables.statements(self._settlement)
+        """Revenue, profit and any stored value of the sellers that take in the most."""
+        table = tables.statements(self._tree, self._scenario)
         is_seller = ~table["kind"].isin(["user", "grid", "outside"])
         sellers = table[is_seller].nlargest(MOST_BARS, "revenue")
         fig = figure("Revenue and profit", self._scenario.currency).update_xaxes(type="category")
         for column in ("revenue", "profit"):
             fig.add_bar(x=list(map(plain, sellers.index)), y=sellers[column], name=column)
+        if (stored := sellers["stored_value"]).any():
+            fig.add_bar(x=list(map(plain, sellers.index)), y=stored, name="stored value")
         return fig
 
     def load(self) -> go.Figure:
