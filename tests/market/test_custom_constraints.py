@@ -77,7 +77,9 @@ def test_a_function_that_needs_its_own_time_axis_is_checked_on_it_or_said_not_to
     assert "'window' was not checked" in unchecked
 
 
-@pytest.mark.parametrize("rules", [REAL_TIME, pytest.param(REAL_TIME | INTRADAY, marks=pytest.mark.slow), INTRADAY])
+@pytest.mark.parametrize(
+    "rules", [REAL_TIME, pytest.param(REAL_TIME | INTRADAY, marks=pytest.mark.slow), INTRADAY]
+)
 def test_a_budget_on_the_days_output_holds_in_every_stage(rules):
     """Gas gives 100 MW at most, so the peaks need 50 of the 70 MWh."""
     scenario = market([80, 80, 120, 130], UNITS, rules=rules)
@@ -100,7 +102,7 @@ def test_a_constraint_sees_fixed_and_priced_demand():
 
     class Bids:
         def bid(self, seen):
-            return DemandBid(seen.forecast_mw, block_mw=[10], =[20])
+            return DemandBid(seen.forecast_mw, block_mw=[10], price=[20])
 
     def half(m):
         return hydro(m) <= 0.5 * m.demand.sel(user="town", drop=True)
