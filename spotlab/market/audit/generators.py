@@ -19,6 +19,9 @@ LOWER_LIMIT = Check("lower limit")
 RESERVE_WITHIN_REACH = Check("reserve within reach")
 RAMP_UP = Check("ramp up")
 RAMP_DOWN = Check("ramp down")
+RAMP_EXCESS = Check("drop beyond the ramp")
+RAMP_PRICE = Check("ramp price", needs_marginal_prices=True)
+NEXT_PERIOD = Check("next period")
 
 
 class _Excess(NamedTuple):
@@ -87,6 +90,13 @@ class GeneratorAudit(Audit):
         self._check_reserve(facts, found)
         found.at_most(RAMP_UP, over_ramp_mw, generators)
         found.at_most(RAMP_DOWN, excess.ramp_down - self._excused_drop_mw(facts), generators)
+        if schedule.ramp_excess.any():
+            overstated_mw = np.abs(schedule.ramp_excess) - np.maximum(excess.ramp_down, 0)
+            found.at_most(RAMP_EXCESS, overstated_mw, generators)
+        if schedule.ramp_price.any() and not facts.result.balancing:  # samples' ramps add to it
+            self._check_ramp_prices(facts, over_ramp_mw, excess.ramp_down, found)
+        if self.stage != "real_time":
+            self._check_next_period(facts, next_mw, found)
 
         can_rise, can_fall = self._free_to_move(facts, excess, next_mw)
         cannot_regulate = None
@@ -142,6 +152,29 @@ class GeneratorAudit(Audit):
         too_slow_mw = schedule.reserve[..., SPINNING] - self._most_spinning_mw
         outside_mw = np.maximum(too_slow_mw, -held_mw.min(axis=2))
         found.at_most(RESERVE_WITHIN_REACH, outside_mw, self.scenario.generators)
+
+    def _check_ramp_prices(
+        self, facts: StageFacts, over_up_mw: Floats, over_down_mw: Floats, found: Findings
+    ) -> None:
+        """A ramp has no price while it has room. A start, a stop or the whole range may have."""
+        price = facts.schedule.ramp_price
+        range_mw = self._max_mw - self._min_mw
+        may_rise = np.isfinite(over_up_mw) & (over_up_mw < -MW) & (self._ramp_up_mw < range_mw)
+        may_fall = np.isfinite(over_down_mw) & (over_down_mw < -MW) & facts.schedule.on
+        may_fall &= self._ramp_down_mw < range_mw
+        unexplained = np.maximum(price * may_rise, -price * may_fall)
+        found.at_most(RAMP_PRICE, unexplained, self.scenario.generators, PRICE)
+
+    def _check_next_period(self, facts: StageFacts, next_mw: Floats, found: Findings) -> None:
+        """Within a clearing, what a period says of the next one is what that one says itself."""
+        generators = self.scenario.generators
+        schedule = facts.schedule
+        said_mw = schedule.next_dispatch[:-1]
+        if not np.array_equal(said_mw, next_mw[:-1], equal_nan=True):
+            both_off = np.isnan(said_mw) & np.isnan(next_mw[:-1])
+            found.zero(NEXT_PERIOD, np.where(both_off, 0, said_mw - next_mw[:-1]), generators)
+        error = schedule.onward_ramp_price[:-1] - schedule.ramp_price[1:]
+        found.zero(NEXT_PERIOD, error, generators, PRICE)
 
     def _excused_drop_mw(self, facts: StageFacts) -> Floats:
         """Only an outage or a scheduled stop excuses a drop, and only a reported one."""

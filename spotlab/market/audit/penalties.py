@@ -8,6 +8,7 @@ from spotlab.market.audit.facts import StageFacts
 from spotlab.market.audit.findings import PRICE, Findings
 from spotlab.market.audit.reserve import DOWN, SPINNING, UP
 from spotlab.market.audit.tables import buses_of
+from spotlab.market.records.outcome import PENALTIES
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Bools, Floats
 
@@ -42,9 +43,11 @@ class PenaltyAudit(Audit):
         if np.isnan(facts.schedule.penalty_price).all():  # stored before the price rule
             return
         in_price = self._penalties_in_prices(facts)  # [period, kind of price], money per MWh
-        if in_price.any():
-            unexcused = in_price * ~self._is_excused(facts)[:, None]
-            found.at_most(PENALTY_WITHOUT_SLACK, unexcused, _PRICES, PRICE)
+        if in_price.any() or facts.schedule.pricing_penalty.any():
+            is_unexcused = ~self._is_excused(facts)[:, None]
+            found.at_most(PENALTY_WITHOUT_SLACK, in_price * is_unexcused, _PRICES, PRICE)
+            wrongly_named = facts.schedule.pricing_penalty & is_unexcused
+            found.zero(PENALTY_WITHOUT_SLACK, wrongly_named * 1.0, PENALTIES)
 
     def _penalties_in_prices(self, facts: StageFacts) -> Floats:
         schedule, penalties = facts.schedule, self._penalties

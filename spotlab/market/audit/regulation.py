@@ -15,6 +15,7 @@ from spotlab.scenarios.series import Floats
 
 REGULATION_WITHIN_OFFER = Check("regulation within offer")
 REGULATION_REQUIREMENT = Check("regulation requirement")
+REGULATION_SHORTAGE = Check("regulation shortage")
 REGULATION_PRICE = Check("regulation price", needs_marginal_prices=True)
 REGULATION_PRICE_AGAINST_OFFER = Check("regulation price against offer", needs_marginal_prices=True)
 
@@ -84,6 +85,8 @@ class RegulationAudit(Audit):
         spare_mw = given_mw + schedule.regulation_shortage - required_mw
         wrong_mw = np.maximum(-spare_mw, np.abs(required_mw - schedule.regulation_required))
         found.at_most(REGULATION_REQUIREMENT, wrong_mw / self._per_mw_held, SERVICES)
+        misreported_mw = schedule.regulation_shortage - np.maximum(required_mw - given_mw, 0)
+        found.zero(REGULATION_SHORTAGE, misreported_mw / self._per_mw_held, SERVICES)
 
         price = schedule.regulation_price
         penalty = self.scenario.rules.penalties.regulation / self._per_mw_held

@@ -10,7 +10,7 @@ from spotlab.market.audit.facts import StageFacts
 from spotlab.market.audit.findings import CENT, MW, PRICE, Findings
 from spotlab.market.audit.grid import GridAudit
 from spotlab.market.audit.reserve import DOWN, SPINNING, UP
-from spotlab.market.audit.tables import buses_of, column
+from spotlab.market.audit.tables import buses_of, column, or_else
 from spotlab.market.records.balancing import Balancing
 from spotlab.market.records.outcome import Schedule
 from spotlab.scenarios.scenario import Scenario
@@ -23,6 +23,8 @@ PRICE_AGAINST_DEPLOYMENT = Check("price against deployment", needs_marginal_pric
 SAMPLE_SHORTAGE_WITHIN_LOAD = Check("shortage within load")
 SAMPLE_PRICE_OF_SHORTAGE = Check("price of shortage", needs_marginal_prices=True)
 SAMPLE_COST = Check("cost")
+SAMPLE_PENALTY = Check("penalties in a sample")
+SAMPLE_PRICE_CAP_AND_FLOOR = Check("price cap and floor in a sample")
 
 # The fields of a schedule that each sample has its own values for.
 _ON_THE_GRID = (
@@ -81,6 +83,8 @@ class SampleAudit(Audit):
         probability = samples.probability
         errors = np.array([[probability.sum() - 1, probability.min().clip(max=0)]])
         found.zero(PROBABILITIES, errors, ["their sum", "the least"], 1e-9)
+        self._check_published_prices(samples, found)
+        self._check_penalties(facts.schedule, samples, found)
 
         # Reserve that samples deploy is worth an amount that is not published.
         cannot_rise = np.zeros(facts.available_mw.shape, bool)
@@ -99,6 +103,27 @@ class SampleAudit(Audit):
                 cannot_rise[:, farms] |= (sample.deployed_mw >= sample.most_mw - MW)[:, farms]
                 cannot_fall[:, farms] |= sample.schedule.dispatch[:, farms] <= MW
         return OpportunityCost(cannot_rise=cannot_rise, cannot_fall=cannot_fall)
+
+    def _check_published_prices(self, samples: Balancing, found: Findings) -> None:
+        rules = self.scenario.rules
+        lmp = samples.energy_price + samples.congestion_price
+        capped = lmp.clip(or_else(rules.price_floor, -np.inf), or_else(rules.price_cap, np.inf))
+        error = (samples.price - capped).swapaxes(1, 2)  # [period, bus, sample]
+        found.zero(SAMPLE_PRICE_CAP_AND_FLOOR, error, self.scenario.buses, PRICE)
+
+    def _check_penalties(self, schedule: Schedule, samples: Balancing, found: Findings) -> None:
+        """A sample's surplus includes the schedule's own, whose penalty is not the sample's."""
+        penalties = self.scenario.rules.penalties
+        further_surplus_mw = samples.surplus - schedule.surplus[:, None]
+        per_hour = (  # [period, sample]
+            penalties.shortage * (samples.load - samples.demand).sum(axis=2)
+            + penalties.surplus * further_surplus_mw.sum(axis=2)
+            + penalties.overload * samples.overload.sum(axis=2)
+        )
+        error = samples.penalty - per_hour * self.scenario.period_hours
+        names = [f"sample {s}" for s in range(len(samples.probability))]
+        allowed = CENT + MW * penalties.surplus * self.scenario.period_hours
+        found.zero(SAMPLE_PENALTY, error, names, allowed)
 
     def _sample(self, schedule: Schedule, samples: Balancing, s: int) -> _Sample:
         most_mw = np.zeros(schedule.dispatch.shape)

@@ -68,6 +68,9 @@ class SealedBidAudit(Audit):
         stores = self.scenario.storage
         found.zero(SEALED_BIDS, book.charge_bid_mw - sealed.charge_bid_mw[award], stores)
         found.zero(SEALED_BIDS, book.charge_bid_price - sealed.charge_bid_price[award], stores)
+        found.zero(SEALED_BIDS, (book.final_soc - sealed.final_soc)[None], stores)
+        reserve_change = book.reserve_offer - sealed.reserve_offer[award]
+        found.zero(SEALED_BIDS, reserve_change, self.scenario.generators, PRICE)
 
         awarded_mw = earlier.previous.schedule.regulation[award]
         found.zero(REGULATION_AS_AWARDED, book.regulation_mw - awarded_mw, self._units)

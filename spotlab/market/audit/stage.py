@@ -22,6 +22,7 @@ from spotlab.market.audit.reserve import ReserveAudit
 from spotlab.market.audit.samples import SampleAudit
 from spotlab.market.audit.sealed_bids import SealedBidAudit
 from spotlab.market.audit.storage import StorageAudit
+from spotlab.market.audit.unused import UnusedAudit
 from spotlab.market.records.outcome import ClearingResult
 from spotlab.scenarios.scenario import Scenario
 
@@ -42,6 +43,7 @@ AUDITS: list[type[Audit]] = [
     GridAudit,
     SampleAudit,
     PenaltyAudit,
+    UnusedAudit,
 ]
 
 

@@ -79,11 +79,11 @@ class StorageAudit(Audit):
             outside_mwh = np.maximum(ends_mwh - most_mwh, least_mwh - ends_mwh).max(axis=0)
             found.at_most(STORAGE_HEADROOM, outside_mwh, stores.rows)
 
+        missing_mwh = np.zeros_like(soc_mwh)
         if facts.ends_horizon:
             target_mwh = np.minimum(facts.book.final_soc, stores.full_mwh)
-            missing_mwh = np.zeros_like(soc_mwh)
-            missing_mwh[-1] = target_mwh - (soc_mwh[-1] + schedule.soc_shortage[-1])
-            found.at_most(FINAL_CHARGE, missing_mwh, stores.rows)
+            missing_mwh[-1] = np.maximum(target_mwh - soc_mwh[-1], 0)
+        found.zero(FINAL_CHARGE, missing_mwh - schedule.soc_shortage, stores.rows)
 
 
 class StoragePriceAudit:

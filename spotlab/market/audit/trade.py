@@ -13,6 +13,7 @@ from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
 
 SENDER_AWARD_WITHIN_OFFER = Check("award within offer")
+TERMS_OF_TRANSFER = Check("terms of transfer")
 TRANSFER_LIMIT = Check("transfer limit")
 MINIMUM_TRANSFER = Check("minimum transfer")
 SENT = Check("sent")
@@ -64,6 +65,7 @@ class TradeAudit:
         """
         periods = len(trade.price)
         terms = self._terms(first_period, periods)
+        self._check_terms(trade, terms, found)
         capacity_mw = self._capacity_mw.window(first_period, periods)
         offered_mw = np.minimum(trade.offer_mw[..., -1], capacity_mw)  # [period, sender]
         outside_mw = np.maximum(trade.award - offered_mw, -trade.award)
@@ -84,6 +86,14 @@ class TradeAudit:
             loss=self._loss.window(first_period, periods),
             wheeling=self._wheeling.window(first_period, periods),
         )
+
+    def _check_terms(self, trade: Trade, terms: _Terms, found: Findings) -> None:
+        """The terms that the result records are those of the scenario."""
+        recorded = _Terms(trade.min_mw, trade.max_mw, trade.loss, trade.wheeling)
+        error = np.dstack(recorded) - np.dstack(terms)  # [period, tie-line, term]
+        found.zero(TERMS_OF_TRANSFER, error, self._scenario.tie_lines, 1e-6)
+        is_misplaced = trade.sends_over != self._sends_over.argmax(axis=1)
+        found.zero(TERMS_OF_TRANSFER, is_misplaced[None] * 1.0, self._scenario.senders)
 
     def _check_transfers(
         self, trade: Trade, terms: _Terms, reach_mw: Floats, found: Findings
@@ -106,8 +116,9 @@ class TradeAudit:
         due_mw = np.clip(trade.declared.sum(axis=1), least_landed_mw, most_landed_mw)
         totals_mw = np.column_stack([trade.landed.sum(axis=1), trade.bought.sum(axis=1)])
         found.zero(TRADE_BALANCE, totals_mw - due_mw[:, None], ["landed", "bought"])
-        unexplained_mw = trade.bought - trade.declared - trade.imposed + trade.unmet
-        found.zero(DEMAND_MET, unexplained_mw, self._scenario.traders)
+        extra_mw = trade.bought - trade.declared
+        errors_mw = [trade.imposed - extra_mw.clip(min=0), trade.unmet + extra_mw.clip(max=0)]
+        found.zero(DEMAND_MET, np.dstack(errors_mw), self._scenario.traders)
 
     def _check_prices(self, trade: Trade, terms: _Terms, found: Findings) -> None:
         # No sender sells a step below its price, or is left with one that would pay.
