@@ -3,13 +3,16 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from spotlab.results import tables
+from spotlab.results.slacks import StageSlacks
+from spotlab.scenarios.assets import Generator
+from spotlab.scenarios.grid import islands
 from spotlab.scenarios.scenario import Scenario
+from spotlab.scenarios.series import Bools
 
 _SAME = 1e-4  # money per MWh
 _MW = 1e-5
@@ -30,6 +33,7 @@ class Explanation:
         congestion: What each binding line or section adds to the LMP, by its name.
         marginal: In words, the units and users whose offers or bids set prices in the period.
         binding: In words, the penalties, slacks, ramps, services, cap or floor that had a price.
+        note: If no one in the bus's island is marginal, a sentence on where the price comes from.
     """
 
     time: datetime
@@ -40,6 +44,7 @@ class Explanation:
     congestion: dict[str, float]
     marginal: tuple[str, ...]
     binding: tuple[str, ...]
+    note: str = ""
 
     def __str__(self) -> str:
         return "\n".join(
@@ -49,12 +54,14 @@ class Explanation:
                 *(f"  {part:+,.2f} congestion on {name}" for name, part in self.congestion.items()),
                 *(f"  marginal: {line}" for line in self.marginal),
                 *(f"  binding: {line}" for line in self.binding),
+                *([f"  {self.note}"] if self.note else []),
             ]
         )
 
 
-def explain(scenario: Scenario, group: Any, t: int, bus: str) -> Explanation:
-    """The LMP at a bus in period `t`, from a stage's `group` of the result's tree."""
+def explain(scenario: Scenario, tree: xr.DataTree, name: str, t: int, bus: str) -> Explanation:
+    """The LMP at a bus in period `t` of the stage called `name`."""
+    group = tree.children[name]
     stage = group.to_dataset()
     day = t // (stage.sizes["time"] // stage.sizes["day"])
     period = stage.isel(time=[t], day=[day])  # with a time axis, as the tables want it
@@ -64,15 +71,28 @@ def explain(scenario: Scenario, group: Any, t: int, bus: str) -> Explanation:
     price = float(now["price"].sel(bus=bus))
     uncapped = now["energy_price"] + now["congestion_price"]
     parts = tables.congestion_by_limit(scenario, period).sel(bus=bus).isel(time=0).to_series()
-    binding = [*_penalties(now, bus), *_slacks(period), *_ramps(now), *_ancillary_services(now)]
+    slacks = StageSlacks(tree, scenario, name).during(slice(t, t + 1))
+    binding = [
+        *_penalties(now, bus),
+        *(f"{slack.kind}: {slack.sentence}" for slack in slacks),
+        *_ramps(now),
+        *_ancillary_services(now),
+    ]
     if "scheduling_run" in group.children:
-        scheduled = float(group["scheduling_run/price"].sel(bus=bus)[t])
+        scheduled = float(group["scheduling_run"].to_dataset()["price"].sel(bus=bus)[t])
         if abs(scheduled - price) > _SAME:
             binding.append(f"the pricing run's rules; the awards were made at {scheduled:,.2f}")
     uncapped_here = float(uncapped.sel(bus=bus))
     if abs(uncapped_here - price) > _SAME:
         limit = "cap" if uncapped_here > price else "floor"
         binding.append(f"the price {limit}, from {uncapped_here:,.2f}")
+
+    is_stuck = _stuck(scenario, name, now, book)
+    marginal = [*_sellers(scenario, now, book, uncapped, is_stuck), *_buyers(now, book, uncapped)]
+    island = _island_of(scenario, bus)
+    note = ""
+    if not any(at_bus in island for at_bus, _ in marginal):
+        note = _without_a_marginal_unit(now, book, bus, island, is_stuck)
     return Explanation(
         time=stage.indexes["time"][t].to_pydatetime(),
         bus=bus,
@@ -80,15 +100,94 @@ def explain(scenario: Scenario, group: Any, t: int, bus: str) -> Explanation:
         price=price,
         energy=float(now["energy_price"].sel(bus=bus)),
         congestion=parts[parts.abs() > _SAME].to_dict(),
-        marginal=(*_sellers(scenario, now, book, uncapped), *_buyers(now, book, uncapped)),
+        marginal=tuple(words for _, words in marginal),
         binding=tuple(binding),
+        note=note,
+    )
+
+
+def _island_of(scenario: Scenario, bus: str) -> list[str]:
+    """The names of the buses that lines join to this one."""
+    names = [row.name for row in scenario.buses]
+    position = names.index(bus)
+    island = next(found for found in islands(scenario.buses, scenario.lines) if position in found)
+    return [names[i] for i in island]
+
+
+def _stuck(scenario: Scenario, stage: str, now: xr.Dataset, book: xr.Dataset) -> Bools:
+    """`[unit]`: whether its own limits let it neither rise nor fall in this period."""
+    dispatch_mw = now["dispatch"].to_numpy()
+    most_mw = book["offer_mw"].to_numpy()[:, -1].copy()
+    least_mw = np.zeros_like(most_mw)
+
+    on = now["on"].to_numpy()
+    starts = now["start"].any("start_type").to_numpy()
+    stops_next = np.isnan(now["next_dispatch"].to_numpy())
+    for g, generator in enumerate(scenario.generators):
+        least_mw[g] = generator.min_mw * on[g]
+        ceiling_mw = _switching_limit(generator, starts[g], stops_next[g], scenario.period_hours)
+        most_mw[g] = min(most_mw[g], ceiling_mw) * on[g]
+
+    must_take = np.array([getattr(unit, "must_take", False) for unit in scenario.units])
+    imports_are_bought = stage != "day_ahead" or bool(scenario.rules.inter_provincial)
+    must_take[scenario.span("tie_lines")] = imports_are_bought
+    least_mw[must_take] = most_mw[must_take]
+    least_mw[scenario.span("storage")] = -book["charge_bid_mw"].to_numpy()
+    return (dispatch_mw > most_mw - _MW) & (dispatch_mw < least_mw + _MW)
+
+
+def _switching_limit(generator: Generator, starts: bool, stops: bool, hours: float) -> float:
+    """The most output as a run begins or ends: as declared, or else one period's ramp."""
+    limit_mw = np.inf
+    for applies, declared_mw, ramp_mw_per_h in (
+        (starts, generator.start_mw, generator.ramp_up_mw_per_h),
+        (stops, generator.stop_mw, generator.ramp_down_mw_per_h),
+    ):
+        if applies and declared_mw is not None:
+            limit_mw = min(limit_mw, declared_mw)
+        elif applies and ramp_mw_per_h is not None:
+            limit_mw = min(limit_mw, ramp_mw_per_h * hours)
+    return max(limit_mw, generator.min_mw)
+
+
+def _without_a_marginal_unit(
+    now: xr.Dataset, book: xr.Dataset, bus: str, island: list[str], is_stuck: Bools
+) -> str:
+    """Where the price comes from. If nothing can move, that is the price rule's last step."""
+    if any(_penalties(now, bus)):
+        return "No offer or bid is marginal here, because a penalty sets the price."
+    here = np.isin(now["unit_bus"].to_numpy(), island)
+    if not is_stuck[here].all():
+        return (
+            "No offer or bid is marginal here in this period. The price comes from other periods, "
+            "or from the limits, services and samples that hold the units where they are."
+        )
+
+    dispatch_mw = now["dispatch"].to_numpy()
+    edges_mw = book["offer_mw"].to_numpy()
+    last_step = (edges_mw[:, :-1] < dispatch_mw[:, None] - _MW).sum(axis=1)
+    asked = book["offer_price"].to_numpy()[np.arange(len(last_step)), last_step]
+    asked = np.where(book["price_taker"], float(book["priority_price"]), asked)
+    if len(running := np.flatnonzero(here & (dispatch_mw > _MW))):
+        unit = running[asked[running].argmax()]
+        why, offer = "none can move", "the dearest offer that runs"
+    elif len(offering := np.flatnonzero(here & (edges_mw[:, -1] > 0))):
+        unit = offering[asked[offering].argmin()]
+        why, offer = "none runs", "the cheapest offer"
+    else:
+        return "No unit is marginal, because none offers anything in this island."
+    lmp = float((now["energy_price"] + now["congestion_price"]).sel(bus=bus))
+    relation = "is" if abs(lmp - asked[unit]) < _SAME else "is as near as other limits allow to"
+    return (
+        f"No unit is marginal, because {why}. The price {relation} {offer}: "
+        f"{asked[unit]:,.2f}, from {now['unit'].item(unit)}."
     )
 
 
 def _sellers(
-    scenario: Scenario, now: xr.Dataset, book: xr.Dataset, uncapped: xr.DataArray
-) -> Iterator[str]:
-    """The marginal units."""
+    scenario: Scenario, now: xr.Dataset, book: xr.Dataset, uncapped: xr.DataArray, is_stuck: Bools
+) -> Iterator[tuple[str, str]]:
+    """The marginal units: each one's bus, and what it does in words."""
     prices = uncapped.sel(bus=now["unit_bus"]).to_numpy()
     dispatch_mw = now["dispatch"].to_numpy()
     edges = book["offer_mw"].to_numpy()
@@ -99,27 +198,29 @@ def _sellers(
         price = prices[i]
         mw = dispatch_mw[i]
         offered_mw = edges[i, -1]
-        is_off = i < now.sizes["generator"] and not now["on"][i]
+        if is_stuck[i]:
+            continue
         if i >= first_store:
             if _MW < mw < offered_mw - _MW:
-                yield f"{where}, selling energy stored in other periods at {price:,.2f}"
+                yield unit.bus, f"{where}, selling energy stored in other periods at {price:,.2f}"
             elif _MW < -mw < book["charge_bid_mw"][i - first_store] - _MW:
-                yield f"{where}, storing energy for other periods at {price:,.2f}"
+                yield unit.bus, f"{where}, storing energy for other periods at {price:,.2f}"
         elif book["price_taker"][i]:
             if offered_mw > _MW and abs(price - book["priority_price"]) < _SAME:
-                yield f"{where}, a price taker that is curtailed at {price:,.2f}"
-        elif offered_mw > _MW and not is_off:
+                yield unit.bus, f"{where}, a price taker that is curtailed at {price:,.2f}"
+        elif offered_mw > _MW:
             adjacent_steps = np.searchsorted(edges[i, :-1], [mw - _MW, mw + _MW])
             if (np.abs(asked[i, adjacent_steps] - price) < _SAME).any():
-                yield f"{where}, offering {price:,.2f} at {mw:,.1f} MW"
+                yield unit.bus, f"{where}, offering {price:,.2f} at {mw:,.1f} MW"
 
 
-def _buyers(now: xr.Dataset, book: xr.Dataset, uncapped: xr.DataArray) -> Iterator[str]:
-    """The marginal users."""
+def _buyers(now: xr.Dataset, book: xr.Dataset, uncapped: xr.DataArray) -> Iterator[tuple[str, str]]:
+    """The marginal users, in the same form."""
     price = uncapped.sel(bus=now["user_bus"]).to_numpy()
     at_price = np.abs(book["block_price"].to_numpy() - price[:, None]) < _SAME
     for i in np.flatnonzero((at_price & (book["block_mw"].to_numpy() > 0)).any(axis=1)):
-        yield f"{now['user'].item(i)} at bus {now['user_bus'].item(i)}, bidding {price[i]:,.2f}"
+        bus = now["user_bus"].item(i)
+        yield bus, f"{now['user'].item(i)} at bus {bus}, bidding {price[i]:,.2f}"
 
 
 def _penalties(now: xr.Dataset, bus: str) -> Iterator[str]:
@@ -137,11 +238,6 @@ def _ramps(now: xr.Dataset) -> Iterator[str]:
             if abs(value) > _SAME:
                 way = "up" if value > 0 else "down"
                 yield f"the ramp {way} of {name} {words} this period, worth {abs(value):,.2f}"
-
-
-def _slacks(period: xr.Dataset) -> Iterator[str]:
-    for row in tables.slacks(period).itertuples():
-        yield f"{row.kind}, {row.place}: {row.amount:,.4g} {row.units}"
 
 
 def _ancillary_services(now: xr.Dataset) -> Iterator[str]:
