@@ -17,6 +17,8 @@ from tests.markets import random_market, with_a_full_day
 DAYS_PER_MARKET = 4
 PERIODS = (4, 6, 8)
 SAVE_EVERY = 10  # markets
+ROBUST_LIMIT_S = 0.2
+IMBALANCE_PRICE = 40
 
 
 def problems_of(seed: int) -> list[str]:
@@ -25,13 +27,23 @@ def problems_of(seed: int) -> list[str]:
     warnings.simplefilter("ignore")
     try:
         market = random_market(seed, days=DAYS_PER_MARKET, periods=periods)
-        result = spotlab.simulate(with_a_full_day(market, seed))
+        result = spotlab.simulate(_varied(with_a_full_day(market, seed), seed))
         problems = list(result.findings)
         if seed % SAVE_EVERY == 0:
             problems += [f"once saved, {finding}" for finding in _audit_from_file(result)]
     except Exception:
         return [traceback.format_exc()]
     return problems
+
+
+def _varied(scenario: spotlab.Scenario, seed: int) -> spotlab.Scenario:
+    """Cut robust searches short, and settle some markets without real time by imbalance."""
+    rules = scenario.rules
+    if rules.intervals:
+        scenario = scenario.with_settings({"rules.intervals.time_limit_s": ROBUST_LIMIT_S})
+    if not (rules.real_time or rules.settles_samples) and seed % 2:
+        scenario = scenario.with_settings({"rules.imbalance": IMBALANCE_PRICE})
+    return scenario
 
 
 def _audit_from_file(result: spotlab.Result) -> list[str]:
