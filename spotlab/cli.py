@@ -1,6 +1,7 @@
 """The command line. Heavy imports wait inside the commands, so that help appears at once."""
 
 import itertools
+import os
 import re
 import signal
 import sys
@@ -93,7 +94,6 @@ def run(
         progress.BarColumn(),
         progress.TimeElapsedColumn(),
     )
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it too saves its days
     with _output(folder, loaded.name, overwrite or resume) as folder, _told_how_to_resume(folder):
         with progress.Progress(*columns, console=err) as bar:
             task = bar.add_task("", total=loaded.days)
@@ -164,7 +164,11 @@ def sweep(
     if workers and scheduler:
         raise InputError("Give either --workers or --scheduler.")
     with _output(folder, file.stem, overwrite=True) as folder:
-        done = sweep_from(file, out=folder, workers=workers, client=scheduler)
+        try:
+            done = sweep_from(file, out=folder, workers=workers, client=scheduler)
+        except KeyboardInterrupt:
+            err.print("Stopped. Finished runs are saved. Repeat the command to go on.", style="red")
+            raise typer.Exit(1) from None
         out.print(f"{done}\nWrote sweep.nc, runs.csv and report.html to {folder}", soft_wrap=True)
     if len(errors := done.errors()):
         _warn([f"{len(errors)} of the runs failed. The first: {errors['error'][0]}"])
@@ -321,10 +325,26 @@ def _warn(messages: Sequence[str]) -> None:
         err.print(f"Warning: {message}", style="yellow")
 
 
+@contextmanager
+def _ended_promptly() -> Iterator[None]:
+    """SIGTERM acts as Ctrl-C does, and the exit does not wait for an interrupted solve."""
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+        solving = sys.modules.get("spotlab.market.solving.interruptible")  # too slow to import
+        if solving and solving.is_still_solving():
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(1)  # an orderly exit would tear down HiGHS under its running thread
+
+
 def main() -> None:
     warnings.filterwarnings("ignore", "The audit failed")  # the summary says so
     try:
-        app()
+        with _ended_promptly():
+            app()
     except InputError as error:
         err.print(str(error), style="red")
         sys.exit(2)

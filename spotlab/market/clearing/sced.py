@@ -3,6 +3,7 @@
 from spotlab.market.formulation.model import MarketModel
 from spotlab.market.solving.fresh import FreshLinopy
 from spotlab.market.solving.highs import WarmHighs
+from spotlab.market.solving.other import OtherSolver
 from spotlab.market.solving.program import Solution
 
 
@@ -12,11 +13,13 @@ class SCED:
     def __init__(self, model: MarketModel) -> None:
         self.model = model
         settings = model.register.rules.solver
-        self.solver: WarmHighs | FreshLinopy = (
-            FreshLinopy(model.program, settings.name)
-            if settings.fresh or settings.name != "highs"
-            else WarmHighs(model.program)
-        )
+        self.solver: WarmHighs | FreshLinopy
+        if settings.name != "highs":
+            self.solver = OtherSolver(model.program, settings.name)
+        elif settings.fresh:
+            self.solver = FreshLinopy(model.program)
+        else:
+            self.solver = WarmHighs(model.program)
 
     def solve(self) -> Solution:
         """The LP, with limits added until exact flows respect them all."""

@@ -1,7 +1,7 @@
-"""Solving a program as a new linopy model each time: slower, but open to any solver."""
+"""Solving a program as a new linopy model each time: slower, and a check on the warm path."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import linopy
 import numpy as np
@@ -9,43 +9,19 @@ import xarray as xr
 
 from spotlab.market.errors import SolverError
 from spotlab.market.solving.program import Columns, Program, Search, Solution
-from spotlab.scenarios.errors import InputError, Problem, suggest
 from spotlab.scenarios.series import Floats
 
 
-class _Options(NamedTuple):
-    """A solver's own names for its options."""
-
-    relative_gap: str
-    time_limit: str
-    silence: dict[str, Any]
-
-
-_OPTIONS = {
-    "highs": _Options("mip_rel_gap", "time_limit", {"output_flag": False}),
-    "gurobi": _Options("MIPGap", "TimeLimit", {"OutputFlag": 0}),
-    "copt": _Options("RelGap", "TimeLimit", {"Logging": 0}),
-    "cplex": _Options("mip.tolerances.mipgap", "timelimit", {}),
-    "scip": _Options("limits/gap", "limits/time", {"display/verblevel": 0}),
-    "cbc": _Options("ratioGap", "seconds", {"log": 0}),
-}
-
-
 class FreshLinopy:
-    """Stands in for `WarmHighs` when the rules name a solver to be run through linopy."""
+    """Stands in for `WarmHighs` when `rules.solver.fresh` is set."""
 
-    def __init__(self, program: Program, solver: str) -> None:
-        usable = [name for name in _OPTIONS if name in linopy.available_solvers]
-        if solver not in usable:
-            message = f"{solver!r} is not installed, or not supported. {suggest(solver, usable)}"
-            raise InputError(Problem(message, "scenario.toml", None, "rules.solver.name"))
+    def __init__(self, program: Program) -> None:
         self._program = program
-        self._solver = solver
 
     def solve_lp(self) -> Solution:
         model, x = self._solved([], {})
         if x is None:
-            raise SolverError(f"{self._solver} found no dispatch: {model.termination_condition}.")
+            raise SolverError(f"HiGHS found no dispatch: {model.termination_condition}.")
         duals = [
             model.constraints[name].dual.fillna(0).values.ravel() for name in model.constraints
         ]
@@ -59,8 +35,7 @@ class FreshLinopy:
         self, integers: Sequence[Columns], search: Search, start: Solution | None = None
     ) -> Solution | None:
         """As WarmHighs.solve_milp, but limited by gap and time alone."""
-        names = _OPTIONS[self._solver]
-        limits = {names.relative_gap: search.gap, names.time_limit: max(search.seconds, 0.0)}
+        limits = {"mip_rel_gap": search.gap, "time_limit": max(search.seconds, 0.0)}
         model, x = self._solved(integers, limits)
         if x is None:
             return None
@@ -73,9 +48,7 @@ class FreshLinopy:
     ) -> tuple[linopy.Model, Floats | None]:
         with self._program.building():
             model = self._labelled_copy({columns.variable.name for columns in integers})
-            options |= _OPTIONS[self._solver].silence
-            api = "direct" if self._solver == "highs" else "lp"
-            model.solve(self._solver, io_api=api, progress=False, **options)
+            model.solve("highs", io_api="direct", progress=False, output_flag=False, **options)
         if model.status != "ok" or not np.isfinite(model.objective.value or 0.0):
             return model, None
         values = [

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import highspy
 import numpy as np
 from scipy import sparse
 
 from spotlab.market.errors import SolverError
+from spotlab.market.solving.interruptible import run_interruptibly
 from spotlab.market.solving.program import (
     Columns,
     Matrix,
@@ -21,6 +23,7 @@ from spotlab.scenarios.series import Floats, Ints
 _STATUS = highspy.HighsModelStatus
 _AT_BOUND = 1e-7
 _WIDE = 30  # columns per row, past which presolve takes far longer than the solve
+_LONG_LP = 50_000  # coefficients, past which an LP may take seconds and so must hear Ctrl-C
 
 
 class Handle:
@@ -37,6 +40,7 @@ class Handle:
 
     def extend(self, coefficients: sparse.csr_array, numbers: Numbers) -> None:
         """Add the columns and rows past those held. New columns appear only in new rows."""
+        self._may_take_long = coefficients.nnz > _LONG_LP
         held = self._held
         columns = slice(len(held.cost), None)
         rows = slice(len(held.row_lower), None)
@@ -86,16 +90,22 @@ class Handle:
 
     def solve_lp(self) -> tuple[Floats, Floats]:
         """The values of the columns and the duals of the rows."""
-        self.highs.run()
+        self._run_lp()
         if self.highs.getModelStatus() != _STATUS.kOptimal:
             # An old basis can be badly conditioned, and presolve misled by rounding.
             self.highs.clearSolver()
             self.highs.setOptionValue("presolve", "off")
-            self.highs.run()
+            self._run_lp()
         solution = self.highs.getSolution()
         if self.highs.getModelStatus() != _STATUS.kOptimal or not solution.dual_valid:
             raise SolverError(f"HiGHS found no dispatch: {self.status}.")
         return _array(solution.col_value), _array(solution.row_dual)
+
+    def _run_lp(self) -> None:
+        if self._may_take_long:
+            run_interruptibly(self.highs)
+        else:
+            self.highs.run()  # a thread would cost more than the solve
 
     def duals_at_costs(self, cost: Floats) -> Floats:
         """The rows' duals that the last LP's basis would give at other costs of the columns."""
@@ -110,17 +120,30 @@ class Handle:
     ) -> Solution | None:
         """By position, not by label. The handle is of no further use for LPs."""
         highs = self.highs
-        highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8))
+        self._make_whole(integers)
         highs.changeObjectiveOffset(offset)
         self._set_search_options(search)
         if start is not None:
             highs.setSolution(len(start), np.arange(len(start)), start)
-        highs.run()
+        run_interruptibly(highs)
         info = highs.getInfo()
         if info.primal_solution_status != highspy.kSolutionStatusFeasible:
             return None
         x = _array(highs.getSolution().col_value)
         return Solution(x, info.objective_function_value, info.mip_dual_bound)
+
+    def write_milp(self, file: Path, integers: Ints, offset: float) -> None:
+        """Write an MPS file, with columns named c0, c1 and so on. The handle is of no further use.
+
+        The offset is the cost of a last column that is fixed at 1, which every solver reads alike.
+        """
+        self._make_whole(integers)
+        self.highs.addCol(offset, 1, 1, 0, np.zeros(0, np.int32), np.zeros(0))
+        if self.highs.writeModel(str(file)) == highspy.HighsStatus.kError:
+            raise SolverError(f"HiGHS could not write {file}.")
+
+    def _make_whole(self, integers: Ints) -> None:
+        self.highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8))
 
     def _set_search_options(self, search: Search) -> None:
         highs = self.highs
@@ -168,7 +191,11 @@ class WarmHighs:
             self._handle.extend(matrix.coefficients, numbers)
         self._matrix = matrix
         self._handle.update(numbers)
-        x, row_duals = self._handle.solve_lp()
+        try:
+            x, row_duals = self._handle.solve_lp()
+        except KeyboardInterrupt:
+            self.forget()  # HiGHS may still be at work on that handle
+            raise
         objective = numbers.objective(x)
         # Duals are unique if no basic variable sits at a bound.
         slack_columns = _count_inside(x, numbers.lower, numbers.upper)
