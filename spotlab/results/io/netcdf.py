@@ -26,7 +26,7 @@ def packed(scenario: Scenario) -> tuple[str, xr.Dataset]:
     """The settings and tables as JSON, and the series as arrays."""
     series = {
         name: xr.DataArray(
-            given.to_frame(),
+            given.to_frame().pipe(lambda frame: frame.set_axis(frame.index.as_unit("s"))),
             dims=(f"{name}_time", f"{name}_profile"),
             attrs={"units": "1", "minutes": given.minutes},
         )
@@ -94,7 +94,11 @@ def read(path: Path) -> xr.DataTree:
     if not path.is_file():
         raise InputError(Problem("does not exist. Give the folder that a run wrote.", str(path)))
     try:
-        tree = xr.open_datatree(path, engine="h5netcdf", decode_timedelta=False, cache=False)
+        # In seconds, as in memory: pandas 2 takes the same times in other units to be unequal.
+        in_seconds = xr.coders.CFDatetimeCoder(time_unit="s")
+        tree = xr.open_datatree(
+            path, engine="h5netcdf", decode_times=in_seconds, decode_timedelta=False, cache=False
+        )
         if tree.attrs["format_version"] > FORMAT_VERSION:
             message = f"was written by spotlab {tree.attrs['spotlab_version']}. Upgrade to open it."
             raise InputError(Problem(message, str(path)))
