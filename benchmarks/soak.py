@@ -14,36 +14,39 @@ import spotlab
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.markets import random_market, with_a_full_day
 
-DAYS_PER_MARKET = 4
+DAYS_PER_MARKET = 6
 PERIODS = (4, 6, 8)
 SAVE_EVERY = 10  # markets
-ROBUST_LIMIT_S = 0.2
+ROBUST_EVERY = 8  # markets. A robust day takes as long as thirty others.
 IMBALANCE_PRICE = 40
 
 
-def problems_of(seed: int) -> list[str]:
-    """What went wrong in the market that `seed` draws."""
+def scenario_of(seed: int) -> spotlab.Scenario:
+    """The market that `seed` draws. A robust one has one short day."""
     periods = PERIODS[seed % len(PERIODS)]
+    scenario = with_a_full_day(random_market(seed, days=DAYS_PER_MARKET, periods=periods), seed)
+    if scenario.rules.intervals and seed % ROBUST_EVERY == 0:
+        scenario = with_a_full_day(random_market(seed), seed)
+    else:
+        scenario = scenario.with_settings({"rules.intervals": False})
+    rules = scenario.rules
+    if not (rules.real_time or rules.settles_samples) and seed % 2:
+        scenario = scenario.with_settings({"rules.imbalance": IMBALANCE_PRICE})
+    return scenario
+
+
+def soak(seed: int) -> tuple[int, list[str]]:
+    """How many days the market of `seed` ran, and what went wrong."""
     warnings.simplefilter("ignore")
     try:
-        market = random_market(seed, days=DAYS_PER_MARKET, periods=periods)
-        result = spotlab.simulate(_varied(with_a_full_day(market, seed), seed))
+        scenario = scenario_of(seed)
+        result = spotlab.simulate(scenario)
         problems = list(result.findings)
         if seed % SAVE_EVERY == 0:
             problems += [f"once saved, {finding}" for finding in _audit_from_file(result)]
     except Exception:
-        return [traceback.format_exc()]
-    return problems
-
-
-def _varied(scenario: spotlab.Scenario, seed: int) -> spotlab.Scenario:
-    """Cut robust searches short, and settle some markets without real time by imbalance."""
-    rules = scenario.rules
-    if rules.intervals:
-        scenario = scenario.with_settings({"rules.intervals.time_limit_s": ROBUST_LIMIT_S})
-    if not (rules.real_time or rules.settles_samples) and seed % 2:
-        scenario = scenario.with_settings({"rules.imbalance": IMBALANCE_PRICE})
-    return scenario
+        return 0, [traceback.format_exc()]
+    return scenario.days, problems
 
 
 def _audit_from_file(result: spotlab.Result) -> list[str]:
@@ -55,20 +58,19 @@ def _audit_from_file(result: spotlab.Result) -> list[str]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--days", type=int, default=2000, help="days to simulate in all")
+    parser.add_argument("--markets", type=int, default=360, help="each of up to six days")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--workers", type=int, default=2)
     args = parser.parse_args()
 
-    seeds = range(args.first_seed, args.first_seed + -(-args.days // DAYS_PER_MARKET))
-    started, failed = time.perf_counter(), 0
+    seeds = range(args.first_seed, args.first_seed + args.markets)
+    started, days, failed = time.perf_counter(), 0, 0
     with ProcessPoolExecutor(args.workers) as pool:
-        for seed, problems in zip(seeds, pool.map(problems_of, seeds), strict=True):
+        for seed, (ran, problems) in zip(seeds, pool.map(soak, seeds), strict=True):
+            days += ran
             failed += bool(problems)
             for problem in problems[:3]:
                 print(f"seed {seed}: {problem}", flush=True)
-    print(
-        f"{len(seeds) * DAYS_PER_MARKET} days in {len(seeds)} markets, "
-        f"{time.perf_counter() - started:.0f} s: {failed} markets failed"
-    )
+    seconds = time.perf_counter() - started
+    print(f"{days} days in {len(seeds)} markets, {seconds:.0f} s: {failed} markets failed")
     sys.exit(bool(failed))
