@@ -10,7 +10,7 @@ from pytest import approx
 
 import spotlab
 from spotlab import Operator, Renewable, Storage, User, simulate
-from tests.markets import buses, line, market, random_market, unit, values
+from tests.markets import buses, line, market, random_market, unit, values, with_a_full_day
 
 STUCK = {
     "a block unit": ([100], [unit("base", 100, 20, min_mw=100)], 20),
@@ -184,3 +184,15 @@ def test_a_sample_may_have_less_load_than_the_imports_that_were_scheduled():
     injected = samples["dispatch"].sum("unit") - samples["demand"].sum("user")
     assert samples["surplus"].sum("bus").values == approx(injected.values)
     assert samples["demand"].min() >= -1e-9
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(95, id="real time inherits the penalty through a store's value"),
+        pytest.param(107, id="a weightless sample's ramp takes the dual"),
+    ],
+)
+def test_markets_that_the_soak_found(seed):
+    assert simulate(with_a_full_day(random_market(seed, days=4, periods=8), seed)).findings == []

@@ -29,7 +29,9 @@ def read_prices(model: MarketModel, solution: Solution) -> Prices:
     is_used = np.take_along_axis(binds, slots, axis=1)
 
     ramp = model.ramping.prices(solution)
-    if (recourse := model.recourse) and recourse.counted:
+    if recourse := model.recourse:  # even without weight, a sample's ramp can take the dual
+        ramp += recourse.ramping.prices(solution).sum(axis=1)
+    if recourse and recourse.counted:
         # A MW more of load is a MW more in every sample too.
         assert model.inputs.samples
         probability = model.inputs.samples.probability
@@ -39,7 +41,6 @@ def read_prices(model: MarketModel, solution: Solution) -> Prices:
         energy = energy + more_energy
         congestion = congestion + more_congestion
         shadow = shadow + more_shadow
-        ramp += recourse.ramping.prices(solution).sum(axis=1)
 
     penalty_price, pricing_penalty = _penalties_in_prices(model, solution)
     storage, regulation = model.storage, model.regulation

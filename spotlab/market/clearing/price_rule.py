@@ -91,6 +91,7 @@ def _by_the_rule(
     penalty = model.program.cost[penalised.labels]
     is_used = solution.x[penalised.labels] > _IN_USE_MW
     is_unused = ~is_used & (directions.upper[penalised.labels] > 0) & (penalty > 0)
+    may_price = is_used.copy()
     # A little of each comes free, which keeps its dual as far from the penalty as it can be.
     is_at_a_bus = penalised.is_of("shortage") | penalised.is_of("surplus")
     allowance = np.where(is_at_a_bus, _UNUSED_AT_A_BUS, _UNUSED_SLACK)
@@ -116,11 +117,12 @@ def _by_the_rule(
             directions.cost[penalised.labels[is_cheaper]] = penalty[is_cheaper]
             directions.upper[penalised.labels[is_cheaper]] = np.inf
             is_unused &= ~is_cheaper
+            may_price |= is_cheaper  # no duals do without it, as when real time inherits a penalty
         else:
             break
     parts = {
-        kind: directions.duals_due_to(penalised.labels[is_used & penalised.is_of(kind)])
-        for kind in penalised.kinds_of(is_used)
+        kind: directions.duals_due_to(penalised.labels[may_price & penalised.is_of(kind)])
+        for kind in penalised.kinds_of(may_price)
     }
     return replace(solution, duals=duals, penalty_duals=parts)
 
