@@ -147,7 +147,7 @@ def _wide_gap(tree: xr.DataTree, scenario: Scenario) -> Iterator[str]:
     if proven > asked + 1e-9 and not scenario.rules.intervals:
         yield (
             f"The proven gap is {proven:.3%}, above the {asked:.3%} asked for. "
-            "Raise rules.solver.time_limit_s."
+            "If the search ran out of time, raise rules.solver.time_limit_s."
         )
 
 
