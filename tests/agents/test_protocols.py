@@ -15,6 +15,7 @@ EXPORTED = [getattr(strategies, name) for name in strategies.__all__]
 PROTOCOLS = [found for found in EXPORTED if Protocol in found.__bases__]
 # Look-ups that are made on something other than a strategy: the object, and the name.
 NO_HOOKS = {
+    ("self", "name"),  # mesa's own ways to advance
     ("mesa.Agent", "'_ids'"),
     ("module", "name"),  # the user's strategy class in its module
 }

@@ -148,7 +148,7 @@ def test_shortage_and_surplus_are_priced_reported_and_capped():
         ["surplus output", "a", approx(30)],
     ]
     assert (result.summary.unserved_mwh, result.summary.cost) == approx((30, 1400))
-    assert "30 MW, for town at 2025-01-01 00:00" in result.summary.warnings[0]
+    assert "at 2025-01-01 00:00, when town lost 30 MW" in result.summary.warnings[0]
     why = str(result.explain("2025-01-01", "a"))
     assert "load shed" in why and "price cap" in why
 

@@ -207,7 +207,7 @@ def test_a_scheduled_stop_that_was_seen_too_late_is_reported():
     result = simulate(
         market([100] * 3, [g, BACKUP], profiles={"on": [1, 0, 0]}, rules={"real_time": True})
     )
-    assert set(result.slacks()["kind"]) == {"ramp exceeded to meet an outage"}
+    assert set(result.slacks()["kind"]) == {"ramp exceeded to follow a status profile"}
 
 
 def test_wind_above_its_forecast_keeps_the_price_of_its_last_mw():

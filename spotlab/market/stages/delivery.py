@@ -56,9 +56,9 @@ class _Day:
 
     def rows_of(self, constraint: object) -> _Rows:
         program = self._program
-        program.constrain("custom", constraint)
+        program.constrain("own", constraint)
         matrix = program.matrix
-        rhs = program.model.constraints["custom"].rhs.to_numpy().ravel()[matrix.rows]
+        rhs = program.model.constraints["own"].rhs.to_numpy().ravel()[matrix.rows]
         lower = np.where(matrix.row_has_lower, rhs, -np.inf)
         return _Rows(matrix.coefficients, lower, np.where(matrix.row_has_upper, rhs, np.inf))
 
