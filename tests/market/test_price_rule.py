@@ -196,3 +196,8 @@ def test_a_sample_may_have_less_load_than_the_imports_that_were_scheduled():
 )
 def test_markets_that_the_soak_found(seed):
     assert simulate(with_a_full_day(random_market(seed, days=4, periods=8), seed)).findings == []
+
+
+def test_real_time_names_a_penalty_that_a_store_inherits_as_a_negative_value():
+    scenario = with_a_full_day(random_market(333, days=6, periods=4), 333)
+    assert simulate(scenario.with_settings({"rules.intervals": False}), days=1).findings == []

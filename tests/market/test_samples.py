@@ -48,6 +48,19 @@ def test_a_hand_worked_two_stage_clearing():
     assert result.statements()["balancing"][:3].tolist() == approx([-30, 230, -200])
 
 
+class Buys40MwAt100:
+    def bid(self, seen):
+        return DemandBid(0.0, block_mw=[40], price=[100])
+
+
+def test_a_sample_can_shed_the_blocks_that_the_schedule_bought():
+    """Wind of 30 or 50 MW is all there is. Cleared in sequence, the schedule sees only 40."""
+    scenario = two_winds("sequential").replace(generators=[], strategies={})
+    result = simulate(scenario, strategies={"town": Buys40MwAt100()})
+    assert values(result.day_ahead, "demand") == approx(40)
+    assert sorted(result.samples["demand"].values.ravel()) == approx([30, 40])
+
+
 def test_with_real_time_only_what_happens_is_settled():
     scenario = two_winds(real_time={"minutes": 60}).replace(actuals={"wind": [0.3]})
     table = simulate(scenario).statements()

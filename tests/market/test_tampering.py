@@ -282,7 +282,10 @@ TAMPERINGS = {
     samples.DEPLOYMENT_WITHIN_RESERVE: [Added(sampled, "day_ahead/samples/available", 0, -5)],
     samples.SAMPLE_RAMP: [Added(sampled, "day_ahead/samples/dispatch", (1, 0, 0), 150)],
     samples.PRICE_AGAINST_DEPLOYMENT: [Added(sampled, "day_ahead/samples/energy_price", 0, -50)],
-    samples.SAMPLE_SHORTAGE_WITHIN_LOAD: [Added(sampled, "day_ahead/samples/load", 0, -1)],
+    samples.SAMPLE_SHORTAGE_WITHIN_LOAD: [
+        Added(sampled, "day_ahead/samples/load", 0, -1),
+        Added(sampled, "day_ahead/samples/demand", 0, -500),
+    ],
     samples.SAMPLE_PRICE_OF_SHORTAGE: [Added(sampled, "day_ahead/samples/load", 0, 1)],
     samples.SAMPLE_COST: [Added(sampled, "day_ahead/samples/cost", 0, 1)],
     samples.SAMPLE_PENALTY: [Added(sampled, "day_ahead/samples/penalty", 0, 100)],

@@ -154,7 +154,7 @@ class SampleAudit(Audit):
         found.at_most(DEPLOYMENT_WITHIN_RESERVE, outside_mw, self.scenario.units)
         ramp_is_free = self._check_ramps(facts, sample, found)
         self._check_deployment_prices(facts, sample, ramp_is_free, found)
-        self._check_shortage(sample, found)
+        self._check_shortage(facts, sample, found)
         self._check_cost(facts, sample, found)
         return ramp_is_free
 
@@ -197,10 +197,14 @@ class SampleAudit(Audit):
         gain = np.maximum(gain_up * can_rise, gain_down * can_fall) * ramp_is_free
         found.at_most(PRICE_AGAINST_DEPLOYMENT, gain, self.scenario.units, sample.price_tolerance)
 
-    def _check_shortage(self, sample: _Sample, found: Findings) -> None:
+    def _check_shortage(self, facts: StageFacts, sample: _Sample, found: Findings) -> None:
         users = self.scenario.users
         shed_mw = sample.load_mw - sample.schedule.demand
-        found.at_most(SAMPLE_SHORTAGE_WITHIN_LOAD, -shed_mw, users)
+        scheduled = facts.schedule
+        bought_mw = scheduled.demand + scheduled.shortage - facts.book.fixed_demand
+        fixed_mw = sample.load_mw + scheduled.shortage - bought_mw
+        too_much_mw = shed_mw - fixed_mw.clip(min=0) - bought_mw
+        found.at_most(SAMPLE_SHORTAGE_WITHIN_LOAD, np.maximum(-shed_mw, too_much_mw), users)
         below_penalty = self.scenario.rules.penalties.shortage - sample.lmp[:, self._user_bus]
         error = below_penalty * (shed_mw > MW)
         found.at_most(SAMPLE_PRICE_OF_SHORTAGE, error, users, sample.price_tolerance)

@@ -78,7 +78,7 @@ def _sets_a_price(model: MarketModel, penalised: Penalised, solution: Solution) 
     """For each slack: whether the duals value it at its penalty."""
     assert solution.duals is not None
     penalty = model.program.cost[penalised.labels]
-    return (penalty > 0) & (np.abs(penalty - penalised.worth(solution.duals)) < 1e-6 * penalty)
+    return np.abs(penalty - penalised.worth(solution.duals)) < 1e-6 * np.abs(penalty)
 
 
 def _by_the_rule(
@@ -91,7 +91,7 @@ def _by_the_rule(
     penalty = model.program.cost[penalised.labels]
     is_used = solution.x[penalised.labels] > _IN_USE_MW
     is_unused = ~is_used & (directions.upper[penalised.labels] > 0) & (penalty > 0)
-    may_price = is_used.copy()
+    may_price = is_used | (penalty < 0)  # a store's inherited value can be a penalty's opposite
     # A little of each comes free, which keeps its dual as far from the penalty as it can be.
     is_at_a_bus = penalised.is_of("shortage") | penalised.is_of("surplus")
     allowance = np.where(is_at_a_bus, _UNUSED_AT_A_BUS, _UNUSED_SLACK)

@@ -5,7 +5,7 @@ import numpy as np
 from spotlab.market.formulation.axes import along, axis
 from spotlab.market.formulation.block import Block, ModelParts
 from spotlab.market.formulation.inputs import ClearingInputs
-from spotlab.market.solving.program import Columns, Solution
+from spotlab.market.solving.program import Columns, Rows, Solution
 from spotlab.scenarios.series import Floats
 
 
@@ -21,10 +21,14 @@ class Demand(Block):
         block = axis("block", size.blocks.max())
         self.shortage = parts.slacks.add("shortage", [*scope.axes, user], "shortage", scope.hours)
         self.bought: Columns | None = None
+        self._shed_limit: Rows | None = None
         # What is served beyond the fixed load, which stands on the right-hand side.
         self.change = -self.shortage.var
         if self._scheduled:
             self.change += scope.each(self._scheduled.change)
+            if bought := self._scheduled.bought:  # a sample can shed the blocks bought, too
+                beyond_blocks = self.shortage.var - scope.each(bought.var.sum("block"))
+                self._shed_limit = parts.program.constrain("shed_limit", beyond_blocks <= 0)
         elif len(block):
             exists = along(block.to_numpy() < size.blocks[:, None], user, block)
             self.bought = parts.program.variable("bought", [*scope.axes, user, block], mask=exists)
@@ -42,7 +46,8 @@ class Demand(Block):
 
     def fix_load(self, fixed_mw: Floats) -> None:
         self.fixed_mw = fixed_mw
-        self.shortage.upper[:] = fixed_mw.clip(min=0)
+        most_shed_mw = self._shed_limit.rhs if self._shed_limit else self.shortage.upper
+        most_shed_mw[:] = fixed_mw.clip(min=0)
 
     def hold(self, served_mw: Floats) -> None:
         """Fix the shedding and the blocks that serve `served_mw[period, user]`."""
