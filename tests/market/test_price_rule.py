@@ -200,4 +200,4 @@ def test_markets_that_the_soak_found(seed):
 
 def test_real_time_names_a_penalty_that_a_store_inherits_as_a_negative_value():
     scenario = with_a_full_day(random_market(333, days=6, periods=4), 333)
-    assert simulate(scenario.with_settings({"rules.intervals": False}), days=1).findings == []
+    assert simulate(scenario.with_settings({"rules.intervals": False})).findings == []
