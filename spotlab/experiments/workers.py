@@ -1,5 +1,6 @@
 """Doing many runs at once, on Dask. Workers need spotlab, but none of the user's files."""
 
+import gc
 import logging
 import os
 import sys
@@ -17,6 +18,9 @@ from spotlab.scenarios.errors import InputError
 from spotlab.scenarios.scenario import Scenario
 
 _AHEAD = 200  # runs handed to the scheduler at a time
+_FROZEN_BY_PYTHON = 1000  # objects at most: some versions freeze their own immortal ones
+# Dask's profiler keeps up to an hour of sampled call trees, so a worker would grow with each run.
+_LOCAL_CLUSTER_CONFIG = {"distributed.worker.profile.enabled": False}
 
 
 def each_done(
@@ -43,12 +47,39 @@ def each_done(
 def _in_this_process(
     work: Callable[..., Any], shared: Any, jobs: Sequence[Any]
 ) -> Iterator[tuple[int, Any]]:
-    for position, job in enumerate(jobs):
-        try:
-            outcome = work(shared, job)
-        except Exception as error:
-            outcome = error
-        yield position, outcome
+    with _older_objects_frozen():
+        for position, job in enumerate(jobs):
+            try:
+                outcome = _done_and_freed(work, shared, job)
+            except Exception as error:
+                outcome = error
+            yield position, outcome
+
+
+def _done_and_freed(work: Callable[..., Any], shared: Any, job: Any) -> Any:
+    """mesa and linopy models hold cycles, so Python alone lets dozens of finished ones pile up."""
+    try:
+        return work(shared, job)
+    finally:
+        gc.collect()
+
+
+@contextmanager
+def _older_objects_frozen() -> Iterator[None]:
+    """Spare each collection the imported libraries, which take half as long as a small run."""
+    if gc.get_freeze_count() > _FROZEN_BY_PYTHON:  # thawing would undo the user's own freeze
+        yield
+        return
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
+
+
+def _freeze_imports() -> None:
+    """Spare a local worker's collections too. It imports spotlab to find this function."""
+    gc.freeze()
 
 
 def _on_cluster(
@@ -93,7 +124,7 @@ def _unwrapped(whole: _Whole) -> _Whole:
 
 def _apply(work: Callable[..., Any], shared: _Whole, job: _Whole) -> Any:
     try:
-        return work(shared.value, job.value)
+        return _done_and_freed(work, shared.value, job.value)
     except Exception as error:  # as text: the user's own kind of error may not travel
         return RuntimeError(described(error))
 
@@ -110,24 +141,11 @@ def _cores() -> int:
 
 @contextmanager
 def _connected(client: Any, workers: int) -> Iterator[Any]:
-    from distributed import Client, LocalCluster
+    from distributed import Client
 
     with ExitStack() as stack:
         if client is None:
-            stack.enter_context(_main_hidden())
-            local = "127.0.0.1:0"
-            client = stack.enter_context(
-                LocalCluster(
-                    n_workers=workers,
-                    threads_per_worker=1,
-                    host="127.0.0.1",
-                    dashboard_address=local,
-                    worker_dashboard_address=local,
-                    scheduler_kwargs={"dashboard": False},
-                    memory_limit=None,
-                    silence_logs=logging.CRITICAL,
-                )
-            )
+            client = stack.enter_context(_local_client(workers))
         if not isinstance(client, Client):
             try:
                 client = stack.enter_context(Client(client, timeout=10, set_as_default=False))
@@ -135,6 +153,32 @@ def _connected(client: Any, workers: int) -> Iterator[Any]:
                 raise InputError(
                     f"No Dask scheduler answers at {client}. Check the address."
                 ) from None
+        yield client
+
+
+@contextmanager
+def _local_client(workers: int) -> Iterator[Any]:
+    """The client of a new cluster on this machine, which listens on loopback alone."""
+    import dask
+    from distributed import Client, LocalCluster
+
+    any_port = "127.0.0.1:0"
+    with (
+        _main_hidden(),
+        dask.config.set(_LOCAL_CLUSTER_CONFIG),
+        LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=any_port,
+            worker_dashboard_address=any_port,
+            scheduler_kwargs={"dashboard": False},
+            memory_limit=None,
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+        Client(cluster, timeout=10, set_as_default=False) as client,
+    ):
+        client.run(_freeze_imports)
         yield client
 
 

@@ -1,8 +1,10 @@
+import gc
 import json
 import subprocess
 import sys
 import threading
 import time
+import weakref
 
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from pytest import approx
 
 import spotlab
 from spotlab import sweep
+from spotlab.experiments import workers
 from spotlab.experiments.sweeps import sweep_from
 from tests.markets import market, unit
 
@@ -39,6 +42,36 @@ def test_variants_share_their_noise(grid):
     assert grid.interval()["mean_price"][2, 0, 0] == approx(
         prices.mean() + 4.30265 * prices.std(ddof=1) / 3**0.5
     )
+
+
+def test_each_run_is_freed_before_the_next_begins(monkeypatch):
+    made = []
+    step = spotlab.Simulation.step
+
+    def noted(model):
+        made.append(weakref.ref(model))
+        step(model)
+
+    def alive(result):
+        return sum(model() is not None for model in made)
+
+    monkeypatch.setattr(spotlab.Simulation, "step", noted)
+    gc.disable()  # or Python might collect them by chance
+    try:
+        swept = here(noisy(), replications=3, measures={"alive": alive})
+    finally:
+        gc.enable()
+    assert len(made) == 3
+    assert swept.data["alive"].max() <= 1
+
+
+@pytest.mark.slow
+def test_a_local_worker_keeps_no_history_of_its_runs():
+    def frozen_and_profiled(dask_worker):
+        return gc.get_freeze_count() > 0, "profile" in dask_worker.periodic_callbacks
+
+    with workers._local_client(1) as client:
+        assert list(client.run(frozen_and_profiled).values()) == [(True, False)]
 
 
 @pytest.mark.slow
