@@ -68,6 +68,67 @@ def days(count: str) -> str:
     return f"audit passed: {summary.audit_passed}"
 
 
+def coal_fleet() -> spotlab.Scenario:
+    """120 invented coal units and a wind farm, for a year at 15 minutes. The series repeat daily.
+
+    Commitment is given, so that the year takes minutes. Its arrays are as large as with SCUC.
+    """
+    rng = np.random.default_rng(0)
+    hour = np.arange(96) / 4
+
+    def coal_unit(number: int) -> spotlab.Generator:
+        size = rng.choice([300, 350, 600, 660, 1000])
+        price = rng.uniform(250, 350)
+        return spotlab.Generator(
+            name=f"coal {number}",
+            bus="a",
+            technology="coal",
+            min_mw=0.35 * size,
+            max_mw=size,
+            cost_steps=[(size * k / 10, price * (0.7 + 0.05 * k)) for k in range(6, 11)],
+            ramp_up_mw_per_h=0.6 * size,
+            ramp_down_mw_per_h=0.6 * size,
+        )
+
+    units = [coal_unit(number) for number in range(120)]
+    capacity_mw = sum(unit.max_mw for unit in units)
+    wind = spotlab.Renewable(name="wind", bus="a", capacity_mw=0.3 * capacity_mw, profile="wind")
+    return spotlab.Scenario(
+        name="coal fleet",
+        days=365,
+        period_minutes=15,
+        repeat_series=True,
+        buses=[spotlab.Bus(name="a")],
+        generators=units,
+        renewables=[wind],
+        users=[spotlab.User(name="town", bus="a", load_mw=capacity_mw, profile="load")],
+        forecasts={
+            "load": 0.7 - 0.15 * np.cos((hour - 3) / 12 * np.pi),
+            "wind": 0.5 + 0.3 * np.cos(hour / 12 * np.pi),
+        },
+        rules={"commitment": "given", "reserve": {"up": {"load_share": 0.08}}},
+        strategies={"generator": {"name": "markup", "markup": 0.08, "spread": 0.04}},
+    )
+
+
+def year() -> str:
+    """A run into a folder, and then what a reader does with that folder."""
+    day_ends = []
+    with tempfile.TemporaryDirectory() as out:
+        spotlab.simulate(
+            coal_fleet(), out=out, on_day=lambda _: day_ends.append(time.perf_counter())
+        )
+        written = time.perf_counter()
+        result = spotlab.open_result(out)
+        result.statements()
+        findings = result.audit()
+        read = time.perf_counter()
+    return (
+        f"{written - day_ends[-1]:.0f} s to write and report, "
+        f"{read - written:.0f} s to open and audit, audit passed: {not findings}"
+    )
+
+
 def agents(copies: str) -> str:
     base, n = spotlab.load("learning39"), int(copies)
     units = [
@@ -92,13 +153,14 @@ def runs(count: str, length: str, workers: str) -> str:
     return f"{len(swept.errors())} failed"
 
 
-WORK = {work.__name__: work for work in (province, days, agents, runs)}
+WORK = {work.__name__: work for work in (province, days, year, agents, runs)}
 ALL = [
     "province 1951_rte",
     "province 2000_goc",
     "province 2383wp_k",
     "days 1000",
     "days 10000",
+    "year",
     "agents 1",
     "agents 10",
     "runs 30 500 1",
