@@ -208,8 +208,7 @@ def _run_into(
     except BaseException as error:
         _keep_finished_days(progress, model, error)
         raise
-    progress.write_result(scenario, model.notes())
-    result = Result(netcdf.read(folder))
+    result = Result(progress.write_result(scenario, model.notes()))
     describe(result, folder)
     progress.remove()
     return result

@@ -71,7 +71,7 @@ def explain(scenario: Scenario, tree: xr.DataTree, name: str, t: int, bus: str) 
     price = float(now["price"].sel(bus=bus))
     uncapped = now["energy_price"] + now["congestion_price"]
     parts = tables.congestion_by_limit(scenario, period).sel(bus=bus).isel(time=0).to_series()
-    slacks = StageSlacks(tree, scenario, name).during(slice(t, t + 1))
+    slacks = StageSlacks(tree, scenario, name, slice(t, t + 1)).listed()
     binding = [
         *_penalties(now, bus),
         *(f"{slack.kind}: {slack.sentence}" for slack in slacks),

@@ -1,5 +1,6 @@
 """A run's main tables, for a spreadsheet."""
 
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -38,15 +39,22 @@ def export(tree: xr.DataTree, scenario: Scenario, summary: Summary, path: Path) 
 
 def write_frames(frames: dict[str, pd.DataFrame], path: Path) -> None:
     """To a workbook with a sheet for each, if `path` ends in .xlsx, or a folder of CSV files."""
-    rows = {
-        name: [list(map(str, t.columns)), *t.itertuples(index=False)] for name, t in frames.items()
-    }
     if path.suffix.lower() == ".xlsx":
         shapes = (table.shape for table in frames.values())
         if any(height >= _SHEET_ROWS or width > _SHEET_COLUMNS for height, width in shapes):
             raise InputError("These tables are too large for a workbook. Export to a folder.")
-        write_workbook(path, rows)
+        write_workbook(path, {name: _with_header(table) for name, table in frames.items()})
         return
     path.mkdir(parents=True, exist_ok=True)
-    for name, (header, *body) in rows.items():
-        write_table(path / f"{name}.csv", header, body, marked=True)
+    for name, table in frames.items():
+        rows = table.itertuples(index=False, name=None)
+        write_table(path / f"{name}.csv", _header(table), rows, marked=True)
+
+
+def _header(table: pd.DataFrame) -> list[str]:
+    return list(map(str, table.columns))
+
+
+def _with_header(table: pd.DataFrame) -> Iterator[Sequence[object]]:
+    yield _header(table)
+    yield from table.itertuples(index=False, name=None)

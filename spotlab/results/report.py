@@ -12,9 +12,10 @@ import xarray as xr
 from plotly.offline import get_plotlyjs
 
 from spotlab.results import tables
+from spotlab.results.pieces import in_pieces
 from spotlab.results.plotting.plots import Plots
 from spotlab.results.run_warnings import counted
-from spotlab.results.slacks import slack_table
+from spotlab.results.slacks import largest_slacks
 from spotlab.results.summary import Summary
 from spotlab.scenarios.scenario import Scenario
 from spotlab.version import __version__
@@ -110,7 +111,8 @@ def _market_parts(
         yield Part("Learning", figures=[plots.learning(), plots.learning("mean_price")])
     if not several_periods:
         return
-    if abs(day_ahead["demand"] - day_ahead["base_load"]).max() > 1e-3:
+    loads = in_pieces(day_ahead[["demand", "base_load"]])
+    if any(abs(load["demand"] - load["base_load"]).max() > 1e-3 for load in loads):
         yield Part("Demand response", figures=[plots.load()])
     if scenario.tie_lines:
         yield Part("Imports and exports", figures=[plots.imports()])
@@ -163,6 +165,9 @@ def _regret_and_slack_parts(tree: xr.DataTree, scenario: Scenario) -> Iterator[P
         regrets = tables.regrets(tree, scenario)
         regrets = regrets.rename(columns=lambda name: name.replace("_", " ").capitalize())
         yield Part("Regret", f"In {scenario.currency}, for each clearing.", table=regrets)
-    if len(slacks := slack_table(tree, scenario)):
-        slacks = slacks.sort_values("amount", ascending=False).rename(columns=str.capitalize)
-        yield Part("Slacks", "Where a limit or a need could not be met.", table=slacks)
+    slacks, count = largest_slacks(tree, scenario, MOST_ROWS)
+    if count:
+        text = "Where a limit or a need could not be met."
+        if count > MOST_ROWS:
+            text += f" These are the largest {MOST_ROWS} of {count:,}."
+        yield Part("Slacks", text, table=slacks.rename(columns=str.capitalize))

@@ -1,14 +1,16 @@
 """What the reader of a result should be warned of."""
 
 import json
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator
 
 import xarray as xr
 
 from spotlab.results import tables
 from spotlab.results.breaches import breach_warnings
 from spotlab.results.deviations import deviation_warnings
-from spotlab.results.slacks import Slack, all_slacks
+from spotlab.results.pieces import by_period, in_pieces
+from spotlab.results.slacks import Slack, slack_tables
 from spotlab.scenarios.cautions import cautions
 from spotlab.scenarios.decomposition import years_without_breaks
 from spotlab.scenarios.grid import splitting_lines
@@ -58,17 +60,22 @@ def _coverage(tree: xr.DataTree, scenario: Scenario) -> Iterator[str]:
 
 def _mitigation(tree: xr.DataTree) -> Iterator[str]:
     bids = tree["day_ahead/bids"].to_dataset()
-    if periods := int(bids["mitigated"].any("generator").sum()):
+    is_mitigated = by_period(bids["mitigated"], lambda piece: piece.any("generator"))
+    if periods := int(is_mitigated.sum()):
         yield f"Mitigation lowered offers in {counted(periods, 'period')}."
 
 
 def _slacks(tree: xr.DataTree, scenario: Scenario) -> Iterator[str]:
-    alike: dict[tuple[str, str], list[Slack]] = {}
-    for slack in all_slacks(tree, scenario):
-        alike.setdefault((slack.stage, slack.kind), []).append(slack)
-    for (stage, kind), slacks in alike.items():
-        worst = max(slacks, key=lambda slack: slack.amount)
-        periods = counted(len({slack.time for slack in slacks}), f"{_adjective(stage)} period")
+    period_count: Counter[tuple[str, str]] = Counter()  # by stage and kind
+    largest: dict[tuple[str, str], Slack] = {}
+    for table in slack_tables(tree, scenario):
+        for key, alike in table.groupby(["stage", "kind"], sort=False):
+            period_count[key] += alike["time"].nunique()
+            slack = Slack(**alike.loc[alike["amount"].idxmax()])
+            if key not in largest or slack.amount > largest[key].amount:
+                largest[key] = slack
+    for (stage, kind), worst in largest.items():
+        periods = counted(period_count[stage, kind], f"{_adjective(stage)} period")
         yield (
             f"{kind.capitalize()} in {periods}. The most was at {worst.time:%Y-%m-%d %H:%M}, "
             f"when {worst.sentence}."
@@ -80,7 +87,7 @@ def _penalties_in_prices(tree: xr.DataTree) -> Iterator[str]:
         stage = tables.stage(tree, name)
         if "penalty_price" not in stage:  # an older result
             continue
-        part = abs(stage["penalty_price"]).max("bus").fillna(0)
+        part = by_period(stage["penalty_price"], lambda piece: abs(piece).max("bus")).fillna(0)
         for penalty, is_pricing in stage["pricing_penalty"].to_pandas().items():
             sizes = part.to_pandas()[is_pricing & (part.to_numpy() > 0)]
             if len(sizes):
@@ -108,14 +115,31 @@ def _slacks_in_samples(tree: xr.DataTree, scenario: Scenario) -> Iterator[str]:
     if not scenario.rules.samples:
         return
     samples = tree["day_ahead/samples"].to_dataset()
-    for kind, mw in (
-        ("Load shed", samples["load"] - samples["demand"]),
-        ("Surplus", samples["surplus"]),
-        ("Overload", samples["overload"]),
-    ):
-        mwh = float(tables.expected(samples, mw).sum()) * scenario.period_hours
-        if mwh > 1e-3:
-            yield f"{kind} in samples: {mwh:,.4g} MWh expected, {mw.max():,.4g} MW at most."
+    yield from _slack_in_samples(
+        "Load shed", samples, scenario, lambda piece: piece["load"] - piece["demand"]
+    )
+    yield from _slack_in_samples("Surplus", samples, scenario, lambda piece: piece["surplus"])
+    yield from _slack_in_samples("Overload", samples, scenario, lambda piece: piece["overload"])
+
+
+def _slack_in_samples(
+    kind: str,
+    samples: xr.Dataset,
+    scenario: Scenario,
+    mw_of: Callable[[xr.Dataset], xr.DataArray],
+) -> Iterator[str]:
+    """`mw_of` finds the slack `(time, sample, place)` in some of the periods."""
+    slacks = samples[["load", "demand", "surplus", "overload"]]
+
+    def over_all_places(piece: xr.Dataset) -> xr.DataArray:
+        mw = mw_of(piece)
+        return mw.sum(mw.dims[2:])
+
+    expected_mw = tables.expected(samples, by_period(slacks, over_all_places))
+    mwh = float(expected_mw.sum()) * scenario.period_hours
+    if mwh > 1e-3:
+        most_mw = max(float(mw_of(piece).max()) for piece in in_pieces(slacks))
+        yield f"{kind} in samples: {mwh:,.4g} MWh expected, {most_mw:,.4g} MW at most."
 
 
 def _skipped_contingencies(scenario: Scenario) -> Iterator[str]:
@@ -163,8 +187,12 @@ def _capped_offers(tree: xr.DataTree) -> Iterator[str]:
 
 def _capped_prices(tree: xr.DataTree) -> Iterator[str]:
     for name in tables.stages(tree):
-        stage = tables.stage(tree, name)
-        uncapped = stage["energy_price"] + stage["congestion_price"]
-        if count := int((abs(uncapped - stage["price"]) > 0.02).any("bus").sum()):
+        prices = tables.stage(tree, name)[["price", "energy_price", "congestion_price"]]
+        if count := int(by_period(prices, _is_capped).sum()):
             periods = counted(count, f"{_adjective(name)} period")
             yield f"The price cap or floor changed prices in {periods}."
+
+
+def _is_capped(prices: xr.Dataset) -> xr.DataArray:
+    uncapped = prices["energy_price"] + prices["congestion_price"]
+    return (abs(uncapped - prices["price"]) > 0.02).any("bus")

@@ -14,6 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from spotlab.results import tables
+from spotlab.results.pieces import piece_slices
 from spotlab.scenarios.assets import Generator, Outage
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
@@ -85,45 +86,76 @@ class Slack:
         return SENTENCES[self.kind].format(place=self.place, amount=f"{amount} {self.units}")
 
 
-def all_slacks(tree: xr.DataTree, scenario: Scenario) -> list[Slack]:
-    """The slacks of every stage, by stage and then by time."""
-    stages = [name for name in ("inter_provincial", *tables.stages(tree)) if name in tree.children]
-    return [slack for stage in stages for slack in StageSlacks(tree, scenario, stage).during()]
+def slack_tables(tree: xr.DataTree, scenario: Scenario) -> Iterator[pd.DataFrame]:
+    """`slack_table` in pieces, since a long run may have millions of rows. None is empty."""
+    for stage in ("inter_provincial", *tables.stages(tree)):
+        if stage not in tree.children:
+            continue
+        data = tree[stage].to_dataset()
+        for periods in piece_slices(data.sizes["time"], data.nbytes):
+            if len(table := StageSlacks(tree, scenario, stage, periods).table()):
+                yield table
 
 
 def slack_table(tree: xr.DataTree, scenario: Scenario) -> pd.DataFrame:
-    """A row for each time and place at which a slack was used."""
-    return pd.DataFrame(map(vars, all_slacks(tree, scenario)), columns=COLUMNS)
+    """A row for each time and place at which a slack was used, by stage and then by time."""
+    return _joined(list(slack_tables(tree, scenario)))
+
+
+def largest_slacks(tree: xr.DataTree, scenario: Scenario, most: int) -> tuple[pd.DataFrame, int]:
+    """The rows of `slack_table` with the largest amounts, and the number of all its rows."""
+    count = 0
+    candidates = []
+    for table in slack_tables(tree, scenario):
+        count += len(table)
+        candidates.append(table.nlargest(most, "amount"))
+    largest_first = _joined(candidates).sort_values("amount", ascending=False, kind="stable")
+    return largest_first.head(most), count
+
+
+def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=COLUMNS)
 
 
 class StageSlacks:
-    """One stage's slacks. Each method that finds a kind takes a period and a place's position."""
+    """One stage's slacks in some of its periods.
 
-    def __init__(self, tree: xr.DataTree, scenario: Scenario, stage: str) -> None:
+    Each method that finds a kind takes a period `t` of the whole stage, and a place's position.
+    """
+
+    def __init__(self, tree: xr.DataTree, scenario: Scenario, stage: str, periods: slice) -> None:
         self._tree = tree
         self._scenario = scenario
         self._stage = stage
+        self._periods = periods
         self._data = tree[stage].to_dataset()
         self._times = self._data.indexes["time"]
+        self._read: dict[str, Floats] = {}  # in these periods; a file is slow to read cell by cell
 
-    def during(self, periods: slice = slice(None)) -> list[Slack]:
-        """Those that were used in some of the stage's periods, in order of time."""
-        first, _, _ = periods.indices(len(self._times))
-        found = []
+    def table(self) -> pd.DataFrame:
+        """A row for each that was used, in order of time."""
+        parts = []
         for values, kind in self._variables():
-            places = values[values.dims[1]].to_numpy()
-            amounts = values[periods].to_numpy()
-            for row, place in np.argwhere(amounts > 0).tolist():
-                slack = Slack(
-                    stage=self._stage,
-                    time=self._times[first + row],
-                    kind=kind if isinstance(kind, str) else kind(first + row, place),
-                    place=str(places[place]),
-                    amount=float(amounts[row, place]),
-                    units=values.attrs["units"],
-                )
-                found.append(slack)
-        return sorted(found, key=lambda slack: slack.time)
+            amounts = values.variable[self._periods].to_numpy()  # [period, place]
+            rows, places = np.nonzero(amounts > 0)
+            if not len(rows):
+                continue
+            periods = self._periods.start + rows
+            cells = zip(periods.tolist(), places.tolist(), strict=True)
+            columns = {
+                "stage": self._stage,
+                "time": self._times[periods],
+                "kind": kind if isinstance(kind, str) else [kind(t, place) for t, place in cells],
+                "place": values[values.dims[1]].to_numpy()[places],
+                "amount": amounts[rows, places],
+                "units": values.attrs["units"],
+            }
+            parts.append(pd.DataFrame(columns))
+        return _joined(parts).sort_values("time", kind="stable", ignore_index=True)
+
+    def listed(self) -> list[Slack]:
+        """The rows of `table`, each of which can say what happened."""
+        return [Slack(**row) for row in self.table().to_dict("records")]
 
     def _variables(self) -> Iterator[tuple[xr.DataArray, str | Callable[[int, int], str]]]:
         """Each slack `(time, place)`, with its kind or the method that finds it."""
@@ -147,14 +179,22 @@ class StageSlacks:
         if not is_first and any(tie.export_mw for tie in self._scenario.tie_lines):
             yield self._export_not_delivered(), self._export_kind
 
-    def _at(self, variable: str, *position: int) -> float:
-        return float(self._data.variables[variable][position])
+    def _at(self, variable: str, t: int, *position: int) -> float:
+        """One value. The variable may lie in a subgroup, as `bids/offer_mw` does."""
+        if variable not in self._read:
+            values = self._tree[self._stage][variable].variable
+            self._read[variable] = values[self._periods].to_numpy()
+        return float(self._read[variable][t - self._periods.start, *position])
 
     def _earlier(self, variable: str) -> Floats:
         """A variable of the stage before this one, in this one's periods."""
         stages = tables.stages(self._tree)
         values = self._tree[stages[stages.index(self._stage) - 1]][variable].to_numpy()
         return values.repeat(len(self._times) // len(values), axis=0)
+
+    @cached_property
+    def _planned_on(self) -> Floats:
+        return self._earlier("on")
 
     @cached_property
     def _period(self) -> timedelta:
@@ -188,7 +228,7 @@ class StageSlacks:
             return "imports refused"
 
         dispatch_mw = self._at("dispatch", t, unit)
-        offered_mw = float(self._tree[self._stage]["bids/offer_mw"].variable[t, unit, -1])
+        offered_mw = self._at("bids/offer_mw", t, unit, -1)
         down_mw = self._at("balancing_reserve", t, unit, 1) if is_generator else 0.0
         floor_mw = dispatch_mw - down_mw + self._at("floor_shortage", t, unit)
         if floor_mw > min(offered_mw, self._left_by_outages_mw(t, unit)) + _MW:
@@ -253,7 +293,7 @@ class StageSlacks:
         ]
         if turned_off_at := self._turned_off_at(generator, now):
             causes.append((highest_mw(turned_off_at), "follow a status profile"))
-        if self._stage == "real_time" and not (planned_on := self._earlier("on")[t:, g]).all():
+        if self._stage == "real_time" and not (planned_on := self._planned_on[t:, g]).all():
             causes.append((highest_mw(self._times[t + planned_on.argmin()]), "make a planned stop"))
         # An outage or a profile comes before the stop that was planned for it. A stop that is
         # not in the result was planned in the look-ahead.

@@ -9,9 +9,10 @@ import xarray as xr
 from spotlab.agents.stored_energy import StoredEnergy
 from spotlab.market.powerflow import PowerFlow
 from spotlab.market.records.ledger import STAGES
+from spotlab.results.pieces import by_period, in_pieces, summed_over_time
 from spotlab.scenarios.errors import InputError, suggest
 from spotlab.scenarios.scenario import Scenario
-from spotlab.scenarios.series import Floats, Ints
+from spotlab.scenarios.series import Bools, Floats, Ints
 
 BINDING = 1e-6  # money per MWh at which a shadow price counts
 
@@ -54,9 +55,9 @@ def period_at(scenario: Scenario, stage: xr.Dataset, time: str | datetime) -> in
 def statements(tree: xr.DataTree, scenario: Scenario) -> pd.DataFrame:
     """Each account's payments by item, with its revenue, true cost, profit and stored value."""
     settlement = tree["settlement"].to_dataset()
-    table = settlement["payment"].sum("time").to_pandas().rename_axis(columns=None)
+    table = summed_over_time(settlement["payment"]).to_pandas().rename_axis(columns=None)
     table["revenue"] = table.sum(axis=1)
-    table["true_cost"] = settlement["true_cost"].sum("time").to_pandas()
+    table["true_cost"] = summed_over_time(settlement["true_cost"]).to_pandas()
     table["profit"] = table["revenue"] - table["true_cost"]
     table["stored_value"] = stored_value(tree, scenario)
     table.insert(0, "kind", settlement["kind"].to_numpy())
@@ -92,11 +93,17 @@ def regrets(tree: xr.DataTree, scenario: Scenario) -> pd.DataFrame:
     return pd.concat(found, names=["stage"]).reset_index()
 
 
+def ever_binds(shadow_price: xr.DataArray) -> Bools:
+    """`[limit]`: whether it has a shadow price in any period."""
+    binds = [(np.abs(piece.to_numpy()) > BINDING).any(axis=0) for piece in in_pieces(shadow_price)]
+    return np.any(binds, axis=0)
+
+
 def binding(scenario: Scenario, stage: xr.Dataset) -> tuple[pd.DataFrame, Floats]:
     """The limits that ever bind: their shadow prices `[time, limit]` and PTDFs `[limit, bus]`."""
     grid = PowerFlow(scenario)
-    shadow = stage["shadow_price"].to_numpy()
-    intact = np.flatnonzero((np.abs(shadow) > BINDING).any(axis=0))
+    intact = np.flatnonzero(ever_binds(stage["shadow_price"]))
+    shadow = by_period(stage["shadow_price"], lambda piece: piece.isel(limit=intact)).to_numpy()
     after_outage, n1_shadow = _binding_after_outage(grid, stage)
     limits = np.append(intact, after_outage)
     names = stage["limit"].to_numpy()
@@ -105,7 +112,7 @@ def binding(scenario: Scenario, stage: xr.Dataset) -> tuple[pd.DataFrame, Floats
         for on, lost in zip(*grid.parts(limits), strict=True)
     ]
     table = pd.DataFrame(
-        np.hstack([shadow[:, intact], n1_shadow]),
+        np.hstack([shadow, n1_shadow]),
         index=stage.indexes["time"],
         columns=pd.Index(labels, name="limit"),
     )
@@ -129,11 +136,13 @@ def congestion(scenario: Scenario, stage: xr.Dataset) -> pd.DataFrame:
     """For each limit that binds: its hours, mean shadow price and congestion rent."""
     shadow, ptdf = binding(scenario, stage)
 
-    def flow_from(variable: str, bus: str) -> Floats:
-        buses = stage.indexes["bus"].get_indexer(stage[bus].to_numpy())
-        return stage[variable].to_numpy() @ ptdf[:, buses].T
+    def flow_from(variable: str, at_buses: str) -> Floats:
+        """`[time, limit]`: the flows that the variable would cause as injections."""
+        buses = stage.indexes["bus"].get_indexer(stage[at_buses].to_numpy())
+        factors = ptdf[:, buses].T
+        return np.vstack([piece.to_numpy() @ factors for piece in in_pieces(stage[variable])])
 
-    flow_mw = -stage["surplus"].to_numpy() @ ptdf.T  # [time, limit]
+    flow_mw = -flow_from("surplus", "bus")
     flow_mw += flow_from("dispatch", "unit_bus")
     flow_mw -= flow_from("demand", "user_bus")
     active = shadow.abs().where(shadow.abs() > BINDING)
@@ -165,15 +174,23 @@ def expected(samples: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
     return (values * xr.DataArray(chance, dims=("time", "sample"))).sum("sample")
 
 
-def by_technology(stage: xr.Dataset, name: str = "dispatch") -> pd.DataFrame:
-    """`[period, technology]`: a variable of the units, in MW, summed by technology."""
-    table: pd.DataFrame = stage[name].to_pandas()
-    return table.T.groupby(stage["technology"].to_numpy(), sort=False).sum().T
+def by_technology(
+    stage: xr.Dataset, name: str = "dispatch", *, least: float = -np.inf, most: float = np.inf
+) -> pd.DataFrame:
+    """`[period, technology]`: a variable of the units, in MW, clipped and summed by technology."""
+    technology = stage["technology"].to_numpy()
+    by_unit = (pd.DataFrame(piece.to_pandas()) for piece in in_pieces(stage[name]))
+    clipped = (table.clip(least, most) for table in by_unit)
+    return pd.concat(table.T.groupby(technology, sort=False).sum().T for table in clipped)
 
 
 def mean_price(stage: xr.Dataset) -> pd.Series:
     """The mean LMP in each period, weighted by load."""
-    price = stage["price"].sel(bus=stage["user_bus"]).to_numpy()
-    load = stage["demand"].to_numpy().clip(min=0)
-    load = np.where(load.any(axis=1, keepdims=True), load, 1.0)
-    return pd.Series(np.average(price, axis=1, weights=load), stage.indexes["time"])
+    user_bus = stage.indexes["bus"].get_indexer(stage["user_bus"].to_numpy())
+    means = []
+    for piece in in_pieces(stage[["price", "demand"]]):
+        price = piece["price"].to_numpy()[:, user_bus]
+        load = piece["demand"].to_numpy().clip(min=0)
+        load = np.where(load.any(axis=1, keepdims=True), load, 1.0)
+        means.append(np.average(price, axis=1, weights=load))
+    return pd.Series(np.concatenate(means), stage.indexes["time"])

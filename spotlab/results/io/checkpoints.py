@@ -13,7 +13,7 @@ import xarray as xr
 
 from spotlab.results.io import netcdf
 from spotlab.results.io.recorder import RecordedDays
-from spotlab.results.io.tree import Layout, RunNotes, assembled, with_scenario
+from spotlab.results.io.tree import Layout, RunNotes, with_scenario
 from spotlab.scenarios.errors import InputError, Problem
 from spotlab.scenarios.scenario import Scenario
 
@@ -98,29 +98,29 @@ class Checkpoints:
             day += block.days
 
     def tree(self) -> xr.DataTree:
-        return assembled(
-            self.scenario(), list(self.blocks()), RunNotes(**self.checkpoint()["notes"])
-        )
+        notes = RunNotes(**self.checkpoint()["notes"])
+        return Layout(self.scenario(), self.blocks()).assembled(self.blocks(), notes)
 
     def write_result(
         self, scenario: Scenario, notes: RunNotes, more: Sequence[RecordedDays] = ()
-    ) -> None:
-        """results.nc, with one block in memory at a time."""
-        import dask.array
+    ) -> xr.DataTree:
+        """Write results.nc, and give what it holds. A large one is never in memory as a whole."""
 
         def blocks() -> Iterator[RecordedDays]:
             yield from self.blocks() if self.exists else ()
             yield from more
 
+        path = self.folder / netcdf.FILE_NAME
         layout = Layout(scenario, blocks())
-        empty = layout.allocated(
-            lambda shape, dtype: (dask.array.zeros if all(shape) else np.zeros)(shape, dtype=dtype)
-        )
-        with netcdf.filled_later(
-            layout.tree(empty, notes), self.folder / netcdf.FILE_NAME
-        ) as arrays:
+        placeholders = layout.placeholders()
+        if sum(array.nbytes for array in placeholders.values()) < netcdf.LOADED_BELOW:
+            tree = layout.assembled(blocks(), notes)
+            netcdf.write(tree, path)
+            return tree
+        with netcdf.filled_later(layout.tree(placeholders, notes), path, placeholders) as arrays:
             for block in blocks():
                 layout.fill(arrays, block)
+        return netcdf.read(path)
 
     def _path(self, first: int) -> Path:
         return self._inside / f"day_{first:06}.npz"

@@ -1,16 +1,15 @@
 """results.nc: writing and opening it, and the scenario that it carries."""
 
 import json
-import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import h5py
 import pandas as pd
 import xarray as xr
 
+from spotlab.results.io import hdf5
 from spotlab.scenarios.contracts import STANDARD_CURVES
 from spotlab.scenarios.errors import InputError, Problem
 from spotlab.scenarios.scenario import SERIES, Scenario
@@ -18,8 +17,7 @@ from spotlab.scenarios.series import Series
 
 FORMAT_VERSION = 1
 FILE_NAME = "results.nc"
-_CHUNK = 10_000  # values that are compressed together; a smaller array would only grow
-_LOADED_BELOW = 2**28  # bytes; a larger result is read as it is needed
+LOADED_BELOW = 2**28  # bytes; a larger result is read as it is needed
 
 
 def packed(scenario: Scenario) -> tuple[str, xr.Dataset]:
@@ -61,31 +59,15 @@ def whole(path: Path) -> Iterator[Path]:
 
 
 def write(tree: xr.DataTree, path: Path) -> None:
-    with whole(path) as partial:
-        tree.to_netcdf(partial, engine="h5netcdf", encoding=_encoding(tree))
+    with filled_later(tree, path, keys=()):
+        pass
 
 
 @contextmanager
-def filled_later(tree: xr.DataTree, path: Path) -> Iterator[Any]:
-    """Write all but the tree's lazy arrays, and give those by their paths, to be filled."""
-    with whole(path) as partial:
-        tree.to_netcdf(partial, engine="h5netcdf", encoding=_encoding(tree), compute=False)
-        with h5py.File(partial, "r+") as arrays:
-            yield arrays
-
-
-def _encoding(tree: xr.DataTree) -> dict[str, dict[Any, Any]]:
-    def chunk(shape: tuple[int, ...]) -> tuple[int, ...]:
-        return (min(max(_CHUNK // math.prod(shape[1:]), 1), shape[0]), *shape[1:])
-
-    return {
-        node.path: {
-            name: {"zlib": True, "complevel": 1, "chunksizes": chunk(values.shape)}
-            for name, values in node.data_vars.items()
-            if values.size > _CHUNK
-        }
-        for node in tree.subtree
-    }
+def filled_later(tree: xr.DataTree, path: Path, keys: Collection[str]) -> Iterator[dict[str, Any]]:
+    """Write all but the values of these variables, and give the variables, to be filled."""
+    with whole(path) as partial, hdf5.written(tree, partial, unfilled=keys) as variables:
+        yield variables
 
 
 def read(path: Path) -> xr.DataTree:
@@ -103,7 +85,7 @@ def read(path: Path) -> xr.DataTree:
             message = f"was written by spotlab {tree.attrs['spotlab_version']}. Upgrade to open it."
             raise InputError(Problem(message, str(path)))
         unpacked(tree)
-        if tree.nbytes < _LOADED_BELOW:
+        if tree.nbytes < LOADED_BELOW:
             tree.load().close()
         return tree
     except (OSError, KeyError, ValueError, TypeError, RuntimeError):

@@ -18,6 +18,7 @@ from spotlab.market.records.trade import Trade
 from spotlab.market.register import START_TYPES
 from spotlab.results.io.netcdf import FORMAT_VERSION, packed
 from spotlab.results.io.recorder import PARTS, RecordedDays, about, block_records
+from spotlab.results.pieces import piece_slices
 from spotlab.scenarios.rules import RESERVE_PRODUCTS, SERVICES
 from spotlab.scenarios.scenario import Scenario
 from spotlab.version import __version__
@@ -72,6 +73,17 @@ class Layout:
             arrays[key] = zeros(shape, dtype=dtype)
         return arrays
 
+    def placeholders(self) -> dict[str, np.ndarray]:
+        """Arrays of the right shapes and types that take no memory."""
+        return self.allocated(lambda shape, dtype: np.broadcast_to(np.zeros((), dtype), shape))
+
+    def assembled(self, blocks: Iterable[RecordedDays], notes: RunNotes) -> xr.DataTree:
+        """The whole run in memory."""
+        arrays = self.allocated(np.zeros)
+        for block in blocks:
+            self.fill(arrays, block)
+        return self.tree(arrays, notes)
+
     def _absent_from(self, block: RecordedDays) -> dict[str, np.ndarray]:
         """The fields that later blocks have, as when a later release resumes a run."""
         groups = {key.rpartition("/")[0] for key in block.arrays}
@@ -95,7 +107,8 @@ class Layout:
                 if field["timed"]:
                     start *= values.shape[1]
                     values = values.reshape(-1, *values.shape[2:])
-                arrays[key][start : start + len(values)] = values
+                array = arrays[key]
+                array[start : start + len(values)] = values.astype(array.dtype, copy=False)
 
     def tree(self, arrays: Mapping[str, Any], notes: RunNotes) -> xr.DataTree:
         """The arrays in their groups, with labels and units."""
@@ -126,11 +139,7 @@ class Layout:
 
 
 def assembled(scenario: Scenario, blocks: Sequence[RecordedDays], notes: RunNotes) -> xr.DataTree:
-    layout = Layout(scenario, blocks)
-    arrays = layout.allocated(np.zeros)
-    for block in blocks:
-        layout.fill(arrays, block)
-    return layout.tree(arrays, notes)
+    return Layout(scenario, blocks).assembled(blocks, notes)
 
 
 def with_scenario(
@@ -174,39 +183,65 @@ def replayed_days(
     tree: xr.DataTree, last: int | None = None
 ) -> Iterator[tuple[MarketDay, Ledger, Any]]:
     """What the auditor was given, day by day."""
-    groups = {node.path.lstrip("/"): node.to_dataset() for node in tree.subtree}
-    days = groups["day_ahead"].sizes["day"]
-    first = tree["daily"].sizes["day"] - days
-    for day in range(days)[-(last or days) :]:
+    groups = {
+        node.path.lstrip("/"): node.to_dataset()
+        for node in tree.subtree
+        if node.path not in ("/", "/daily", "/scenario")
+    }
+    kept_days = groups["day_ahead"].sizes["day"]
+    dropped_days = tree["daily"].sizes["day"] - kept_days
+    wanted = range(kept_days)[-(last or kept_days) :]
+    bytes_a_day = sum(data.nbytes for data in groups.values()) // kept_days
+    for piece in piece_slices(len(wanted), bytes_a_day * len(wanted)):
+        days = wanted[piece]
+        loaded = {group: _loaded(data, days, kept_days) for group, data in groups.items()}
+        for position, day in enumerate(days):
+            yield _replayed_day(loaded, position, len(days), number=dropped_days + day)
 
-        def record(kind: type[R], group: str, day: int = day) -> R:
-            return replayed(kind, groups[group], day, days)
 
-        stages = {
-            name: ClearingResult(
-                schedule=record(Schedule, name),
-                **{
-                    field: record(kind, f"{name}/{group}")
-                    for group, (field, kind) in PARTS.items()
-                    if f"{name}/{group}" in groups
-                },
-                records={
-                    group: record(kind, f"{name}/{group}")
-                    for group, kind in block_records().items()
-                    if f"{name}/{group}" in groups
-                },
-            )
-            for name in STAGES
-            if name in groups
-        }
-        actual = record(Actual, "real_time") if "real_time" in stages else None
-        meters = None
-        if "meters" in groups:
-            meters = record(Meters, "meters")
-            actual = record(Actual, "meters")
-        trade = record(Trade, "inter_provincial") if "inter_provincial" in groups else None
-        market = MarketDay(first + day, **stages, trade=trade, meters=meters)
-        yield market, record(Ledger, "settlement"), actual
+def _loaded(data: xr.Dataset, days: range, of_days: int) -> xr.Dataset:
+    """Some of a group's days, in memory."""
+    periods = data.sizes.get("time", 0) // of_days
+    chosen = {
+        "day": slice(days.start, days.stop),
+        "time": slice(days.start * periods, days.stop * periods),
+    }
+    return data.isel(chosen, missing_dims="ignore").load()
+
+
+def _replayed_day(
+    groups: Mapping[str, xr.Dataset], position: int, days: int, number: int
+) -> tuple[MarketDay, Ledger, Any]:
+    """The day at `position` among the groups' `days`, which is day `number` of the run."""
+
+    def record(kind: type[R], group: str) -> R:
+        return replayed(kind, groups[group], position, days)
+
+    stages = {
+        name: ClearingResult(
+            schedule=record(Schedule, name),
+            **{
+                field: record(kind, f"{name}/{group}")
+                for group, (field, kind) in PARTS.items()
+                if f"{name}/{group}" in groups
+            },
+            records={
+                group: record(kind, f"{name}/{group}")
+                for group, kind in block_records().items()
+                if f"{name}/{group}" in groups
+            },
+        )
+        for name in STAGES
+        if name in groups
+    }
+    actual = record(Actual, "real_time") if "real_time" in stages else None
+    meters = None
+    if "meters" in groups:
+        meters = record(Meters, "meters")
+        actual = record(Actual, "meters")
+    trade = record(Trade, "inter_provincial") if "inter_provincial" in groups else None
+    market = MarketDay(number, **stages, trade=trade, meters=meters)
+    return market, record(Ledger, "settlement"), actual
 
 
 def _labels(scenario: Scenario, strategies: Mapping[str, str]) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import plotly.graph_objects as go
 import xarray as xr
 
 from spotlab.results import tables
+from spotlab.results.pieces import summed_over_time
 from spotlab.results.plotting.style import COLOURS, PRICE_SCALE, TECHNOLOGIES, figure, plain
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Bools, Floats, Ints
@@ -30,7 +31,7 @@ def grid(scenario: Scenario, stage: xr.Dataset) -> go.Figure:
         x, y = np.reshape(points, (-1, 2)).T
         fig.add_scatter(x=x, y=y, mode="lines", name=name, line=style, hoverinfo="skip")
 
-    price = stage["price"].mean("time").to_numpy()
+    price = summed_over_time(stage["price"]).to_numpy() / stage.sizes["time"]
     names = [bus.name for bus in scenario.buses]
     x, y = np.array([place[name] for name in names]).T
     bar = {"title": {"text": plain(f"{scenario.currency}/MWh")}}
@@ -65,10 +66,9 @@ def _layout(scenario: Scenario) -> dict[str, Any]:
 def _congested_lines(scenario: Scenario, stage: xr.Dataset) -> Bools:
     """`[line]`: whether it ever binds, by itself, within a section or after an outage."""
     line_count = len(scenario.lines)
-    of_lines = stage["shadow_price"].isel(limit=slice(line_count))
-    of_sections = stage["shadow_price"].isel(limit=slice(line_count, None))
-    congested = (abs(of_lines) > tables.BINDING).any("time").to_numpy()
-    sections = [scenario.sections[i] for i in np.flatnonzero(of_sections.any("time"))]
+    binds = tables.ever_binds(stage["shadow_price"])  # [line, then section]
+    congested = binds[:line_count]
+    sections = [scenario.sections[i] for i in np.flatnonzero(binds[line_count:])]
     in_sections = {name for section in sections for name in section.lines}
     congested |= np.array([line.name in in_sections for line in scenario.lines], bool)
     congested[stage["n1_line"].to_numpy()[stage["n1_shadow_price"].to_numpy() != 0]] = True

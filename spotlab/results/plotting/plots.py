@@ -10,6 +10,7 @@ import plotly.graph_objects as go
 import xarray as xr
 
 from spotlab.results import tables
+from spotlab.results.pieces import by_period
 from spotlab.results.plotting import one_period
 from spotlab.results.plotting.style import COLOURS, PRICE_SCALE, TECHNOLOGIES, figure, plain
 from spotlab.scenarios.errors import InputError, suggest
@@ -52,26 +53,27 @@ class Plots:
             buses: The buses whose day-ahead LMPs to draw. By default, each stage's mean LMP,
                 weighted by load, is drawn within the day-ahead range over all buses.
         """
-        price = self._day_ahead["price"].to_pandas()
+        price = self._day_ahead["price"]
+        names = self._day_ahead.indexes["bus"]
         if len(price) == 1 and not buses:
             fig = figure("Nodal prices", self._per_mwh, "Bus").update_xaxes(type="category")
-            return fig.add_scatter(
-                x=list(map(plain, price.columns)), y=price.iloc[0], mode="markers"
-            )
+            return fig.add_scatter(x=list(map(plain, names)), y=price[0].to_numpy(), mode="markers")
         fig = self._over_time("Nodal prices", self._per_mwh)
         for bus in map(str, [buses] if isinstance(buses, str) else buses):
-            if bus not in price:
-                raise InputError(f"There is no bus {bus!r}. {suggest(bus, price, 'Name a bus.')}")
-            self._add_line(fig, price[bus], f"bus {bus}")
+            if bus not in names:
+                raise InputError(f"There is no bus {bus!r}. {suggest(bus, names, 'Name a bus.')}")
+            self._add_line(fig, price.sel(bus=bus).to_series(), f"bus {bus}")
         if not buses:
             self._add_price_range(fig, price)
             self._add_mean_prices(fig)
         return fig
 
-    def _add_price_range(self, fig: go.Figure, price: pd.DataFrame) -> None:
+    def _add_price_range(self, fig: go.Figure, price: xr.DataArray) -> None:
+        lowest = by_period(price, lambda piece: piece.min("bus")).to_series()
+        highest = by_period(price, lambda piece: piece.max("bus")).to_series()
         band = {"line": {"width": 0}, "fillcolor": "rgba(42,111,176,0.2)", "legendgroup": "range"}
-        self._add_line(fig, price.min(axis=1), "lowest bus", showlegend=False, **band)
-        self._add_line(fig, price.max(axis=1), "day ahead, all buses", fill="tonexty", **band)
+        self._add_line(fig, lowest, "lowest bus", showlegend=False, **band)
+        self._add_line(fig, highest, "day ahead, all buses", fill="tonexty", **band)
 
     def _add_mean_prices(self, fig: go.Figure) -> None:
         for colour, (name, stage) in zip(COLOURS, self._stages.items(), strict=False):
@@ -115,7 +117,7 @@ class Plots:
         Args:
             time: Any time within the period to show. By default, the period of peak load.
         """
-        peak = int(self._day_ahead["demand"].sum("user").to_numpy().argmax())
+        peak = int(_total(self._day_ahead["demand"]).argmax())
         t = peak if time is None else tables.period_at(self._scenario, self._day_ahead, time)
         return one_period.offers(
             self._scenario,
@@ -155,8 +157,8 @@ class Plots:
         """Final output in MW, stacked by technology against load, with charging below zero."""
         fig = self._over_time("Dispatch by technology", "MW")
         stage = self._final
-        output = tables.by_technology(stage.assign(dispatch=stage["dispatch"].clip(min=0)))
-        taken = tables.by_technology(stage.assign(dispatch=stage["dispatch"].clip(max=0)))
+        output = tables.by_technology(stage, least=0)
+        taken = tables.by_technology(stage, most=0)
         spare_colours = cycle(COLOURS[3:])
         for name in sorted(output, key=_place_in_stack):
             area = {
@@ -167,7 +169,7 @@ class Plots:
             self._add_line(fig, output[name], name, stackgroup="out", **area)
             if taken[name].any():
                 self._add_line(fig, taken[name], name, stackgroup="in", showlegend=False, **area)
-        if (curtailed := stage["curtailment"].sum("renewable").to_pandas()).any():
+        if (curtailed := _total(stage["curtailment"])).any():
             hatched = {"shape": "/", "fgcolor": "#9aa5ad", "bgcolor": "white", "size": 5}
             self._add_line(
                 fig,
@@ -276,8 +278,9 @@ class Plots:
         ).update_xaxes(type="date")
 
 
-def _total(load: xr.DataArray) -> pd.Series:
-    return load.sum("user").to_pandas()
+def _total(mw: xr.DataArray) -> pd.Series:
+    """The sum over all users or farms, in each period."""
+    return by_period(mw, lambda piece: piece.sum(piece.dims[1:])).to_series()
 
 
 def _place_in_stack(technology: str) -> float:
