@@ -39,7 +39,7 @@ def by_steps(
     line = axis("line", least.shape[1])
     fill = program.variable("fill", [time, step], upper=1)
     landed = program.variable("landed", [time, line])
-    filled = (fill.var * along(mw, time, step, line)).sum("step")
+    filled = fill.times(mw, line).sum("step")
     program.constrain("landed", landed.var - filled == 0).rhs[:] = least
     width = mw.sum(axis=2)
     paid = prices if isinstance(pays, str) else pays[:, None]
@@ -58,7 +58,7 @@ def by_steps(
     below_mw = least.sum(axis=1, keepdims=True) + width.cumsum(axis=1) - width
     entered.cost[:] = rise * below_mw
     price = program.variable("price", [time], lower=-np.inf)
-    climbed = (entered.var * along(rise, time, step)).sum("step")
+    climbed = entered.times(rise).sum("step")
     program.constrain("step_price", price.var - climbed == 0).rhs[:] = prices[:, 0]
     return Bill(landed, price, [entered])
 

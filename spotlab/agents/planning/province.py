@@ -13,11 +13,15 @@ from spotlab.market.powerflow import PowerFlow
 from spotlab.market.records.arrays import averaged, in_groups
 from spotlab.market.records.trade import Bulletin
 from spotlab.market.register import Register
+from spotlab.market.solving.basis import Basis
 from spotlab.market.solving.highs import WarmHighs
 from spotlab.market.solving.program import Solution
 from spotlab.scenarios.scenario import Scenario
-from spotlab.scenarios.series import Floats
+from spotlab.scenarios.series import Floats, Ints
 from spotlab.scenarios.uncertainty.sampler import Samples
+
+# A model's size, and the groups of flow limits that were added to it, in order.
+Shape = tuple[ModelSize, list[Ints]]
 
 
 class Province:
@@ -63,10 +67,23 @@ class Province:
         for inputs in sample_inputs:
             size = size.widened_for(inputs.book)
         if size is not self._size:
-            self._build(size)
+            _, added = self.shape() or (size, [])
+            self.build(size, added)
         return sample_inputs
 
-    def _build(self, size: ModelSize) -> None:
+    def shape(self) -> Shape | None:
+        """What `build` needs to make the same model again."""
+        if self._size is None:
+            return None
+        return self._size, [limits for _, limits in self.model.network.added]
+
+    def forget(self) -> None:
+        """Drop the basis, so that what follows depends on `shape` alone."""
+        if self._size:
+            self._solver.forget()
+
+    def build(self, size: ModelSize, added: list[Ints]) -> None:
+        """Make a model of this size, and add these groups of flow limits to it."""
         register = self._register
         self._size = size
         self.model = MarketModel(register, self._grid, size)
@@ -78,6 +95,8 @@ class Province:
             refused = self.model.slacks.add("refused", coords, "floor", register.hours)
             taken = self.model.offers.dispatch.var.sel(unit=unit)
             program.constrain("landing", taken + refused.var - self.landed.var == 0)
+        for limits in added:
+            self.model.network.watch(limits)
         self._solver = WarmHighs(program)
 
     def load(self, inputs: ClearingInputs, landed_mw: Floats | None = None) -> None:
@@ -101,3 +120,9 @@ class Province:
             while self.watch_overloaded(inputs, solution):
                 solution = self._solver.solve_lp()
             yield solution
+
+    def basis(self, inputs: ClearingInputs, landed_mw: Floats) -> Basis:
+        """An optimal basis of one sample, with the flow limits that are watched now."""
+        self.load(inputs, landed_mw)
+        self._solver.solve_lp()
+        return Basis.of(self._solver.handle)

@@ -1,6 +1,7 @@
 """How much a trader should buy, when its own demand moves the price (Guo et al., 2019)."""
 
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -12,13 +13,14 @@ from spotlab.market.formulation.axes import axis
 from spotlab.market.records.arrays import averaged
 from spotlab.market.records.trade import Bulletin
 from spotlab.market.solving.program import Columns, Program, Search, Solution
-from spotlab.market.solving.stack import Copy, NoPlanError, solve_stack
+from spotlab.market.solving.stack import Copy, NoPlanError, Stack
 from spotlab.market.stages.merit_order import MeritOrder
 from spotlab.scenarios.series import Floats
 from spotlab.scenarios.uncertainty.sampler import Samples
 
 Method = Literal["steps", "kkt", "revise", "price_taking"]
 MOST_REVISIONS = 12
+_LEAST_WEIGHT = 1e-3  # in the objective, for the plan to hold a sample's cheapest dispatch
 
 
 @dataclass(frozen=True)
@@ -125,9 +127,17 @@ class PurchaseProblem:
             mw: The MW to declare in each period.
             risk: How to weigh the samples' costs.
         """
-        landed = np.array(list(map(MeritOrder.landed, self._curves, mw)))
+        return self._purchase(mw, self._province.dispatches(self._windows, self._landed(mw)), risk)
+
+    def _landed(self, mw: Floats) -> Floats:
+        """`[period, tie-line]`: where the market lands these quantities."""
+        return np.array(list(map(MeritOrder.landed, self._curves, mw)))
+
+    def _purchase(self, mw: Floats, dispatches: Iterable[Solution], risk: Risk) -> Purchase:
+        """These quantities, with each sample's cheapest dispatch around them."""
+        landed = self._landed(mw)
         price = np.array(list(map(MeritOrder.price, self._curves, mw)))
-        own = np.array([s.objective for s in self._province.dispatches(self._windows, landed)])
+        own = np.array([dispatch.objective for dispatch in dispatches])
         bill = price @ landed.sum(axis=1) * self._hours
         return Purchase(
             mw=landed.sum(axis=1),
@@ -151,6 +161,7 @@ class PurchaseProblem:
         # This also finds most of the limits that matter, and the size of the costs.
         halfway_mw = np.array([curve.edges[[0, -1]].mean() for curve in self._curves])
         start = self.judge(halfway_mw, risk)
+        self._halfway_mw = start.landed_mw
         self._money = max(float(np.abs(start.costs).min()) / 1e5, 1.0)  # the solver's unit of cost
         search = replace(search, lean=method != "kkt")
         self._deadline = time.monotonic() + search.seconds
@@ -169,8 +180,14 @@ class PurchaseProblem:
                 bill = by_kkt(master, self._supply, lowest, highest)
             else:
                 bill = by_steps(master, self._curves, "last" if method == "steps" else "each")
-        solution = self._optimise(master, bill, risk, search)
-        purchase = self.judge(solution.value(bill.landed).sum(axis=1), risk)
+        solution, dispatches = self._optimise(master, bill, risk, search, rounds=method == "steps")
+        landed = solution.value(bill.landed)
+        mw = landed.sum(axis=1)
+        lands_as_planned = np.allclose(landed, self._landed(mw), rtol=0, atol=1e-7)
+        if lands_as_planned and self._probability.min() / (1 + risk.aversion) > _LEAST_WEIGHT:
+            purchase = self._purchase(mw, dispatches, risk)
+        else:
+            purchase = self.judge(mw, risk)
         if not bill.price:
             return purchase
         # Where nothing is bought, no price is paid, and the model need not name the market's.
@@ -186,8 +203,8 @@ class PurchaseProblem:
             master = Program()
             with master.building():
                 bill = by_steps(master, self._curves, price)
-            landed = self._optimise(master, bill, risk, search).value(bill.landed)
-            tried.append(self.judge(landed.sum(axis=1), risk))
+            solution, _ = self._optimise(master, bill, risk, search)
+            tried.append(self.judge(solution.value(bill.landed).sum(axis=1), risk))
             if np.allclose(tried[-1].price, price):
                 return tried[-1]
             price = tried[-1].price
@@ -195,8 +212,13 @@ class PurchaseProblem:
                 break
         return replace(min(tried, key=lambda purchase: purchase.objective), settled=False)
 
-    def _optimise(self, master: Program, bill: Bill, risk: Risk, search: Search) -> Solution:
-        """The bill is the same in every sample, so it adds to mean and CVaR alike."""
+    def _optimise(
+        self, master: Program, bill: Bill, risk: Risk, search: Search, *, rounds: bool = False
+    ) -> tuple[Solution, list[Solution]]:
+        """The plan, and each sample's dispatch. With `rounds`, a rounded relaxation is tried first.
+
+        The bill is the same in every sample, so it adds to mean and CVaR alike.
+        """
         province = self._province
         master.cost *= self._hours / self._money
         master.offset *= self._hours / self._money
@@ -208,9 +230,14 @@ class PurchaseProblem:
                 links = province.landed.labels, bill.landed.labels
                 copies.append(Copy.of(province.model.program, *links, label, money=self._money))
             search = replace(search, seconds=self._deadline - time.monotonic())
-            solution, samples = solve_stack(master, copies, bill.binaries, search)
-            if not any(map(province.watch_overloaded, self._windows, samples)):
-                return solution
+            stack = Stack(master, copies, bill.binaries)
+            if rounds:
+                basis = province.basis(self._windows[-1], self._halfway_mw)
+                solution, dispatches = stack.solve_by_rounding(search, basis)
+            else:
+                solution, dispatches = stack.solve(search)
+            if not any(map(province.watch_overloaded, self._windows, dispatches)):
+                return solution, dispatches
 
     def _add_sample_costs(self, master: Program, risk: Risk) -> Columns:
         """A variable for each sample's cost, with their mean and their CVaR in the objective."""

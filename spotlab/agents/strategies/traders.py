@@ -1,13 +1,14 @@
 """Strategies of inter-provincial traders."""
 
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
 from spotlab.agents.observation import Observation
-from spotlab.agents.planning.province import Province
+from spotlab.agents.planning.province import Province, Shape
 from spotlab.agents.planning.purchase import Method, Purchase, PurchaseProblem, Risk
 from spotlab.agents.strategies.base import BuiltIn, Expecting, reason_to_refuse
 from spotlab.market.bids import DemandBid, Offer
@@ -56,6 +57,15 @@ class ImportWhenCheaper(Expecting):
             for period, price in enumerate(highest_price)
         ]
         return DemandBid(np.array(cheap_mw) / len(bulletin.scenario.traders))
+
+
+@dataclass
+class _KeptModel:
+    """A trader's model of the province, the scenario that it is of, and any from a checkpoint."""
+
+    province: Province | None = None
+    scenario: Scenario | None = None
+    restored: Shape | None = None
 
 
 class Bilevel(BuiltIn):
@@ -114,12 +124,35 @@ class Bilevel(BuiltIn):
         return None
 
     @cached_property
-    def _provinces(self) -> dict[int, tuple[Scenario, Province]]:
-        return {}
+    def _kept(self) -> _KeptModel:
+        return _KeptModel()
+
+    def state(self) -> Any:
+        """The size of its model of the province, and the flow limits that it found to matter."""
+        kept = self._kept
+        return kept.province.shape() if kept.province else kept.restored
+
+    def restore(self, state: Any) -> None:
+        """Go on from a checkpoint.
+
+        Args:
+            state: What `state()` returned.
+        """
+        if self._checkpoints_its_model():
+            self._kept.province = None
+            self._kept.restored = state
 
     def forget(self) -> None:
-        """Drop its model of the province, so that a resumed run plans as this one does."""
-        self._provinces.clear()
+        """Drop what no checkpoint holds, so that a resumed run plans as this one does."""
+        kept = self._kept
+        if not self._checkpoints_its_model():
+            kept.province = None
+        elif kept.province:
+            kept.province.forget()
+
+    def _checkpoints_its_model(self) -> bool:
+        """A subclass may have put a state of its own in that place."""
+        return type(self).state is Bilevel.state and type(self).restore is Bilevel.restore
 
     def problem(self, bulletin: Bulletin, seed: int | np.random.Generator = 0) -> PurchaseProblem:
         """Set up the day's purchase problem, over newly drawn samples.
@@ -173,12 +206,14 @@ class Bilevel(BuiltIn):
 
     def _province(self, scenario: Scenario) -> Province:
         """Its model of the province, which is kept for as long as the scenario is the same."""
-        if id(scenario) not in self._provinces:
+        kept = self._kept
+        if kept.province is None or kept.scenario is not scenario:
             if reason := reason_to_refuse(self, scenario, "trader"):
                 raise InputError(reason)
             periods_each = (self.plan_minutes or scenario.period_minutes) // scenario.period_minutes
-            self._provinces.clear()
-            # Holding the scenario keeps its id from passing to another object.
-            self._provinces[id(scenario)] = scenario, Province(scenario, periods_each, self.grid)
-        _, province = self._provinces[id(scenario)]
-        return province
+            kept.scenario = scenario
+            kept.province = Province(scenario, periods_each, self.grid)
+            if kept.restored:
+                kept.province.build(*kept.restored)
+                kept.restored = None
+        return kept.province

@@ -70,6 +70,7 @@ class ModelSize:
             book: The bids to be cleared.
         """
         is_new_step = (np.diff(book.offer_mw) > 0) | (np.diff(book.offer_price) > 0)
+        is_new_step[:, book.price_taker] = False  # all their MW rank alike, and take one step
         needed: tuple[Any, ...] = (
             1 + _count(is_new_step.any(axis=0)),
             _count((book.block_mw > 0).any(axis=0)),

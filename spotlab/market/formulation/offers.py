@@ -36,6 +36,7 @@ class Offers(Block):
         # A book with fewer steps than the model repeats its last one.
         steps = np.minimum(np.arange(len(self.step_axis)), book.offer_mw.shape[-1] - 1)
         edges_mw = book.offer_mw[..., steps]
+        edges_mw[:, book.price_taker] = book.offer_mw[:, book.price_taker, -1:]  # in one step
         self._price = book.offer_price[..., steps]
         self.top_mw = np.minimum(edges_mw[..., -1], inputs.available_mw)
 

@@ -208,6 +208,12 @@ class WarmHighs:
             unique_duals=slack_columns + slack_rows == len(row_duals),
         )
 
+    @property
+    def handle(self) -> Handle:
+        """That of the last LP, with the columns and rows of the program's matrix."""
+        assert self._handle
+        return self._handle
+
     def forget(self) -> None:
         """Start the next LP without a basis."""
         self._handle = None

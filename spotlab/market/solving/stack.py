@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from spotlab.market.errors import SolverError
+from spotlab.market.solving.basis import AT_UPPER, BASIC, Basis
 from spotlab.market.solving.highs import Handle
 from spotlab.market.solving.program import (
     Columns,
@@ -79,31 +80,90 @@ class Copy:
         return Solution(by_label, objective, bound=objective)
 
 
-def solve_stack(
-    master: Program, copies: Sequence[Copy], integers: Sequence[Columns], search: Search
-) -> tuple[Solution, list[Solution]]:
-    """The master's solution with its proven bound, and each copy's. Integers come out exact."""
-    widths = [len(master.matrix.columns), *(len(copy.matrix.columns) for copy in copies)]
-    starts = np.cumsum(widths)[:-1]  # each copy's first column
-    coefficients, numbers = _stacked(master, copies, starts)
-    copies_integers = [copy.integers + start for copy, start in zip(copies, starts, strict=True)]
-    whole = np.concatenate([master.positions(integers), *copies_integers])
+class Stack:
+    """A master program and its copies, as one MILP.
 
-    bound = np.inf
-    if len(whole):
-        found = Handle(coefficients, numbers).solve_milp(whole, search, numbers.offset)
+    Its solutions are the master's, with the proven bound, and each copy's. Integers come out exact.
+    """
+
+    def __init__(
+        self, master: Program, copies: Sequence[Copy], integers: Sequence[Columns]
+    ) -> None:
+        self._master = master
+        self._copies = copies
+        widths = [len(master.matrix.columns), *(len(copy.matrix.columns) for copy in copies)]
+        self._starts = starts = np.cumsum(widths)[:-1]  # each copy's first column
+        self._coefficients, self._numbers = _stacked(master, copies, starts)
+        in_copies = [copy.integers + start for copy, start in zip(copies, starts, strict=True)]
+        self._whole = np.concatenate([master.positions(integers), *in_copies])
+
+    def solve(self, search: Search) -> tuple[Solution, list[Solution]]:
+        """By branch and bound."""
+        if not len(self._whole):
+            x, _ = self._handle().solve_lp()
+            return self._solutions(x, np.inf)
+        found = self._handle().solve_milp(self._whole, search, self._numbers.offset)
         if not found:
             raise NoPlanError(f"No plan was found in {search.seconds:g} s. Allow more time.")
-        bound = found.bound
-        lower, upper = numbers.lower.copy(), numbers.upper.copy()
-        lower[whole] = upper[whole] = found.x[whole].round()
-        numbers = replace(numbers, lower=lower, upper=upper)
+        x, _ = Handle(self._coefficients, self._rounded(found.x)).solve_lp()
+        return self._solutions(x, found.bound)
 
-    x, _ = Handle(coefficients, numbers).solve_lp()
-    objective = numbers.objective(x)
-    master_x, *copies_x = np.split(x, starts)
-    solutions = [copy.solution(values) for copy, values in zip(copies, copies_x, strict=True)]
-    return Solution(master.by_label(master_x), objective, min(bound, objective)), solutions
+    def solve_by_rounding(self, search: Search, basis: Basis) -> tuple[Solution, list[Solution]]:
+        """Round the LP relaxation, and branch only if the relaxation does not prove the gap.
+
+        Args:
+            search: The gap and the time limit. Rounding must leave the program feasible.
+            basis: An optimal one of the copied program, solved with its `own` columns fixed.
+        """
+        numbers = self._numbers
+        handle = self._handle()
+        self._stacked_basis(basis).start(handle)
+        relaxed, _ = handle.solve_lp()
+        bound = numbers.objective(relaxed)
+        handle.update(self._rounded(relaxed))
+        x, _ = handle.solve_lp()
+        objective = numbers.objective(x)
+        if objective - bound <= max(search.gap * abs(objective), search.absolute):
+            return self._solutions(x, bound)
+        if found := self._handle().solve_milp(self._whole, search, numbers.offset, start=x):
+            bound = max(bound, found.bound)
+            handle.update(self._rounded(found.x))
+            x, _ = handle.solve_lp()
+        return self._solutions(x, bound)
+
+    def _handle(self) -> Handle:
+        return Handle(self._coefficients, self._numbers)
+
+    def _rounded(self, x: Floats) -> Numbers:
+        """With the integers fixed at the whole numbers nearest to `x`."""
+        whole = self._whole
+        lower, upper = self._numbers.lower.copy(), self._numbers.upper.copy()
+        lower[whole] = upper[whole] = x[whole].round()
+        return replace(self._numbers, lower=lower, upper=upper)
+
+    def _stacked_basis(self, of_a_copy: Basis) -> Basis:
+        """The parts' own bases. Each link binds, and the column that it defines is basic."""
+        master, copies = self._master, self._copies
+        costs = np.searchsorted(master.matrix.columns, np.hstack([copy.cost for copy in copies]))
+        alone = master.numbers()
+        alone.lower[costs] = alone.upper[costs] = 0
+        handle = Handle(master.matrix.coefficients, alone)
+        handle.solve_lp()
+        parts = [Basis.of(handle), *[of_a_copy] * len(copies)]
+
+        columns = np.concatenate([part.columns for part in parts])
+        columns[costs] = BASIC
+        for copy, start in zip(copies, self._starts, strict=True):
+            columns[start + np.searchsorted(copy.matrix.columns, copy.own)] = BASIC
+        rows = np.concatenate([part.rows for part in parts])
+        links = np.full(self._coefficients.shape[0] - len(rows), AT_UPPER)
+        return Basis(columns, np.append(rows, links))
+
+    def _solutions(self, x: Floats, bound: float) -> tuple[Solution, list[Solution]]:
+        objective = self._numbers.objective(x)
+        master_x, *copies_x = np.split(x, self._starts)
+        plan = Solution(self._master.by_label(master_x), objective, min(bound, objective))
+        return plan, list(map(Copy.solution, self._copies, copies_x))
 
 
 def _stacked(

@@ -13,7 +13,7 @@ from spotlab.market.formulation.axes import axis
 from spotlab.market.formulation.model import MarketModel
 from spotlab.market.solving.highs import WarmHighs
 from spotlab.market.solving.program import Columns, Program, Search, Solution
-from spotlab.market.solving.stack import Copy, solve_stack
+from spotlab.market.solving.stack import Copy, Stack
 from spotlab.scenarios.series import Floats
 
 
@@ -187,7 +187,7 @@ class TwoStage:
         market = self.response.market
         while True:
             copies = make_copies()
-            plan, responses = solve_stack(self._program, copies, self._binaries, search)
+            plan, responses = Stack(self._program, copies, self._binaries).solve(search)
             added = self.model.watch_overloaded(plan)
             for copy, response in zip(copies, responses, strict=True):
                 is_response = copy.matrix is copies[0].matrix  # and not an adversary's estimate
