@@ -7,6 +7,7 @@
 A slack that is not in use never sets a price.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -44,7 +45,10 @@ def with_marginal_duals(sced: SCED, solution: Solution, prices_energy: bool = Tr
         if solution.unique_duals:
             return solution
         # Nearly always, the LP with a little less load settles it, from the basis at hand.
-        nudged = _nudged(sced, solution) if prices_energy else solution
+        nudged = solution
+        if prices_energy:
+            _pivot_out_slacks(sced, penalised, solution)
+            nudged = _nudged(sced, solution)
         if not _sets_a_price(model, penalised, nudged).any():
             return replace(solution, duals=nudged.duals)
     try:
@@ -56,6 +60,20 @@ def with_marginal_duals(sced: SCED, solution: Solution, prices_energy: bool = Tr
 def _load_mw(model: MarketModel, solution: Solution) -> Floats:
     """`[period, user]`: what is served or shed."""
     return model.demand.served_mw(solution) + solution.value(model.demand.shortage)
+
+
+def _pivot_out_slacks(sced: SCED, penalised: Penalised, solution: Solution) -> None:
+    """Leave a basis without the unused slacks that set prices, by forcing a little of each.
+
+    Imports and regulation that were bought earlier meet their limits exactly, so this is common.
+    """
+    program = sced.model.program
+    labels = penalised.labels[_sets_a_price(sced.model, penalised, solution)]
+    labels = labels[program.upper[labels] > program.lower[labels] + NUDGE_MW]
+    if len(labels):
+        with program.bounds_restored(), suppress(SolverError):
+            program.lower[labels] += NUDGE_MW
+            sced.solver.solve_lp()
 
 
 def _nudged(sced: SCED, solution: Solution) -> Solution:
