@@ -84,6 +84,10 @@ class Handle:
             self.highs.changeRowsBounds(len(at), at, new.row_lower[at], new.row_upper[at])
         self._held = new
 
+    def prefer_primal(self) -> None:
+        """Use the primal simplex method from now on, which suits changes of cost."""
+        self.highs.setOptionValue("simplex_strategy", 4)
+
     def forget(self) -> None:
         """Drop the basis, so that the next solve is presolved."""
         self.highs.clearSolver()

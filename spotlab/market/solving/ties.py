@@ -10,13 +10,13 @@ import numpy as np
 from scipy import sparse
 
 from spotlab.market.errors import SolverError
+from spotlab.market.solving.face import Face, optimal_face
 from spotlab.market.solving.highs import Handle
 from spotlab.market.solving.program import Numbers, Program, Solution
 from spotlab.scenarios.series import Bools, Floats, Ints
 
 _ZERO = 1e-7  # of a dual or a reduced cost
 _EVEN = 1e-7  # difference between fills that counts as none
-_MANY_ROWS = 10_000  # past which presolve is faster than a warm basis
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +41,16 @@ def share_ties(program: Program, solution: Solution, rivals: Rivals, held: Ints)
     labels, groups = _uneven_groups(program, solution.x, rivals, movable[rivals.labels])
     if not len(labels):
         return solution
-    free = movable[matrix.columns]
-    coefficients, face = _optimal_face(program, solution.x[matrix.columns], free, duals)
-    members = np.searchsorted(matrix.columns[free], labels)
+    face = optimal_face(program, solution.x[matrix.columns], duals, movable[matrix.columns])
+    can_move = face.moves[np.searchsorted(matrix.columns, labels)]
+    if not can_move.any():
+        return solution
+    labels = labels[can_move]
+    _, groups = np.unique(groups[can_move], return_inverse=True)
+    moving = matrix.columns[face.moves]
+    members = np.searchsorted(moving, labels)
     x = solution.x.copy()
-    x[matrix.columns[free]] += _level(coefficients, face, members, groups, solution.x[labels])
+    x[moving] += _level(face, members, groups, award=x[labels], size=program.upper[labels])
     return replace(solution, x=x)
 
 
@@ -72,38 +77,6 @@ def _uneven_groups(program: Program, x: Floats, rivals: Rivals, free: Bools) -> 
     return labels[keep], np.unique(group[keep], return_inverse=True)[1]
 
 
-def _optimal_face(
-    program: Program, x: Floats, free: Bools, duals: Floats
-) -> tuple[sparse.csr_array, Numbers]:
-    """The moves of the free columns that keep `x` feasible and optimal. No move is one."""
-    numbers = program.numbers()
-    coefficients = program.matrix.coefficients
-    activity = coefficients @ x
-    loose = np.abs(duals) < _ZERO  # a row with a dual must stay where it is
-    on_free, rows = _free_part(coefficients, free)
-    return on_free, Numbers(
-        cost=np.zeros(np.count_nonzero(free)),
-        lower=np.minimum(numbers.lower - x, 0)[free],
-        upper=np.maximum(numbers.upper - x, 0)[free],
-        row_lower=np.where(loose, np.minimum(numbers.row_lower - activity, 0), 0)[rows],
-        row_upper=np.where(loose, np.maximum(numbers.row_upper - activity, 0), 0)[rows],
-    )
-
-
-def _free_part(coefficients: sparse.csr_array, free: Bools) -> tuple[sparse.csr_array, Bools]:
-    """`coefficients[rows][:, free]` for the rows that hold a free column, and those rows."""
-    kept = free[coefficients.indices]
-    row_ends = np.append(0, kept.cumsum())[coefficients.indptr]
-    rows = np.diff(row_ends) > 0
-    new_column = free.cumsum() - 1
-    entries = (
-        coefficients.data[kept],
-        new_column[coefficients.indices[kept]],
-        np.append(0, row_ends[1:][rows]),
-    )
-    return sparse.csr_array(entries, (rows.sum(), free.sum())), rows
-
-
 def _with_level_rows(
     coefficients: sparse.csr_array, members: Ints, groups: Ints, size: Floats
 ) -> sparse.csr_array:
@@ -118,22 +91,20 @@ def _with_level_rows(
     return sparse.csr_array(entries, (rows + count, columns + groups.max() + 1))
 
 
-def _level(
-    coefficients: sparse.csr_array, face: Numbers, members: Ints, groups: Ints, award: Floats
-) -> Floats:
+def _level(face: Face, members: Ints, groups: Ints, *, award: Floats, size: Floats) -> Floats:
     """The move that raises each group's lowest fill, then its next lowest, and so on."""
+    coefficients, limits = face.coefficients, face.numbers
     row_count, column_count = coefficients.shape
     moves = slice(column_count)
     levels = slice(column_count, None)
     level_rows = slice(row_count, None)  # award + move ≥ size · level of the group
     group_count = groups.max() + 1
-    size = award + face.upper[members]
     problem = Numbers(
-        cost=np.append(face.cost, -np.bincount(groups, size)),
-        lower=np.append(face.lower, np.zeros(group_count)),
-        upper=np.append(face.upper, np.ones(group_count)),
-        row_lower=np.append(face.row_lower, -award),
-        row_upper=np.append(face.row_upper, np.full(len(members), np.inf)),
+        cost=np.append(limits.cost, -np.bincount(groups, size)),
+        lower=np.append(limits.lower, np.zeros(group_count)),
+        upper=np.append(limits.upper, np.ones(group_count)),
+        row_lower=np.append(limits.row_lower, -award),
+        row_upper=np.append(limits.row_upper, np.full(len(members), np.inf)),
     )
     handle = Handle(_with_level_rows(coefficients, members, groups, size), problem)
     rising = np.ones(len(members), bool)
@@ -153,8 +124,7 @@ def _level(
         lower[members[stuck]] = np.minimum(x, problem.upper)[members[stuck]]
         row_lower = problem.row_lower.copy()
         row_lower[level_rows][stuck] = -np.inf
-        cost = np.append(face.cost, -np.bincount(groups, size * rising)).astype(float)
+        cost = np.append(limits.cost, -np.bincount(groups, size * rising)).astype(float)
         problem = replace(problem, cost=cost, lower=lower, row_lower=row_lower)
         handle.update(problem)
-        if row_count > _MANY_ROWS:
-            handle.forget()
+        handle.prefer_primal()  # the last move is still feasible
