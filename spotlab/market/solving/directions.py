@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from spotlab.market.solving.highs import Handle
+from spotlab.market.solving.cone import ConeLP
 from spotlab.market.solving.program import Numbers, Program, Solution
 from spotlab.scenarios.series import Bools, Floats, Ints
 
@@ -23,7 +23,8 @@ class Directions:
         probes: `[row label, probe]`: what a unit of each probe adds to each right-hand side.
 
     Attributes:
-        cost, lower, upper: Of each move, by label, to be changed between solves.
+        cost, lower, upper: Of each move, by label. Between solves, a move that is open only one
+            way may be given another cost, and another limit on that side.
         probe_cost, probe_lower, probe_upper: The same for the probes.
     """
 
@@ -55,7 +56,7 @@ class Directions:
         self._row_bounds = row_lower[binds], row_upper[binds]
         moves = matrix.coefficients[binds][:, can_move]
         self._coefficients = sparse.hstack([moves, -probes[self._rows]], format="csr")
-        self._handle: Handle | None = None
+        self._lp: ConeLP | None = None
 
     def solve(self) -> tuple[Floats, Floats]:
         """The probes' values, and the duals by label."""
@@ -66,18 +67,18 @@ class Directions:
             np.append(self.upper[columns], self.probe_upper),
             *self._row_bounds,
         )
-        self._handle = self._handle or Handle(self._coefficients, numbers)
-        self._handle.update(numbers)
-        moves, duals = self._handle.solve_lp()
-        return moves[len(columns) :], self._by_label(duals)
+        is_probe = np.arange(len(numbers.cost)) >= len(columns)
+        self._lp = self._lp or ConeLP(self._coefficients, numbers, stay=is_probe)
+        probes, duals = self._lp.solve(numbers)
+        return probes, self._by_label(duals)
 
     def duals_due_to(self, labels: Ints) -> Floats:
         """The part of the last solve's duals that comes from the costs of these columns."""
-        assert self._handle
+        assert self._lp
         cost = np.zeros(len(self.cost))
         cost[labels] = self.cost[labels]
         with_probes = np.append(cost[self._columns], np.zeros(len(self.probe_cost)))
-        return self._by_label(self._handle.duals_at_costs(with_probes))
+        return self._by_label(self._lp.duals_at_costs(with_probes))
 
     def _by_label(self, row_duals: Floats) -> Floats:
         duals = np.zeros(len(self._program.rhs))

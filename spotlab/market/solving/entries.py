@@ -26,8 +26,10 @@ class Entries:
         return cls(row[kept], column, matrix.data[kept], matrix.shape)
 
     def where(self, kept: Bools) -> "Entries":
-        at = kept.nonzero()[0]
-        return Entries(self.row[at], self.column[at], self.value[at], self.shape)
+        return self.at(kept.nonzero()[0])
+
+    def at(self, places: Ints) -> "Entries":
+        return Entries(self.row[places], self.column[places], self.value[places], self.shape)
 
     def by_row(self, terms: Floats | Bools | None = None) -> np.ndarray:
         """Each row's sum of a term for each entry, or by default its number of entries."""
