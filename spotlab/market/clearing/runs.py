@@ -79,9 +79,17 @@ class ClearingRuns:
         if not model.export:
             return solution
         unsold_mw = model.offers.top_mw - solution.value(model.offers.dispatch)
-        if unsold_mw[:, model.register.renewable_span].max(initial=0) < NUDGE_MW:
+        is_curtailed = (unsold_mw[:, model.register.renewable_span] >= NUDGE_MW).any(axis=1)
+        if not is_curtailed.any():
             return solution
+        has_power = is_curtailed | (solution.value(model.network.surplus) > 0).any(axis=1)
+        if not model.room_to_export_mw(solution)[has_power].any():
+            return solution
+        rows = len(model.program.rhs)
         with model.only_more_renewables(solution):
             accepted_mw = self.sced.solve().value(model.export.more)
-        model.fix_export(model.export.sold_mw + accepted_mw * (accepted_mw > NUDGE_MW))
+        is_accepted = accepted_mw > NUDGE_MW
+        if not is_accepted.any() and len(model.program.rhs) == rows:  # no flow limit was added
+            return solution
+        model.fix_export(model.export.sold_mw + accepted_mw * is_accepted)
         return self.sced.solve_one_way()

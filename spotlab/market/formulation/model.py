@@ -29,7 +29,7 @@ from spotlab.market.powerflow import PowerFlow
 from spotlab.market.register import Register
 from spotlab.market.solving.program import Solution
 from spotlab.market.solving.ties import Rivals
-from spotlab.scenarios.series import Floats
+from spotlab.scenarios.series import Bools, Floats
 
 # Every block, in the order of building and loading. Each may use those before it.
 BLOCKS: list[type[Block]] = [
@@ -148,20 +148,28 @@ class MarketModel:
         self.export.fix(mw)
         self.offers.step.upper[:, self.register.tie_span][mw > 0] = 0
 
+    def room_to_export_mw(self, solution: Solution) -> Floats:
+        """`[period, tie-line]`: how much more each could export."""
+        assert self.export
+        spare_mw = (self.inputs.export_limit_mw - self.export.sold_mw).clip(min=0)
+        return spare_mw * self._imports_nothing(solution)
+
+    def _imports_nothing(self, solution: Solution) -> Bools:
+        return solution.value(self.offers.step)[:, self.register.tie_span].sum(axis=2) < IDLE_MW
+
     @contextmanager
     def only_more_renewables(self, solution: Solution) -> Iterator[None]:
         """Hold everything as in `solution`, but let farms rise and idle tie-lines export more."""
         assert self.export
         ties = self.register.tie_span
         dispatch = self.offers.dispatch
-        is_idle = solution.value(self.offers.step)[:, ties].sum(axis=2) < IDLE_MW
-        spare_mw = (self.inputs.export_limit_mw - self.export.sold_mw).clip(min=0)
+        is_idle = self._imports_nothing(solution)
         with self.program.bounds_restored():
             dispatch.lower[:] = dispatch.upper[:] = solution.value(dispatch)
             dispatch.upper[:, self.register.renewable_span] = np.inf
             dispatch.lower[:, ties][is_idle] = -np.inf
             self.offers.step.upper[:, ties][is_idle] = 0
-            self.export.more.upper[:] = spare_mw * is_idle
+            self.export.more.upper[:] = self.room_to_export_mw(solution)
             for held in filter(None, (self.demand.bought, self.demand.shortage, self.export.short)):
                 held.lower[:] = held.upper[:] = solution.value(held)
             yield

@@ -3,7 +3,7 @@
 import numpy as np
 
 from spotlab.market.records.trade import Supply
-from spotlab.scenarios.series import Floats
+from spotlab.scenarios.series import Floats, Ints
 
 EDGE_MW = 1e-6  # a demand this near the edge of a step lies on it
 
@@ -31,7 +31,7 @@ class MeritOrder:
         self._share_landed = 1 - supply.loss[t]
         self._wheeling = supply.wheeling[t]
         self._most_mw = supply.max_mw[t]
-        self._forced_mw, self._free_mw = self._within_transfer_limits(supply, t)
+        self._forced_mw, self._free_mw = self._within_transfer_limits(supply, t, line)
 
         landed_price = (self._asked + self._wheeling[line]) / self._share_landed[line]
         if self._free_mw.any():
@@ -46,14 +46,17 @@ class MeritOrder:
         self.step_landed: Floats = in_step * self._free_mw @ self._on_line * self._share_landed
         self.edges = self.least_landed.sum() + np.append(0, self.step_landed.sum(axis=1).cumsum())
 
-    def _within_transfer_limits(self, supply: Supply, t: int) -> tuple[Floats, Floats]:
+    def _within_transfer_limits(self, supply: Supply, t: int, line: Ints) -> tuple[Floats, Floats]:
         """`[offer]`: the MW that minimum transfers take, and the further MW that lines carry."""
         offered_mw = np.diff(supply.offer_mw[t], prepend=0.0).ravel()
         least_mw = np.minimum(supply.min_mw[t], self._most_mw)
-        forced_mw, carried_mw = np.zeros((2, len(offered_mw)))
-        for line, own in enumerate(self._on_line.T):
-            forced_mw[own] = _taken(self._asked[own], offered_mw[own], least_mw[line])
-            carried_mw[own] = _taken(self._asked[own], offered_mw[own], self._most_mw[line])
+        asked, level = np.unique(self._asked, return_inverse=True)
+        level_mw = np.zeros((len(least_mw), len(asked)))  # [tie-line, price asked]
+        np.add.at(level_mw, (line, level), offered_mw)
+        cheaper_mw = level_mw.cumsum(axis=1) - level_mw
+        still_needed_mw = np.array([least_mw, self._most_mw])[..., None] - cheaper_mw
+        share = (still_needed_mw / np.maximum(level_mw, 1e-12)).clip(0, 1)
+        forced_mw, carried_mw = offered_mw * share[:, line, level]
         free_mw = carried_mw - forced_mw
         return forced_mw, free_mw * (free_mw > EDGE_MW)
 
@@ -85,12 +88,3 @@ class MeritOrder:
         past_mw = mw - self.edges[:-1]
         width_mw = np.diff(self.edges).clip(min=EDGE_MW)
         return np.where(past_mw > EDGE_MW, np.minimum(past_mw / width_mw, 1), 0)
-
-
-def _taken(price: Floats, width: Floats, mw: float) -> Floats:
-    """How much of each block goes into the cheapest `mw`."""
-    _, level = np.unique(price, return_inverse=True)
-    level_mw = np.bincount(level, width)
-    still_needed_mw = mw - level_mw.cumsum() + level_mw
-    share = np.clip(still_needed_mw / level_mw.clip(min=1e-12), 0, 1)
-    return width * share[level]
