@@ -14,6 +14,7 @@ from spotlab import DemandBid, Renewable, Sender, Simulation, TieLine, simulate
 from spotlab.agents.planning.purchase import Risk
 from spotlab.agents.strategies import Bilevel
 from spotlab.market.stages.inter_provincial import cleared
+from spotlab.results.io.serialisation import from_plain, to_plain
 from tests.markets import buses, line, market, unit, values
 
 seeds = st.integers(0, 2**32)
@@ -202,6 +203,10 @@ def test_both_methods_match_brute_force(seed, aversion):
         assert [plan.objective, plan.bound] == approx([best, best], rel=1e-6)
         assert plan.cvar == approx(tail_mean(plan.costs, 0.3))
         assert plan.var == np.sort(plan.costs)[2]
+    for gap in (0.002, 0.2):  # at which a rounded plan stands, or that for the samples' mean
+        plan = exact(risk_aversion=aversion).replace(gap=gap).plan(bulletin)
+        assert plan.bound - 1e-3 <= best <= plan.objective + 1e-3
+        assert plan.objective - plan.bound <= gap * abs(plan.objective) + 1e-3
 
 
 @settings(max_examples=3)
@@ -239,6 +244,25 @@ def test_the_trader_stops_at_an_edge_and_heeds_the_grid():
     assert values(simulate(narrow).inter_provincial, "bought") == approx(40)
     blind = simulate(narrow, strategies={"t": Bilevel(grid=False)})
     assert blind.slacks()["amount"].sum() == approx(25)
+
+
+class KeepsItsOwnState(Bilevel):
+    def state(self):
+        return "its own"
+
+
+@pytest.mark.parametrize("kind", [Bilevel, KeepsItsOwnState])
+def test_a_trader_keeps_its_model_only_if_a_checkpoint_can_rebuild_it(kind):
+    scenario = two_lines().replace(buses=buses("ab"), lines=[line("a", "b", 45)])
+    scenario = scenario.replace(tie_lines=[tie.replace(bus="b") for tie in scenario.tie_lines])
+    bulletin = Simulation(scenario).bulletin()
+    unbroken, resumed = kind(), kind()
+    unbroken.plan(bulletin)
+    unbroken.forget()
+    resumed.restore(from_plain(to_plain(unbroken.state())))
+    for trader in (unbroken, resumed):
+        watched = trader.problem(bulletin)._province.model.network.watched
+        assert watched.tolist() == ([0] if kind is Bilevel else [])
 
 
 def test_what_cannot_work_is_refused():

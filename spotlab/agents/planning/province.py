@@ -105,6 +105,28 @@ class Province:
         self.landed.lower[:] = 0 if landed_mw is None else landed_mw
         self.landed.upper[:] = np.inf if landed_mw is None else landed_mw
 
+    def load_mean(
+        self, sample_inputs: list[ClearingInputs], weights: Floats, landed_mw: Floats | None = None
+    ) -> None:
+        """Load the weighted mean of the samples' bounds and right-hand sides.
+
+        Samples differ in nothing else, and an LP's cost is convex in those. So for any imports,
+        this costs no more than the weighted mean of the samples' costs.
+        """
+        program = self.model.program
+        limits = program.lower, program.upper, program.rhs
+        samples = []
+        offsets = []
+        for inputs in sample_inputs:
+            self.load(inputs, landed_mw)
+            samples.append([values.copy() for values in limits])
+            offsets.append(program.offset)
+        for values, in_samples in zip(limits, zip(*samples, strict=True), strict=True):
+            by_sample = np.array(in_samples)  # [sample, label]
+            differs = (by_sample != values).any(axis=0)
+            values[differs] = weights @ by_sample[:, differs]
+        program.offset = float(weights @ offsets)
+
     def watch_overloaded(self, inputs: ClearingInputs, solution: Solution) -> bool:
         """Add the flow limits that this sample's solution breaks. True if there were any."""
         self.model.fix_load(inputs.book.fixed_demand)
@@ -121,8 +143,6 @@ class Province:
                 solution = self._solver.solve_lp()
             yield solution
 
-    def basis(self, inputs: ClearingInputs, landed_mw: Floats) -> Basis:
-        """An optimal basis of one sample, with the flow limits that are watched now."""
-        self.load(inputs, landed_mw)
-        self._solver.solve_lp()
-        return Basis.of(self._solver.handle)
+    def solve(self) -> tuple[float, Basis]:
+        """The cost of what is loaded, and an optimal basis. No flow limit is added."""
+        return self._solver.solve_lp().objective, Basis.of(self._solver.handle)

@@ -15,7 +15,7 @@ from spotlab.market.records.trade import Bulletin
 from spotlab.market.solving.program import Columns, Program, Search, Solution
 from spotlab.market.solving.stack import Copy, NoPlanError, Stack
 from spotlab.market.stages.merit_order import MeritOrder
-from spotlab.scenarios.series import Floats
+from spotlab.scenarios.series import Floats, Ints
 from spotlab.scenarios.uncertainty.sampler import Samples
 
 Method = Literal["steps", "kkt", "revise", "price_taking"]
@@ -55,6 +55,15 @@ class Risk:
         """
         var = self.var(costs, probability)
         return var + float(probability @ (costs - var).clip(min=0)) / (1 - self.confidence)
+
+
+def _weights(risk: Risk, costs: Floats, probability: Floats) -> Floats:
+    """Each sample's share in the objective at these costs. At any others, they understate it."""
+    dearest_first = np.argsort(-costs, kind="stable")
+    reached = np.minimum(probability[dearest_first].cumsum() / (1 - risk.confidence), 1)
+    in_tail = np.zeros(len(costs))
+    in_tail[dearest_first] = np.diff(reached, prepend=0)
+    return (probability + risk.aversion * in_tail) / (1 + risk.aversion)
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,9 +177,36 @@ class PurchaseProblem:
         try:
             if method == "revise":
                 return self._revise(risk, search)
+            if method == "steps" and (purchase := self._plan_on_the_mean(start, search.gap)):
+                return purchase
             return self._plan(method, risk, search)
         except NoPlanError:
             return replace(start, settled=False)
+
+    def _plan_on_the_mean(self, start: Purchase, gap: float) -> Purchase | None:
+        """The plan for the samples' mean, if the lower bound that it gives proves the gap."""
+        province, risk = self._province, start.risk
+        weights = _weights(risk, start.costs, self._probability)
+        province.load_mean(self._windows, weights, start.landed_mw)
+        mean_cost, basis = province.solve()
+        mean_cost += float(start.price @ start.mw) * self._hours
+        if start.objective - mean_cost * (1 + risk.aversion) >= gap * abs(start.objective):
+            return None  # the samples differ too much for their mean to prove anything
+
+        master = Program()
+        with master.building():
+            bill = by_steps(master, self._curves, "last")
+            self._count_in_money(master)
+            cost = master.variable("cost", [axis("sample", 1)], lower=-np.inf)
+        cost.cost[:] = 1
+        province.load_mean(self._windows, weights)
+        stack = Stack(master, [self._copy(bill, cost.labels)], bill.binaries)
+        solution, _ = stack.solve_by_rounding(Search(gap, absolute=np.inf), basis)
+        judged = self.judge(solution.value(bill.landed).sum(axis=1), risk)
+        purchase = self._as_planned(judged, bill, solution)
+        assert purchase.bound is not None
+        is_proven = purchase.objective - purchase.bound <= gap * abs(purchase.objective)
+        return purchase if is_proven else None
 
     def _plan(self, method: Method, risk: Risk, search: Search) -> Purchase:
         master = Program()
@@ -188,11 +224,15 @@ class PurchaseProblem:
             purchase = self._purchase(mw, dispatches, risk)
         else:
             purchase = self.judge(mw, risk)
+        return self._as_planned(purchase, bill, solution)
+
+    def _as_planned(self, purchase: Purchase, bill: Bill, solution: Solution) -> Purchase:
+        """With the prices and the bound of the solution that chose it, if that models prices."""
         if not bill.price:
             return purchase
         # Where nothing is bought, no price is paid, and the model need not name the market's.
         price = np.where(purchase.mw > 1e-6, solution.value(bill.price), purchase.price)
-        bound = solution.bound * self._money * (1 + risk.aversion)
+        bound = solution.bound * self._money * (1 + purchase.risk.aversion)
         return replace(purchase, price=price, bound=min(bound, purchase.objective))
 
     def _revise(self, risk: Risk, search: Search) -> Purchase:
@@ -220,24 +260,34 @@ class PurchaseProblem:
         The bill is the same in every sample, so it adds to mean and CVaR alike.
         """
         province = self._province
-        master.cost *= self._hours / self._money
-        master.offset *= self._hours / self._money
+        self._count_in_money(master)
         cost = self._add_sample_costs(master, risk)
         while True:
             copies = []
             for inputs, label in zip(self._windows, cost.labels, strict=True):
                 province.load(inputs)
-                links = province.landed.labels, bill.landed.labels
-                copies.append(Copy.of(province.model.program, *links, label, money=self._money))
+                copies.append(self._copy(bill, label))
             search = replace(search, seconds=self._deadline - time.monotonic())
             stack = Stack(master, copies, bill.binaries)
             if rounds:
-                basis = province.basis(self._windows[-1], self._halfway_mw)
+                province.load(self._windows[-1], self._halfway_mw)
+                _, basis = province.solve()
                 solution, dispatches = stack.solve_by_rounding(search, basis)
             else:
                 solution, dispatches = stack.solve(search)
             if not any(map(province.watch_overloaded, self._windows, dispatches)):
                 return solution, dispatches
+
+    def _count_in_money(self, master: Program) -> None:
+        """From a bill for each hour to one for the day, in the solver's unit of cost."""
+        master.cost *= self._hours / self._money
+        master.offset *= self._hours / self._money
+
+    def _copy(self, bill: Bill, cost: Ints) -> Copy:
+        """The province as it is loaded, which takes what the bill lands."""
+        province = self._province
+        links = province.landed.labels, bill.landed.labels
+        return Copy.of(province.model.program, *links, cost, money=self._money)
 
     def _add_sample_costs(self, master: Program, risk: Risk) -> Columns:
         """A variable for each sample's cost, with their mean and their CVaR in the objective."""
@@ -249,7 +299,8 @@ class PurchaseProblem:
             if tail:
                 var = master.variable("var", [axis("once", 1)], lower=-np.inf)
                 excess = master.variable("excess", [sample])
-                master.constrain("cvar", cost.var - excess.var - var.var.sum("once") <= 0)
+                in_each_sample = var.times(np.ones(()), sample).sum("once")
+                master.constrain("cvar", cost.var - excess.var - in_each_sample <= 0)
                 var.cost[:] = tail
                 excess.cost[:] = tail * self._probability / (1 - risk.confidence)
         return cost

@@ -36,7 +36,8 @@ class Basis:
         basis = highspy.HighsBasis()
         basis.col_status = _STATUS_BY_NUMBER[self.columns].tolist()
         basis.row_status = _STATUS_BY_NUMBER[self.rows].tolist()
-        basis.alien = True
+        basic = np.count_nonzero(self.columns == BASIC) + np.count_nonzero(self.rows == BASIC)
+        basis.alien = basic != len(self.rows)
         handle.highs.setBasis(basis)
         # Perturbed costs would send it through thousands of equally good bases first.
         handle.highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", 0.0)
