@@ -190,4 +190,7 @@ class MarketModel:
                 period, owner = np.indices(columns.shape)[:2]
                 market = period * len(sides) + side
                 entries.append(np.array([columns.labels, market, owner])[:, exists])
-        return Rivals(*np.hstack(entries))
+        labels, market, owner = np.hstack(entries)
+        # Real time carries out its first period alone.
+        awarded_markets = len(sides) if self.register.stage == "real_time" else np.inf
+        return Rivals(labels, market, owner, awarded_markets)

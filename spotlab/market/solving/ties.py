@@ -26,6 +26,7 @@ class Rivals:
     labels: Ints
     market: Ints
     owner: Ints
+    awarded_markets: float = np.inf  # those from this number on are only looked ahead to
 
 
 def share_ties(program: Program, solution: Solution, rivals: Rivals, held: Ints) -> Solution:
@@ -68,13 +69,14 @@ def _uneven_groups(program: Program, x: Floats, rivals: Rivals, free: Bools) -> 
     if not same.any():
         return labels[:0], labels[:0]
     group = np.concatenate([[0], np.cumsum(~same)])
-    uneven = group[1:][same & (np.abs(fill[1:] - fill[:-1]) > _EVEN)]
-    shared = group[1:][same & (owner[1:] != owner[:-1])]
-    if not np.isin(uneven, shared).any():
+    is_uneven = np.bincount(group[1:], same & (np.abs(fill[1:] - fill[:-1]) > _EVEN)) > 0
+    is_shared = np.bincount(group[1:], same & (owner[1:] != owner[:-1])) > 0
+    is_awarded = np.bincount(group, market < rivals.awarded_markets) > 0
+    if not (is_uneven & is_shared & is_awarded).any():
         return labels[:0], labels[:0]
     # Even groups join in, or levelling the others could upset them.
-    keep = np.isin(group, shared)
-    return labels[keep], np.unique(group[keep], return_inverse=True)[1]
+    keep = is_shared[group]
+    return labels[keep], group[keep]
 
 
 def _with_level_rows(
