@@ -201,3 +201,19 @@ def test_markets_that_the_soak_found(seed):
 def test_real_time_names_a_penalty_that_a_store_inherits_as_a_negative_value():
     scenario = with_a_full_day(random_market(333, days=6, periods=4), 333)
     assert simulate(scenario.with_settings({"rules.intervals": False})).findings == []
+
+
+def test_price_takers_share_pro_rata_whatever_their_steps_and_in_real_time_too():
+    farms = [
+        Renewable(name=name, bus="a", capacity_mw=mw, price_taker=True)
+        for name, mw in (("large", 90), ("small", 30))
+    ]
+    scenario = market(
+        [60, 100],
+        renewables=farms,
+        rules={"real_time": {"minutes": 60, "look_ahead_h": 2}},
+        strategies={"agents": {"large": {"name": "forecast", "prices": [0, 20, 60]}}},
+    )
+    result = simulate(scenario)
+    for stage in (result.day_ahead, result.real_time):
+        assert values(stage, "dispatch", unit="large") == approx([45, 75])
