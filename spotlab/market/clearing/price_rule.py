@@ -69,11 +69,11 @@ def _pivot_out_slacks(sced: SCED, penalised: Penalised, solution: Solution) -> N
     """
     program = sced.model.program
     labels = penalised.labels[_sets_a_price(sced.model, penalised, solution)]
-    labels = labels[program.upper[labels] > program.lower[labels] + NUDGE_MW]
-    if len(labels):
-        with program.bounds_restored(), suppress(SolverError):
-            program.lower[labels] += NUDGE_MW
-            sced.solver.solve_lp()
+    if not len(labels):
+        return
+    with program.bounds_restored(), suppress(SolverError):
+        program.lower[labels] = np.minimum(program.lower[labels] + NUDGE_MW, program.upper[labels])
+        sced.solver.solve_lp()
 
 
 def _nudged(sced: SCED, solution: Solution) -> Solution:

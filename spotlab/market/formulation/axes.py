@@ -69,10 +69,12 @@ class ModelSize:
         Args:
             book: The bids to be cleared.
         """
-        is_new_step = (np.diff(book.offer_mw) > 0) | (np.diff(book.offer_price) > 0)
-        is_new_step[:, book.price_taker] = False  # all their MW rank alike, and take one step
+        mw, price = book.offer_mw, book.offer_price
+        rises = (mw[..., 1:] > mw[..., :-1]) | (price[..., 1:] > price[..., :-1])
+        # All of a price taker's MW rank alike, and take one step.
+        is_new_step = rises.any(axis=0) & ~book.price_taker[:, None]
         needed: tuple[Any, ...] = (
-            1 + _count(is_new_step.any(axis=0)),
+            1 + _count(is_new_step),
             _count((book.block_mw > 0).any(axis=0)),
             book.start_cost[:, HOT] < book.start_cost[:, COLD],
             (book.fixed_demand < 0).any(axis=0),

@@ -36,7 +36,9 @@ class Offers(Block):
         # A book with fewer steps than the model repeats its last one.
         steps = np.minimum(np.arange(len(self.step_axis)), book.offer_mw.shape[-1] - 1)
         edges_mw = book.offer_mw[..., steps]
-        edges_mw[:, book.price_taker] = book.offer_mw[:, book.price_taker, -1:]  # in one step
+        has_takers = book.price_taker.any()
+        if has_takers:  # each sells through its first step alone
+            edges_mw[:, book.price_taker] = book.offer_mw[:, book.price_taker, -1:]
         self._price = book.offer_price[..., steps]
         self.top_mw = np.minimum(edges_mw[..., -1], inputs.available_mw)
 
@@ -47,7 +49,7 @@ class Offers(Block):
         width_mw = filled(edges_mw, register.min_mw, highest_mw)
         self.step.upper[:] = width_mw
         self.step.cost[:] = self._price * hours
-        if book.price_taker.any():
+        if has_takers:
             takers = book.price_taker
             self.step.cost[:, takers] = book.priority_price[:, None, None] * hours
             # So that the objective counts a penalty on what is curtailed, not a gain on the rest.
