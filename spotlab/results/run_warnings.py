@@ -168,7 +168,14 @@ def _unproven_regret(tree: xr.DataTree, scenario: Scenario) -> Iterator[str]:
 def _wide_gap(tree: xr.DataTree, scenario: Scenario) -> Iterator[str]:
     proven = float(tree["daily"].to_dataset()["gap"].max())
     asked = scenario.rules.solver.gap
-    if proven > asked + 1e-9 and not scenario.rules.intervals:
+    if proven <= asked + 1e-9 or scenario.rules.intervals:
+        return
+    if not scenario.rules.solver.prove:
+        yield (
+            f"The gap of {asked:.3%} is not proven, because rules.solver.prove is false. "
+            f"The widest proven gap is {proven:.3%}."
+        )
+    else:
         yield (
             f"The proven gap is {proven:.3%}, above the {asked:.3%} asked for. "
             "If the search ran out of time, raise rules.solver.time_limit_s."

@@ -195,6 +195,12 @@ class SolverSettings(Record):
     time_limit_s: Positive = Field(
         default=600.0, description="The time limit for each commitment, in seconds."
     )
+    prove: bool = Field(
+        default=True,
+        description="If false, the search takes the first good commitment without proving `gap`. "
+        "This suits long learning runs. The warnings give the gap that was proven all the same. "
+        "See [quick commitment](benchmarks.md#quick-commitment).",
+    )
     name: Name = Field(
         default="highs",
         description="The solver that searches for the commitment: `highs`, `cbc`, `scip`, "

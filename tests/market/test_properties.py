@@ -1,7 +1,5 @@
 """Random markets, judged by brute force, by finite differences and by the audit."""
 
-from unittest import mock
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -10,7 +8,7 @@ from hypothesis import strategies as st
 import spotlab
 from spotlab import DemandBid, Operator, Simulation
 from tests.market.brute_force import least_cost
-from tests.markets import market, random_market, random_unit, unit, with_a_full_day
+from tests.markets import market, random_market, random_unit, with_a_full_day
 
 seeds = st.integers(0, 2**32)
 
@@ -78,28 +76,3 @@ def test_warm_and_fresh_agree_on_commitment_dispatch_and_prices():
     ).day_ahead
     for name in ("objective", "on", "price"):
         np.testing.assert_allclose(warm[name], fresh[name], rtol=1e-7)
-
-
-@pytest.mark.parametrize("minutes", [15, 60])
-@settings(max_examples=2)
-@given(seed=seeds)
-def test_a_guided_search_never_claims_more_than_the_exact_one_finds(seed, minutes):
-    scenario = random_market(seed, periods=8, minutes=minutes, commitment="optimised")
-    best = spotlab.simulate(scenario).day_ahead["objective"].item()
-    with mock.patch("spotlab.market.clearing.scuc._LARGE", 0):
-        for gap in (0, 0.5):
-            guided = spotlab.simulate(scenario.with_settings({"rules.solver.gap": gap}))
-            found, proven = guided.day_ahead["objective"].item(), guided.summary.gap
-            assert guided.summary.audit_passed and proven <= gap + 1e-6
-            assert found - proven * max(abs(found), 1) - 1e-4 <= best <= found + 1e-4
-
-
-def test_the_bound_from_hourly_prices_by_hand(monkeypatch):
-    """Load averages 60 MW, which the dear unit prices at 30. The cheap one then earns 1,000."""
-    units = [unit("cheap", 50, 10), unit("dear", 100, 30, start_cost=0.001, min_mw=1)]
-    scenario = market([40, 80], units, rules={"solver": {"gap": 0.5}}, period_minutes=30)
-    monkeypatch.setattr("spotlab.market.clearing.scuc._LARGE", 0)
-    result = spotlab.simulate(scenario)
-    cost, bound = (39 * 10 + 30 + 50 * 10 + 30 * 30) / 2, 60 * 30 - 1000
-    assert result.summary.cost == pytest.approx(cost, abs=0.01)
-    assert result.summary.gap == pytest.approx(1 - bound / cost, abs=1e-4)

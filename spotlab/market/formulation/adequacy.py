@@ -33,6 +33,7 @@ class Adequacy(Block):
         covered = parts.get(Reserve).plus_shortage(committed + shed)
         self._rows = parts.program.constrain("adequacy", covered >= 0)
         self._rows.rhs[:] = _NEVER
+        self._rows.lazy[:] = True
 
     def load(self, inputs: ClearingInputs) -> None:
         reserve_mw = np.maximum(inputs.reserve_mw[:, UP], inputs.reserve_mw[:, SPINNING])

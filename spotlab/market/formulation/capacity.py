@@ -49,18 +49,22 @@ class Capacity(Block):
         self.committed = (
             full - start.times(lost_at_start_mw) - earlier(stop.times(more_at_stop_mw), -1)
         )
-        parts.program.constrain(
+        rows = parts.program.constrain(
             "capacity", used - self.committed <= 0, along(is_bounded, parts.generator)
         )
+        rows.lazy[:] = not reserve.has(UPWARD)
+        parts.get(Commitment).own_rows.append(rows)
         needs_second_row = is_bounded & is_brief & (lost_at_stop_mw > 0)
         if needs_second_row.any():
             more_at_start_mw = (lost_at_start_mw - lost_at_stop_mw).clip(min=0)
             lost = start.times(more_at_start_mw) + earlier(stop.times(lost_at_stop_mw), -1)
-            parts.program.constrain(
+            rows = parts.program.constrain(
                 "capacity_before_stop",
                 used + lost - full <= 0,
                 along(needs_second_row, parts.generator),
             )
+            rows.lazy[:] = True
+            parts.get(Commitment).own_rows.append(rows)
 
     def load(self, inputs: ClearingInputs) -> None:
         if self._derating:

@@ -16,7 +16,12 @@ RELUCTANCE = 1e-4  # money for each start and stop, while SCUC searches
 
 
 class Commitment(Block):
-    """A generator whose status is given needs no rows here: its bounds say it all."""
+    """A generator whose status is given needs no rows here: its bounds say it all.
+
+    Attributes:
+        own_rows: The rows that `SelfScheduling` honours for each committable generator. It puts a
+            price on all others, so a new block needs no entry here.
+    """
 
     def __init__(self, parts: ModelParts) -> None:
         self.limits = limits = parts.register.generators
@@ -25,8 +30,10 @@ class Commitment(Block):
             for name in ("on", "start", "stop")
         )
         self.binaries = [self.on, self.start, self.stop]
+        self.discounts: list[tuple[Columns, Rows]] = []  # for a hot start, and for a warm one
+        self.own_rows: list[Rows] = []
+        self._needs_on: list[Columns] = []
         self._max_starts: Rows | None = None
-        self._discounts: list[tuple[Columns, Rows]] = []  # for a hot start, and for a warm one
         if limits.committable.any():
             self._add_minimum_times(parts)
             self._add_max_starts(parts)
@@ -40,11 +47,15 @@ class Commitment(Block):
         self._transition = program.constrain(
             "transition", on - earlier(on) - start + stop == 0, committable
         )
-        program.constrain("min_up", over_lags(start, lags < limits.min_up) - on <= 0, committable)
+        min_up = program.constrain(
+            "min_up", over_lags(start, lags < limits.min_up) - on <= 0, committable
+        )
         min_down = program.constrain(
             "min_down", over_lags(stop, lags < limits.min_down) + on <= 0, committable
         )
         min_down.rhs[:] = 1
+        min_up.lazy[:] = min_down.lazy[:] = True
+        self.own_rows += [self._transition, min_up, min_down]
 
     def _add_max_starts(self, parts: ModelParts) -> None:
         is_counted = self.limits.committable & np.isfinite(self.limits.max_starts)
@@ -68,9 +79,15 @@ class Commitment(Block):
             taken = program.variable(name, [parts.time, parts.generator], upper=1, mask=graded)
             recent_stops = over_lags(self.stop.var, (type_after == kind) & is_graded)
             rows = program.constrain(name, taken.var - recent_stops <= 0, graded)
-            self._discounts.append((taken, rows))
-        hot, warm = (taken.var for taken, _ in self._discounts)
-        program.constrain("one_start_type", hot + warm - self.start.var <= 0, graded)
+            self.discounts.append((taken, rows))
+        hot, warm = (taken.var for taken, _ in self.discounts)
+        one_type = program.constrain("one_start_type", hot + warm - self.start.var <= 0, graded)
+        self.own_rows += [one_type, *(rows for _, rows in self.discounts)]
+
+    def needs_on(self, columns: Columns) -> None:
+        """Note variables over periods and units that rows keep at 0 while a generator is off."""
+        if self.limits.committable.any():
+            self._needs_on.append(columns)
 
     def load(self, inputs: ClearingInputs) -> None:
         limits, book = self.limits, inputs.book
@@ -114,7 +131,7 @@ class Commitment(Block):
             self._max_starts.rhs[:] = (limits.max_starts - before.today.starts).clip(0, 1e6)
         self.start.cost[:, limits.committable] = start_cost[limits.committable, COLD]
         period = np.arange(len(inputs.may_run))[:, None]
-        for kind, (taken, rows) in enumerate(self._discounts):
+        for kind, (taken, rows) in enumerate(self.discounts):
             first_start_type = limits.start_type(before.hours + period * limits.hours)
             taken.cost[:] = start_cost[:, kind] - start_cost[:, COLD]
             rows.rhs[:] = ~before.on & (first_start_type == kind)
@@ -159,3 +176,8 @@ class Commitment(Block):
         self.start.upper[:] = may_run & ~must_before
         self.stop.lower[:] = must_before & ~may_run
         self.stop.upper[:] = may_before & ~must_run
+        for columns in self._needs_on:
+            is_off = ~may_run & self.limits.committable
+            columns.idle.T[..., : is_off.shape[1], :] = is_off.T
+        for taken, _ in self.discounts:
+            taken.idle[:] = self.start.upper == 0

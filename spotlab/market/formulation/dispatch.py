@@ -23,7 +23,8 @@ class NetInjection(Block):
             total -= storage.charge.var.reindex(unit=parts.unit).fillna(0)
         if export := parts.find(Export):
             total -= export.taken.reindex(unit=parts.unit).fillna(0)
-        parts.program.constrain("dispatch", offers.dispatch.var - total == 0)
+        rows = parts.program.constrain("dispatch", offers.dispatch.var - total == 0)
+        commitment.own_rows.append(rows)
 
 
 class StepLimits(Block):
@@ -55,6 +56,8 @@ class StepLimits(Block):
             <= 0,
             along(is_limited, parts.generator, steps),
         )
+        self._rows.lazy[:] = True
+        commitment.own_rows.append(self._rows)
 
     def load(self, inputs: ClearingInputs) -> None:
         """The rows lapse for an offer whose steps are not the usual ones."""

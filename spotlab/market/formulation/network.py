@@ -74,6 +74,7 @@ class Network(Block):
         pumps = register.min_mw < 0
         made = parts.dispatch.var @ along(generates_at * ~pumps[:, None] * 1.0, parts.unit, source)
         self._surplus_limit = parts.program.constrain("surplus_limit", self._dumped - made <= 0)
+        self._surplus_limit.lazy[:] = True
         self._pumps_mw = (register.max_mw.clip(min=0) * pumps) @ generates_at
         self._user_source = register.user_bus[:, None] == self._sources
 
@@ -137,6 +138,7 @@ class Network(Block):
             under = parts.slacks.add(f"under_{number}", coords, "overload", scope.hours)
             carried = flow.var + over.var - under.var
             rows = program.constrain(f"flow_{number}", self._injected(ptdf, "limit") - carried == 0)
+        rows.lazy[:] = True
         flow.lower[:], flow.upper[:] = self.grid.bounds(limits)
         self._watches.append(_Watch(limits, ptdf, ptdf[:, parts.register.user_bus].T, rows))
         self.watched = np.append(self.watched, limits)

@@ -28,6 +28,8 @@ class Offers(Block):
         )
         self.dispatch = program.variable("dispatch", [parts.time, self.unit], lower=-np.inf)
         parts.dispatch = self.dispatch
+        self._commitment.needs_on(self.step)
+        self._commitment.needs_on(self.dispatch)
 
     def load(self, inputs: ClearingInputs) -> None:
         register, book = self._register, inputs.book

@@ -10,6 +10,8 @@ from spotlab.market.formulation.reserve import REGULATION, SPINNING, Reserve
 from spotlab.market.solving.program import Rows, Solution
 from spotlab.scenarios.series import Bools, Floats
 
+_ROUNDING_MW = 1e-6
+
 
 class Ramping(Block):
     """Rows that could never bind are left out. Spinning reserve and regulation take up ramp."""
@@ -40,6 +42,7 @@ class Ramping(Block):
             self._up = parts.program.constrain(
                 "ramp_up", rise - scope.each(allowed) <= 0, along(limits_rise, parts.generator)
             )
+            self._up.lazy[:] = True
         if limits_fall.any():
             fall = reserve.plus(-change, (REGULATION,), scope, share)
             allowed = earlier(on.times(limits.ramp_down_mw))
@@ -47,6 +50,7 @@ class Ramping(Block):
             self._down = parts.program.constrain(
                 "ramp_down", fall - scope.each(allowed) <= 0, along(limits_fall, parts.generator)
             )
+            self._down.lazy[:] = True
 
     def load(self, inputs: ClearingInputs) -> None:
         """The first period ramps from the state before. A drop that an outage forces is waived."""
@@ -70,6 +74,14 @@ class Ramping(Block):
         reach_mw = ceiling_mw + limits.ramp_down_mw * np.arange(1, len(available_mw) + 1)[:, None]
         highest_mw = np.where(np.logical_and.accumulate(may_run), reach_mw, np.inf).min(axis=0)
         return np.where(may_run[0], highest_mw, limits.stop_mw) - limits.min_mw
+
+    def still_running(self, inputs: ClearingInputs) -> Bools:
+        """`[period, generator]`: where a unit cannot yet have come down far enough to be off."""
+        limits = self._limits
+        elapsed = np.arange(len(inputs.may_run))[:, None]
+        lowest_mw = inputs.before.output_mw - self._waived_mw - limits.ramp_down_mw * elapsed
+        is_too_high = inputs.before.on & (lowest_mw > limits.stop_mw + _ROUNDING_MW)
+        return np.logical_and.accumulate(is_too_high & inputs.may_run)
 
     def excess_mw(self, inputs: ClearingInputs, on: Bools, output_mw: Floats) -> Floats:
         """How much faster than its ramp each generator drops in the first period."""

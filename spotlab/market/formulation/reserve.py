@@ -6,6 +6,7 @@ import numpy as np
 
 from spotlab.market.formulation.axes import Expression, Scope
 from spotlab.market.formulation.block import Block, ModelParts
+from spotlab.market.formulation.commitment import Commitment
 from spotlab.market.formulation.inputs import ClearingInputs
 from spotlab.market.formulation.regulation import Regulation
 from spotlab.market.solving.program import Columns, Rows, Solution
@@ -46,6 +47,9 @@ class Reserve(Block):
         self._terms = {product: columns.var for product, columns in self.held.items()}
         if (regulation := parts.find(Regulation)) and self._generators:
             self._terms[REGULATION] = regulation.held.var.sel(unit=parts.generator)
+            parts.get(Commitment).needs_on(regulation.held)
+        for columns in self.held.values():
+            parts.get(Commitment).needs_on(columns)
         if SPINNING in self.held and rules.reserve.spinning_limit == "minutes":
             reach_mw = limits.ramp_up_mw_per_h * rules.reserve.spinning_minutes / 60
             self.held[SPINNING].upper[:] = reach_mw

@@ -69,6 +69,7 @@ class Slacks:
         """A new slack. `kind` names its penalty in the rules."""
         columns = self._program.variable(name, coords, mask=mask)
         columns.cost[:] = self._current[kind] * hours
+        columns.lazy[:] = True
         self._added.append((columns, kind, hours))
         return columns
 

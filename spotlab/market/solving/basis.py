@@ -9,6 +9,7 @@ from spotlab.market.solving.highs import Handle
 from spotlab.scenarios.series import Ints
 
 BASIC = int(highspy.HighsBasisStatus.kBasic)
+AT_LOWER = int(highspy.HighsBasisStatus.kLower)
 AT_UPPER = int(highspy.HighsBasisStatus.kUpper)
 _STATUS_BY_NUMBER = np.array(
     sorted(highspy.HighsBasisStatus.__members__.values(), key=int), dtype=object
@@ -39,5 +40,3 @@ class Basis:
         basic = np.count_nonzero(self.columns == BASIC) + np.count_nonzero(self.rows == BASIC)
         basis.alien = basic != len(self.rows)
         handle.highs.setBasis(basis)
-        # Perturbed costs would send it through thousands of equally good bases first.
-        handle.highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", 0.0)

@@ -1,140 +1,92 @@
-"""A program with its periods merged, which guides the search in one too large to solve as it is."""
+"""A program with its periods merged, which guides the search in one with many periods."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from spotlab.market.solving.highs import Handle
-from spotlab.market.solving.program import (
-    Columns,
-    Matrix,
-    Numbers,
-    Places,
-    Program,
-    Search,
-    Solution,
-)
-from spotlab.scenarios.series import Bools, Floats, Ints
+from spotlab.market.solving.lazy import WorkingSet
+from spotlab.market.solving.program import Columns, Matrix, Numbers, Places, Program, Solution
+from spotlab.scenarios.series import Ints
 
 
 class Coarse:
     """Each variable holds one value for `size` periods, and their rows are averaged.
 
-    `events` happen only in the first of those periods. Solutions come back over all periods.
+    A system-wide requirement takes the highest of its periods instead, and `events` happen only
+    in the first. Solutions come back over all periods.
     They need not be feasible there, and their objectives prove nothing.
     """
 
     def __init__(self, program: Program, size: int, events: Sequence[Columns]) -> None:
+        self.size = size
         self._program = program
-        self._size = size
         self._events = events
-        self._matrix: Matrix | None = None
-        self._handle: Handle | None = None
+        self._fine: Matrix | None = None
+        self._part = WorkingSet()
 
-    def solve_lp(self, extreme: np.ufunc | None = None) -> Solution:
-        """`np.maximum` or `np.minimum` picks the load and requirements, in place of the mean."""
-        grown = self._merge()
+    def solve_lp(self) -> Solution:
+        program = self._program
+        if program.matrix is not self._fine:  # limits were added
+            self._merge()
         numbers = self._numbers()
-        if extreme:
-            self._take_extreme(numbers, extreme, self._program.matrix.row_has_lower)
-        if self._handle is None:
-            self._handle = Handle(self._coefficients, numbers)
-        elif grown:
-            self._handle.extend(self._coefficients, numbers)
-        self._handle.update(numbers)
-        x, row_duals = self._handle.solve_lp()
+        x, row_duals = self._part.solve(self._matrix, numbers)
         return Solution(
-            self._program.by_label(self._spread @ x),
+            program.by_label(self._spread @ x),
             numbers.objective(x),
             bound=-np.inf,
-            duals=self._program.duals_by_label(row_duals @ self._row_mean),
+            duals=program.duals_by_label(row_duals[self._row] * self._row_share),
         )
 
-    def solve_milp(
-        self, integers: Sequence[Columns], search: Search, start: Solution | None = None
-    ) -> Solution | None:
-        """System-wide rows with only a lower limit get the highest of their periods."""
-        self._merge()
-        program = self._program
-        numbers = self._numbers()
-        self._take_extreme(numbers, np.maximum, ~program.matrix.row_has_upper)
-        whole = np.unique(self._column[program.positions(integers)])
-        whole = whole[np.ceil(numbers.lower[whole]) <= np.floor(numbers.upper[whole])]
-        x = self._merged_values(start) if start else None
-        found = Handle(self._coefficients, numbers).solve_milp(whole, search, numbers.offset, x)
-        return found and replace(found, x=program.by_label(self._spread @ found.x))
+    def forget(self) -> None:
+        """Start the next LP without a basis."""
+        self._part = WorkingSet()
 
-    def _take_extreme(self, numbers: Numbers, extreme: np.ufunc, rows: Bools) -> None:
-        """Give the system-wide ones of `rows` the extreme bound of their periods, in place."""
+    def _merge(self) -> None:
         program = self._program
-        fine = program.numbers()
-        rows = rows & program.row_places.system_wide[program.matrix.rows]
-        extreme.at(numbers.row_lower, self._row[rows], fine.row_lower[rows])
-        extreme.at(numbers.row_upper, self._row[rows], fine.row_upper[rows])
-
-    def _merged_values(self, solution: Solution) -> Floats:
-        x = solution.x[self._program.matrix.columns] @ self._spread
-        return x / self._spread.sum(axis=0)
-
-    def _merge(self) -> bool:
-        """Merge the matrix anew if limits were added since the last call, and say if so."""
-        program = self._program
-        matrix = program.matrix
-        if matrix is self._matrix:
-            return False
-        self._matrix = matrix
-        self._column, self._column_mean = self._grouped(matrix.columns, program.column_places)
-        self._row, self._row_mean = self._grouped(matrix.rows, program.row_places)
+        fine = self._fine = program.matrix
+        column, first_columns = self._grouped(fine.columns, program.column_places)
+        self._row, first_rows = self._grouped(fine.rows, program.row_places)
+        self._row_share = 1 / np.bincount(self._row)[self._row]
+        self._row_mean = sparse.csr_array((self._row_share, (self._row, np.arange(len(self._row)))))
+        is_requirement = program.row_places.system_wide[fine.rows] & ~fine.row_has_upper
+        self._requirements = np.flatnonzero(is_requirement)
+        counts = np.ones(len(column))
         events = program.positions(self._events)
-        held = np.ones(len(matrix.columns))
-        held[events] = program.column_places.period[matrix.columns[events]] % self._size == 0
-        # [fine column, merged column]
-        self._spread = sparse.csr_array((held, (np.arange(len(held)), self._column)))
-        self._coefficients = self._row_mean @ matrix.coefficients @ self._spread
-        self._coefficients.eliminate_zeros()
-        return True
+        counts[events] = program.column_places.period[fine.columns[events]] % self.size == 0
+        # Both are [fine column, merged column], or the reverse.
+        self._spread = sparse.csr_array((counts, (np.arange(len(column)), column)))
+        self._spread.eliminate_zeros()
+        self._column_sum = sparse.csr_array(self._spread.T)
+        self._column_count = self._column_sum.sum(axis=1)
+        coefficients = self._row_mean @ fine.coefficients @ self._spread
+        coefficients.eliminate_zeros()
+        self._matrix = Matrix(
+            columns=fine.columns[first_columns],
+            rows=fine.rows[first_rows],
+            coefficients=coefficients,
+            row_has_lower=fine.row_has_lower[first_rows],
+            row_has_upper=fine.row_has_upper[first_rows],
+            lazy_columns=fine.lazy_columns[first_columns],
+            lazy_rows=fine.lazy_rows[first_rows],
+        )
 
-    def _grouped(self, labels: Ints, places: Places) -> tuple[Ints, sparse.csr_array]:
-        """Each label's group, and the matrix that takes the groups' means."""
-        firsts = labels - places.period[labels] % self._size * places.stride[labels]
-        _, group, count = np.unique(firsts, return_inverse=True, return_counts=True)
-        return group, sparse.csr_array((1 / count[group], (group, np.arange(len(group)))))
+    def _grouped(self, labels: Ints, places: Places) -> tuple[Ints, Ints]:
+        """Each label's group, and where the first label of each group stands."""
+        firsts = labels - places.period[labels] % self.size * places.stride[labels]
+        _, first, group = np.unique(firsts, return_index=True, return_inverse=True)
+        return group, first
 
     def _numbers(self) -> Numbers:
         fine = self._program.numbers()
-        lower, upper = self._column_mean @ fine.lower, self._column_mean @ fine.upper
-        events = self._column[self._program.positions(self._events)]
-        lower[events] = 0
-        upper[events] = upper[events] > 0
+        row_lower = self._row_mean @ fine.row_lower
+        needs = self._requirements
+        np.maximum.at(row_lower, self._row[needs], fine.row_lower[needs])
         return Numbers(
-            cost=fine.cost @ self._spread,
-            lower=lower,
-            upper=upper,
-            row_lower=self._row_mean @ fine.row_lower,
+            cost=self._column_sum @ fine.cost,
+            lower=self._column_sum @ fine.lower / self._column_count,
+            upper=self._column_sum @ fine.upper / self._column_count,
+            row_lower=row_lower,
             row_upper=self._row_mean @ fine.row_upper,
             offset=fine.offset,
         )
-
-
-def self_scheduled(program: Program, priced: Solution) -> Solution:
-    """What each unit would do alone, at the duals of the system-wide rows.
-
-    This is the Lagrangian relaxation of those rows: at any duals it gives a proven lower bound.
-    """
-    assert priced.duals is not None
-    matrix = program.matrix
-    numbers = program.numbers()
-    wide = program.row_places.system_wide[matrix.rows]
-    # The dual of an inequality has one sign only.
-    lowest = np.where(matrix.row_has_upper, -np.inf, 0)
-    highest = np.where(matrix.row_has_lower, np.inf, 0)
-    prices = np.where(wide, priced.duals[matrix.rows], 0).clip(lowest, highest)
-    cost = numbers.cost - prices @ matrix.coefficients
-    own = replace(
-        numbers, cost=cost, row_lower=numbers.row_lower[~wide], row_upper=numbers.row_upper[~wide]
-    )
-    x, _ = Handle(matrix.coefficients[~wide], own).solve_lp()
-    bound = float(cost @ x + prices @ program.rhs[matrix.rows]) + numbers.offset
-    return Solution(program.by_label(x), bound, bound)

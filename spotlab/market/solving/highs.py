@@ -38,9 +38,40 @@ class Handle:
         self._held = Numbers(*np.zeros((5, 0)))
         self.extend(coefficients, numbers)
 
+    @classmethod
+    def empty(cls) -> "Handle":
+        """One to be filled by `add_columns` and `add_rows`."""
+        handle = cls(sparse.csr_array((0, 0)), Numbers(*np.zeros((5, 0))))
+        handle.highs.setOptionValue("presolve", "off")  # what is never added needs no removing
+        return handle
+
+    def add_columns(self, entries: sparse.csr_array) -> None:
+        """Add columns from `entries[new column, row]`. They are fixed at 0 until `update`."""
+        zero = np.zeros(entries.shape[0])
+        nonzeros = (entries.nnz, entries.indptr, entries.indices, entries.data)
+        _accepted(self.highs.addCols(len(zero), zero, zero, zero, *nonzeros))
+        held = self._held
+        self._held = replace(
+            held,
+            cost=np.append(held.cost, zero),
+            lower=np.append(held.lower, zero),
+            upper=np.append(held.upper, zero),
+        )
+
+    def add_rows(self, entries: sparse.csr_array) -> None:
+        """Add rows from `entries[new row, column]`. They limit nothing until `update`."""
+        endless = np.full(entries.shape[0], np.inf)
+        nonzeros = (entries.nnz, entries.indptr, entries.indices, entries.data)
+        _accepted(self.highs.addRows(len(endless), -endless, endless, *nonzeros))
+        held = self._held
+        self._held = replace(
+            held,
+            row_lower=np.append(held.row_lower, -endless),
+            row_upper=np.append(held.row_upper, endless),
+        )
+
     def extend(self, coefficients: sparse.csr_array, numbers: Numbers) -> None:
         """Add the columns and rows past those held. New columns appear only in new rows."""
-        self._may_take_long = coefficients.nnz > _LONG_LP
         held = self._held
         columns = slice(len(held.cost), None)
         rows = slice(len(held.row_lower), None)
@@ -84,6 +115,10 @@ class Handle:
             self.highs.changeRowsBounds(len(at), at, new.row_lower[at], new.row_upper[at])
         self._held = new
 
+    def keep_costs_exact(self) -> None:
+        """Near an optimum, perturbed costs send HiGHS through thousands of equally good bases."""
+        self.highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", 0.0)
+
     def prefer_primal(self) -> None:
         """Use the primal simplex method from now on, which suits changes of cost."""
         self.highs.setOptionValue("simplex_strategy", 4)
@@ -92,10 +127,11 @@ class Handle:
         """Drop the basis, so that the next solve is presolved."""
         self.highs.clearSolver()
 
-    def solve_lp(self) -> tuple[Floats, Floats]:
+    def solve_lp(self, doubts_infeasibility: bool = True) -> tuple[Floats, Floats]:
         """The values of the columns and the duals of the rows."""
         self._run_lp()
-        if self.highs.getModelStatus() != _STATUS.kOptimal:
+        status = self.highs.getModelStatus()
+        if status != _STATUS.kOptimal and (doubts_infeasibility or status != _STATUS.kInfeasible):
             # An old basis can be badly conditioned, and presolve misled by rounding.
             self.highs.clearSolver()
             self.highs.setOptionValue("presolve", "off")
@@ -106,10 +142,15 @@ class Handle:
         return _array(solution.col_value), _array(solution.row_dual)
 
     def _run_lp(self) -> None:
-        if self._may_take_long:
+        if self.highs.getNumNz() > _LONG_LP:
             run_interruptibly(self.highs)
         else:
             self.highs.run()  # a thread would cost more than the solve
+
+    def proof_of_infeasibility(self) -> Floats | None:
+        """Weights on the last LP's rows. Only a column with a positive weighted sum could help."""
+        _, exists = self.highs.getDualRayExist()
+        return np.asarray(self.highs.getDualRay()[2]) if exists else None
 
     def duals_at_costs(self, cost: Floats) -> Floats:
         """The rows' duals that the last LP's basis would give at other costs of the columns."""

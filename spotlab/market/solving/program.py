@@ -67,6 +67,14 @@ class Columns(_Family):
     def upper(self) -> Floats:
         return self.of(self.program.upper)
 
+    @property
+    def idle(self) -> Bools:
+        return self.of(self.program.idle)
+
+    @property
+    def lazy(self) -> Bools:
+        return self.of(self.program.lazy_columns)
+
 
 class Rows(_Family):
     """A linopy constraint, and a view of its right-hand side."""
@@ -74,6 +82,10 @@ class Rows(_Family):
     @property
     def rhs(self) -> Floats:
         return self.of(self.program.rhs)
+
+    @property
+    def lazy(self) -> Bools:
+        return self.of(self.program.lazy_rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +115,11 @@ class Solution:
         if self.duals is None:
             raise SolverError("The solver returned no duals, so there are no prices.")
         return rows.of(self.duals)
+
+
+def cheapest(*solutions: Solution | None) -> Solution | None:
+    """The first with the lowest objective, if there is any."""
+    return min(filter(None, solutions), key=lambda solution: solution.objective, default=None)
 
 
 @dataclass(frozen=True)
@@ -135,6 +152,8 @@ class Matrix:
     coefficients: sparse.csr_array
     row_has_lower: Bools
     row_has_upper: Bools
+    lazy_columns: Bools
+    lazy_rows: Bools
 
     @cached_property
     def transposed(self) -> sparse.csr_array:
@@ -183,6 +202,10 @@ class Program:
         cost: Each variable's cost, by label. `lower` and `upper` are its bounds.
         rhs: Each row's right-hand side, by label.
         offset: The objective's constant term.
+        idle: The variables that rows now force to zero, such as the output of a unit that is off.
+            Solvers get them as fixed.
+        lazy_columns: The variables that are seldom above their lower bound.
+        lazy_rows: The rows that seldom bind.
     """
 
     def __init__(self) -> None:
@@ -193,6 +216,9 @@ class Program:
         self.upper = np.zeros(0)
         self.rhs = np.zeros(0)
         self.offset = 0.0
+        self.idle = np.zeros(0, bool)
+        self.lazy_columns = np.zeros(0, bool)
+        self.lazy_rows = np.zeros(0, bool)
         self._matrix: Matrix | None = None
         self.prefix = ""
         self.column_places = Places()
@@ -231,6 +257,8 @@ class Program:
         self.cost = np.append(self.cost, np.zeros(var.size))
         self.lower = np.append(self.lower, np.full(var.size, lower))
         self.upper = np.append(self.upper, np.full(var.size, upper))
+        self.idle = np.append(self.idle, np.zeros(var.size, bool))
+        self.lazy_columns = np.append(self.lazy_columns, np.zeros(var.size, bool))
         self.column_places.add(var.labels)
         self._matrix = None
         return Columns(self, slice(*var.range), var.shape, tuple(range(var.ndim)), var)
@@ -240,6 +268,7 @@ class Program:
         labels = self.model.add_constraints(constraint, name=self.prefix + name, mask=mask).labels
         first = len(self.rhs)
         self.rhs = np.append(self.rhs, np.zeros(labels.size))
+        self.lazy_rows = np.append(self.lazy_rows, np.zeros(labels.size, bool))
         self.row_places.add(labels)
         self._matrix = None
         leading = {"time": 0, "sample": 1}
@@ -249,8 +278,9 @@ class Program:
     @contextmanager
     def bounds_restored(self) -> Iterator[None]:
         """Undo all changes to the bounds of the variables that exist now."""
-        lower, upper = self.lower.copy(), self.upper.copy()
+        lower, upper, idle = self.lower.copy(), self.upper.copy(), self.idle.copy()
         yield
+        self.idle[: len(idle)] = idle
         self.lower[: len(lower)], self.upper[: len(upper)] = lower, upper
 
     @property
@@ -264,6 +294,8 @@ class Program:
                 coefficients=sparse.csr_array(found.A),
                 row_has_lower=found.sense != "<",
                 row_has_upper=found.sense != ">",
+                lazy_columns=self.lazy_columns[found.vlabels],
+                lazy_rows=self.lazy_rows[found.clabels],
             )
         return self._matrix
 
@@ -271,10 +303,14 @@ class Program:
         """A copy of the costs and bounds as they are now."""
         matrix = self.matrix
         rhs = self.rhs[matrix.rows]
+        lower, upper = self.lower[matrix.columns], self.upper[matrix.columns]
+        if self.idle.any():
+            is_idle = self.idle[matrix.columns]
+            lower[is_idle] = upper[is_idle] = 0
         return Numbers(
             cost=self.cost[matrix.columns],
-            lower=self.lower[matrix.columns],
-            upper=self.upper[matrix.columns],
+            lower=lower,
+            upper=upper,
             row_lower=np.where(matrix.row_has_lower, rhs, -np.inf),
             row_upper=np.where(matrix.row_has_upper, rhs, np.inf),
             offset=self.offset,

@@ -118,6 +118,7 @@ class Stack:
         numbers = self._numbers
         handle = self._handle()
         self._stacked_basis(basis).start(handle)
+        handle.keep_costs_exact()
         relaxed, _ = handle.solve_lp()
         bound = numbers.objective(relaxed)
         handle.update(self._rounded(relaxed))

@@ -38,6 +38,7 @@ def share_ties(program: Program, solution: Solution, rivals: Rivals, held: Ints)
     movable = np.zeros(len(program.cost), bool)
     movable[matrix.columns] = np.abs(reduced_cost) < _ZERO
     movable &= program.upper > program.lower + _EVEN
+    movable &= ~program.idle
     movable[held] = False
     labels, groups = _uneven_groups(program, solution.x, rivals, movable[rivals.labels])
     if not len(labels):
