@@ -10,6 +10,8 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import spotlab
+from spotlab.market.clearing import sced
+from spotlab.market.clearing.search import warm
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.markets import random_market, with_a_full_day
@@ -19,6 +21,8 @@ PERIODS = (4, 6, 8)
 SAVE_EVERY = 10  # markets
 ROBUST_EVERY = 8  # markets. A robust day takes as long as thirty others.
 IMBALANCE_PRICE = 40
+SMALL = sced._SMALL
+FEW_STATUSES = warm._FEW_STATUSES
 
 
 def scenario_of(seed: int) -> spotlab.Scenario:
@@ -38,6 +42,10 @@ def scenario_of(seed: int) -> spotlab.Scenario:
 def soak(seed: int) -> tuple[int, list[str]]:
     """How many days the market of `seed` ran, and what went wrong."""
     warnings.simplefilter("ignore")
+    # These markets are too small for the search on warm LPs, so two in three are sent there.
+    search = seed // len(PERIODS) % 3
+    sced._SMALL = 0 if search else SMALL
+    warm._FEW_STATUSES = -1 if search == 2 else FEW_STATUSES
     try:
         scenario = scenario_of(seed)
         result = spotlab.simulate(scenario)

@@ -73,11 +73,13 @@ def test_the_cheapest_spells_equal_brute_force(seed):
     )
     must_run = rng.random(shape) < 0.15
     may_run = must_run | (rng.random(shape) < 0.8)
-    on, cost = cheapest_spells(costs, must_run, may_run)
+    on, cost = cheapest_spells(costs, must_run, may_run, windows=[(0, slice(2, 4))])
     every = np.array(list(itertools.product([False, True], repeat=shape[1])))
     for u in range(5):
         allowed = every[(every >= must_run[u]).all(axis=1) & (every <= may_run[u]).all(axis=1)]
-        least = min(cost_of_spells(costs, u, statuses) for statuses in allowed)
+        if u == 0:
+            allowed = allowed[allowed[:, 2:4].any(axis=1)]
+        least = min((cost_of_spells(costs, u, statuses) for statuses in allowed), default=np.inf)
         assert cost[u] == approx(least)
         assert np.isinf(least) or cost_of_spells(costs, u, on[u]) == approx(least)
 

@@ -1,6 +1,7 @@
 """The cheapest spells on and off for many units at once, by dynamic programming over periods."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -46,26 +47,45 @@ class SpellCosts:
         )
 
 
-def cheapest_spells(costs: SpellCosts, must_run: Bools, may_run: Bools) -> tuple[Bools, Floats]:
-    """The statuses `[unit, period]`, and each unit's cost: infinity if it has no way to comply."""
+def cheapest_spells(
+    costs: SpellCosts,
+    must_run: Bools,
+    may_run: Bools,
+    windows: Sequence[tuple[int, slice]] = (),
+) -> tuple[Bools, Floats]:
+    """The statuses `[unit, period]`, and each unit's cost: infinity if it has no way to comply.
+
+    Each of `windows` is a unit and some periods, in at least one of which it must be on. They
+    must be too few for it to stop and start again.
+    """
     # The fine for a period out of bounds is more than any schedule could save. Discounts on
     # starts, and what `brief` gives back, are no larger than the costs that they come off.
     every_cost = np.abs(costs.on) + np.abs(costs.start) + np.abs(costs.stop) + np.abs(costs.brief)
     fine = 4 * (every_cost + np.abs(costs.first_start)).sum(axis=1, keepdims=True) + 1
-    paths = _Paths(costs, costs.on + fine * (~may_run * 1.0 - must_run))
-    on, total = paths.cheapest()
+    # Each duty to run is fined in advance, and the fine is paid back when the duty is met.
+    on_duties = must_run * 1.0
+    start_duties = np.zeros(must_run.shape)
+    for unit, window in windows:
+        on_duties[unit, window.start] += 1
+        start_duties[unit, window.start + 1 : window.stop] += 1
+    fined = replace(
+        costs, on=costs.on + fine * (~may_run - on_duties), start=costs.start - fine * start_duties
+    )
+    on, total = _Paths(fined).cheapest()
     complies = ~((on & ~may_run) | (~on & must_run)).any(axis=1)
-    return on, np.where(complies, total + (fine * must_run).sum(axis=1), np.inf)
+    for unit, window in windows:
+        complies[unit] &= on[unit, window].any()
+    return on, np.where(complies, total + (fine * on_duties).sum(axis=1), np.inf)
 
 
 class _Paths:
     """The least cost of arriving at a start, and at a stop, in each period."""
 
-    def __init__(self, costs: SpellCosts, on_cost: Floats) -> None:
+    def __init__(self, costs: SpellCosts) -> None:
         self._costs = costs
-        units, periods = on_cost.shape
+        units, periods = costs.on.shape
         # A spell on costs the difference of two running totals.
-        self._running = np.hstack([np.zeros((units, 1)), on_cost.cumsum(axis=1)])
+        self._running = np.hstack([np.zeros((units, 1)), costs.on.cumsum(axis=1)])
         self._on_from_before = np.where(costs.was_on, 0.0, np.inf)
         self._first_start = np.where(costs.was_on[:, None], np.inf, costs.first_start)
         start = (costs.start - self._running[:, :-1]).T

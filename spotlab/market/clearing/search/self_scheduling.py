@@ -52,7 +52,8 @@ class Priced:
         costs = self.costs if merged == 1 else self.costs.merged(merged)
         must_run = statuses.must_run[::merged, self.units]
         may_run = statuses.may_run[::merged, self.units]
-        on, net_cost = cheapest_spells(costs, must_run.T, may_run.T)
+        windows = [(int(self.units.searchsorted(g)), periods) for g, periods in statuses.windows]
+        on, net_cost = cheapest_spells(costs, must_run.T, may_run.T, windows)
         return Response(on.T.repeat(merged, axis=0)[: len(statuses.may_run)], net_cost)
 
     def gains(self, response: Response) -> Floats:

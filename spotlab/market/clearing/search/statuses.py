@@ -1,6 +1,6 @@
 """Bounds on the generators' statuses, and the ways in which a search narrows them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,16 +11,30 @@ WHOLE = 1e-6  # distance from 0 or 1 at which a status counts as decided
 
 @dataclass(frozen=True, eq=False)
 class Statuses:
-    """Where each generator must run and where it may, both `[period, generator]`."""
+    """Where each generator must run and where it may, both `[period, generator]`.
+
+    Attributes:
+        windows: Pairs of a generator and some periods, in at least one of which it must run.
+    """
 
     must_run: Bools
     may_run: Bools
+    windows: tuple[tuple[int, slice], ...] = ()
 
     def switched_on(self, where: Bools) -> "Statuses":
-        return Statuses(self.must_run | where, self.may_run)
+        return replace(self, must_run=self.must_run | where)
 
     def switched_off(self, where: Bools) -> "Statuses":
-        return Statuses(self.must_run, self.may_run & ~where)
+        return replace(self, may_run=self.may_run & ~where)
+
+    def split(self, generator: int, periods: slice) -> tuple["Statuses", "Statuses"]:
+        """Either the generator runs in some of these periods, or in none of them."""
+        where = np.zeros(self.may_run.shape, bool)
+        where[periods, generator] = True
+        if where.sum() == 1:
+            return self.switched_on(where), self.switched_off(where)
+        with_window = replace(self, windows=(*self.windows, (generator, periods)))
+        return with_window, self.switched_off(where)
 
     def nearest(self, on: Bools) -> Bools:
         """These statuses, moved within the bounds."""
@@ -42,5 +56,7 @@ class Statuses:
         firsts = np.arange(0, len(self.must_run), periods)
         group = np.arange(len(self.must_run)) // periods
         must_run = np.logical_or.reduceat(self.must_run, firsts)[group]
+        for generator, window in self.windows:
+            must_run[window, generator] = True
         may_run = np.logical_and.reduceat(self.may_run, firsts)[group]
         return Statuses(must_run, may_run | must_run)

@@ -144,9 +144,12 @@ class Tree:
         doubt_mw = undecided * np.minimum(on, 1 - on) * self._size_mw
         unit = doubt_mw.sum(axis=0).argmax()
         so_far = doubt_mw[:, unit].cumsum()
-        where = np.zeros(on.shape, bool)
-        where[np.searchsorted(so_far, so_far[-1] / 2), unit] = True
-        for statuses in (node.statuses.switched_on(where), node.statuses.switched_off(where)):
+        middle = int(np.searchsorted(so_far, so_far[-1] / 2))
+        # Split on all the periods that share the status, so that the bound sees what the LP does.
+        merged = self._relaxation.merged
+        count = merged if self._commitment.limits.min_down[unit] >= merged else 1
+        first = middle - middle % count
+        for statuses in node.statuses.split(int(unit), slice(first, first + count)):
             if child := self._solve(statuses):
                 heapq.heappush(self._open, (max(bound, child.bound), next(self._order), child))
                 if self._could_improve(child) and not self._statuses(child)[1].any():
