@@ -47,7 +47,9 @@ class SCUC:
 
     def _commit_and_dispatch(self) -> Solution:
         if isinstance(self._sced.solver, LazyHighs):
-            return self._commit_on_warm_lps()
+            solution = self._commit_on_warm_lps()
+            self._sced.solver.keep_costs_exact()  # for the runs that follow
+            return solution
         storage = self.model.storage
         relaxed = self._sced.solve()
         if not (self._commits or (storage and storage.in_both_directions(relaxed).any())):

@@ -33,6 +33,10 @@ class LazyHighs(WarmHighs):
         objective = numbers.objective(x)
         return Solution(program.by_label(x), objective, objective, program.duals_by_label(duals))
 
+    def keep_costs_exact(self) -> None:
+        """Until `forget`, expect only small changes to an LP that has been solved."""
+        self._part.handle.keep_costs_exact()
+
     def forget(self) -> None:
         self._part = WorkingSet()
 
@@ -46,7 +50,7 @@ class WorkingSet:
     """
 
     def __init__(self) -> None:
-        self._handle = Handle.empty()
+        self.handle = Handle.empty()
         self._rows = np.zeros(0, np.intp)  # those held, in the order in which they joined
         self._columns = np.zeros(0, np.intp)
         self._gauges: _Gauges | None = None
@@ -73,7 +77,7 @@ class WorkingSet:
                 is_new = False
             duals = np.zeros(len(matrix.rows))
             try:
-                x[self._columns], duals[self._rows] = self._handle.solve_lp(is_last_try)
+                x[self._columns], duals[self._rows] = self.handle.solve_lp(is_last_try)
             except SolverError:
                 if is_last_try:
                     raise
@@ -89,7 +93,7 @@ class WorkingSet:
     def _could_make_feasible(self, matrix: Matrix, numbers: Numbers, may_join: Bools) -> Bools:
         """Resting slacks: all of a small number, or else those that answer HiGHS's proof."""
         is_few = np.count_nonzero(may_join) - len(self._columns) <= _FEW_RESTING
-        proof = None if is_few else self._handle.proof_of_infeasibility()
+        proof = None if is_few else self.handle.proof_of_infeasibility()
         if proof is None:
             return may_join.copy()
         weights = np.zeros(len(matrix.rows))
@@ -114,10 +118,10 @@ class WorkingSet:
         columns[self._columns] = False
         new_rows, new_columns = np.flatnonzero(rows), np.flatnonzero(columns)
         if len(new_columns):
-            self._handle.add_columns(matrix.transposed[new_columns][:, self._rows])
+            self.handle.add_columns(matrix.transposed[new_columns][:, self._rows])
             self._columns = np.append(self._columns, new_columns)
         if len(new_rows):
-            self._handle.add_rows(matrix.coefficients[new_rows][:, self._columns])
+            self.handle.add_rows(matrix.coefficients[new_rows][:, self._columns])
             self._rows = np.append(self._rows, new_rows)
         return bool(len(new_rows) or len(new_columns))
 
@@ -127,7 +131,7 @@ class WorkingSet:
         resting = np.clip(0.0, numbers.lower, numbers.upper)
         resting[columns] = 0
         taken = (matrix.coefficients @ resting)[rows]
-        self._handle.update(
+        self.handle.update(
             Numbers(
                 cost=numbers.cost[columns],
                 lower=numbers.lower[columns],
@@ -155,7 +159,7 @@ class WorkingSet:
         basis = Basis(np.full(len(self._columns), AT_LOWER), np.full(len(self._rows), BASIC))
         basis.columns[free[is_defined][defined]] = BASIC
         basis.rows[equations[defining]] = AT_LOWER
-        basis.start(self._handle)
+        basis.start(self.handle)
 
     def _broken_rows(self, gauges: "_Gauges", numbers: Numbers, x: Floats) -> Bools:
         """The rows that are not held, and not met. Their gauges are read into `x`."""

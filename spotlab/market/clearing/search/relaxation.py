@@ -73,7 +73,7 @@ class Relaxation:
         """The relaxation within `statuses`, or None if the LP has no solution.
 
         No more statuses are freed once the bound has risen to `good_bound`, or the LP's cost has
-        fallen to `good_cost`.
+        fallen to `good_cost`. A caller that gives `good_cost` may get no bound.
         """
         aligned = statuses.aligned(self.merged)
         bound = -np.inf
@@ -81,7 +81,8 @@ class Relaxation:
         while solution := self._solution(aligned.holding(self._held_on, self._is_held)):
             if self.merged == 1 and not self._is_held.any():  # the relaxation itself
                 return Node(statuses, solution, solution.objective)
-            if solution.objective <= good_cost:
+            needs_no_bound = good_cost > -np.inf and not self._is_held.any()
+            if needs_no_bound or solution.objective <= good_cost:
                 return Node(statuses, solution, bound)
             priced = self._alone.priced(solution)
             response = priced.respond(aligned, self.merged)
