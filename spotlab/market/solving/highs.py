@@ -119,6 +119,13 @@ class Handle:
         """Near an optimum, perturbed costs send HiGHS through thousands of equally good bases."""
         self.highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", 0.0)
 
+    def expect_few_pivots(self, few: bool) -> None:
+        """Steepest-edge weights cost more to set up after new rows than a few pivots repay."""
+        devex, chosen_by_highs = 1, -1
+        self.highs.setOptionValue(
+            "simplex_dual_edge_weight_strategy", devex if few else chosen_by_highs
+        )
+
     def prefer_primal(self) -> None:
         """Use the primal simplex method from now on, which suits changes of cost."""
         self.highs.setOptionValue("simplex_strategy", 4)

@@ -9,6 +9,7 @@ from spotlab.market.solving.program import Matrix, Numbers, Program, Solution
 from spotlab.scenarios.series import Bools, Floats
 
 _TOLERANCE = 1e-7  # of a row's limit or a reduced cost, as in HiGHS
+_FEW_ROWS = 200  # added in one round
 # Counts of columns. A large grid has a slack for each bus and period, and needs few of them.
 _FEW_RESTING = 10_000
 _MOST_TO_MEND = 50
@@ -70,6 +71,7 @@ class WorkingSet:
         self._hold(gauges, rows & ~matrix.lazy_rows, columns)
 
         is_last_try = False
+        self.handle.expect_few_pivots(False)
         while True:
             x = self._load(matrix, numbers)
             if is_new:
@@ -89,6 +91,7 @@ class WorkingSet:
             columns = self._most_useful(saving * may_join, numbers, _MOST_PRICED_IN)
             if not self._hold(gauges, rows, columns):
                 return x, duals
+            self.handle.expect_few_pivots(np.count_nonzero(rows) <= _FEW_ROWS)
 
     def _could_make_feasible(self, matrix: Matrix, numbers: Numbers, may_join: Bools) -> Bools:
         """Resting slacks: all of a small number, or else those that answer HiGHS's proof."""
