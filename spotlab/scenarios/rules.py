@@ -199,6 +199,7 @@ class SolverSettings(Record):
         default=True,
         description="If false, the search takes the first good commitment without proving `gap`. "
         "This suits long learning runs. The warnings give the gap that was proven all the same. "
+        "Very small models, and other solvers than HiGHS, always prove the gap. "
         "See [quick commitment](benchmarks.md#quick-commitment).",
     )
     name: Name = Field(

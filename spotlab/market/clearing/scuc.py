@@ -39,7 +39,7 @@ class SCUC:
         if not self._commits:
             return self._commit_and_dispatch()
         commitment = self.model.commitment
-        self._sced.solver.forget()  # presolve helps a relaxation more than a fixed day's basis
+        self._sced.solver.forget()  # so that a resumed run searches as an unbroken one does
         with commitment.switches_discouraged():
             solution = self._commit_and_dispatch()
         added = RELUCTANCE * commitment.switches(solution)

@@ -14,8 +14,8 @@ class Coarse:
     """Each variable holds one value for `size` periods, and their rows are averaged.
 
     A system-wide requirement takes the highest of its periods instead, and `events` happen only
-    in the first. Solutions come back over all periods.
-    They need not be feasible there, and their objectives prove nothing.
+    in the first. Solutions come back over all periods. They need not be feasible there, and their
+    objectives prove nothing.
     """
 
     def __init__(self, program: Program, size: int, events: Sequence[Columns]) -> None:
