@@ -150,6 +150,26 @@ def test_the_search_never_claims_more_than_the_exact_milp_finds(seed, minutes, h
         assert max(bounds, default=best) - 0.01 <= best <= found + 1e-4
 
 
+def test_branching_by_the_hour_raises_the_bound_of_a_large_model():
+    """The relaxation runs half of the large unit, for 2,000 in two hours.
+
+    If it runs at all in the first hour, it pays 250 for each of five quarters at least, beside
+    1,000 for energy. If not, that hour costs 1,251 and the next at least 1,000.
+    """
+    units = [
+        unit("large", 100, 10, no_load_cost=1000, min_up_h=2, min_down_h=2, initial_on=False),
+        unit("small", 50, 25, no_load_cost=1),
+    ]
+    scenario = market([50] * 8, units, rules={"solver": {"gap": 0.001}}, period_minutes=15)
+    with (
+        searched_warm() as bounds,
+        mock.patch("spotlab.market.clearing.search.warm._NODES_TIMES_VARIABLES", 0),
+    ):
+        result = spotlab.simulate(scenario)
+    assert result.summary.cost == approx(2 * 1251)
+    assert bounds == approx([5 * 250 + 1000], abs=0.01)
+
+
 def test_the_bound_from_hourly_prices_by_hand():
     """Load averages 60 MW, which the dear unit prices at 30. The cheap one then earns 1,000."""
     units = [unit("cheap", 50, 10), unit("dear", 100, 30, start_cost=0.001, min_mw=1)]

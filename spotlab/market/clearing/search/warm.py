@@ -18,6 +18,7 @@ from spotlab.scenarios.series import Bools
 _FEW_STATUSES = 1500  # up to which it is quickest to leave them all free
 _MOST_NODES = 300
 _NODES_TIMES_VARIABLES = 2_500_000  # the larger the LP, the sooner a MILP's presolve pays
+_FEW_NODES = 30  # by the period, below which the search branches by the hour first
 _HOURLY_SHARE = 0.8  # of the gap. The rest is left for what an hourly copy cannot see.
 _USUALLY_UNSEEN = 0.4  # of the gap. An hourly plan that costs more by the period is mended first.
 
@@ -41,6 +42,7 @@ class WarmSearch:
         self._model = model = sced.model
         self._settings = model.register.rules.solver
         self._deadline = deadline
+        self._nodes_by_period = min(_NODES_TIMES_VARIABLES // len(model.program.cost), _MOST_NODES)
         self._alone = SelfScheduling(model)
         self._by_period = Relaxation(model, self._alone, sced.solver)
         commitment = model.commitment
@@ -85,7 +87,8 @@ class WarmSearch:
             good_cost = tree.best.objective + _USUALLY_UNSEEN * gap * abs(found.objective)
             mended = self._by_period.hold(self._on(tree.best), self._statuses, good_cost)
             self.best = cheapest(self.best, mended)
-        if self._settings.prove and not self._is_proven(self.best):
+        is_large = self._nodes_by_period < _FEW_NODES
+        if is_large and self._settings.prove and not self._is_proven(self.best):
             self._branch_by_the_hour(tree)
         return True
 
@@ -133,8 +136,7 @@ class WarmSearch:
         if root is None:
             return None
         root = replace(root, bound=max(root.bound, self.bound))
-        by_size = _NODES_TIMES_VARIABLES // len(self._model.program.cost)
-        nodes = _MOST_NODES if relaxation.merged > 1 else min(by_size, _MOST_NODES)
+        nodes = _MOST_NODES if relaxation.merged > 1 else self._nodes_by_period
         return Tree(relaxation, root, best, gap, Effort(nodes=nodes, deadline=self._deadline))
 
     def _is_proven(self, solution: Solution | None) -> bool:
