@@ -72,7 +72,7 @@ def cheapest_spells(
         costs, on=costs.on + fine * (~may_run - on_duties), start=costs.start - fine * start_duties
     )
     on, total = _Paths(fined).cheapest()
-    complies = ~((on & ~may_run) | (~on & must_run)).any(axis=1)
+    complies = np.asarray(~((on & ~may_run) | (~on & must_run)).any(axis=1))
     for unit, window in windows:
         complies[unit] &= on[unit, window].any()
     return on, np.where(complies, total + (fine * on_duties).sum(axis=1), np.inf)
