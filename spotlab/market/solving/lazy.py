@@ -91,7 +91,7 @@ class WorkingSet:
             columns = self._most_useful(saving * may_join, numbers, _MOST_PRICED_IN)
             if not self._hold(gauges, rows, columns):
                 return x, duals
-            self.handle.expect_few_pivots(np.count_nonzero(rows) <= _FEW_ROWS)
+            self.handle.expect_few_pivots(int(rows.sum()) <= _FEW_ROWS)
 
     def _could_make_feasible(self, matrix: Matrix, numbers: Numbers, may_join: Bools) -> Bools:
         """Resting slacks: all of a small number, or else those that answer HiGHS's proof."""
