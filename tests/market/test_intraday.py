@@ -4,7 +4,7 @@ from pytest import approx
 
 import spotlab
 from spotlab import Adjustment, Renewable, simulate
-from tests.markets import buses, line, market, unit, values
+from tests.markets import buses, line, market, random_market, unit, values, with_a_full_day
 
 
 def windy(units, short_term, rules=None, actuals=None, **more):
@@ -105,3 +105,12 @@ def test_intraday_intervals_lie_inside_the_day_ahead_ones_unless_those_missed():
 def test_auctions_must_fill_the_day():
     with pytest.raises(spotlab.InputError, match="add up to the day"):
         windy([unit("g", 200, 30)], [0.5] * 4, {"intraday": {"hours": [1, 2]}})
+
+
+def test_real_time_does_not_import_on_a_tie_line_that_an_auction_turned_to_export():
+    scenario = with_a_full_day(random_market(286, days=6, periods=6), 286)
+    result = simulate(scenario.with_settings({"rules.intervals": False}), days=4)
+    exported = result.real_time["export"].values[:, 0]
+    net_mw = result.real_time["dispatch"].sel(unit="tie").values
+    assert exported.any()
+    assert net_mw[exported > 0] == approx(-exported[exported > 0])

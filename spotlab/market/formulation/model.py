@@ -100,6 +100,8 @@ class MarketModel:
         self.program.offset = 0.0
         for block in self.blocks:
             block.load(inputs)
+        if self.export:  # what an earlier stage sold rules out imports here too
+            self.fix_export(inputs.export_mw)
 
     def fix_load(self, fixed_mw: Floats) -> None:
         """Replace the load that is served at any price, `[period, user]`."""
