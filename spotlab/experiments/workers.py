@@ -3,6 +3,7 @@
 import gc
 import logging
 import os
+import signal
 import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -77,9 +78,11 @@ def _older_objects_frozen() -> Iterator[None]:
         gc.unfreeze()
 
 
-def _freeze_imports() -> None:
-    """Spare a local worker's collections too. It imports spotlab to find this function."""
-    gc.freeze()
+def _prepare_worker() -> None:
+    """Run in each local worker, which imports spotlab to find this function."""
+    gc.freeze()  # spare its collections the libraries too
+    # Ctrl-C reaches the whole process group. The parent stops the workers, with no traceback.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def _on_cluster(
@@ -95,7 +98,9 @@ def _on_cluster(
     try:
         while True:
             for position, job in islice(waiting, _AHEAD - len(running)):
-                future = client.submit(_apply, work, shared_future, _Whole(job), pure=False)
+                # Without a priority, Dask takes jobs that came together in any order.
+                arguments = work, shared_future, _Whole(job)
+                future = client.submit(_apply, *arguments, pure=False, priority=-position)
                 running[future] = position
                 finished.add(future)
             if not running:
@@ -178,7 +183,7 @@ def _local_client(workers: int) -> Iterator[Any]:
         ) as cluster,
         Client(cluster, timeout=10, set_as_default=False) as client,
     ):
-        client.run(_freeze_imports)
+        client.run(_prepare_worker)
         yield client
 
 
