@@ -1,7 +1,6 @@
-"""All that the operator knows of the participants: their declared limits, and no costs."""
+"""The register of one stage."""
 
-from collections.abc import Iterable, Sequence
-from datetime import timedelta
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Literal
 
@@ -9,100 +8,15 @@ import numpy as np
 
 from spotlab.market.records.outcome import Schedule
 from spotlab.market.records.state import DayTotals, State
-from spotlab.scenarios.assets import Generator, Storage
+from spotlab.market.register.columns import as_floats
+from spotlab.market.register.generators import GeneratorLimits
+from spotlab.market.register.outages import OutageCalendar
+from spotlab.market.register.stores import StorageLimits
 from spotlab.scenarios.decomposition import Deliveries
 from spotlab.scenarios.rules import SERVICES, Requirement
 from spotlab.scenarios.scenario import Scenario
-from spotlab.scenarios.series import Bools, Floats, Ints
+from spotlab.scenarios.series import Bools, Floats
 from spotlab.scenarios.stages import as_published
-from spotlab.scenarios.uncertainty.outages import all_outages
-
-START_TYPES = ("hot", "warm", "cold")
-HOT, WARM, COLD = range(len(START_TYPES))
-_INSTANT = 1e-9  # hours; absorbs rounding in sums of period lengths
-
-
-def whole_periods(hours: Floats, period_hours: float) -> Floats:
-    """The fewest periods that last at least `hours`."""
-    return np.ceil(hours / period_hours - _INSTANT)
-
-
-def as_floats(values: Iterable[float | None], missing: float = np.inf) -> Floats:
-    """A table's column as an array, with `missing` for its empty cells."""
-    return np.array([missing if value is None else value for value in values], float)
-
-
-class GeneratorLimits:
-    """Arrays over generators. Ramps are MW per period, and minimum times whole periods."""
-
-    def __init__(self, units: Sequence[Generator], hours: float, all_given: bool) -> None:
-        self.hours = hours
-        self.min_mw = as_floats(g.min_mw for g in units)
-        self.max_mw = as_floats(g.max_mw for g in units)
-        self.range_mw = self.max_mw - self.min_mw
-
-        self.ramp_up_mw_per_h = as_floats(g.ramp_up_mw_per_h for g in units)
-        up_mw = self.ramp_up_mw_per_h * hours
-        down_mw = as_floats(g.ramp_down_mw_per_h for g in units) * hours
-        self.slowest_mw_per_h = np.minimum(up_mw, down_mw) / hours
-        self.ramp_up_mw = np.minimum(up_mw, self.range_mw)
-        self.ramp_down_mw = np.minimum(down_mw, self.range_mw)
-        self.ramp_limited = np.minimum(up_mw, down_mw) < self.range_mw
-        self.start_mw = self._declared_or((g.start_mw for g in units), up_mw)
-        self.stop_mw = self._declared_or((g.stop_mw for g in units), down_mw)
-        with_reserve_mw = as_floats((g.stop_with_reserve_mw for g in units), -np.inf)
-        self.stop_with_reserve_mw = np.clip(with_reserve_mw, self.stop_mw, self.max_mw)
-
-        self.min_up_h = as_floats(g.min_up_h for g in units)
-        self.min_down_h = as_floats(g.min_down_h for g in units)
-        self.min_up = np.maximum(whole_periods(self.min_up_h, hours), 1)
-        self.min_down = np.maximum(whole_periods(self.min_down_h, hours), 1)
-        self.warm_after_h = as_floats(g.warm_after_h for g in units)
-        self.cold_after_h = as_floats(g.cold_after_h for g in units)
-        self.max_starts = as_floats(g.max_starts for g in units)
-        self.committable = np.array(
-            [not (all_given or g.must_run or g.status_profile) for g in units], bool
-        )
-        # On at 0 MW, these units can do all that they could do if they were off.
-        self.idles_freely = (
-            (self.min_mw == 0) & (self.start_mw <= up_mw) & (self.stop_mw <= down_mw)
-        )
-        # Being on takes nothing from these units, unless they ask to be paid for it.
-        has_no_minimum_times = (self.min_up == 1) & (self.min_down == 1)
-        self.unhindered = self.idles_freely & has_no_minimum_times & np.isinf(self.max_starts)
-        # Where each unit's steps usually end. They only tighten the model: offers may differ.
-        self.usual_edges = [tuple(step.to_mw for step in g.cost_curve) for g in units]
-
-    def _declared_or(self, declared: Iterable[float | None], ramp_mw: Floats) -> Floats:
-        """The most output in a first or last period on: by default, one period's ramp."""
-        declared_mw = as_floats(declared, np.nan)
-        mw = np.where(np.isnan(declared_mw), ramp_mw, declared_mw)
-        return np.clip(mw, self.min_mw, self.max_mw)
-
-    def start_type(self, hours_off: Floats) -> Ints:
-        """The position in START_TYPES of a start after `hours_off[..., generator]`."""
-        waited_h = hours_off + _INSTANT
-        return (waited_h >= self.warm_after_h).astype(np.intp) + (waited_h >= self.cold_after_h)
-
-    def starts(self, on: Bools, before: State) -> Bools:
-        """`[period, generator, start type]`: the starts that a commitment makes."""
-        started = on & ~np.vstack([before.on, on[:-1]])
-        if not started.any():
-            return np.zeros((*on.shape, len(START_TYPES)), bool)
-        hours_off = np.vstack([before.hours, before.hours_in_status(on, self.hours)[:-1]])
-        is_of_type = self.start_type(hours_off)[..., None] == np.arange(len(START_TYPES))
-        return started[..., None] & is_of_type
-
-
-class StorageLimits:
-    """Arrays over stores."""
-
-    def __init__(self, units: Sequence[Storage]) -> None:
-        self.power_mw = as_floats(s.power_mw for s in units)
-        self.energy_mwh = as_floats(s.energy_mwh for s in units)
-        self.min_soc_mwh = as_floats(s.min_soc_mwh for s in units)
-        self.charge_efficiency = as_floats(s.charge_efficiency for s in units)
-        self.discharge_efficiency = as_floats(s.discharge_efficiency for s in units)
 
 
 class Requirements:
@@ -116,34 +30,6 @@ class Requirements:
         """`[period, requirement]`, for the system's load and farms in each period."""
         fixed_mw = self._fixed.window(first, len(load_mw))
         return np.maximum(fixed_mw + np.column_stack([load_mw, farms_mw]) @ self._shares, 0.0)
-
-
-class OutageCalendar:
-    """A planned outage takes each period that it touches; a forced one, those after it began."""
-
-    def __init__(self, scenario: Scenario, units: Sequence[str]) -> None:
-        period = timedelta(minutes=scenario.period_minutes)
-        origin = scenario.start_time
-        outages = all_outages(scenario)
-        position = {name: i for i, name in enumerate(units)}
-        begun = np.array([(outage.start - origin) // period for outage in outages], np.intp)
-        next_to_begin = np.array([-((origin - o.start) // period) for o in outages], np.intp)
-        self.unit = np.array([position[outage.unit] for outage in outages], np.intp)
-        self._is_forced = np.array([outage.forced for outage in outages], bool)
-        self._first = np.where(self._is_forced, next_to_begin, begun)
-        self._end = np.array([-((origin - outage.end) // period) for outage in outages], np.intp)
-        self._left_mw = as_floats(outage.available_mw for outage in outages)
-
-    def derate(self, available_mw: Floats, first: int, now: int) -> None:
-        """Lower `available_mw[period, unit]`, from period `first` on, by what is known `now`."""
-        if not len(self.unit):
-            return
-        is_known = ~self._is_forced | (self._first <= now)
-        overlaps = (self._first < first + len(available_mw)) & (self._end > first)
-        for i in np.flatnonzero(is_known & overlaps):
-            periods = slice(max(self._first[i] - first, 0), self._end[i] - first)
-            during_mw = available_mw[periods, self.unit[i]]
-            np.minimum(during_mw, self._left_mw[i], out=during_mw)
 
 
 class Register:
