@@ -63,8 +63,11 @@ if TYPE_CHECKING:
     from spotlab.scenarios.errors import InputError as InputError
     from spotlab.scenarios.files.writing import save_scenario as save_scenario
     from spotlab.scenarios.grid import Bus as Bus
+    from spotlab.scenarios.grid import DcLine as DcLine
     from spotlab.scenarios.grid import Line as Line
     from spotlab.scenarios.grid import Section as Section
+    from spotlab.scenarios.groups import Group as Group
+    from spotlab.scenarios.reservoirs import Reservoir as Reservoir
     from spotlab.scenarios.rules import Rules as Rules
     from spotlab.scenarios.scenario import Scenario as Scenario
     from spotlab.simulation import Simulation as Simulation
@@ -97,7 +100,9 @@ _HOMES = {
     "scenarios.catalogue": ("bundled", "copy_template"),
     "scenarios.contracts": ("Contract",),
     "scenarios.errors": ("InputError",),
-    "scenarios.grid": ("Bus", "Line", "Section"),
+    "scenarios.grid": ("Bus", "DcLine", "Line", "Section"),
+    "scenarios.groups": ("Group",),
+    "scenarios.reservoirs": ("Reservoir",),
     "scenarios.rules": ("Rules",),
     "scenarios.scenario": ("Scenario",),
     "scenarios.files.writing": ("save_scenario",),

@@ -15,6 +15,7 @@ from spotlab.scenarios.record import (
     Record,
     Share,
     mistake,
+    require_scales,
 )
 
 MOST_STEPS = 1000
@@ -203,6 +204,36 @@ class Generator(Regulator):
         "written as `0.6 above 40; 0.7 above 60`.",
     )
 
+    min_profile: Name | None = Field(
+        default=None,
+        description="A profile of its lowest output while it is on, in shares of `max_mw`, as in "
+        "a heating season. `min_mw` holds too.",
+    )
+    max_profile: Name | None = Field(
+        default=None,
+        description="A profile of its highest output, in shares of `max_mw`. Where that is 0 or "
+        "below `min_mw`, the unit is off.",
+    )
+    fuel_profile: Name | None = Field(
+        default=None, description="The profile of its fuel's price, in money per unit of fuel."
+    )
+    fuel_per_mwh: NonNegative | None = Field(
+        default=None,
+        description="The units of fuel that it burns per MWh. Their cost at the price of "
+        "`fuel_profile` is added to its other costs.",
+    )
+    daily_energy_mwh: NonNegative | None = Field(
+        default=None,
+        description="The most that it may generate in a market day, in MWh. By default there is "
+        "no limit.",
+    )
+    daily_energy_profile: Name | None = Field(
+        default=None, description="A profile whose mean over each day multiplies that limit."
+    )
+    reservoir: Name | None = Field(
+        default=None, description="The reservoir that it draws its water from, if it has one."
+    )
+
     @property
     def cost_curve(self) -> tuple[Step, ...]:
         """The true cost curve: `cost_steps`, or else one step at `marginal_cost`."""
@@ -242,6 +273,22 @@ class Generator(Regulator):
             raise mistake("warm_after_h", "is later than cold_after_h. Lower it.")
         if self.must_run and self.status_profile:
             raise mistake("status_profile", "a must-run unit has no schedule. Clear one of them.")
+        return self
+
+    @model_validator(mode="after")
+    def _fuel_has_a_price(self) -> Self:
+        if self.fuel_profile and self.fuel_per_mwh is None:
+            raise mistake("fuel_per_mwh", "is needed with a fuel_profile. Give the fuel per MWh.")
+        if self.fuel_per_mwh and not self.fuel_profile:
+            raise mistake("fuel_profile", "is needed with fuel_per_mwh. Name the fuel's price.")
+        return self
+
+    @model_validator(mode="after")
+    def _energy_can_be_limited(self) -> Self:
+        require_scales(self, daily_energy_profile="daily_energy_mwh")
+        if self.min_mw < 0 and (self.reservoir or self.daily_energy_mwh is not None):
+            message = "a unit with limited energy cannot pump. Use 0, or list it under storage."
+            raise mistake("min_mw", message)
         return self
 
     @model_validator(mode="after")
@@ -347,7 +394,9 @@ class Storage(Regulator):
         description="Its owner, for mitigation and measures of market power. By default it is a "
         "firm by itself.",
     )
-    power_mw: Positive = Field(description="The most that it can charge or discharge, in MW.")
+    power_mw: Positive = Field(
+        description="The most that it can discharge, in MW, and by default also charge."
+    )
     energy_mwh: Positive = Field(description="Its highest state of charge, in MWh.")
     min_soc_mwh: NonNegative = Field(default=0.0, description="Its lowest state of charge, in MWh.")
     initial_soc_mwh: NonNegative | None = Field(
@@ -363,6 +412,17 @@ class Storage(Regulator):
         description="The share of the energy taken from the store that reaches the grid.",
     )
     wear_cost: NonNegative = Field(default=0.0, description="Its true cost per MWh discharged.")
+    charge_mw: NonNegative | None = Field(
+        default=None, description="The most that it can charge, in MW. By default it is `power_mw`."
+    )
+    self_discharge: Annotated[float, Field(ge=0, lt=1)] = Field(
+        default=0.0, description="The share of its charge that it loses in an hour."
+    )
+    max_cycles: NonNegative | None = Field(
+        default=None,
+        description="The most cycles in a market day: the energy drawn from the store for "
+        "discharge, over `energy_mwh`. By default there is no limit.",
+    )
 
     @property
     def starting_soc_mwh(self) -> float:
@@ -396,6 +456,11 @@ class User(Record):
         default=False,
         description="Whether it pays `rules.tariff` to the grid company, in place of market "
         "prices.",
+    )
+    shift_share: Share = Field(
+        default=0.0,
+        description="The share of each period's load that can move up or down, with the day's "
+        "energy kept.",
     )
 
 
@@ -478,27 +543,61 @@ class Sender(Record):
         "Without one, all its capacity is available.",
     )
     marginal_cost: Number = Field(default=0.0, description="Its true cost per MWh.")
+    min_mw: NonNegative = Field(
+        default=0.0,
+        description="The least that it must sell, in MW, as far as it is available.",
+    )
+    min_profile: Name | None = Field(
+        default=None, description="A profile that multiplies `min_mw`."
+    )
+
+    @model_validator(mode="after")
+    def _limits_agree(self) -> Self:
+        if self.min_mw > self.capacity_mw:
+            message = f"{self.min_mw:g} is above capacity_mw, {self.capacity_mw:g}. Lower it."
+            raise mistake("min_mw", message)
+        return self
 
 
 class Outage(Record):
-    """A time in which a unit is out of service, or derated."""
+    """A time in which a unit or a line is out of service, or derated."""
 
-    unit: Name = Field(description="The name of the generator, farm, tie-line or storage unit.")
+    unit: Name | None = Field(
+        default=None, description="The name of the generator, farm, tie-line or storage unit."
+    )
     start: NaiveDatetime = Field(description="When the outage begins, in local time.")
-    end: NaiveDatetime = Field(description="When the unit is back, in local time.")
+    end: NaiveDatetime = Field(description="When it is back, in local time.")
     available_mw: NonNegative = Field(
-        default=0.0, description="What the unit can still give, in MW."
+        default=0.0,
+        description="What the unit can still give, or the line still carry, in MW. With 0, "
+        "a line is open.",
     )
     forced: bool = Field(
         default=False,
         description="Whether the outage is unknown to everyone until it has begun. A planned "
         "outage is known ahead, and takes each period that it touches.",
     )
+    line: Name | None = Field(
+        default=None, description="The name of the line or DC line, in place of `unit`."
+    )
+
+    @property
+    def subject(self) -> str:
+        """The name of its unit or line."""
+        return self.unit or self.line or ""
+
+    @model_validator(mode="after")
+    def _names_one_thing(self) -> Self:
+        if self.unit is None and self.line is None:
+            raise mistake("unit", "an outage needs a unit or a line. Name one.")
+        if self.unit is not None and self.line is not None:
+            raise mistake("line", "an outage is of a unit or of a line. Give each its own row.")
+        return self
 
     @model_validator(mode="after")
     def _ends_after_it_starts(self) -> Self:
         if self.end <= self.start:
-            raise mistake("end", "is not after start. Give the time at which the unit is back.")
+            raise mistake("end", "is not after start. Give the time at which it is back.")
         return self
 
 

@@ -21,6 +21,9 @@ LIMITS = {
     "generators": 20_000,
     "renewables": 20_000,
     "storage": 5000,
+    "dc_lines": 1000,
+    "reservoirs": 1000,
+    "groups": 2000,
     "users": 100_000,
 }
 LARGEST_DAY = 20_000_000
@@ -53,7 +56,9 @@ def name_problems(scenario: ScenarioContents, unread: Collection[str]) -> list[P
     """
     reported = set(unread)
     if reported & set(UNIT_TABLES):
-        reported |= {"units", "sellers"}
+        reported |= {"units", "sellers", "generators and farms"}
+    if reported & {"lines", "dc_lines"}:
+        reported.add("lines and DC lines")
 
     def is_reported(message: str) -> bool:
         return any(message.startswith(name) or f"among the {name}." in message for name in reported)
@@ -106,7 +111,9 @@ def _repeated_names(scenario: ScenarioContents) -> Iterator[Problem]:
     # The tables that share their names, and where each name is taken. Accounts grow as they go.
     namespaces: list[tuple[tuple[str, ...], dict[str, str]]] = [
         (("buses",), {}),
-        (("lines", "sections"), {}),
+        (("lines", "dc_lines", "sections"), {}),
+        (("reservoirs",), {}),
+        (("groups",), {}),
         (("contracts",), {}),
         ((*_ASSET_TABLES, "senders"), accounts),
     ]
@@ -131,6 +138,9 @@ def _unknown_names(scenario: ScenarioContents) -> Iterator[Problem]:
     known = {
         "buses": {bus.name for bus in scenario.buses},
         "lines": {line.name for line in scenario.lines},
+        "lines and DC lines": {row.name for *_, row in _rows(scenario, "lines", "dc_lines")},
+        "reservoirs": {reservoir.name for reservoir in scenario.reservoirs},
+        "generators and farms": {u.name for *_, u in _rows(scenario, "generators", "renewables")},
         "units": {unit.name for unit in scenario.units},
         "sellers": {unit.name for unit in scenario.units[: scenario.span("storage").start]},
         "tie_lines": {tie.name for tie in scenario.tie_lines},
@@ -155,10 +165,13 @@ def _unknown_names(scenario: ScenarioContents) -> Iterator[Problem]:
         ((*_ASSET_TABLES, "contracts"), "bus", "buses"),
         (("contracts",), "seller", "sellers"),
         (("contracts",), "buyer", "users"),
-        (("lines",), "from_bus", "buses"),
-        (("lines",), "to_bus", "buses"),
+        (("lines", "dc_lines"), "from_bus", "buses"),
+        (("lines", "dc_lines"), "to_bus", "buses"),
+        (("generators",), "reservoir", "reservoirs"),
+        (("reservoirs",), "downstream", "reservoirs"),
         (("senders",), "tie_line", "tie_lines"),
         (("outages",), "unit", "units"),
+        (("outages",), "line", "lines and DC lines"),
     ):
         for table, row, item in _rows(scenario, *tables):
             yield from look_up(getattr(item, column), among, table, row, column)
@@ -167,6 +180,11 @@ def _unknown_names(scenario: ScenarioContents) -> Iterator[Problem]:
             yield Problem("the section has no lines. List them.", table, row, "name")
         for k, line in enumerate(section.lines):
             yield from look_up(line, "lines", table, row, f"lines.{k}.line")
+    for table, row, group in _rows(scenario, "groups"):
+        if not group.units:
+            yield Problem("the group has no units. List them in group_units.", table, row, "name")
+        for k, unit in enumerate(group.units):
+            yield from look_up(unit, "generators and farms", table, row, f"units.{k}.unit")
     for use in profile_uses(scenario):
         place = use.problem(use.column, "")
         yield from look_up(use.profile, "forecasts", place.source, place.row, place.column)
@@ -318,6 +336,7 @@ def _imports_have_a_source(scenario: ScenarioContents) -> Iterator[Problem]:
 
 def _islands_are_live(scenario: ScenarioContents) -> Iterator[Problem]:
     used = {item.bus for _, _, item in _rows(scenario, *_ASSET_TABLES)}
+    used |= {bus for line in scenario.dc_lines for bus in (line.from_bus, line.to_bus)}
     for island in islands(scenario.buses, scenario.lines):
         buses = [scenario.buses[i] for i in island]
         if used.isdisjoint(bus.name for bus in buses):

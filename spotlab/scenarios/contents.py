@@ -18,16 +18,21 @@ from spotlab.scenarios.assets import (
     User,
 )
 from spotlab.scenarios.contracts import Contract
-from spotlab.scenarios.grid import Bus, Line, Section
+from spotlab.scenarios.grid import Bus, DcLine, Line, Section
+from spotlab.scenarios.groups import Group
 from spotlab.scenarios.record import Record
+from spotlab.scenarios.reservoirs import Reservoir
 from spotlab.scenarios.series import Profiles, Series
 from spotlab.scenarios.settings import Settings
 
 TABLES: dict[str, type[Record]] = {
     "buses": Bus,
     "lines": Line,
+    "dc_lines": DcLine,
     "sections": Section,
     "generators": Generator,
+    "reservoirs": Reservoir,
+    "groups": Group,
     "renewables": Renewable,
     "tie_lines": TieLine,
     "senders": Sender,
@@ -77,6 +82,15 @@ class ScenarioContents(Settings):
     )
     actuals: Series | None = Field(
         default=None, description="What some profiles turn out to be, in the same form."
+    )
+    dc_lines: tuple[DcLine, ...] = Field(
+        default=(), description="The links whose flows the operator chooses."
+    )
+    reservoirs: tuple[Reservoir, ...] = Field(
+        default=(), description="The water that hydro plants draw on."
+    )
+    groups: tuple[Group, ...] = Field(
+        default=(), description="The groups of units with joint limits."
     )
 
     @property

@@ -1,12 +1,12 @@
-"""Buses, lines and sections, and the islands that they form."""
+"""Buses, lines, DC lines and sections, and the islands that they form."""
 
 from collections.abc import Sequence
-from typing import Self
+from typing import Annotated, Self
 
 import networkx as nx
 from pydantic import Field, model_validator
 
-from spotlab.scenarios.record import Name, Number, Positive, Record, mistake
+from spotlab.scenarios.record import Name, Number, Positive, Record, mistake, require_scales
 
 BASE_MVA = 100.0
 
@@ -60,6 +60,36 @@ class Line(Record):
         return self
 
 
+class DcLine(Record):
+    """A link whose flow the operator chooses. Flows and limits are measured where power enters."""
+
+    name: Name = Field(description="Its name, which no other line or section may have.")
+    from_bus: Name = Field(description="The bus that a positive flow leaves.")
+    to_bus: Name = Field(description="The bus that a positive flow reaches.")
+    max_mw: Number = Field(description="The highest flow, in MW.")
+    min_mw: Number | None = Field(
+        default=None,
+        description="The lowest flow, in MW. By default it is minus `max_mw`, so that the line "
+        "carries as much the other way. With 0 it carries power one way only.",
+    )
+    loss: Annotated[float, Field(ge=0, le=0.5)] = Field(
+        default=0.0, description="The share of what is sent that is lost, in either direction."
+    )
+
+    @property
+    def lowest_mw(self) -> float:
+        """The lowest flow, in MW, whether it was given or not."""
+        return -self.max_mw if self.min_mw is None else self.min_mw
+
+    @model_validator(mode="after")
+    def _is_a_line(self) -> Self:
+        if self.from_bus == self.to_bus:
+            raise mistake("to_bus", "the line ends where it starts. Join two different buses.")
+        if self.lowest_mw > self.max_mw:
+            raise mistake("min_mw", f"{self.lowest_mw:g} is above max_mw. Give a lower one.")
+        return self
+
+
 class Section(Record):
     """A limit on a weighted sum of line flows, also called an interface or a flowgate."""
 
@@ -73,9 +103,16 @@ class Section(Record):
         default=None, description="The lower limit on the sum, in MW. Give this, `max_mw` or both."
     )
     max_mw: Number | None = Field(default=None, description="The upper limit on the sum, in MW.")
+    min_profile: Name | None = Field(
+        default=None, description="A profile that multiplies `min_mw`."
+    )
+    max_profile: Name | None = Field(
+        default=None, description="A profile that multiplies `max_mw`."
+    )
 
     @model_validator(mode="after")
     def _has_a_range(self) -> Self:
+        require_scales(self, min_profile="min_mw", max_profile="max_mw")
         if self.min_mw is None and self.max_mw is None:
             raise mistake("max_mw", "a section needs a limit. Give max_mw, min_mw or both.")
         if self.min_mw is not None and self.max_mw is not None and self.min_mw > self.max_mw:

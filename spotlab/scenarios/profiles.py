@@ -15,7 +15,7 @@ class Meaning(Enum):
     """What a profile is to one of its readers."""
 
     OUTPUT = "a share of capacity"
-    LIMIT = "a share of a tie-line's limit"
+    LIMIT = "a share of a limit"
     FACTOR = "a factor"
     POWER = "power"
     PRICE = "a price"
@@ -56,6 +56,21 @@ _COLUMNS = (
     ("contracts", "profile", Meaning.POWER, "mw"),
     ("senders", "profile", Meaning.OUTPUT, "capacity_mw"),
     ("generators", "status_profile", Meaning.STATUS, None),
+    ("generators", "min_profile", Meaning.LIMIT, "max_mw"),
+    ("generators", "max_profile", Meaning.LIMIT, "max_mw"),
+    ("generators", "fuel_profile", Meaning.PRICE, None),
+    ("generators", "daily_energy_profile", Meaning.SHAPE, "daily_energy_mwh"),
+    ("senders", "min_profile", Meaning.FACTOR, "min_mw"),
+    ("sections", "min_profile", Meaning.POWER, "min_mw"),
+    ("sections", "max_profile", Meaning.POWER, "max_mw"),
+    ("reservoirs", "inflow_profile", Meaning.POWER, "inflow_mw"),
+    ("reservoirs", "water_value_profile", Meaning.PRICE, "water_value"),
+    ("reservoirs", "target_profile", Meaning.SHAPE, "target_mwh"),
+    ("groups", "min_online_profile", Meaning.SHAPE, "min_online"),
+    ("groups", "max_online_profile", Meaning.SHAPE, "max_online"),
+    ("groups", "min_profile", Meaning.POWER, "min_mw"),
+    ("groups", "max_profile", Meaning.POWER, "max_mw"),
+    ("groups", "daily_energy_profile", Meaning.SHAPE, "daily_energy_mwh"),
     ("tie_lines", "price_profile", Meaning.PRICE, "price"),
     ("tie_lines", "max_profile", Meaning.LIMIT, "max_mw"),
     ("tie_lines", "min_profile", Meaning.LIMIT, "min_mw"),

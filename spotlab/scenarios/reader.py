@@ -209,7 +209,7 @@ class Reader:
             ]
         tables: dict[str, Any] = {
             t: found[t]
-            for t in ("buses", "lines", "generators", "users")
+            for t in ("buses", "lines", "dc_lines", "generators", "users")
             if t in found and t not in self.source
         }
         if "lines" in tables:  # the grid's own limits on them come with its lines
@@ -246,6 +246,8 @@ class Reader:
                 )
             elif table == "sections" and any(part.line == p.line for _, p in owned[owner]):
                 self._problems.append(Problem("is listed twice. Keep one.", source, row, "line"))
+            elif table == "groups" and any(part.unit == p.unit for _, p in owned[owner]):
+                self._problems.append(Problem("is listed twice. Keep one.", source, row, "unit"))
             else:
                 owned[owner].append((row, part))
         for row, cells in rows:
@@ -253,6 +255,8 @@ class Reader:
             if table == "generators":
                 own.sort(key=lambda entry: entry[1].to_mw)
                 cells[detail.field] = [(step.to_mw, step.price) for _, step in own]
+            elif table == "groups":
+                cells[detail.field] = [part.unit for _, part in own]
             else:
                 cells[detail.field] = {part.line: part.weight for _, part in own}
             self._detail_rows[table, row] = [part_row for part_row, _ in own]

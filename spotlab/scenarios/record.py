@@ -96,6 +96,13 @@ def mistake(column: str, message: str) -> PydanticCustomError:
     return PydanticCustomError("mistake", "{message}", {"column": column, "message": message})
 
 
+def require_scales(row: BaseModel, **scale_of_profile: str) -> None:
+    """Refuse a profile whose column to multiply is empty. Each keyword is a profile's column."""
+    for profile, scale in scale_of_profile.items():
+        if getattr(row, profile) and getattr(row, scale) is None:
+            raise mistake(scale, f"is needed, as {profile} multiplies it. Give it, such as 1.")
+
+
 def problems_in(
     error: ValidationError, model: type[BaseModel], source: str | None, row: int | None = None
 ) -> Iterator[Problem]:

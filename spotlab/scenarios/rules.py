@@ -178,12 +178,23 @@ class Penalties(Record):
     )
     storage_target: Positive = Field(
         default=2_000.0,
-        description="The penalty per MWh by which storage misses its final state of charge.",
+        description="The penalty per MWh by which a store or a reservoir misses its final level, "
+        "and per MWh that real time spends of the energy that was kept for later.",
     )
     curtailment: Annotated[Positive, Field(ge=0.001)] = Field(
         default=0.01,
         description="How far below every offer and floor a price taker ranks, per MWh.",
     )
+    operating_limit: Positive | None = Field(
+        default=None,
+        description="The penalty per MWh past a `min_profile`, a daily energy limit, a group's "
+        "limit or a reservoir's lowest level. By default it is twice `shortage`, so that these "
+        "give way only where they contradict other limits.",
+    )
+
+    def by_kind(self) -> dict[str, float]:
+        """Every penalty by its key, whether it was given or not."""
+        return dict(self) | {"operating_limit": self.operating_limit or 2 * self.shortage}
 
 
 class SolverSettings(Record):
@@ -430,7 +441,14 @@ class SampleClearing(Sampling):
 
 
 Slack = Literal[
-    "shortage", "surplus", "overload", "floor", "reserve", "regulation", "storage_target"
+    "shortage",
+    "surplus",
+    "overload",
+    "floor",
+    "reserve",
+    "regulation",
+    "storage_target",
+    "operating_limit",
 ]
 Zonal = Literal["nodal", "zonal_highest", "zonal_weighted"]
 

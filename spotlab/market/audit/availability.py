@@ -43,6 +43,6 @@ class Availability:
             start, end = np.datetime64(outage.start), np.datetime64(outage.end)
             has_begun = cleared_at >= start if outage.forced else ends > start
             out = has_begun & (begins < end)
-            unit = self._position[outage.unit]
+            unit = self._position[outage.subject]
             available_mw[out, unit] = np.minimum(available_mw[out, unit], outage.available_mw)
         return available_mw

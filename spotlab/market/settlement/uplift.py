@@ -51,5 +51,5 @@ def _failures_by_day(scenario: Scenario) -> dict[int, list[str]]:
     for outage in all_outages(scenario):
         day, into_day = divmod(outage.start - scenario.start_time, day_length)
         if outage.forced and into_day:
-            failures[day].append(outage.unit)
+            failures[day].append(outage.subject)
     return failures

@@ -16,7 +16,8 @@ def _by_word(entries: dict[str, str]) -> dict[str, list[str]]:
 
 # A word that stands for several columns means whichever the table has.
 CHINESE = {
-    "name": "名称 机组名称 节点名称 母线名称 线路名称 用户名称 场站名称 合同名称 机组 编号",
+    "name": "名称 机组名称 节点名称 母线名称 线路名称 用户名称 场站名称 合同名称 "
+    "水库名称 机组群名称 机组群名 机组 编号",
     "bus": "节点 母线 所在节点 接入节点 节点编号",
     "zone": "分区 区域 价区",
     "reference": "参考节点 平衡节点",
@@ -26,7 +27,7 @@ CHINESE = {
     "rating_mw": "容量 限额 传输容量 输电限额",
     "technology": "类型 机组类型 电源类型",
     "firm": "发电集团 所属公司 业主",
-    "max_mw": "最大出力 出力上限 装机容量 额定容量 容量 上限",
+    "max_mw": "最大出力 出力上限 装机容量 额定容量 额定出力 容量 上限",
     "min_mw": "最小出力 出力下限 最小技术出力 下限",
     "capacity_mw": "装机容量 额定容量 容量",
     "marginal_cost": "边际成本 发电成本 报价",
@@ -47,7 +48,7 @@ CHINESE = {
     "performance": "调频性能",
     "profile": "曲线 负荷曲线 出力曲线",
     "price_taker": "价格接受者",
-    "power_mw": "功率 额定功率",
+    "power_mw": "功率 额定功率 放电功率 最大放电功率",
     "energy_mwh": "电量 容量 额定容量 储能容量",
     "charge_efficiency": "充电效率",
     "discharge_efficiency": "放电效率",
@@ -69,8 +70,39 @@ CHINESE = {
     "first_day": "开始日期",
     "last_day": "结束日期",
     "section": "断面",
-    "line": "线路",
+    "line": "线路 线路名称 元件名称",
     "weight": "系数",
+    "available_mw": "可用容量 可用出力",
+    "forced": "非计划停运 强迫停运",
+    "min_profile": "最小出力曲线 出力下限曲线 下限曲线",
+    "max_profile": "最大出力曲线 出力上限曲线 上限曲线",
+    "fuel_profile": "燃料价格曲线 燃料价格",
+    "fuel_per_mwh": "燃料耗率 燃料单耗",
+    "emission_t_per_mwh": "排放因子 碳排放强度",
+    "daily_energy_mwh": "日电量上限 日发电量上限 最大电量",
+    "daily_energy_profile": "日电量曲线",
+    "reservoir": "水库 所属水库",
+    "max_mwh": "最大蓄能 蓄能上限",
+    "min_mwh": "最小蓄能 蓄能下限",
+    "initial_mwh": "初始蓄能",
+    "inflow_mw": "来水 天然来水",
+    "inflow_profile": "来水曲线",
+    "water_value": "水价值 蓄水价值",
+    "water_value_profile": "水价值曲线",
+    "target_mwh": "目标蓄能 期末蓄能",
+    "target_profile": "目标蓄能曲线 调度线",
+    "downstream": "下游水库",
+    "delay_h": "水流时滞 滞时",
+    "downstream_ratio": "下游折算系数",
+    "group": "机组群 机组群名称 机组群名",
+    "min_online": "最小开机台数",
+    "max_online": "最大开机台数",
+    "min_online_profile": "最小开机台数曲线",
+    "max_online_profile": "最大开机台数曲线",
+    "shift_share": "可转移比例 可平移比例",
+    "charge_mw": "充电功率 最大充电功率",
+    "self_discharge": "自放电率",
+    "max_cycles": "最大循环次数 日循环次数",
 }
 _MEANS = _by_word(CHINESE)
 FILE_NAMES = _by_word(
@@ -81,6 +113,8 @@ FILE_NAMES = _by_word(
             "sections": "断面",
             "generators": "机组 发电机组",
         },
+        **{"dc_lines": "直流线路 直流", "reservoirs": "水库"},
+        **{"groups": "机组群", "group_units": "机组群成员"},
         **{"renewables": "新能源", "storage": "储能", "users": "用户", "tie_lines": "联络线"},
         **{"senders": "送端机组", "outages": "检修", "contracts": "合同", "cost_steps": "分段报价"},
         **{
@@ -139,6 +173,7 @@ UNITS: dict[str, dict[str, float]] = {
         "t/mwh": 1,
         "kg/mwh": 1e-3,
         "次": 1,
+        "台": 1,
     },
 }
 _KINDS = (
@@ -147,7 +182,7 @@ _KINDS = (
     ("mwh", "energy"),
     ("mw", "power"),
     ("_h", "hours"),
-    (("price", "marginal_cost", "wear_cost", "wheeling"), "price"),
+    (("price", "marginal_cost", "wear_cost", "wheeling", "water_value"), "price"),
     ("_cost", "money"),
 )
 

@@ -46,6 +46,13 @@ class SectionLineRow(Record):
     )
 
 
+class GroupUnitRow(Record):
+    """One of the generators or farms that belong to a group."""
+
+    group: Name = Field(description="The name of the group.")
+    unit: Name = Field(description="The name of the generator or farm.")
+
+
 class Detail(NamedTuple):
     """A file whose rows make up one field of another table's rows."""
 
@@ -58,6 +65,7 @@ class Detail(NamedTuple):
 DETAILS = {
     "generators": Detail("cost_steps", CostStepRow, "generator", "cost_steps"),
     "sections": Detail("section_lines", SectionLineRow, "section", "lines"),
+    "groups": Detail("group_units", GroupUnitRow, "group", "units"),
 }
 FILES = (*TABLES, *SERIES, *(detail.file for detail in DETAILS.values()))
 

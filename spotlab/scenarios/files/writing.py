@@ -18,16 +18,20 @@ from spotlab.scenarios.scenario import FORMAT_VERSION, SERIES, TABLES, Scenario,
 ABOUT = {
     "buses": "The grid's nodes.",
     "lines": "Reactance is per unit on 100 MVA. An empty rating means no limit.",
+    "dc_lines": "The operator chooses each flow, from min_mw to max_mw.",
     "sections": "Limits on sums of flows.",
     "section_lines": "The lines that each section adds up.",
     "generators": "True costs and limits, in MW, hours and money per MWh.",
     "cost_steps": "Output from the step before up to to_mw costs this price.",
+    "reservoirs": "Water is counted as the MWh that the reservoir's own generators make of it.",
+    "groups": "Joint limits of several units.",
+    "group_units": "The units that belong to each group.",
     "renewables": "Each farm can give its capacity times its profile.",
     "tie_lines": "Links to other provinces.",
     "senders": "Units in other provinces.",
     "storage": "Power is measured at the grid, and energy inside the store.",
     "users": "Each user's load is load_mw times its profile.",
-    "outages": "From start until end, a unit can give only available_mw.",
+    "outages": "From start until end, a unit or a line has only available_mw.",
     "contracts": "Give mw, or energy_mwh with a term.",
     "forecasts": "Day-ahead profiles. A time is the start of its period.",
     "short_term": "Newer forecasts of some profiles.",
@@ -117,7 +121,13 @@ def _tables(scenario: Scenario) -> Iterator[tuple[str, list[Any]]]:
             yield table, [columns, *([getattr(row, key) for key in columns] for row in rows)]
     cost_steps = [(unit.name, *step) for unit in scenario.generators for step in unit.cost_steps]
     section_lines = [(s.name, *weighted) for s in scenario.sections for weighted in s.lines.items()]
-    for table, parts in (("generators", cost_steps), ("sections", section_lines)):
+    group_units = [(group.name, unit) for group in scenario.groups for unit in group.units]
+    details: dict[str, Sequence[Any]] = {
+        "generators": cost_steps,
+        "sections": section_lines,
+        "groups": group_units,
+    }
+    for table, parts in details.items():
         if parts:
             yield DETAILS[table].file, [list(DETAILS[table].model.model_fields), *parts]
     for name in SERIES:

@@ -10,9 +10,9 @@ from spotlab.scenarios.uncertainty.streams import random_stream
 
 
 def all_outages(scenario: Scenario) -> list[Outage]:
-    """The listed outages, and then each generator's drawn ones."""
+    """The units' listed outages, and then each generator's drawn ones."""
     drawn = [outage for unit in scenario.generators for outage in _forced_outages(scenario, unit)]
-    return [*scenario.outages, *drawn]
+    return [*(outage for outage in scenario.outages if outage.unit), *drawn]
 
 
 def _forced_outages(scenario: Scenario, unit: Generator) -> Iterator[Outage]:

@@ -38,7 +38,9 @@ class UpliftDues:
         }
         edges = scenario.times(first_period, scenario.periods + 1)
         begins, ends = edges[0].item(), edges[-1].item()
-        barred |= {outage.unit for outage in self._forced_outages if begins < outage.start < ends}
+        barred |= {
+            outage.subject for outage in self._forced_outages if begins < outage.start < ends
+        }
         return np.array(
             [not (g.must_run or g.status_profile or g.name in barred) for g in scenario.generators],
             bool,
