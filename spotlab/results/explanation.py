@@ -7,7 +7,7 @@ from datetime import datetime
 import numpy as np
 import xarray as xr
 
-from spotlab.results import tables
+from spotlab.results import block_records, tables
 from spotlab.results.slacks import StageSlacks
 from spotlab.scenarios.assets import Generator
 from spotlab.scenarios.grid import islands
@@ -15,6 +15,7 @@ from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Bools
 
 _SAME = 1e-4  # money per MWh
+_WORTH_NAMING = 0.005  # money per MWh; less would print as 0.00
 _MW = 1e-5
 
 
@@ -32,7 +33,7 @@ class Explanation:
         energy: The LMP's energy part, which is the price at the island's reference bus.
         congestion: What each binding line or section adds to the LMP, by its name.
         marginal: In words, the units and users whose offers or bids set prices in the period.
-        binding: In words, the penalties, slacks, ramps, services, cap or floor that had a price.
+        binding: In words, the penalties, slacks, limits, services, cap or floor that had a price.
         note: If no one in the bus's island is marginal, a sentence on where the price comes from.
     """
 
@@ -76,6 +77,7 @@ def explain(scenario: Scenario, tree: xr.DataTree, name: str, t: int, bus: str) 
         *_penalties(now, bus),
         *(f"{slack.kind}: {slack.sentence}" for slack in slacks),
         *_ramps(now),
+        *_other_limits(group, t, day),
         *_ancillary_services(now),
     ]
     if "scheduling_run" in group.children:
@@ -238,6 +240,13 @@ def _ramps(now: xr.Dataset) -> Iterator[str]:
             if abs(value) > _SAME:
                 way = "up" if value > 0 else "down"
                 yield f"the ramp {way} of {name} {words} this period, worth {abs(value):,.2f}"
+
+
+def _other_limits(stage: xr.DataTree, t: int, day: int) -> Iterator[str]:
+    for prices, words in block_records.shadow_prices(stage, t, day):
+        for place, price in prices.to_series().items():
+            if abs(price) > _WORTH_NAMING:
+                yield f"{words.format(place=place)}, worth {abs(price):,.2f}"
 
 
 def _ancillary_services(now: xr.Dataset) -> Iterator[str]:

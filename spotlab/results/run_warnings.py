@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 import xarray as xr
 
-from spotlab.results import tables
+from spotlab.results import block_records, tables
 from spotlab.results.breaches import breach_warnings
 from spotlab.results.deviations import deviation_warnings
 from spotlab.results.pieces import by_period, in_pieces
@@ -120,6 +120,10 @@ def _slacks_in_samples(tree: xr.DataTree, scenario: Scenario) -> Iterator[str]:
     )
     yield from _slack_in_samples("Surplus", samples, scenario, lambda piece: piece["surplus"])
     yield from _slack_in_samples("Overload", samples, scenario, lambda piece: piece["overload"])
+    for values, words in block_records.slacks(tree.children["day_ahead"], in_samples=True):
+        if most := max(float(piece.max()) for piece in in_pieces(values)):
+            units = values.attrs["units"]
+            yield f"{words.kind.capitalize()} in samples: {most:,.4g} {units} at most."
 
 
 def _slack_in_samples(

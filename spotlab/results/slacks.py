@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from spotlab.results import tables
+from spotlab.results import block_records, tables
 from spotlab.results.pieces import piece_slices
 from spotlab.scenarios.assets import Generator, Outage
 from spotlab.scenarios.scenario import Scenario
@@ -69,7 +69,7 @@ SENTENCES = {
 
 @dataclass(frozen=True)
 class Slack:
-    """One use of a slack. Its `kind` is a key of `SENTENCES`."""
+    """One use of a slack. Its `kind` is a key of `SENTENCES`, or one that a block records."""
 
     stage: str
     time: pd.Timestamp
@@ -83,7 +83,8 @@ class Slack:
         """What happened and why, without a capital or a full stop."""
         digits = np.format_float_positional(self.amount, 4, fractional=False, trim="-")
         amount = f"{self.amount:,.0f}" if self.amount >= 1000 else digits
-        return SENTENCES[self.kind].format(place=self.place, amount=f"{amount} {self.units}")
+        sentence = SENTENCES.get(self.kind) or block_records.slack_sentences()[self.kind]
+        return sentence.format(place=self.place, amount=f"{amount} {self.units}")
 
 
 def slack_tables(tree: xr.DataTree, scenario: Scenario) -> Iterator[pd.DataFrame]:
@@ -176,6 +177,8 @@ class StageSlacks:
         yield data["regulation_shortage"], regulation
         yield data["soc_shortage"], "final charge missed"
         yield data["ramp_excess"], self._ramp_kind
+        for values, words in block_records.slacks(self._tree.children[self._stage]):
+            yield values, words.kind
         if not is_first and any(tie.export_mw for tie in self._scenario.tie_lines):
             yield self._export_not_delivered(), self._export_kind
 

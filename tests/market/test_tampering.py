@@ -1,12 +1,12 @@
 """Every check of the audit must catch a correct result that was tampered with.
 
 A new check needs an entry in `TAMPERINGS`, with a tampering for each place that tests it.
+A module in tests/assets may keep a `TAMPERINGS` of its own.
 """
 
 import ast
+import importlib
 import inspect
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from unittest.mock import patch
@@ -17,7 +17,6 @@ from spotlab import (
     Contract,
     DemandBid,
     Renewable,
-    Result,
     Section,
     Sender,
     Storage,
@@ -51,6 +50,7 @@ from spotlab.market.audit.findings import Findings
 from spotlab.market.audit.money import imbalance, ledger
 from spotlab.results.io.tree import replayed_days
 from tests.markets import buses, line, market, outage, unit
+from tests.tampering import Added, Declared
 
 # The correct results.
 
@@ -173,45 +173,6 @@ def metered():
     """Its units are a generator, a farm, a tie-line and a store, in that order."""
     rules = {"rules.intraday": False, "rules.real_time": False, "rules.imbalance": True}
     return simulate(three_stages().scenario.with_settings(rules))
-
-
-# The two ways to tamper with one.
-
-
-@dataclass(frozen=True, eq=False)
-class Added:
-    """`change` is added to a recorded variable, at a position on its first axes."""
-
-    honest: Callable[[], Result]
-    variable: str
-    position: int | tuple
-    change: object
-
-    def tampered(self):
-        result = self.honest()
-        tree = result.tree.copy()
-        values = tree[self.variable].to_numpy().copy()
-        values[self.position] += self.change
-        tree[self.variable] = tree[self.variable].copy(data=values)
-        return result.scenario, tree
-
-
-class Declared:
-    """The result stays as it is, and one row of its scenario has other limits."""
-
-    def __init__(self, honest, table, name, **changes):
-        self.honest = honest
-        self._table = table
-        self._name = name
-        self._changes = changes
-
-    def tampered(self):
-        result = self.honest()
-        rows = [
-            row.replace(**self._changes) if row.name == self._name else row
-            for row in getattr(result.scenario, self._table)
-        ]
-        return result.scenario.replace(**{self._table: rows}), result.tree
 
 
 TAMPERINGS = {
@@ -351,6 +312,10 @@ TAMPERINGS = {
     ledger.SETTLEMENT_PRICE: [Added(meshed, "settlement/seller_price", 1, 1)],
     ledger.CONGESTION_RENT: [Added(meshed, "settlement/payment", (2, -2, slice(2, 4)), [1, -1])],
 }
+for path in sorted(Path(__file__).parents[1].glob("assets/test_*.py")):
+    module = importlib.import_module(f"tests.assets.{path.stem}")
+    for check, more in getattr(module, "TAMPERINGS", {}).items():
+        TAMPERINGS.setdefault(check, []).extend(more)
 
 
 @cache

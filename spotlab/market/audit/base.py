@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -62,7 +63,13 @@ class Audit(ABC):
     Args:
         scenario: In the stage's own periods, and with the stage's own rules.
         stage: "day_ahead", "intraday" or "real_time".
+
+    Attributes:
+        holds_in_samples: Whether each sample of a two-stage clearing is checked too, with facts
+            whose schedule, LMPs and records are that sample's.
     """
+
+    holds_in_samples: ClassVar[bool] = False
 
     @classmethod
     def applies(cls, scenario: Scenario, stage: str) -> bool:

@@ -58,6 +58,7 @@ class StageFacts:
         offered_mw: `[period, unit]`: what was both offered and available.
         lmp: `[period, bus]`: the LMPs of `schedule` before the cap and floor, in money per MWh.
         was_on: `[period, generator]`: whether it ran in the period before.
+        sample: The number of the sample that is checked, or None for the schedule itself.
     """
 
     result: ClearingResult
@@ -71,6 +72,7 @@ class StageFacts:
     offered_mw: Floats
     lmp: Floats
     was_on: Bools
+    sample: int | None = None
 
     @property
     def periods(self) -> int:

@@ -8,6 +8,7 @@ from spotlab.market.audit.facts import StageFacts
 from spotlab.market.audit.findings import PRICE, Findings
 from spotlab.market.audit.reserve import DOWN, SPINNING, UP
 from spotlab.market.audit.tables import buses_of
+from spotlab.market.records.arrays import fields_of
 from spotlab.market.records.outcome import PENALTIES
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Bools, Floats
@@ -90,6 +91,9 @@ class PenaltyAudit(Audit):
         uses_slack = np.any([getattr(schedule, name).any(axis=1) for name in _SLACKS], axis=0)
         if samples:
             uses_slack |= (samples.penalty > 0).any(axis=1)
+        for record in facts.result.records.values():
+            for name in (name for name, about in fields_of(type(record)) if about["slack"]):
+                uses_slack |= getattr(record, name).reshape(facts.periods, -1).any(axis=1)
         is_rolling = self.stage == "real_time"  # each period is a clearing of its own
         if not is_rolling:
             uses_slack[:] = uses_slack.any()

@@ -1,16 +1,18 @@
 """Every sample of a two-stage clearing: its deployment, its flows and its prices."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spotlab.market.audit.base import Audit, OpportunityCost
+from spotlab.market.audit.base import Audit, OpportunityCost, TotalOpportunityCost
 from spotlab.market.audit.checks import Check
 from spotlab.market.audit.facts import StageFacts
 from spotlab.market.audit.findings import CENT, MW, PRICE, Findings
 from spotlab.market.audit.grid import GridAudit
 from spotlab.market.audit.reserve import DOWN, SPINNING, UP
 from spotlab.market.audit.tables import buses_of, column, or_else
+from spotlab.market.records.arrays import IN_SAMPLES
 from spotlab.market.records.balancing import Balancing
 from spotlab.market.records.outcome import Schedule
 from spotlab.scenarios.scenario import Scenario
@@ -55,14 +57,17 @@ class _Sample:
 
 
 class SampleAudit(Audit):
-    """In each sample, generators move within their reserve and farms within their weather."""
+    """In each sample, generators move within their reserve and farms within their weather.
 
-    @classmethod
-    def applies(cls, scenario: Scenario, stage: str) -> bool:
-        return bool(scenario.rules.samples)
+    Args:
+        scenario: It has `rules.samples`.
+        stage: "day_ahead".
+        repeated: The stage's other audits that hold in each sample too.
+    """
 
-    def __init__(self, scenario: Scenario, stage: str) -> None:
+    def __init__(self, scenario: Scenario, stage: str, repeated: Sequence[Audit]) -> None:
         super().__init__(scenario, stage)
+        self._repeated = repeated
         assert scenario.rules.samples
         generators = scenario.generators
         self._is_joint = scenario.rules.samples.clearing == "joint"
@@ -92,17 +97,22 @@ class SampleAudit(Audit):
         cannot_rise[:, self._generators] = facts.schedule.balancing_reserve[..., UP] > 0
         cannot_fall[:, self._generators] = facts.schedule.balancing_reserve[..., DOWN] > 0
 
+        expected_cost = np.zeros(facts.available_mw.shape)
         for s in range(len(probability)):
             sample = self._sample(facts.schedule, samples, s)
             with found.within(f"sample {s}"):
-                ramp_is_free = self._check_sample(facts, sample, found)
+                own_facts = _facts_in(facts, sample, s)
+                costs = [audit.check(own_facts, found) for audit in self._repeated]
+                cost = TotalOpportunityCost(filter(None, costs), expected_cost.shape)
+                ramp_is_free = self._check_sample(facts, sample, cost, found)
             if self._is_joint:  # then what holds a unit in a sample holds its schedule too
                 farms = self._farms
-                cannot_rise |= ~ramp_is_free
-                cannot_fall |= ~ramp_is_free
+                expected_cost += probability[s] * cost.per_mwh
+                cannot_rise |= ~ramp_is_free | cost.cannot_rise
+                cannot_fall |= ~ramp_is_free | cost.cannot_fall
                 cannot_rise[:, farms] |= (sample.deployed_mw >= sample.most_mw - MW)[:, farms]
                 cannot_fall[:, farms] |= sample.schedule.dispatch[:, farms] <= MW
-        return OpportunityCost(cannot_rise=cannot_rise, cannot_fall=cannot_fall)
+        return OpportunityCost(expected_cost, cannot_rise, cannot_fall)
 
     def _check_published_prices(self, samples: Balancing, found: Findings) -> None:
         rules = self.scenario.rules
@@ -145,7 +155,9 @@ class SampleAudit(Audit):
             least_mw=least_mw,
         )
 
-    def _check_sample(self, facts: StageFacts, sample: _Sample, found: Findings) -> Bools:
+    def _check_sample(
+        self, facts: StageFacts, sample: _Sample, cost: TotalOpportunityCost, found: Findings
+    ) -> Bools:
         """Returns `[period, unit]`: where no ramp limit binds in the sample."""
         absent_load_mw = (facts.schedule.demand - sample.load_mw).clip(min=0)
         self._grid.check_schedule(sample.schedule, found, absent_load_mw)
@@ -153,7 +165,7 @@ class SampleAudit(Audit):
         outside_mw = np.maximum(deployed_mw - sample.most_mw, sample.least_mw - deployed_mw)
         found.at_most(DEPLOYMENT_WITHIN_RESERVE, outside_mw, self.scenario.units)
         ramp_is_free = self._check_ramps(facts, sample, found)
-        self._check_deployment_prices(facts, sample, ramp_is_free, found)
+        self._check_deployment_prices(facts, sample, cost, ramp_is_free, found)
         self._check_shortage(facts, sample, found)
         self._check_cost(facts, sample, found)
         return ramp_is_free
@@ -184,16 +196,21 @@ class SampleAudit(Audit):
         return is_free
 
     def _check_deployment_prices(
-        self, facts: StageFacts, sample: _Sample, ramp_is_free: Bools, found: Findings
+        self,
+        facts: StageFacts,
+        sample: _Sample,
+        cost: TotalOpportunityCost,
+        ramp_is_free: Bools,
+        found: Findings,
     ) -> None:
         lmp = sample.lmp[:, self._unit_bus]
-        up_price = facts.book.deployment_price[..., UP]
-        down_price = facts.book.deployment_price[..., DOWN]
+        up_price = facts.book.deployment_price[..., UP] + cost.per_mwh
+        down_price = facts.book.deployment_price[..., DOWN] + cost.per_mwh
         deployed_mw = sample.deployed_mw
         gain_up = lmp - np.where(deployed_mw > -MW, up_price, down_price)
         gain_down = np.where(deployed_mw > MW, up_price, down_price) - lmp
-        can_rise = deployed_mw < sample.most_mw - MW
-        can_fall = deployed_mw > sample.least_mw + MW
+        can_rise = (deployed_mw < sample.most_mw - MW) & ~cost.cannot_rise
+        can_fall = (deployed_mw > sample.least_mw + MW) & ~cost.cannot_fall
         gain = np.maximum(gain_up * can_rise, gain_down * can_fall) * ramp_is_free
         found.at_most(PRICE_AGAINST_DEPLOYMENT, gain, self.scenario.units, sample.price_tolerance)
 
@@ -215,3 +232,14 @@ class SampleAudit(Audit):
         refunded = np.maximum(-sample.deployed_mw, 0) * price[..., DOWN]
         cost = (paid - refunded).sum(axis=1) * self.scenario.period_hours
         found.zero(SAMPLE_COST, (cost - sample.cost)[:, None], ["all units"], CENT)
+
+
+def _facts_in(facts: StageFacts, sample: _Sample, s: int) -> StageFacts:
+    """The facts as they would be if sample `s` came true."""
+    records = dict(facts.result.records)
+    for group, record in facts.result.records.items():
+        if in_samples := facts.result.records.get(group + IN_SAMPLES):
+            own_values = {name: values[:, s] for name, values in vars(in_samples).items()}
+            records[group] = replace(record, **own_values)
+    result = replace(facts.result, records=records)
+    return replace(facts, result=result, schedule=sample.schedule, lmp=sample.lmp, sample=s)

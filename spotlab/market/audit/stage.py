@@ -26,8 +26,8 @@ from spotlab.market.audit.unused import UnusedAudit
 from spotlab.market.records.outcome import ClearingResult
 from spotlab.scenarios.scenario import Scenario
 
-# No audit depends on another, so their order is only that of the findings. The price check
-# follows them all.
+# No audit depends on another, so their order is only that of the findings. The audit of any
+# samples, and then the price check, follow them all.
 AUDITS: list[type[Audit]] = [
     SealedBidAudit,
     OfferAudit,
@@ -41,7 +41,6 @@ AUDITS: list[type[Audit]] = [
     RegulationAudit,
     StorageAudit,
     GridAudit,
-    SampleAudit,
     PenaltyAudit,
     UnusedAudit,
 ]
@@ -66,6 +65,9 @@ class StageAudit:
         self._own_constraints = own_constraints
         self._availability = Availability(scenario)
         self._audits = [kind(scenario, stage) for kind in AUDITS if kind.applies(scenario, stage)]
+        if scenario.rules.samples:
+            repeated = [audit for audit in self._audits if audit.holds_in_samples]
+            self._audits.append(SampleAudit(scenario, stage, repeated))
         self._prices = PriceAudit(scenario, stage)
 
     def check(

@@ -1,6 +1,7 @@
 """Reading awards, flows, costs and slacks off a solution."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from spotlab.market.clearing.lmp import sample_prices, within_cap_and_floor
 from spotlab.market.formulation.model import MarketModel
 from spotlab.market.formulation.reserve import BALANCING_UP, DIRECTION_OF
 from spotlab.market.powerflow import PowerFlow
+from spotlab.market.records.arrays import by_sample
 from spotlab.market.records.balancing import Balancing
 from spotlab.market.records.outcome import ClearingResult, Prices, Schedule
 from spotlab.market.solving.program import Solution
@@ -26,8 +28,21 @@ def read_result(
         book=model.inputs.book,
         schedule=read_schedule(model, solution, prices),
         balancing=read_balancing(model, solution),
-        records={b.record.GROUP: b.read(with_duals) for b in model.blocks if b.record},
+        records=_block_records(model, with_duals) | _sample_records(model, solution),
     )
+
+
+def _block_records(model: MarketModel, solution: Solution) -> dict[str, Any]:
+    return {block.record.GROUP: block.read(solution) for block in model.blocks if block.record}
+
+
+def _sample_records(model: MarketModel, solution: Solution) -> dict[str, Any]:
+    records = {}
+    for block in model.recourse.blocks if model.recourse else ():
+        if block.record:
+            kind = by_sample(block.record)
+            records[kind.GROUP] = kind(**vars(block.read(solution)))
+    return records
 
 
 def read_schedule(model: MarketModel, solution: Solution, prices: Prices) -> Schedule:

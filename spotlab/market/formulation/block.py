@@ -17,9 +17,12 @@ class Block:
     Attributes:
         record: The frozen record that `read` returns, if the block has results of its own. It is
             stored in each stage's group, as the subgroup that its `GROUP` names.
+        holds_in_samples: Whether it is built a second time, on each sample's dispatch. Its
+            `parts.scope` then has a `sample` axis, and so have its arrays and its record.
     """
 
     record: ClassVar[Any] = None
+    holds_in_samples: ClassVar[bool] = False
 
     @classmethod
     def applies(cls, parts: "ModelParts") -> bool:
@@ -31,6 +34,9 @@ class Block:
 
     def load(self, inputs: ClearingInputs) -> None:
         """Write one clearing's costs, bounds and right-hand sides."""
+
+    def reweigh(self) -> None:
+        """In samples: write the costs that depend on `scope.hours`, which has just changed."""
 
     def read(self, solution: Solution) -> Any:
         """The block's `record` for a solution."""

@@ -12,6 +12,8 @@ from spotlab.scenarios.series import Floats
 class Demand(Block):
     """In samples, what the schedule bought or shed stands, and more can be shed."""
 
+    holds_in_samples = True
+
     def __init__(self, parts: ModelParts) -> None:
         scope, size = parts.scope, parts.size
         self._program = parts.program

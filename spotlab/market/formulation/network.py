@@ -34,6 +34,8 @@ class Network(Block):
         watched: The limits that have rows in the model, as the power flow numbers them.
     """
 
+    holds_in_samples = True
+
     def __init__(self, parts: ModelParts) -> None:
         self._parts = parts
         self._prefix = parts.program.prefix
@@ -93,7 +95,8 @@ class Network(Block):
         )
 
     def load(self, inputs: ClearingInputs) -> None:
-        self.fix_load(inputs.book.fixed_demand)
+        if not self._scheduled:  # each sample has a load of its own
+            self.fix_load(inputs.book.fixed_demand)
 
     def fix_load(self, fixed_mw: Floats) -> None:
         """Put the load that is served at any price, `[period, ..., user]`, on the right side."""

@@ -16,6 +16,8 @@ _ROUNDING_MW = 1e-6
 class Ramping(Block):
     """Rows that could never bind are left out. Spinning reserve and regulation take up ramp."""
 
+    holds_in_samples = True
+
     def __init__(self, parts: ModelParts) -> None:
         register, scope, reserve = parts.register, parts.scope, parts.get(Reserve)
         self._limits = limits = register.generators

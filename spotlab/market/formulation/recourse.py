@@ -29,9 +29,10 @@ class Recourse(Block):
         with parts.program.prefixed("sample_"):
             self._add_deployment(parts, scope)
             in_samples = parts.in_samples(scope, self.dispatch)
-            self.ramping = in_samples.add(Ramping)
-            self.demand = in_samples.add(Demand)
-            self.network = in_samples.add(Network)
+            self.blocks = [in_samples.add(kind) for kind in parts.blocks if kind.holds_in_samples]
+        self.ramping = in_samples.get(Ramping)
+        self.demand = in_samples.get(Demand)
+        self.network = in_samples.get(Network)
 
     def _add_deployment(self, parts: ModelParts, scope: Scope) -> None:
         program, held = parts.program, parts.get(Reserve).held
@@ -53,7 +54,8 @@ class Recourse(Block):
         self._inputs = inputs
         farms = self._register.renewable_span
         fixed_mw = inputs.book.fixed_demand
-        self.ramping.load(inputs)
+        for block in self.blocks:
+            block.load(inputs)
         self.dispatch.lower[..., farms] = 0
         self.dispatch.upper[..., farms] = np.minimum(
             inputs.samples.farm_mw, inputs.available_mw[:, None, farms]
@@ -74,6 +76,8 @@ class Recourse(Block):
         self.counted = counted
         self._weights_h[:, 0] = self._inputs.samples.probability * self._register.hours * counted
         self._slacks.charge({})
+        for block in self.blocks:
+            block.reweigh()
         up_price, down_price = self._inputs.book.deployment_prices()
         self.up.cost[:] = up_price * self._weights_h
         self.down.cost[:] = -down_price * self._weights_h

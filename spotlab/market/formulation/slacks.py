@@ -54,7 +54,7 @@ class Slacks:
 
     def __init__(self, program: Program, penalties: Penalties) -> None:
         self._program = program
-        self._penalties = dict(penalties)
+        self._penalties = penalties.by_kind()
         self._current = self._penalties
         self._added: list[tuple[Columns, str, Floats | float]] = []
 

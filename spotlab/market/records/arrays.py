@@ -3,15 +3,37 @@
 import dataclasses
 import inspect
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeVar
+from functools import cache
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 R = TypeVar("R")
+IN_SAMPLES = "_in_samples"  # ends the name of the group that holds a block's record in samples
 _FIELDS: dict[type, list[tuple[str, Mapping[str, Any]]]] = {}
 
 
-def over(axes: str, units: str, meaning: str, *, absent: float = np.nan) -> Any:
+class SlackWords(NamedTuple):
+    """How the warnings, `explain` and the table of slacks speak of a slack.
+
+    Attributes:
+        kind: A few words that name it.
+        sentence: What happened, with `{place}` and `{amount}`, and no capital or full stop.
+    """
+
+    kind: str
+    sentence: str
+
+
+def over(
+    axes: str,
+    units: str,
+    meaning: str,
+    *,
+    absent: float = np.nan,
+    slack: SlackWords | None = None,
+    binding: str | None = None,
+) -> Any:
     """An array field, which is recorded, labelled and saved with no further code.
 
     Args:
@@ -19,6 +41,9 @@ def over(axes: str, units: str, meaning: str, *, absent: float = np.nan) -> Any:
         units: In these, `money` stands for the scenario's currency.
         meaning: The variable's long name.
         absent: Its value on the days of a file that was stored before the field existed.
+        slack: For a slack `[time, place]` in a block's record, the words that report it.
+        binding: For a shadow price `[time, place]` in a block's record, how `explain` names the
+            limit, such as "the energy limit of {place}".
     """
     dims = tuple(axes.split())
     metadata = {
@@ -27,6 +52,8 @@ def over(axes: str, units: str, meaning: str, *, absent: float = np.nan) -> Any:
         "long_name": meaning,
         "timed": dims[:1] == ("time",),
         "absent": absent,
+        "slack": slack,
+        "binding": binding,
     }
     return dataclasses.field(metadata=metadata)
 
@@ -35,6 +62,23 @@ def fields_of(kind: Any) -> list[tuple[str, Mapping[str, Any]]]:
     if kind not in _FIELDS:
         _FIELDS[kind] = [(field.name, field.metadata) for field in dataclasses.fields(kind)]
     return _FIELDS[kind]
+
+
+@cache
+def by_sample(kind: Any) -> Any:
+    """The class of a block's record in samples: the same fields, with `sample` after `time`."""
+    fields = [
+        (
+            name,
+            np.ndarray,
+            dataclasses.field(metadata={**about, "dims": ("time", "sample", *about["dims"][1:])}),
+        )
+        for name, about in fields_of(kind)
+    ]
+    namespace = {"GROUP": kind.GROUP + IN_SAMPLES}
+    return dataclasses.make_dataclass(
+        f"{kind.__name__}InSamples", fields, namespace=namespace, frozen=True, eq=False
+    )
 
 
 def documented(kind: type[R]) -> type[R]:

@@ -14,7 +14,7 @@ from spotlab.market.records.trade import Trade
 from spotlab.scenarios.series import Bools, Floats, Ints
 
 # The `penalty` axis.
-# The last is any of the others that real time inherits, in the worth of keeping to the schedule.
+# `schedule` is any of the others that real time inherits, in the worth of keeping to the schedule.
 PENALTIES = (
     "shortage",
     "surplus",
@@ -24,6 +24,7 @@ PENALTIES = (
     "regulation",
     "storage_target",
     "schedule",
+    "operating_limit",
 )
 
 

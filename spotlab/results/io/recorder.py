@@ -9,7 +9,7 @@ import numpy as np
 
 from spotlab.agents.information import Actual, Earnings, SettledDay
 from spotlab.market.formulation.model import BLOCKS
-from spotlab.market.records.arrays import fields_of, widened
+from spotlab.market.records.arrays import by_sample, fields_of, widened
 from spotlab.market.records.balancing import Balancing
 from spotlab.market.records.book import Book
 from spotlab.market.records.ledger import STAGES, Ledger
@@ -31,7 +31,10 @@ PARTS: dict[str, tuple[str, Any]] = {
 
 def block_records() -> dict[str, Any]:
     """A stage's further subgroups: the record that each constraint block reads, if it has one."""
-    return {block.record.GROUP: block.record for block in BLOCKS if block.record}
+    recording = [block for block in BLOCKS if block.record]
+    kinds = [block.record for block in recording]
+    kinds += [by_sample(block.record) for block in recording if block.holds_in_samples]
+    return {kind.GROUP: kind for kind in kinds}
 
 
 @cache
