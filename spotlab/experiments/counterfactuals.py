@@ -11,15 +11,20 @@ from spotlab.agents.observation import Observation
 from spotlab.agents.strategies.levers import ACTIONS, Lever, bid_for_action
 from spotlab.agents.what_if import WhatIf
 from spotlab.market.bids import Bid, DemandBid, Offer, RegulationOffer, ReserveOffer, StorageBid
+from spotlab.market.records.arrays import during
 from spotlab.market.records.book import Book
 from spotlab.market.records.ledger import MarketDay
-from spotlab.market.records.state import State
+from spotlab.market.records.reservoirs import ReservoirSchedule
+from spotlab.market.records.state import State, Water
+from spotlab.market.register.reservoirs import Cascade
 from spotlab.results import tables
-from spotlab.results.io.tree import replayed_days
+from spotlab.results.io.tree import replayed, replayed_days
 from spotlab.results.result import Result
 from spotlab.scenarios.assets import Generator, Storage, firm_of
 from spotlab.scenarios.errors import InputError
 from spotlab.scenarios.scenario import Scenario
+from spotlab.scenarios.series import Floats
+from spotlab.scenarios.stages import as_delivered
 
 
 class Counterfactuals:
@@ -122,7 +127,19 @@ def _state_before(result: Result, day: int) -> State:
         output_mw = earlier["dispatch"].values[:, scenario.span("generators")]
         period_h = tables.hours(scenario, final)
         state = state.after(earlier["on"].values, output_mw, earlier["soc"].values, period_h)
+        state = replace(state, water=_water_after(result, earlier["dispatch"].values))
     return replace(state, minute=day * scenario.periods * scenario.period_minutes)
+
+
+def _water_after(result: Result, dispatch_mw: Floats) -> Water | None:
+    """The reservoirs once the last stage's first periods, with this dispatch, have passed."""
+    scenario = result.scenario
+    if not (water := State.initial(scenario).water):
+        return None
+    stored = result.tree[tables.stages(result.tree)[-1]].children[ReservoirSchedule.GROUP]
+    whole_run = replayed(ReservoirSchedule, stored.to_dataset(), day=0, days=1)
+    done = during(whole_run, slice(len(dispatch_mw)))
+    return Cascade(as_delivered(scenario)).water_after(water, dispatch_mw, done)
 
 
 def _bids_of(scenario: Scenario, day: MarketDay) -> dict[str, Bid]:

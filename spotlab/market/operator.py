@@ -125,7 +125,7 @@ class Operator:
                 delivered, state = self._real_time.run(earlier, periods, state, real_time_feed)
                 dispatched.append(delivered)
             else:
-                state = self._register.state_after(state, traded[-1].schedule)
+                state = self._register.state_after(state, traded[-1])
             earlier = earlier.later(periods)
         intraday = ClearingResult.joined(traded) if traded else None
         real_time = ClearingResult.joined(dispatched) if dispatched else None

@@ -12,7 +12,7 @@ from spotlab.results.slacks import StageSlacks
 from spotlab.scenarios.assets import Generator
 from spotlab.scenarios.grid import islands
 from spotlab.scenarios.scenario import Scenario
-from spotlab.scenarios.series import Bools
+from spotlab.scenarios.series import Bools, Floats
 
 _SAME = 1e-4  # money per MWh
 _WORTH_NAMING = 0.005  # money per MWh; less would print as 0.00
@@ -73,11 +73,12 @@ def explain(scenario: Scenario, tree: xr.DataTree, name: str, t: int, bus: str) 
     uncapped = now["energy_price"] + now["congestion_price"]
     parts = tables.congestion_by_limit(scenario, period).sel(bus=bus).isel(time=0).to_series()
     slacks = StageSlacks(tree, scenario, name, slice(t, t + 1)).listed()
+    limits = list(block_records.shadow_prices(group, t, day, scenario.rules.has_joint_samples))
     binding = [
         *_penalties(now, bus),
         *(f"{slack.kind}: {slack.sentence}" for slack in slacks),
         *_ramps(now),
-        *_other_limits(group, t, day),
+        *_other_limits(limits),
         *_ancillary_services(now),
     ]
     if "scheduling_run" in group.children:
@@ -90,7 +91,11 @@ def explain(scenario: Scenario, tree: xr.DataTree, name: str, t: int, bus: str) 
         binding.append(f"the price {limit}, from {uncapped_here:,.2f}")
 
     is_stuck = _stuck(scenario, name, now, book)
-    marginal = [*_sellers(scenario, now, book, uncapped, is_stuck), *_buyers(now, book, uncapped)]
+    opportunity_cost = block_records.opportunity_costs(scenario, (prices for prices, _ in limits))
+    marginal = [
+        *_sellers(scenario, now, book, uncapped, is_stuck, opportunity_cost),
+        *_buyers(now, book, uncapped),
+    ]
     island = _island_of(scenario, bus)
     note = ""
     if not any(at_bus in island for at_bus, _ in marginal):
@@ -187,7 +192,12 @@ def _without_a_marginal_unit(
 
 
 def _sellers(
-    scenario: Scenario, now: xr.Dataset, book: xr.Dataset, uncapped: xr.DataArray, is_stuck: Bools
+    scenario: Scenario,
+    now: xr.Dataset,
+    book: xr.Dataset,
+    uncapped: xr.DataArray,
+    is_stuck: Bools,
+    opportunity_cost: Floats,
 ) -> Iterator[tuple[str, str]]:
     """The marginal units: each one's bus, and what it does in words."""
     prices = uncapped.sel(bus=now["unit_bus"]).to_numpy()
@@ -212,8 +222,13 @@ def _sellers(
                 yield unit.bus, f"{where}, a price taker that is curtailed at {price:,.2f}"
         elif offered_mw > _MW:
             adjacent_steps = np.searchsorted(edges[i, :-1], [mw - _MW, mw + _MW])
-            if (np.abs(asked[i, adjacent_steps] - price) < _SAME).any():
-                yield unit.bus, f"{where}, offering {price:,.2f} at {mw:,.1f} MW"
+            offer = price - opportunity_cost[i]
+            if (np.abs(asked[i, adjacent_steps] - offer) < _SAME).any():
+                words = f"{where}, offering {offer:,.2f} at {mw:,.1f} MW"
+                if abs(opportunity_cost[i]) > _WORTH_NAMING:
+                    sign = "plus" if opportunity_cost[i] > 0 else "less"
+                    words += f", {sign} {abs(opportunity_cost[i]):,.2f} for its limits"
+                yield unit.bus, words
 
 
 def _buyers(now: xr.Dataset, book: xr.Dataset, uncapped: xr.DataArray) -> Iterator[tuple[str, str]]:
@@ -242,8 +257,8 @@ def _ramps(now: xr.Dataset) -> Iterator[str]:
                 yield f"the ramp {way} of {name} {words} this period, worth {abs(value):,.2f}"
 
 
-def _other_limits(stage: xr.DataTree, t: int, day: int) -> Iterator[str]:
-    for prices, words in block_records.shadow_prices(stage, t, day):
+def _other_limits(limits: list[tuple[xr.DataArray, str]]) -> Iterator[str]:
+    for prices, words in limits:
         for place, price in prices.to_series().items():
             if abs(price) > _WORTH_NAMING:
                 yield f"{words.format(place=place)}, worth {abs(price):,.2f}"

@@ -9,6 +9,7 @@ import numpy as np
 from spotlab.scenarios.contents import UNIT_TABLES, ScenarioContents
 from spotlab.scenarios.errors import SETTINGS, Problem, some_of, suggest
 from spotlab.scenarios.grid import islands
+from spotlab.scenarios.limit_checks import limit_problems
 from spotlab.scenarios.profiles import ProfileNeed, profile_needs, profile_uses
 from spotlab.scenarios.series import Series
 
@@ -45,7 +46,9 @@ def cross_check(scenario: ScenarioContents) -> list[Problem]:
         *_stores_keep_to_their_schedules(scenario),
     ]
     # These look names up, so they wait until all names are right.
-    return problems or [*_islands_are_live(scenario), *_values_are_usable(scenario)]
+    problems = problems or [*_islands_are_live(scenario), *_values_are_usable(scenario)]
+    # And these read the profiles.
+    return problems or list(limit_problems(scenario))
 
 
 def name_problems(scenario: ScenarioContents, unread: Collection[str]) -> list[Problem]:
@@ -377,6 +380,9 @@ def _unusable_values(series: Series, profile: str, need: ProfileNeed) -> Iterato
         cure = "Give 1 for on and 0 for off."
     elif need.is_share:
         cure = "Give a share of capacity, from 0 to 1."
+    elif need.is_amount:
+        is_wrong = values < 0
+        cure = "Give 0 or more."
     else:
         return
     for row in np.flatnonzero(is_wrong)[:3].tolist():

@@ -57,6 +57,8 @@ class Group(Record):
     @model_validator(mode="after")
     def _has_a_limit(self) -> Self:
         require_scales(self, **LIMIT_OF_PROFILE)
+        if len(set(self.units)) < len(self.units):
+            raise mistake("units", "a unit is listed twice. Keep one.")
         if all(getattr(self, limit) is None for limit in LIMIT_OF_PROFILE.values()):
             limits = ", ".join(LIMIT_OF_PROFILE.values())
             raise mistake("max_mw", f"a group needs a limit. Give one of {limits}.")

@@ -125,6 +125,7 @@ class ProfileNeed:
     end: datetime  # datetime.max where all of the series is read, however long
     is_share: bool = False
     is_status: bool = False
+    is_amount: bool = False  # which cannot be negative
 
 
 def profile_needs(scenario: ScenarioContents, series: str) -> dict[str, ProfileNeed]:
@@ -133,6 +134,11 @@ def profile_needs(scenario: ScenarioContents, series: str) -> dict[str, ProfileN
     shares = {use.profile for use in uses if use.meaning in SHARES}
     shares |= {name for name, error in scenario.errors.items() if error.distribution != "normal"}
     statuses = {use.profile for use in uses if use.meaning is Meaning.STATUS}
+    amounts = {
+        use.profile
+        for use in uses
+        if use.table in ("reservoirs", "groups") or use.column == "daily_energy_profile"
+    }
     if series == "forecasts":
         names = [*(use.profile for use in uses), *scenario.errors]
     elif series == "actuals" or scenario.rules.real_time or scenario.rules.intraday:
@@ -144,7 +150,7 @@ def profile_needs(scenario: ScenarioContents, series: str) -> dict[str, ProfileN
         for name, first, end in _contract_terms(scenario):
             spans[name] = min(spans[name][0], first), max(spans[name][1], end)
     return {
-        name: ProfileNeed(first, end, name in shares, name in statuses)
+        name: ProfileNeed(first, end, name in shares, name in statuses, name in amounts)
         for name, (first, end) in spans.items()
     }
 

@@ -74,6 +74,11 @@ class Reservoir(Record):
         return self.initial_mwh
 
     @property
+    def delay_minutes(self) -> int:
+        """The delay, rounded to whole minutes."""
+        return round(self.delay_h * 60)
+
+    @property
     def final_mwh(self) -> float:
         """The target in MWh before its profile, whether it was given or not."""
         if self.target_mwh is not None:

@@ -636,6 +636,11 @@ class Rules(Record):
         return ({} if given else None) if isinstance(given, bool) else given
 
     @property
+    def has_joint_samples(self) -> bool:
+        """Whether samples clear with the schedule, so that its prices hold their expected ones."""
+        return bool(self.samples and self.samples.clearing == "joint")
+
+    @property
     def settles_samples(self) -> bool:
         """Whether the samples' expected balancing is settled, as no later stage follows them."""
         return bool(self.samples and not (self.intraday or self.real_time))

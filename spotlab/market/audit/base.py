@@ -9,6 +9,7 @@ import numpy as np
 
 from spotlab.market.audit.facts import StageFacts
 from spotlab.market.audit.findings import Findings
+from spotlab.market.audit.memory import Memory
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Bools, Floats
 
@@ -91,6 +92,10 @@ class Audit(ABC):
         Returns:
             What the price check must allow for, if anything.
         """
+
+    def remember(self, facts: StageFacts, memory: Memory) -> Memory:
+        """The state at the end of the stretch, with anything that this audit needs next time."""
+        return memory
 
 
 def for_units(marked: Bools, span: slice, facts: StageFacts) -> Bools:

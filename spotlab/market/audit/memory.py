@@ -23,6 +23,8 @@ class Memory:
         soc_mwh: `[storage]`: the state of charge.
         starts: `[generator]`: its starts so far today, or a plain 0 at the start of a day.
         output_today_mwh: `[unit]`: its positive output so far today, or a plain 0 likewise.
+        reservoir_mwh: `[reservoir]`: the level, or None before the run.
+        released_mw: `[minute, reservoir]`: the latest releases, or None likewise.
     """
 
     on: Bools
@@ -31,6 +33,8 @@ class Memory:
     soc_mwh: Floats
     starts: Ints | int = 0
     output_today_mwh: Floats | float = 0.0
+    reservoir_mwh: Floats | None = None
+    released_mw: Floats | None = None
 
     @classmethod
     def initial(cls, scenario: Scenario) -> "Memory":

@@ -70,7 +70,7 @@ class SampleAudit(Audit):
         self._repeated = repeated
         assert scenario.rules.samples
         generators = scenario.generators
-        self._is_joint = scenario.rules.samples.clearing == "joint"
+        self._is_joint = scenario.rules.has_joint_samples
         self._grid = GridAudit(scenario, stage)
         self._generators = scenario.span("generators")
         self._farms = scenario.span("renewables")

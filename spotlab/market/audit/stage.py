@@ -6,12 +6,14 @@ from spotlab.market.audit.availability import Availability
 from spotlab.market.audit.base import Audit, TotalOpportunityCost
 from spotlab.market.audit.commitment import CommitmentAudit
 from spotlab.market.audit.costs import CostAudit
+from spotlab.market.audit.daily_limits import CycleAudit, GeneratorEnergyAudit, GroupEnergyAudit
 from spotlab.market.audit.demand import DemandAudit
 from spotlab.market.audit.facts import Earlier, StageFacts
 from spotlab.market.audit.findings import Finding, Findings
 from spotlab.market.audit.floors import FloorAudit
 from spotlab.market.audit.generators import GeneratorAudit
 from spotlab.market.audit.grid import GridAudit
+from spotlab.market.audit.groups import GroupOutputAudit, GroupStatusAudit
 from spotlab.market.audit.memory import Memory
 from spotlab.market.audit.mitigation import MitigationAudit
 from spotlab.market.audit.offers import OfferAudit
@@ -19,6 +21,7 @@ from spotlab.market.audit.penalties import PenaltyAudit
 from spotlab.market.audit.prices import PriceAudit
 from spotlab.market.audit.regulation import RegulationAudit
 from spotlab.market.audit.reserve import ReserveAudit
+from spotlab.market.audit.reservoirs import ReservoirAudit
 from spotlab.market.audit.samples import SampleAudit
 from spotlab.market.audit.sealed_bids import SealedBidAudit
 from spotlab.market.audit.storage import StorageAudit
@@ -40,6 +43,12 @@ AUDITS: list[type[Audit]] = [
     GeneratorAudit,
     RegulationAudit,
     StorageAudit,
+    GeneratorEnergyAudit,
+    CycleAudit,
+    ReservoirAudit,
+    GroupEnergyAudit,
+    GroupOutputAudit,
+    GroupStatusAudit,
     GridAudit,
     PenaltyAudit,
     UnusedAudit,
@@ -100,6 +109,8 @@ class StageAudit:
         self._prices.check(facts, total, found)
 
         after = before.after(facts.schedule, facts.first_period, self._scenario.period_hours)
+        for audit in self._audits:
+            after = audit.remember(facts, after)
         return found.findings, after
 
     def _facts(

@@ -21,6 +21,12 @@ def buses_of(scenario: Scenario, rows: Sequence[Any], field: str = "bus") -> Int
     return np.array([position[getattr(row, field)] for row in rows], np.intp)
 
 
+def membership(scenario: Scenario, sets: Sequence[Sequence[str]]) -> Floats:
+    """`[unit, set]`: 1 where the set holds the unit's name."""
+    names = [set(members) for members in sets]
+    return np.array([[unit.name in members for members in names] for unit in scenario.units], float)
+
+
 def producer_span(scenario: Scenario) -> slice:
     """Where generators and farms together lie on the `unit` axis."""
     return slice(scenario.span("generators").start, scenario.span("renewables").stop)

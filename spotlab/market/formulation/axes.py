@@ -30,6 +30,10 @@ class Scope:
             )
         return term
 
+    def spread(self, values: Floats) -> Floats:
+        """Numbers `[period, place]`, shaped so that they hold along any further axis too."""
+        return values[:, None] if self.axes[1:] else values
+
 
 @dataclass(frozen=True, eq=False)
 class ModelSize:

@@ -1,6 +1,7 @@
 """What every constraint block is, and the half-built model that it adds itself to."""
 
 import copy
+from collections.abc import Sequence
 from typing import Any, ClassVar, Self, TypeVar
 
 from spotlab.market.formulation.axes import ModelSize, Scope, axis
@@ -19,10 +20,12 @@ class Block:
             stored in each stage's group, as the subgroup that its `GROUP` names.
         holds_in_samples: Whether it is built a second time, on each sample's dispatch. Its
             `parts.scope` then has a `sample` axis, and so have its arrays and its record.
+        carried: Its variables whose costs are the worth of what is left for after the clearing.
     """
 
     record: ClassVar[Any] = None
     holds_in_samples: ClassVar[bool] = False
+    carried: Sequence[Columns] = ()
 
     @classmethod
     def applies(cls, parts: "ModelParts") -> bool:

@@ -5,12 +5,46 @@ from typing import ClassVar
 
 import numpy as np
 
+from spotlab.market.records.arrays import IN_SAMPLES
 from spotlab.market.records.book import Book
-from spotlab.market.records.outcome import Schedule
+from spotlab.market.records.outcome import ClearingResult, Schedule
 from spotlab.market.records.state import State
 from spotlab.market.register import Register
 from spotlab.scenarios.series import Bools, Floats
 from spotlab.scenarios.uncertainty.sampler import Samples
+
+
+@dataclass(frozen=True, eq=False)
+class PlanAtHandover:
+    """The schedule that real time follows, and the point in it at which a window ends.
+
+    Attributes:
+        result: The latest schedule with its blocks' records, in its own periods.
+        before: The state in which it begins.
+        last_award: Its period in which the window ends.
+        elapsed: The share of that period that has then passed, above 0 and up to 1.
+        adds_samples: Whether a limit's worth includes its expected worth in the samples.
+    """
+
+    result: ClearingResult
+    before: State
+    last_award: int
+    elapsed: float
+    adds_samples: bool
+
+    def price_after(self, group: str, name: str) -> Floats:
+        """A shadow price in a block's record, just after the window."""
+        award = self.last_award + (self.elapsed == 1)
+        records, samples = self.result.records, self.result.balancing
+        price: Floats = getattr(records[group], name)[award]
+        if self.adds_samples and samples and (in_samples := records.get(group + IN_SAMPLES)):
+            price = price + samples.probability @ getattr(in_samples, name)[award]
+        return price
+
+    def level_at_the_end(self, at_first: Floats, levels: Floats) -> Floats:
+        """As the window ends, a stock that moves evenly from `at_first` through `levels`."""
+        began = levels[self.last_award - 1] if self.last_award else at_first
+        return began + (levels[self.last_award] - began) * self.elapsed
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +61,7 @@ class TerminalTarget:
     storage_value: Floats  # [storage], money per MWh
     is_penalised: bool  # whether a penalty was in the prices that those values come from
     output_to_come_mwh: Floats  # [unit], scheduled for the rest of the day
+    plan: PlanAtHandover  # for a block that follows a record of its own
 
 
 @dataclass(frozen=True, eq=False)

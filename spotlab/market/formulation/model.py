@@ -11,10 +11,12 @@ from spotlab.market.formulation.block import Block, ModelParts
 from spotlab.market.formulation.capacity import Capacity
 from spotlab.market.formulation.commitment import Commitment
 from spotlab.market.formulation.custom import CustomConstraints
+from spotlab.market.formulation.daily_limits import GeneratorEnergy, GroupEnergy, StorageCycles
 from spotlab.market.formulation.demand import Demand
 from spotlab.market.formulation.dispatch import NetInjection, StepLimits
 from spotlab.market.formulation.export import Export
 from spotlab.market.formulation.floors import Floors
+from spotlab.market.formulation.groups import GroupOutput, GroupsOnline
 from spotlab.market.formulation.inputs import ClearingInputs
 from spotlab.market.formulation.network import Network
 from spotlab.market.formulation.offers import Offers
@@ -22,6 +24,7 @@ from spotlab.market.formulation.ramping import Ramping
 from spotlab.market.formulation.recourse import Recourse
 from spotlab.market.formulation.regulation import Regulation, StorageHeadroom
 from spotlab.market.formulation.reserve import Reserve
+from spotlab.market.formulation.reservoirs import Reservoirs
 from spotlab.market.formulation.slacks import Penalised
 from spotlab.market.formulation.storage import IDLE_MW, Storage
 from spotlab.market.formulation.terminal import TerminalRamp
@@ -46,6 +49,12 @@ BLOCKS: list[type[Block]] = [
     Capacity,
     Ramping,
     TerminalRamp,
+    GeneratorEnergy,
+    StorageCycles,
+    Reservoirs,
+    GroupEnergy,
+    GroupOutput,
+    GroupsOnline,
     Demand,
     Adequacy,
     Network,
@@ -89,7 +98,7 @@ class MarketModel:
         self.floors = parts.find(Floors)
         self.adequacy = parts.find(Adequacy)
         self.recourse = parts.find(Recourse)
-        self._terminal = parts.find(TerminalRamp)
+        self.carried = [columns for block in self.blocks for columns in block.carried]
 
         self.networks = [self.network, *([self.recourse.network] if self.recourse else [])]
         self.rivals = self._rivals()
@@ -120,8 +129,7 @@ class MarketModel:
         if not (target and target.is_penalised):
             return self._penalised
         valued = [self.storage.short, self.storage.spare] if self.storage else []
-        if self._terminal:
-            valued += [self._terminal.below, self._terminal.above]
+        valued += self.carried
         inherited = [(columns, "schedule") for columns in valued]
         penalised = Penalised.of(self.program, [*self.slacks.listed, *inherited])
         # A value that two offers could explain is no penalty.

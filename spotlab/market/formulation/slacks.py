@@ -15,6 +15,11 @@ from spotlab.scenarios.rules import Penalties
 from spotlab.scenarios.series import Bools, Floats, Ints
 
 
+def without_dust(slack: Floats, dust: float = 1e-5) -> Floats:
+    """A slack as it is reported: 0 where it is negative, or only the solver's rounding."""
+    return np.where(slack > dust, slack, 0.0)
+
+
 @dataclass(frozen=True, eq=False)
 class Penalised:
     """Every slack of a program, on one axis."""

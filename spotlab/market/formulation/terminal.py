@@ -22,6 +22,7 @@ class TerminalRamp(Block):
             program.variable(f"plan_{name}", [generator], mask=ramped)
             for name in ("reach", "below", "above")
         )
+        self.carried = [self.below, self.above]
         last = parts.dispatch.var.isel(time=[-1]).sel(unit=generator).sum("time")
         program.constrain(
             "handover", last + self.below.var - self.above.var - self._within.var == 0, ramped

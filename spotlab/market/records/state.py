@@ -24,6 +24,19 @@ class DayTotals:
 
 
 @dataclass(frozen=True, eq=False)
+class Water:
+    """The water in the reservoirs, and in the rivers between them.
+
+    Attributes:
+        level_mwh: `[reservoir]`: the level.
+        arriving_mwh: `[minute, reservoir]`: what was released above, by when it arrives.
+    """
+
+    level_mwh: Floats
+    arriving_mwh: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class State:
     """Generators and stores at the start of a period.
 
@@ -34,6 +47,7 @@ class State:
         output_mw: `[generator]`: its output. NaN if that is not known, which frees the first ramp.
         soc_mwh: `[storage]`: the state of charge.
         today: The running totals of the market day.
+        water: The reservoirs, if there are any.
     """
 
     minute: int
@@ -42,6 +56,7 @@ class State:
     output_mw: Floats
     soc_mwh: Floats
     today: DayTotals = field(default_factory=DayTotals)
+    water: Water | None = None
 
     @classmethod
     def initial(cls, scenario: Scenario) -> "State":
@@ -51,12 +66,14 @@ class State:
             scenario: Its tables give the initial statuses, outputs and charges.
         """
         units = scenario.generators
+        level_mwh = np.array([reservoir.starting_mwh for reservoir in scenario.reservoirs], float)
         return cls(
             minute=0,
             on=np.array([g.initial_on for g in units], bool),
             hours=np.array([g.initial_h or np.inf for g in units], float),
             output_mw=np.array([g.initial_mw if g.initial_on else 0 for g in units], float),
             soc_mwh=np.array([store.starting_soc_mwh for store in scenario.storage], float),
+            water=Water(level_mwh, np.zeros((0, len(level_mwh)))) if len(level_mwh) else None,
         )
 
     def hours_in_status(self, on: Bools, period_hours: float) -> Floats:
@@ -79,6 +96,7 @@ class State:
         soc_mwh: Floats,
         period_hours: float,
         today: DayTotals | None = None,
+        water: Water | None = None,
     ) -> "State":
         """The state at the end of a schedule.
 
@@ -88,6 +106,7 @@ class State:
             soc_mwh: `[period, storage]`: the charge at the end of each period.
             period_hours: The length of a period.
             today: The new running totals. Without them, the schedule ends its day.
+            water: The reservoirs at its end.
         """
         return State(
             minute=self.minute + round(len(on) * period_hours * 60),
@@ -96,4 +115,5 @@ class State:
             output_mw=output_mw[-1],
             soc_mwh=soc_mwh[-1],
             today=today or DayTotals(),
+            water=water,
         )

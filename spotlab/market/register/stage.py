@@ -6,11 +6,13 @@ from typing import Any, Literal
 
 import numpy as np
 
-from spotlab.market.records.outcome import Schedule
+from spotlab.market.records.outcome import ClearingResult, Schedule
+from spotlab.market.records.reservoirs import ReservoirSchedule
 from spotlab.market.records.state import DayTotals, State
 from spotlab.market.register.columns import as_floats
 from spotlab.market.register.generators import GeneratorLimits
 from spotlab.market.register.outages import OutageCalendar
+from spotlab.market.register.reservoirs import Cascade
 from spotlab.market.register.stores import StorageLimits
 from spotlab.scenarios.decomposition import Deliveries
 from spotlab.scenarios.rules import SERVICES, Requirement
@@ -106,6 +108,7 @@ class Register:
         all_given = self.rules.commitment == "given"
         self.generators = GeneratorLimits(scenario.generators, self.hours, all_given)
         self.stores = StorageLimits(scenario.storage)
+        self.cascade = Cascade(scenario) if scenario.reservoirs else None
         self.min_mw = np.zeros(len(self.units))
         self.min_mw[self.generator_span] = self.generators.min_mw
         self.max_mw = np.concatenate(
@@ -143,6 +146,14 @@ class Register:
     def declared(self) -> Scenario:
         """The tables without their costs, for a block that reads a column of its own."""
         return as_published(self._scenario)
+
+    def members(self, sets: Sequence[Sequence[str]]) -> Floats:
+        """`[unit, set]`: 1 where a set of units' names holds the unit."""
+        position = {name: i for i, name in enumerate(self.units)}
+        members = np.zeros((len(self.units), len(sets)))
+        for k, names in enumerate(sets):
+            members[[position[name] for name in names], k] = 1
+        return members
 
     def period_of(self, state: State) -> int:
         """The period that begins in this state, counted from the start of the run."""
@@ -184,12 +195,17 @@ class Register:
         is_out = (left_mw < limits.max_mw) & ((left_mw <= 0) | (left_mw < limits.min_mw))
         return ~is_out & (self._statuses.window(first, len(left_mw)) > 0)
 
-    def state_after(self, before: State, schedule: Schedule) -> State:
+    def state_after(self, before: State, result: ClearingResult) -> State:
         """The state once a schedule has been carried out. Totals begin again with each day."""
+        schedule = result.schedule
+        water = None
+        if self.cascade and before.water:
+            reservoirs = result.records[ReservoirSchedule.GROUP]
+            water = self.cascade.water_after(before.water, schedule.dispatch, reservoirs)
         ends_the_day = len(schedule.on) >= self.periods_left_today(before)
         today = None if ends_the_day else self._totals_after(before.today, schedule)
         output_mw = schedule.dispatch[:, self.generator_span]
-        return before.after(schedule.on, output_mw, schedule.soc, self.hours, today)
+        return before.after(schedule.on, output_mw, schedule.soc, self.hours, today, water)
 
     def _totals_after(self, before: DayTotals, schedule: Schedule) -> DayTotals:
         output_mwh = before.output_mwh + schedule.dispatch.clip(min=0).sum(axis=0) * self.hours

@@ -50,7 +50,7 @@ class DayAheadMarket:
         day = with_look_ahead
         if register.periods > register.day_periods:
             day = with_look_ahead.during(slice(register.day_periods))
-        after = register.state_after(before, day.schedule)
+        after = register.state_after(before, day)
         return Outcome(**vars(day), state=after, plan=with_look_ahead, trade=trade)
 
     def replay(

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spotlab.market.formulation.inputs import TerminalTarget
+from spotlab.market.formulation.inputs import PlanAtHandover, TerminalTarget
 from spotlab.market.records.arrays import during
 from spotlab.market.records.book import Book
 from spotlab.market.records.outcome import ClearingResult
@@ -21,6 +21,7 @@ class EarlierStages:
     sealed: Book  # the day-ahead bids, as later stages take them
     position_mw: Floats  # [period, unit], sold day ahead
     congested: Ints  # the flow limits that mattered day ahead
+    has_joint_samples: bool  # whether the day-ahead market cleared its samples with its schedule
 
     @classmethod
     def after_day_ahead(
@@ -36,7 +37,9 @@ class EarlierStages:
             block_mw=book.block_mw[..., :0],
             block_price=book.block_price[..., :0],
         )
-        return cls(day_ahead, sealed, schedule.dispatch, congested)
+        return cls(
+            day_ahead, sealed, schedule.dispatch, congested, register.rules.has_joint_samples
+        )
 
     def later(self, periods: int) -> "EarlierStages":
         """The same, once so many periods have passed."""
@@ -70,18 +73,15 @@ class PriorSchedule:
     ) -> None:
         self._register = register
         self._periods_per_award = periods_per_award
+        self._earlier = earlier
+        self._before = before
         self.first = register.period_of(before)
         planned = earlier.latest.as_scheduled
-        award, part = np.divmod(np.arange(len(planned.on) * periods_per_award), periods_per_award)
+        award = np.arange(len(planned.on) * periods_per_award) // periods_per_award
         self.schedule = schedule = during(planned, award)
         self.on = schedule.on.copy()
         self.book = replace(during(earlier.sealed, award), regulation_mw=schedule.regulation)
         self.ceiling_mw = self._ceiling(register.available_mw(self.first, len(award)))
-
-        # A store's charge moves evenly through each award.
-        began_mwh = np.vstack([before.soc_mwh, planned.soc[:-1]])[award]
-        elapsed = (part + 1) / periods_per_award
-        self._soc_mwh = began_mwh + (schedule.soc - began_mwh) * elapsed[:, None]
 
         output_mwh = schedule.dispatch.clip(min=0) * register.hours
         output_mwh[register.periods_left_today(before) :] = 0
@@ -102,11 +102,20 @@ class PriorSchedule:
         unless_switching_mw = np.where(self.on[period - 1] & self.on[period], 0.0, np.inf)
         rise_mw = limits.ramp_up_mw * self._periods_per_award
         fall_mw = limits.ramp_down_mw * self._periods_per_award
+        last_award, part = divmod(period - 1, self._periods_per_award)
+        plan = PlanAtHandover(
+            result=self._earlier.latest,
+            before=self._before,
+            last_award=last_award,
+            elapsed=(part + 1) / self._periods_per_award,
+            adds_samples=self._earlier.has_joint_samples,
+        )
         return TerminalTarget(
+            plan=plan,
             lowest_mw=next_mw - rise_mw - unless_switching_mw,
             highest_mw=next_mw + fall_mw + unless_switching_mw,
             ramp_value=schedule.ramp_price[period] * register.hours * self._periods_per_award,
-            soc_mwh=self._soc_mwh[period - 1],
+            soc_mwh=plan.level_at_the_end(self._before.soc_mwh, plan.result.schedule.soc),
             storage_value=schedule.storage_value[period],
             is_penalised=bool(schedule.pricing_penalty[period - 1 : period + 1].any()),
             output_to_come_mwh=self._output_to_come_mwh[period],

@@ -49,7 +49,7 @@ class RealTimeMarket:
             inputs = self._inputs(prior, period, state, feed(prior.first + period))
             window = self.engine.clear(inputs, None if period else earlier.congested)
             delivered.append(window.during(slice(1)))
-            state = register.state_after(state, delivered[-1].schedule)
+            state = register.state_after(state, delivered[-1])
         return ClearingResult.joined(delivered), state
 
     def _inputs(

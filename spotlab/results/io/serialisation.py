@@ -8,13 +8,14 @@ import numpy as np
 from spotlab.market import bids
 from spotlab.market.audit.memory import Memory
 from spotlab.market.formulation.axes import ModelSize
-from spotlab.market.records.state import DayTotals, State
+from spotlab.market.records.state import DayTotals, State, Water
 
 # The tag under which each record is stored. Checkpoints hold these, so no tag may ever change,
 # and a field that is added to a record needs a default.
 _RECORDS: dict[str, Any] = {
     "State": State,
     "DayTotals": DayTotals,
+    "Water": Water,
     "Memory": Memory,
     "Room": ModelSize,
     "Offer": bids.Offer,

@@ -95,6 +95,7 @@ def intraday_market(
     links = [(position, plan.offers.dispatch)]
     if market.demand.bought and plan.demand.bought:
         links.append((market.demand.bought, plan.demand.bought))
+    links += _pay_for_what_is_carried(plan, market)
     if register.generators.committable.any():
         links += _pay_further_commitment(plan, market)
     binaries = binaries_of(market)
@@ -131,6 +132,18 @@ def _add_adjustments(market: MarketModel) -> tuple[Columns, Columns, Columns]:
     up.cost[:] = (asked_to_rise + _RELUCTANCE) * register.hours
     down.cost[:] = (_RELUCTANCE - refunded_to_fall) * register.hours
     return position, up, down
+
+
+def _pay_for_what_is_carried(plan: MarketModel, market: MarketModel) -> list[_Link]:
+    """Value any change in what the plan leaves for later days, such as a reservoir's water."""
+    links = []
+    for k, (left, in_plan) in enumerate(zip(market.carried, plan.carried, strict=True)):
+        coords = list(left.variable.indexes.values())
+        planned = market.program.variable(f"planned_carried_{k}", coords, lower=-np.inf)
+        left.cost[:] = in_plan.cost
+        planned.cost[:] = -in_plan.cost
+        links.append((planned, in_plan))
+    return links
 
 
 def _pay_further_commitment(plan: MarketModel, market: MarketModel) -> list[_Link]:
