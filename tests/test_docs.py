@@ -12,6 +12,7 @@ from spotlab.scenarios.uncertainty.errors import ForecastError
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+MODEL_PAGES = ("market-model", "hydro")
 
 
 def text(page):
@@ -33,7 +34,15 @@ def test_every_constraint_is_documented():
     source = "".join(text(path) for path in ROOT.glob("spotlab/market/**/*.py"))
     names = set(re.findall(r'constrain\(\s*f?"([a-z_]+[a-z])', source))
     assert len(names) > 15
-    assert [name for name in names if f"`{name}`" not in text("docs/market-model.md")] == []
+    manual = "".join(text(f"docs/{page}.md") for page in MODEL_PAGES)
+    assert [name for name in names if f"`{name}`" not in manual] == []
+
+
+def test_the_guide_to_extending_quotes_the_source_as_it_is():
+    excerpts = re.findall(r'```py title="(.*?)"\n(.*?)```', text("docs/extending.md"), re.DOTALL)
+    assert len(excerpts) > 3
+    for path, excerpt in excerpts:
+        assert set(excerpt.splitlines()) <= set(text(f"spotlab/{path}").splitlines()), path
 
 
 @pytest.fixture(scope="module")
