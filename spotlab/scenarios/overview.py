@@ -11,7 +11,9 @@ _CAPACITY_COLUMNS = {
     "tie_lines": "max_mw",
     "senders": "capacity_mw",
     "storage": "power_mw",
+    "dc_lines": "max_mw",
 }
+_HEADINGS = {"tie_lines": "Tie-lines", "dc_lines": "DC lines"}
 
 
 def overview_of(scenario: ScenarioContents) -> list[tuple[str, str]]:
@@ -36,7 +38,7 @@ def _table_sizes(scenario: ScenarioContents) -> Iterator[tuple[str, str]]:
             size = str(len(rows))
             if column := _CAPACITY_COLUMNS.get(table):
                 size += f", {sum(getattr(row, column) for row in rows):,.0f} MW"
-            yield table.replace("_", "-").capitalize(), size
+            yield _HEADINGS.get(table, table.capitalize()), size
 
 
 def _load_range(scenario: ScenarioContents) -> str:

@@ -109,8 +109,8 @@ class DailyLimit(Block, ABC):
         if not ends_a_day:
             value = target.plan.price_after(self.record.GROUP, "shadow_price")[self._is_limited]
             self._left.cost[self._day[-1]] = -np.maximum(value - target.MARGIN, 0) * hours
-            # Else a pricing run with lower penalties could earn on an excess without end.
-            self._left.upper[:] = self._rows.rhs + 1
+        # Else a pricing run with lower penalties could earn on an excess without end.
+        self._left.upper[:] = self._rows.rhs + 1
 
     def read(self, solution: Solution) -> Any:
         price = (0.0 - solution.dual(self._rows)) / self._weight_h  # [..., day, budget]
