@@ -62,7 +62,8 @@ class Scenario(ScenarioContents):
     def __repr__(self) -> str:
         counts = [f"{len(rows)} {table}" for table in TABLES if (rows := getattr(self, table))]
         days = f"{counted(self.days, 'day')} of {self.periods} periods"
-        return f"Scenario({self.name!r}: {', '.join([days, *counts]).replace('_', '-').replace('dc-', 'DC ')})"
+        contents = ", ".join([days, *counts]).replace("dc_", "DC ").replace("_", "-")
+        return f"Scenario({self.name!r}: {contents})"
 
     __str__ = __repr__
 
