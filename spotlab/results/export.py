@@ -30,6 +30,9 @@ def export(tree: xr.DataTree, scenario: Scenario, summary: Summary, path: Path) 
             values = tables.stage(tree, name)[variable]
             table = pd.DataFrame(values.to_pandas()).add_suffix(f" ({values.attrs['units']})")
             found[f"{name}_{variable}"] = table.reset_index()
+        if dc_lines := tree[name].children.get("dc_lines"):
+            table = pd.DataFrame(dc_lines.to_dataset()["flow"].to_pandas())
+            found[f"{name}_dc_flow"] = table.add_suffix(" (MW)").reset_index()
     if "meters" in tree.children:
         for variable in ("dispatch", "demand"):
             table = tree["meters"].to_dataset()[variable].to_pandas()

@@ -1,5 +1,6 @@
 """Tables drawn from a run's arrays."""
 
+from collections.abc import Iterator
 from datetime import datetime
 
 import numpy as np
@@ -8,6 +9,7 @@ import xarray as xr
 
 from spotlab.agents.stored_energy import StoredEnergy
 from spotlab.market.powerflow import PowerFlow
+from spotlab.market.records.grid import DcFlows, OpenLines, topologies
 from spotlab.market.records.ledger import STAGES
 from spotlab.results.pieces import by_period, in_pieces, summed_over_time
 from spotlab.scenarios.errors import InputError, suggest
@@ -15,6 +17,7 @@ from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Bools, Floats, Ints
 
 BINDING = 1e-6  # money per MWh at which a shadow price counts
+_OF_FLOWS = ("flow", "section_flow", "line_open")
 
 
 def penalty_in_words(penalty: str) -> str:
@@ -29,10 +32,15 @@ def stages(tree: xr.DataTree) -> list[str]:
     return [name for name in STAGES if name in tree.children]
 
 
-def stage(tree: xr.DataTree, name: str) -> xr.Dataset:
+def group(tree: xr.DataTree, name: str) -> xr.DataTree:
+    """A stage with its subgroups."""
     if name not in stages(tree):
         raise InputError(f"This run has no stage {name!r}. {suggest(name, stages(tree))}")
-    return tree[name].to_dataset()
+    return tree.children[name]
+
+
+def stage(tree: xr.DataTree, name: str) -> xr.Dataset:
+    return group(tree, name).to_dataset()
 
 
 def hours(scenario: Scenario, stage: xr.Dataset) -> float:
@@ -99,9 +107,21 @@ def ever_binds(shadow_price: xr.DataArray) -> Bools:
     return np.any(binds, axis=0)
 
 
-def binding(scenario: Scenario, stage: xr.Dataset) -> tuple[pd.DataFrame, Floats]:
-    """The limits that ever bind: their shadow prices `[time, limit]` and PTDFs `[limit, bus]`."""
-    grid = PowerFlow(scenario)
+def topologies_of(stage: xr.Dataset) -> dict[OpenLines, Bools]:
+    """Each topology that the stage was cleared in, with `[period]`: whether it held then."""
+    if "line_open" not in stage:  # an older result
+        return {(): np.ones(stage.sizes["time"], bool)}
+    return topologies(stage["line_open"].to_numpy())
+
+
+def _power_flows(grid: PowerFlow, stage: xr.Dataset) -> Iterator[tuple[PowerFlow, Bools]]:
+    """Each topology's power flow and its periods. A long run has too many to hold at once."""
+    for open_lines, periods in topologies_of(stage).items():
+        yield grid.without(open_lines), periods
+
+
+def _binding(grid: PowerFlow, stage: xr.Dataset) -> tuple[pd.DataFrame, Ints]:
+    """The AC limits that ever bind: their shadow prices `[time, limit]`, and their numbers."""
     intact = np.flatnonzero(ever_binds(stage["shadow_price"]))
     shadow = by_period(stage["shadow_price"], lambda piece: piece.isel(limit=intact)).to_numpy()
     after_outage, n1_shadow = _binding_after_outage(grid, stage)
@@ -116,7 +136,27 @@ def binding(scenario: Scenario, stage: xr.Dataset) -> tuple[pd.DataFrame, Floats
         index=stage.indexes["time"],
         columns=pd.Index(labels, name="limit"),
     )
-    return table, grid.shift_factors(limits)
+    return table, limits
+
+
+def _binding_dc_lines(group: xr.DataTree, variable: str) -> pd.DataFrame:
+    """`[time, DC line]`: a variable of the DC lines that ever bind."""
+    if DcFlows.GROUP not in group.children:
+        return pd.DataFrame(index=group.to_dataset().indexes["time"], columns=[], dtype=float)
+    dc_lines = group.children[DcFlows.GROUP].to_dataset()
+    binds = ever_binds(dc_lines["shadow_price"])
+    return pd.DataFrame(dc_lines[variable].to_pandas()).loc[:, binds]
+
+
+def _with_dc_lines(shadow: pd.DataFrame, group: xr.DataTree) -> pd.DataFrame:
+    dc_shadow = _binding_dc_lines(group, "shadow_price")
+    return shadow if dc_shadow.empty else shadow.join(dc_shadow).rename_axis(columns="limit")
+
+
+def shadow_prices(scenario: Scenario, group: xr.DataTree) -> pd.DataFrame:
+    """`[time, limit]`, for the lines, sections and DC lines that ever bind in a stage."""
+    shadow, _ = _binding(PowerFlow(scenario), group.to_dataset())
+    return _with_dc_lines(shadow, group)
 
 
 def _binding_after_outage(grid: PowerFlow, stage: xr.Dataset) -> tuple[Ints, Floats]:
@@ -132,19 +172,26 @@ def _binding_after_outage(grid: PowerFlow, stage: xr.Dataset) -> tuple[Ints, Flo
     return limits, shadow
 
 
-def congestion(scenario: Scenario, stage: xr.Dataset) -> pd.DataFrame:
-    """For each limit that binds: its hours, mean shadow price and congestion rent."""
-    shadow, ptdf = binding(scenario, stage)
+def _flows_of_injections(grid: PowerFlow, stage: xr.Dataset, limits: Ints) -> Floats:
+    """`[time, those limits]`: the MW on each, without what phase shifters drive."""
+    flow_mw = np.hstack([stage["flow"].to_numpy(), stage["section_flow"].to_numpy()])
+    caused_mw = np.zeros((len(flow_mw), len(limits)))
+    for topology, periods in _power_flows(grid, stage):
+        applies = topology.has(limits)
+        unshifted_mw = flow_mw[periods] - topology.shifted_mw
+        caused_mw[np.ix_(periods, applies)] = topology.on_limits(limits[applies], unshifted_mw)
+    return caused_mw
 
-    def flow_from(variable: str, at_buses: str) -> Floats:
-        """`[time, limit]`: the flows that the variable would cause as injections."""
-        buses = stage.indexes["bus"].get_indexer(stage[at_buses].to_numpy())
-        factors = ptdf[:, buses].T
-        return np.vstack([piece.to_numpy() @ factors for piece in in_pieces(stage[variable])])
 
-    flow_mw = -flow_from("surplus", "bus")
-    flow_mw += flow_from("dispatch", "unit_bus")
-    flow_mw -= flow_from("demand", "user_bus")
+def congestion(scenario: Scenario, group: xr.DataTree) -> pd.DataFrame:
+    """For each limit that binds in a stage: its hours, mean shadow price and congestion rent."""
+    grid = PowerFlow(scenario)
+    stage = group.to_dataset()
+    shadow, limits = _binding(grid, stage)
+    pieces = in_pieces(stage[[name for name in _OF_FLOWS if name in stage]])
+    flow_mw = np.vstack([_flows_of_injections(grid, piece, limits) for piece in pieces])
+    flow_mw = np.hstack([flow_mw, _binding_dc_lines(group, "flow")])
+    shadow = _with_dc_lines(shadow, group)
     active = shadow.abs().where(shadow.abs() > BINDING)
     length = hours(scenario, stage)
     table = pd.DataFrame(
@@ -159,8 +206,14 @@ def congestion(scenario: Scenario, stage: xr.Dataset) -> pd.DataFrame:
 
 def congestion_by_limit(scenario: Scenario, stage: xr.Dataset) -> xr.DataArray:
     """`(time, bus, limit)`: each binding limit's part of each LMP."""
-    shadow, ptdf = binding(scenario, stage)
-    parts = 0.0 - shadow.to_numpy()[:, None] * ptdf.T
+    grid = PowerFlow(scenario)
+    shadow, limits = _binding(grid, stage)
+    parts = np.zeros((len(shadow), stage.sizes["bus"], len(limits)))
+    for topology, periods in _power_flows(grid, stage):
+        applies = topology.has(limits)
+        ptdf = np.zeros((len(limits), stage.sizes["bus"]))
+        ptdf[applies] = topology.shift_factors(limits[applies])
+        parts[periods] -= shadow.to_numpy()[periods, None] * ptdf.T
     coords = [stage["time"], stage["bus"], shadow.columns]
     return xr.DataArray(
         parts, coords, name="congestion_price", attrs={"units": stage["price"].attrs["units"]}

@@ -1,6 +1,6 @@
 """Buses, lines, DC lines and sections, and the islands that they form."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Annotated, Self
 
 import networkx as nx
@@ -115,30 +115,41 @@ class Section(Record):
         require_scales(self, min_profile="min_mw", max_profile="max_mw")
         if self.min_mw is None and self.max_mw is None:
             raise mistake("max_mw", "a section needs a limit. Give max_mw, min_mw or both.")
+        if self.min_profile or self.max_profile:  # the scenario compares them period by period
+            return self
         if self.min_mw is not None and self.max_mw is not None and self.min_mw > self.max_mw:
             raise mistake("min_mw", f"{self.min_mw:g} is above max_mw. Lower it.")
         return self
 
 
-def islands(buses: Sequence[Bus], lines: Sequence[Line]) -> list[list[int]]:
+def _closed(lines: Sequence[Line], open_lines: Collection[int]) -> dict[int, Line]:
+    """The lines in service, by their positions."""
+    skipped = set(open_lines)
+    return {i: line for i, line in enumerate(lines) if i not in skipped}
+
+
+def islands(
+    buses: Sequence[Bus], lines: Sequence[Line], open_lines: Collection[int] = ()
+) -> list[list[int]]:
     """The positions of each island's buses, its reference bus first."""
     position = {bus.name: i for i, bus in enumerate(buses)}
+    closed = _closed(lines, open_lines).values()
     graph = nx.empty_graph(len(buses))
-    graph.add_edges_from((position[line.from_bus], position[line.to_bus]) for line in lines)
+    graph.add_edges_from((position[line.from_bus], position[line.to_bus]) for line in closed)
     return sorted(
         sorted(island, key=lambda i: (not buses[i].reference, i))
         for island in nx.connected_components(graph)
     )
 
 
-def splitting_lines(lines: Sequence[Line]) -> list[int]:
+def splitting_lines(lines: Sequence[Line], open_lines: Collection[int] = ()) -> list[int]:
     """The positions of the lines whose loss would split the grid."""
-    graph = nx.MultiGraph((line.from_bus, line.to_bus) for line in lines)
-    bridges = set(map(frozenset, nx.bridges(graph)))
-    return [i for i, line in enumerate(lines) if frozenset((line.from_bus, line.to_bus)) in bridges]
+    ends = {i: (line.from_bus, line.to_bus) for i, line in _closed(lines, open_lines).items()}
+    bridges = set(map(frozenset, nx.bridges(nx.MultiGraph(list(ends.values())))))
+    return [i for i, pair in ends.items() if frozenset(pair) in bridges]
 
 
-def contingencies(lines: Sequence[Line]) -> list[int]:
+def contingencies(lines: Sequence[Line], open_lines: Collection[int] = ()) -> list[int]:
     """The positions of the lines whose loss N-1 security covers."""
-    skipped = set(splitting_lines(lines))
+    skipped = {*open_lines, *splitting_lines(lines, open_lines)}
     return [i for i, line in enumerate(lines) if line.contingency and i not in skipped]

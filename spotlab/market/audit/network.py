@@ -11,31 +11,40 @@ from scipy.sparse.linalg import splu
 from spotlab.market.audit.tables import buses_of, column
 from spotlab.scenarios.grid import BASE_MVA, contingencies, islands
 from spotlab.scenarios.scenario import Scenario
-from spotlab.scenarios.series import Floats, Ints
+from spotlab.scenarios.series import Bools, Floats, Ints
 
 
 class Network:
-    """Buses and lines under DC power flow.
+    """Buses and lines under DC power flow, in one topology.
+
+    Args:
+        scenario: Its buses and lines.
+        open_lines: The positions of the lines that are out of service.
 
     Attributes:
         from_bus: `[line]`: the position of the bus that its flow leaves.
         to_bus: `[line]`: the position of the bus that its flow reaches.
         incidence: `[bus, line]`: 1 at the line's `from_bus`, and -1 at its `to_bus`.
-        mw_per_rad: `[line, 1]`: its susceptance.
+        mw_per_rad: `[line, 1]`: its susceptance, which is 0 if it is open.
         reference: `[bus]`: the position of its island's reference bus.
+        bus_mw_per_rad: `[bus, 1]`: the susceptances of its lines together.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, open_lines: tuple[int, ...] = ()) -> None:
+        self._open_lines = open_lines
         self._buses = scenario.buses
         self._lines = scenario.lines
         self.from_bus = buses_of(scenario, self._lines, "from_bus")
         self.to_bus = buses_of(scenario, self._lines, "to_bus")
         self.incidence = self.placed_at(self.from_bus) - self.placed_at(self.to_bus)
-        self.mw_per_rad = BASE_MVA / column(self._lines, "reactance")[:, None]
+        self._is_closed: Bools = ~np.isin(np.arange(len(self._lines)), open_lines)
+        self._reactance = column(self._lines, "reactance")
+        self.mw_per_rad = (BASE_MVA / self._reactance * self._is_closed)[:, None]
+        self.bus_mw_per_rad = np.maximum(abs(self.incidence) @ np.abs(self.mw_per_rad), 1e-9)
         self._shift_rad = np.radians(column(self._lines, "phase_shift_deg"))[:, None]
 
         self.reference = np.empty(len(self._buses), np.intp)
-        for island in islands(self._buses, self._lines):
+        for island in islands(self._buses, self._lines, open_lines):
             self.reference[island] = island[0]
         self._other_buses = np.flatnonzero(self.reference != np.arange(len(self._buses)))
 
@@ -51,17 +60,22 @@ class Network:
 
     def _spanning_tree(self) -> Ints:
         graph = nx.MultiGraph()
-        for i, line in enumerate(self._lines):
-            graph.add_edge(self.from_bus[i], self.to_bus[i], i, weight=abs(line.reactance))
+        for i in np.flatnonzero(self._is_closed).tolist():
+            graph.add_edge(self.from_bus[i], self.to_bus[i], i, weight=abs(self._reactance[i]))
         return np.array([i for *_, i in nx.minimum_spanning_edges(graph, data=False)], np.intp)
 
     def implied_flow_mw(self, flow_mw: Floats) -> Floats:
         """`[line, period]`. Flows on a spanning tree fix every angle, and the angles every flow."""
-        across_rad = flow_mw / self.mw_per_rad + self._shift_rad
+        across_rad = flow_mw * self._reactance[:, None] / BASE_MVA + self._shift_rad
         angle_rad = np.zeros((len(self._buses), flow_mw.shape[1]))
         angle_rad[self._other_buses] = self._along_tree.solve(across_rad[self._tree])
         across_rad = angle_rad[self.from_bus] - angle_rad[self.to_bus]
         return (across_rad - self._shift_rad) * self.mw_per_rad
+
+    @cached_property
+    def contingencies(self) -> list[int]:
+        """The positions of the lines whose loss N-1 security covers."""
+        return contingencies(self._lines, self._open_lines)
 
     @cached_property
     def lodf(self) -> Floats:
@@ -69,9 +83,9 @@ class Network:
 
         Losing a line is the same as sending so much between its ends that it carries just that.
         """
-        lost = contingencies(self._lines)
+        lost = self.contingencies
         incidence = self.incidence[self._other_buses]
-        susceptance = sparse.diags_array(1 / column(self._lines, "reactance"))
+        susceptance = sparse.diags_array(self._is_closed / self._reactance)
         admittance = sparse.csc_array(incidence @ susceptance @ incidence.T)
         angles = splu(admittance).solve(incidence[:, lost].toarray())
         carried = susceptance @ (incidence.T @ angles)  # [line, lost], per MW sent between its ends
@@ -83,13 +97,13 @@ class Network:
 
 
 # A network holds on to its two tables, so their ids are not reused while it is listed here.
-_IN_USE: WeakValueDictionary[tuple[int, int], Network] = WeakValueDictionary()
+_IN_USE: WeakValueDictionary[tuple[int, int, tuple[int, ...]], Network] = WeakValueDictionary()
 
 
-def network_of(scenario: Scenario) -> Network:
-    """The scenario's network. Its stages share one, since the LODFs of a large grid are costly."""
-    key = (id(scenario.buses), id(scenario.lines))
+def network_of(scenario: Scenario, open_lines: tuple[int, ...] = ()) -> Network:
+    """One topology's network. Stages share it, since the LODFs of a large grid are costly."""
+    key = (id(scenario.buses), id(scenario.lines), open_lines)
     network = _IN_USE.get(key)
     if network is None:
-        network = _IN_USE[key] = Network(scenario)
+        network = _IN_USE[key] = Network(scenario, open_lines)
     return network

@@ -118,11 +118,12 @@ class ClearingEngine:
         if not self._runs:
             return None
         model = self._runs.model
-        by_row = sorted(
+        added = [
             (first_row, position, limits)
             for position, network in enumerate(model.networks)
             for first_row, limits in network.added
-        )
+        ]
+        by_row = sorted(added, key=lambda entry: entry[0])
         return model.size, [(position, limits) for _, position, limits in by_row]
 
     def rebuild(
@@ -131,7 +132,7 @@ class ClearingEngine:
         """Build the model that `shape` described.
 
         Args:
-            size: The steps and blocks that it holds.
+            size: The steps, blocks and topologies that it holds.
             added: The flow limits to add to it, in order.
             inputs: The coming clearing, for which any custom constraints are written.
         """
@@ -143,11 +144,14 @@ class ClearingEngine:
         self._runs = ClearingRuns(model)
 
     def _runs_for(self, inputs: ClearingInputs) -> ClearingRuns:
-        """Bids that outgrow the model cause a new build, as do custom constraints of a new form."""
+        """The model is built anew for larger bids, other topologies or other custom constraints."""
         size = self._runs.model.size if self._runs else ModelSize.usual(self.register)
-        needed = size.widened_for(inputs.book)
+        is_rolling = self.register.stage == "real_time"
+        needed = size.widened_for(inputs.book).fitted_to(inputs.grid, is_rolling)
         if self._runs is None or needed is not size:
-            self.rebuild(needed, [(0, self.watched)] if len(self.watched) else [], inputs)
+            # Other topologies find their own limits, so that those of past outages do not pile up.
+            keeps_limits = len(self.watched) and needed.topologies is size.topologies
+            self.rebuild(needed, [(0, self.watched)] if keeps_limits else [], inputs)
         elif (custom := _custom_constraints(self._runs.model)) and not custom.fits(inputs):
             shape = self.shape()
             assert shape

@@ -8,7 +8,6 @@ import numpy as np
 from spotlab.market.clearing.lmp import sample_prices, within_cap_and_floor
 from spotlab.market.formulation.model import MarketModel
 from spotlab.market.formulation.reserve import BALANCING_UP, DIRECTION_OF
-from spotlab.market.powerflow import PowerFlow
 from spotlab.market.records.arrays import by_sample
 from spotlab.market.records.balancing import Balancing
 from spotlab.market.records.outcome import ClearingResult, Prices, Schedule
@@ -56,7 +55,6 @@ def read_schedule(model: MarketModel, solution: Solution, prices: Prices) -> Sch
 
     flows = model.network.flows(solution)
     lines = model.grid.line_count
-    overload, n1_overload = _overloads(model.grid, flows)
 
     regulation = np.zeros_like(dispatch)
     regulation_shortage = inputs.regulation_mw
@@ -91,8 +89,8 @@ def read_schedule(model: MarketModel, solution: Solution, prices: Prices) -> Sch
         regulation_shortage=_slack(regulation_shortage),
         shortage=_slack(solution.value(model.demand.shortage)),
         surplus=_slack(model.network.surplus_mw(solution)),
-        overload=overload,
-        n1_overload=n1_overload,
+        overload=_slack(model.network.by_period.overloads(flows), _FLOW_DUST),
+        n1_overload=_worst_after_outage(model, flows),
         floor_shortage=_slack(model.floors.shortage(solution)) if model.floors else inputs.floor_mw,
         reserve_shortage=_slack(model.reserve.shortage(solution)),
         soc_shortage=soc_shortage,
@@ -100,6 +98,7 @@ def read_schedule(model: MarketModel, solution: Solution, prices: Prices) -> Sch
         cost=_offered_cost(model, solution, on, starts, reserve),
         objective=solution.objective,
         bound=solution.bound,
+        line_open=inputs.grid.line_open,
     )
 
 
@@ -128,7 +127,7 @@ def read_balancing(model: MarketModel, solution: Solution) -> Balancing | None:
     register, grid, network = model.register, model.grid, recourse.network
     energy, congestion, shadow = sample_prices(recourse, solution)
     flows = network.flows(solution)
-    overload = _slack(np.maximum(flows - grid.max_mw, grid.min_mw - flows), _FLOW_DUST)
+    overload = _slack(network.by_period.overloads(flows), _FLOW_DUST)
     dispatch = solution.value(recourse.dispatch) + 0.0
     demand = recourse.demand.served_mw(solution)
     shed = solution.value(recourse.demand.shortage)
@@ -161,16 +160,14 @@ def read_balancing(model: MarketModel, solution: Solution) -> Balancing | None:
     )
 
 
-def _overloads(grid: PowerFlow, flows: Floats) -> tuple[Floats, Floats]:
-    """`[period, limit]` in the intact grid, and `[period, line]` after the worst outage."""
-    limits, excess_mw = grid.overloads(flows)
-    excess_mw = _slack(excess_mw, _FLOW_DUST)
-    intact, after_outage = slice(len(grid.max_mw)), slice(len(grid.max_mw), None)
-    worst_mw = np.zeros((len(flows), grid.line_count))
-    if excess_mw[:, after_outage].any():
-        lines, _ = grid.parts(limits[after_outage])
-        np.maximum.at(worst_mw.T, lines, excess_mw[:, after_outage].T)
-    return excess_mw[:, intact], worst_mw
+def _worst_after_outage(model: MarketModel, flows: Floats) -> Floats:
+    """`[period, line]`: the MW beyond its emergency rating, after the worst loss of another."""
+    limits, excess_mw = model.network.by_period.overloads_after_outage(flows)
+    worst_mw = np.zeros((len(flows), model.grid.line_count))
+    if excess_mw.any():
+        lines, _ = model.grid.parts(limits)
+        np.maximum.at(worst_mw.T, lines, _slack(excess_mw, _FLOW_DUST).T)
+    return worst_mw
 
 
 def _slack(mw: Floats, dust: float = _DUST) -> Floats:

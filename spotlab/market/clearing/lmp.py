@@ -20,7 +20,7 @@ def read_prices(model: MarketModel, solution: Solution) -> Prices:
     periods = len(energy)
     limit, outage = model.grid.parts(model.network.watched)
     is_intact = outage < 0
-    shadow = np.zeros((periods, len(model.grid.max_mw)))
+    shadow = np.zeros((periods, model.grid.limit_count))
     shadow[:, limit[is_intact]] = watched[:, is_intact]
 
     # Of the N-1 limits, only those that bind are listed: [period, slot].
@@ -86,7 +86,7 @@ def sample_prices(recourse: Recourse, solution: Solution) -> tuple[Floats, Float
     """`[period, sample, ...]`: energy and congestion prices by bus, and shadow prices by limit."""
     network = recourse.network
     energy, congestion, watched = network.prices(solution)
-    shadow = np.zeros((*energy.shape[:2], len(network.grid.max_mw)))
+    shadow = np.zeros((*energy.shape[:2], network.grid.limit_count))
     shadow[..., network.watched] = watched
     return energy, congestion, shadow
 

@@ -45,11 +45,8 @@ def with_marginal_duals(sced: SCED, solution: Solution, prices_energy: bool = Tr
         if solution.unique_duals:
             return solution
         # Nearly always, the LP with a little less load settles it, from the basis at hand.
-        nudged = solution
-        if prices_energy:
-            _pivot_out_slacks(sced, penalised, solution)
-            nudged = _nudged(sced, solution)
-        if not _sets_a_price(model, penalised, nudged).any():
+        nudged = _nudged(sced, penalised, solution) if prices_energy else solution
+        if nudged and not _sets_a_price(model, penalised, nudged).any():
             return replace(solution, duals=nudged.duals)
     try:
         return _by_the_rule(model, penalised, solution, prices_energy)
@@ -60,6 +57,15 @@ def with_marginal_duals(sced: SCED, solution: Solution, prices_energy: bool = Tr
 def _load_mw(model: MarketModel, solution: Solution) -> Floats:
     """`[period, user]`: what is served or shed."""
     return model.demand.served_mw(solution) + solution.value(model.demand.shortage)
+
+
+def _in_loaded_island(model: MarketModel, is_loaded: Bools) -> Bools:
+    """`[period, bus]`: whether its island has any load, from `is_loaded[period, user]`."""
+    island = model.network.by_period.reference
+    has_load = np.zeros(island.shape, bool)  # [period, island]
+    period, user = np.nonzero(is_loaded)
+    has_load[period, island[period, model.register.user_bus[user]]] = True
+    return np.take_along_axis(has_load, island, axis=1)
 
 
 def _pivot_out_slacks(sced: SCED, penalised: Penalised, solution: Solution) -> None:
@@ -76,13 +82,21 @@ def _pivot_out_slacks(sced: SCED, penalised: Penalised, solution: Solution) -> N
         sced.solver.solve_lp()
 
 
-def _nudged(sced: SCED, solution: Solution) -> Solution:
-    """The LP with a little less load, or in an island that has none, a little more."""
+def _nudged(sced: SCED, penalised: Penalised, solution: Solution) -> Solution | None:
+    """The LP with a little less load, or in an island that has none, a little more.
+
+    None if an island cannot be given more: it has no user, or a DC line could cancel the two.
+    """
     model = sced.model
     fixed_mw = model.demand.fixed_mw
     is_loaded = _load_mw(model, solution) > NUDGE_MW
-    in_island = model.network.user_island  # [user, island]
-    has_no_load = (is_loaded @ in_island == 0) @ in_island.T
+    is_served = _in_loaded_island(model, is_loaded)
+    if not is_served.all():
+        has_users = _in_loaded_island(model, np.ones_like(is_loaded))
+        if model.network.dc_lines or not has_users.all():
+            return None
+    _pivot_out_slacks(sced, penalised, solution)
+    has_no_load = ~is_served[:, model.register.user_bus] * 1
     model.fix_load(fixed_mw + NUDGE_MW * (has_no_load - is_loaded) / fixed_mw.shape[1])
     try:
         return sced.solver.solve_lp()
@@ -116,14 +130,18 @@ def _by_the_rule(
     directions.cost[penalised.labels[is_unused]] = 0
     directions.upper[penalised.labels[is_unused]] = allowance[is_unused]
 
-    offer = _last_offers(model, solution)[period, model.grid.island[bus]] * model.register.hours
+    # Over DC lines, the next MW of the islands without load must not outweigh the last MW of one
+    # that has load.
+    size = np.where(step == _LAST, _PROBE, _PROBE / (1 + 4 * len(model.register.dc_lines)))
+    island = model.network.by_period.reference[period, bus]
+    offer = _last_offers(model, solution)[period, island] * model.register.hours
     beyond_any_price = 100 * max(penalty.max(initial=0), np.abs(offer).max(), 1.0)
     if not prices_energy:
         step[:] = _OFFER
     while True:
-        _set_probes(directions, step, offer, beyond_any_price)
+        _set_probes(directions, step, size, offer, beyond_any_price)
         moved, duals = directions.solve()
-        is_stuck = (step != _OFFER) & (np.abs(moved) < _PROBE * (1 - 1e-6))
+        is_stuck = (step != _OFFER) & (np.abs(moved) < size * (1 - 1e-6))
         # A move that costs more than a slack would be made with that slack instead.
         is_cheaper = is_unused & (penalised.worth(duals) > penalty * (1 + 1e-9))
         if not is_stuck.any() and is_cheaper.any():
@@ -145,10 +163,12 @@ def _by_the_rule(
     return replace(solution, duals=duals, penalty_duals=parts)
 
 
-def _set_probes(directions: Directions, step: Ints, offer: Floats, beyond: float) -> None:
+def _set_probes(
+    directions: Directions, step: Ints, size: Floats, offer: Floats, beyond: float
+) -> None:
     """A probe is load. It goes all the way if it can; the last kind trades at the offer's price."""
-    directions.probe_lower[:] = np.choose(step, [-_PROBE, 0, -_TOWARD_OFFER])
-    directions.probe_upper[:] = np.choose(step, [0, _PROBE, _TOWARD_OFFER])
+    directions.probe_lower[:] = np.choose(step, [-size, 0, -_TOWARD_OFFER])
+    directions.probe_upper[:] = np.choose(step, [0, size, _TOWARD_OFFER])
     directions.probe_cost[:] = np.choose(step, [beyond, -beyond, -offer])
 
 
@@ -158,18 +178,18 @@ def _places(model: MarketModel, solution: Solution) -> tuple[Ints, Ints, Ints]:
     Each bus with load gets one. An island without load has no last MW, and gets one at its
     reference bus.
     """
-    grid = model.grid
+    island = model.network.by_period.reference
     is_loaded = _load_mw(model, solution) > NUDGE_MW
-    has_load = np.zeros((len(is_loaded), len(grid.island)), bool)  # [period, bus]
+    has_load = np.zeros(island.shape, bool)  # [period, bus]
     np.logical_or.at(has_load.T, model.register.user_bus, is_loaded.T)
-    is_probed = has_load.copy()
-    is_probed[:, grid.references] |= is_loaded @ model.network.user_island == 0
+    is_reference = island == np.arange(island.shape[1])
+    is_probed = has_load | (is_reference & ~_in_loaded_island(model, is_loaded))
     period, bus = np.nonzero(is_probed)
     return period, bus, np.where(has_load[period, bus], _LAST, _NEXT)
 
 
 def _last_offers(model: MarketModel, solution: Solution) -> Floats:
-    """`[period, island]`: the dearest offer that runs, or with none, the cheapest there is."""
+    """`[period, reference bus]`: its island's dearest offer that runs, or else its cheapest."""
     book, register = model.inputs.book, model.register
     sellers = slice(register.storage_span.start)
     output_mw = solution.value(model.offers.dispatch)[:, sellers]
@@ -177,10 +197,11 @@ def _last_offers(model: MarketModel, solution: Solution) -> Floats:
     price = np.take_along_axis(book.offer_price[:, sellers], step[..., None], axis=2)[..., 0]
     price = np.where(book.price_taker[sellers], book.priority_price[:, None], price)
 
-    island = model.grid.island[register.unit_bus[sellers]]
-    dearest = np.full((len(model.grid.references), len(price)), -np.inf)
-    cheapest = np.full_like(dearest, np.inf)
-    np.maximum.at(dearest, island, np.where(output_mw > _IN_USE_MW, price, -np.inf).T)
-    np.minimum.at(cheapest, island, np.where(model.offers.top_mw[:, sellers] > 0, price, np.inf).T)
+    island = model.network.by_period.reference
+    places = np.arange(len(island))[:, None], island[:, register.unit_bus[sellers]]
+    dearest = np.full(island.shape, -np.inf)
+    cheapest = np.full(island.shape, np.inf)
+    np.maximum.at(dearest, places, np.where(output_mw > _IN_USE_MW, price, -np.inf))
+    np.minimum.at(cheapest, places, np.where(model.offers.top_mw[:, sellers] > 0, price, np.inf))
     offer = np.where(np.isfinite(dearest), dearest, cheapest)
-    return np.where(np.isfinite(offer), offer, 0.0).T
+    return np.where(np.isfinite(offer), offer, 0.0)

@@ -99,6 +99,8 @@ class Schedule(Prices):
     objective: float = over("", "money", "cost plus penalties and the value of unserved bids")
     bound: float = over("", "money", "proven lower bound on the objective")
 
+    line_open: Bools = over("time line", "1", "whether the line is out of service", absent=False)
+
     @property
     def gap(self) -> float:
         """The share of the objective by which a better schedule may still exist."""

@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from spotlab.market.records.arrays import IN_SAMPLES
 from spotlab.market.records.balancing import Balancing
+from spotlab.market.records.grid import DcFlows
 from spotlab.market.records.ledger import MarketDay
 from spotlab.market.records.outcome import Schedule
 from spotlab.market.settlement.journal import Journal
@@ -20,6 +22,8 @@ class EnergyPayments:
         position = {bus.name: i for i, bus in enumerate(scenario.buses)}
         self._from_bus = np.array([position[line.from_bus] for line in scenario.lines], np.intp)
         self._to_bus = np.array([position[line.to_bus] for line in scenario.lines], np.intp)
+        self._dc_from_bus = np.array([position[dc.from_bus] for dc in scenario.dc_lines], np.intp)
+        self._dc_to_bus = np.array([position[dc.to_bus] for dc in scenario.dc_lines], np.intp)
 
     def settle(self, journal: Journal, day: MarketDay) -> DayPrices:
         """Book every stage, and return the prices that each was settled at."""
@@ -30,7 +34,25 @@ class EnergyPayments:
             before = result.schedule
         if day.day_ahead.balancing and self._settles_samples:
             self._settle_samples(journal, day.day_ahead.balancing, day.day_ahead.schedule)
+        if len(self._dc_from_bus):
+            self._settle_dc_lines(journal, day)
         return DayPrices(prices)
+
+    def _settle_dc_lines(self, journal: Journal, day: MarketDay) -> None:
+        """The grid company buys what enters a DC line and sells what leaves, so it bears losses."""
+        rent = journal["congestion_rent"][:, journal.grid]
+        ends = np.append(self._dc_from_bus, self._dc_to_bus)
+        before_mw: Floats | float = 0.0
+        for result in day.stages.values():
+            delivered_mw = journal.metered(_delivered_at_ends(result.records[DcFlows.GROUP]))
+            lmp = journal.metered(result.schedule.price)[:, ends]
+            rent += ((delivered_mw - before_mw) * lmp).sum(axis=1) * journal.hours
+            before_mw = delivered_mw
+        if (samples := day.day_ahead.balancing) and self._settles_samples:
+            in_samples = day.day_ahead.records[DcFlows.GROUP + IN_SAMPLES]
+            change_mw = _delivered_at_ends(in_samples) - delivered_mw[:, None]
+            value = (change_mw * samples.price[..., ends]).sum(axis=2)  # [period, sample]
+            rent += value @ samples.probability * journal.hours
 
     def _settle_stage(
         self, journal: Journal, stage: str, schedule: Schedule, before: Schedule | None
@@ -72,3 +94,11 @@ class EnergyPayments:
         )
         journal["congestion_rent"][:, journal.grid] += expected("flow", spread).sum(axis=1)
         journal["surplus"][:, journal.grid] -= expected("surplus", lmp).sum(axis=1)
+
+
+def _delivered_at_ends(dc_lines: DcFlows) -> Floats:
+    """`[..., end]`: the MW that DC lines deliver at their `from_bus`, then at their `to_bus`."""
+    flow_mw, losses_mw = dc_lines.flow, dc_lines.losses
+    at_from_mw = -flow_mw - losses_mw * (flow_mw < 0)
+    at_to_mw = flow_mw - losses_mw * (flow_mw > 0)
+    return np.concatenate([at_from_mw, at_to_mw], axis=-1)

@@ -13,23 +13,29 @@ from spotlab.results.plotting.style import COLOURS, PRICE_SCALE, TECHNOLOGIES, f
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Bools, Floats, Ints
 
+_BOW = 0.15  # of a DC line's length, which keeps it clear of any AC line between the same buses
 
-def grid(scenario: Scenario, stage: xr.Dataset) -> go.Figure:
-    """Buses coloured by their mean price over the periods of `stage`, and the congested lines."""
+
+def grid(scenario: Scenario, stage: xr.Dataset, dc_flows: xr.Dataset | None) -> go.Figure:
+    """Buses coloured by their mean price over the periods of `stage`, and the lines by state."""
     when = "mean" if stage.sizes["time"] > 1 else f"{stage.indexes['time'][0]:%Y-%m-%d %H:%M}"
     fig = figure(f"Day-ahead prices on the grid ({when})", "")
     fig.update_layout(height=520, legend={"orientation": "h"})
     place = _layout(scenario)
     congested = _congested_lines(scenario, stage)
-    for name, drawn, style in (
-        ("line", ~congested, {"color": "#b8c0c7"}),
-        ("congested", congested, {"color": COLOURS[3], "width": 4}),
-    ):
-        lines = [scenario.lines[i] for i in np.flatnonzero(drawn)]
-        pen_up = (np.nan, np.nan)
-        points = [(place[line.from_bus], place[line.to_bus], pen_up) for line in lines]
-        x, y = np.reshape(points, (-1, 2)).T
-        fig.add_scatter(x=x, y=y, mode="lines", name=name, line=style, hoverinfo="skip")
+    is_open = np.zeros(len(scenario.lines), bool)
+    for open_lines in tables.topologies_of(stage):
+        is_open[list(open_lines)] = True
+    _add_lines(fig, "line", _paths(scenario, place, ~congested & ~is_open), color="#b8c0c7")
+    _add_lines(fig, "congested", _paths(scenario, place, congested), color=COLOURS[3], width=4)
+    if is_open.any():
+        name = "open at times" if stage.sizes["time"] > 1 else "open"
+        _add_lines(fig, name, _paths(scenario, place, is_open), color="#323f4b", dash="dot")
+    if dc_flows:
+        binds = tables.ever_binds(dc_flows["shadow_price"])
+        for name, drawn, width in (("DC line", ~binds, 2), ("DC line at a limit", binds, 4)):
+            if drawn.any():
+                _add_lines(fig, name, _arcs(scenario, place, drawn), color=COLOURS[4], width=width)
 
     price = summed_over_time(stage["price"]).to_numpy() / stage.sizes["time"]
     names = [bus.name for bus in scenario.buses]
@@ -54,9 +60,36 @@ def grid(scenario: Scenario, stage: xr.Dataset) -> go.Figure:
     return fig.update_xaxes(visible=False).update_yaxes(visible=False)
 
 
+def _add_lines(fig: go.Figure, name: str, paths: list[Floats], **style: Any) -> None:
+    """One trace, from each line's `[point, x and y]`."""
+    pen_up = np.full((1, 2), np.nan)
+    x, y = np.vstack([pen_up[:0], *(np.vstack([path, pen_up]) for path in paths)]).T
+    fig.add_scatter(x=x, y=y, mode="lines", name=name, line=style, hoverinfo="skip")
+
+
+def _paths(scenario: Scenario, place: dict[str, Any], drawn: Bools) -> list[Floats]:
+    """The two ends of some AC lines."""
+    lines = [scenario.lines[i] for i in np.flatnonzero(drawn)]
+    return [np.array([place[line.from_bus], place[line.to_bus]]) for line in lines]
+
+
+def _arcs(scenario: Scenario, place: dict[str, Any], drawn: Bools) -> list[Floats]:
+    """Points along some DC lines. Each further one between the same buses bows out more."""
+    share = np.linspace(0, 1, 17)[:, None]
+    ends = [sorted((line.from_bus, line.to_bus)) for line in scenario.dc_lines]
+    arcs = []
+    for i in np.flatnonzero(drawn):
+        start, end = (place[bus] for bus in ends[i])
+        dx, dy = end - start
+        bow = _BOW * (1 + ends[:i].count(ends[i])) * np.array([-dy, dx])
+        arcs.append(start + share * (end - start) + 4 * share * (1 - share) * bow)
+    return arcs
+
+
 def _layout(scenario: Scenario) -> dict[str, Any]:
     """Where to draw each bus."""
     graph = nx.Graph((line.from_bus, line.to_bus) for line in scenario.lines)
+    graph.add_edges_from((line.from_bus, line.to_bus) for line in scenario.dc_lines)
     graph.add_nodes_from(bus.name for bus in scenario.buses)
     if 1 < len(graph) <= 300 and nx.is_connected(graph):
         return nx.kamada_kawai_layout(graph)

@@ -100,16 +100,19 @@ class Plots:
         )
 
     def grid(self, time: str | datetime | None = None) -> go.Figure:
-        """The grid, with buses coloured by day-ahead LMP and congested lines marked.
+        """The grid, with buses coloured by day-ahead LMP and congested, open and DC lines marked.
 
         Args:
             time: Any time within the period to show. By default, mean prices are shown, and every
-                line that ever binds.
+                line that ever binds or is open.
         """
-        shown = self._day_ahead
+        periods = slice(None)
         if time is not None:
-            shown = shown.isel(time=[tables.period_at(self._scenario, shown, time)])
-        return one_period.grid(self._scenario, shown)
+            t = tables.period_at(self._scenario, self._day_ahead, time)
+            periods = slice(t, t + 1)
+        dc_lines = self._tree["day_ahead"].children.get("dc_lines")
+        dc_flows = dc_lines.to_dataset().isel(time=periods) if dc_lines else None
+        return one_period.grid(self._scenario, self._day_ahead.isel(time=periods), dc_flows)
 
     def offers(self, time: str | datetime | None = None) -> go.Figure:
         """The day-ahead offers of the units that run, in merit order, and where they cleared.
@@ -183,9 +186,10 @@ class Plots:
         return fig
 
     def congestion(self) -> go.Figure:
-        """The day-ahead shadow prices of the lines and sections that earn the most rent."""
-        ranked = tables.congestion(self._scenario, self._day_ahead).index
-        signed, _ = tables.binding(self._scenario, self._day_ahead)
+        """The day-ahead shadow prices of the lines, sections and DC lines with the most rent."""
+        group = self._tree.children["day_ahead"]
+        ranked = tables.congestion(self._scenario, group).index
+        signed = tables.shadow_prices(self._scenario, group)
         shadow = signed[ranked[:MOST_BARS]].abs()
         if len(shadow) == 1:
             fig = figure("Shadow prices of congested limits", self._per_mwh, "Line or section")
