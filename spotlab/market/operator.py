@@ -155,7 +155,8 @@ class Operator:
         """
         assert self._inter_provincial
         register = self._register
-        available_mw = register.available_mw(register.period_of(state), register.day_periods)
+        first = register.period_of(state)
+        available_mw = register.available_mw(first, register.day_periods)
         no_imports_mw = np.zeros_like(available_mw[:, register.tie_span])
         no_price = np.zeros(register.day_periods)
         in_province = self._inter_provincial.in_province(bids, no_imports_mw, no_price)
@@ -165,6 +166,7 @@ class Operator:
             available_mw=available_mw,
             book=self._day_ahead.published_book(in_province, state, days_old),
             supply=self._senders_supply(bids, state, old=days_old > 0),
+            line_available_mw=register.grid.available_mw(first, register.day_periods),
         )
 
     def replay(self, bids: Mapping[str, Bid], schedule: Schedule, samples: Samples) -> Balancing:

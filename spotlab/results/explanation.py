@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from spotlab.results import block_records, tables
+from spotlab.results.connections import Connections
 from spotlab.results.slacks import StageSlacks
 from spotlab.scenarios.assets import Generator
-from spotlab.scenarios.grid import islands
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Bools, Floats
 
@@ -32,7 +32,7 @@ class Explanation:
         price: The LMP.
         energy: The LMP's energy part, which is the price at the island's reference bus.
         congestion: What each binding line or section adds to the LMP, by its name.
-        marginal: In words, the units and users whose offers or bids set prices in the period.
+        marginal: In words, the units, users and DC lines that set prices in the period.
         binding: In words, the penalties, slacks, limits, services, cap or floor that had a price.
         note: If no one in the bus's island is marginal, a sentence on where the price comes from.
     """
@@ -74,9 +74,11 @@ def explain(scenario: Scenario, tree: xr.DataTree, name: str, t: int, bus: str) 
     parts = tables.congestion_by_limit(scenario, period).sel(bus=bus).isel(time=0).to_series()
     slacks = StageSlacks(tree, scenario, name, slice(t, t + 1)).listed()
     limits = list(block_records.shadow_prices(group, t, day, scenario.rules.has_joint_samples))
+    connections = Connections(scenario, group, t)
     binding = [
         *_penalties(now, bus),
         *(f"{slack.kind}: {slack.sentence}" for slack in slacks),
+        *connections.outages(bus, is_congested=bool((parts.abs() > _SAME).any())),
         *_ramps(now),
         *_other_limits(limits),
         *_ancillary_services(now),
@@ -96,7 +98,7 @@ def explain(scenario: Scenario, tree: xr.DataTree, name: str, t: int, bus: str) 
         *_sellers(scenario, now, book, uncapped, is_stuck, opportunity_cost),
         *_buyers(now, book, uncapped),
     ]
-    island = _island_of(scenario, bus)
+    island = connections.joined_to(bus)
     note = ""
     if not any(at_bus in island for at_bus, _ in marginal):
         note = _without_a_marginal_unit(now, book, bus, island, is_stuck)
@@ -107,18 +109,10 @@ def explain(scenario: Scenario, tree: xr.DataTree, name: str, t: int, bus: str) 
         price=price,
         energy=float(now["energy_price"].sel(bus=bus)),
         congestion=parts[parts.abs() > _SAME].to_dict(),
-        marginal=tuple(words for _, words in marginal),
+        marginal=(*(words for _, words in marginal), *connections.marginal_dc_lines()),
         binding=tuple(binding),
         note=note,
     )
-
-
-def _island_of(scenario: Scenario, bus: str) -> list[str]:
-    """The names of the buses that lines join to this one."""
-    names = [row.name for row in scenario.buses]
-    position = names.index(bus)
-    island = next(found for found in islands(scenario.buses, scenario.lines) if position in found)
-    return [names[i] for i in island]
 
 
 def _stuck(scenario: Scenario, stage: str, now: xr.Dataset, book: xr.Dataset) -> Bools:

@@ -102,7 +102,7 @@ def _market_parts(
     day_ahead = tree["day_ahead"].to_dataset()
     several_periods = day_ahead.sizes["time"] > 1
     prices = [plots.prices()]
-    if 0 < len(scenario.lines) <= _MOST_LINES_DRAWN:
+    if 0 < len(scenario.lines) + len(scenario.dc_lines) <= _MOST_LINES_DRAWN:
         prices.append(plots.grid())
     yield Part("Prices", figures=prices)
     energy = pd.DataFrame(summary.generation_mwh.items(), columns=["Technology", "Net output, MWh"])
@@ -123,7 +123,7 @@ def _market_parts(
 
 
 def _congestion_part(tree: xr.DataTree, scenario: Scenario, plots: Plots) -> Part:
-    congested = tables.congestion(scenario, tree["day_ahead"].to_dataset()).reset_index()
+    congested = tables.congestion(scenario, tree.children["day_ahead"]).reset_index()
     if congested.empty:
         return Part("Congestion", "No line or section reached its limit.")
     congested.columns = [

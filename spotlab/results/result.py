@@ -241,7 +241,7 @@ class Result:
         return slack_table(self.tree, self.scenario)
 
     def congestion(self, stage: str = "day_ahead") -> pd.DataFrame:
-        """The lines and sections whose limits bind, with the highest congestion rent first.
+        """The lines, sections and DC lines that bind, with the highest congestion rent first.
 
         Args:
             stage: `day_ahead`, `intraday` or `real_time`.
@@ -250,7 +250,7 @@ class Result:
             A row for each limit: its `hours_binding`, its `mean_shadow_price` over those hours in
             money per MWh, and its `rent` in money.
         """
-        return tables.congestion(self.scenario, tables.stage(self.tree, stage))
+        return tables.congestion(self.scenario, tables.group(self.tree, stage))
 
     def congestion_by_limit(self, stage: str = "day_ahead") -> xr.DataArray:
         """Split the congestion part of each LMP among the limits that cause it.

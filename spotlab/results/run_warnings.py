@@ -9,11 +9,11 @@ import xarray as xr
 from spotlab.results import block_records, tables
 from spotlab.results.breaches import breach_warnings
 from spotlab.results.deviations import deviation_warnings
+from spotlab.results.line_outages import skipped_contingencies, unforeseen_line_outages
 from spotlab.results.pieces import by_period, in_pieces
 from spotlab.results.slacks import Slack, slack_tables
 from spotlab.scenarios.cautions import cautions
 from spotlab.scenarios.decomposition import years_without_breaks
-from spotlab.scenarios.grid import splitting_lines
 from spotlab.scenarios.scenario import Scenario
 
 _MOST_NAMES = 5
@@ -25,13 +25,14 @@ def run_warnings(tree: xr.DataTree, scenario: Scenario) -> Iterator[str]:
     yield from cautions(scenario)
     yield from breach_warnings(tree)
     yield from deviation_warnings(tree, scenario)
+    yield from unforeseen_line_outages(tree, scenario)
     yield from _coverage(tree, scenario)
     yield from _mitigation(tree)
     yield from _slacks(tree, scenario)
     yield from _penalties_in_prices(tree)
     yield from _inputs_not_applied(scenario)
     yield from _slacks_in_samples(tree, scenario)
-    yield from _skipped_contingencies(scenario)
+    yield from skipped_contingencies(tree, scenario)
     yield from _unproven_regret(tree, scenario)
     yield from _wide_gap(tree, scenario)
     yield from _capped_offers(tree)
@@ -144,12 +145,6 @@ def _slack_in_samples(
     if mwh > 1e-3:
         most_mw = max(float(mw_of(piece).max()) for piece in in_pieces(slacks))
         yield f"{kind} in samples: {mwh:,.4g} MWh expected, {most_mw:,.4g} MW at most."
-
-
-def _skipped_contingencies(scenario: Scenario) -> Iterator[str]:
-    if scenario.rules.security == "n-1" and (radial := splitting_lines(scenario.lines)):
-        names = ", ".join(scenario.lines[i].name for i in radial)
-        yield f"N-1 security skips the lines whose loss splits the grid: {names}."
 
 
 def _unproven_regret(tree: xr.DataTree, scenario: Scenario) -> Iterator[str]:

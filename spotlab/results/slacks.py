@@ -17,7 +17,8 @@ from spotlab.results import block_records, tables
 from spotlab.results.pieces import piece_slices
 from spotlab.scenarios.assets import Generator, Outage
 from spotlab.scenarios.scenario import Scenario
-from spotlab.scenarios.series import Floats
+from spotlab.scenarios.series import Floats, Profiles
+from spotlab.scenarios.stages import in_real_time
 from spotlab.scenarios.uncertainty.outages import all_outages
 
 COLUMNS = ["stage", "time", "kind", "place", "amount", "units"]
@@ -207,6 +208,11 @@ class StageSlacks:
     def _outages(self) -> list[Outage]:
         return list(all_outages(self._scenario))
 
+    @cached_property
+    def _section_minimums(self) -> Profiles:
+        scenario = in_real_time(self._scenario) if self._stage == "real_time" else self._scenario
+        return scenario.forecast([(s.min_mw or 0.0, s.min_profile) for s in scenario.sections])
+
     def _transfer_kind(self, t: int, tie: int) -> str:
         is_full = self._at("sent", t, tie) > self._at("max_mw", t, tie) - _MW
         return f"minimum transfer beyond the {'tie-line' if is_full else 'senders'}"
@@ -215,8 +221,9 @@ class StageSlacks:
         """A section's negative minimum is a limit on flow the other way."""
         section = limit - len(self._scenario.lines)
         if section >= 0:
-            min_mw = self._scenario.sections[section].min_mw
-            if min_mw is not None and min_mw > max(self._at("section_flow", t, section), 0):
+            first = (self._times[t] - self._scenario.start_time) // self._period
+            min_mw = self._section_minimums.window(first, 1)[0, section]
+            if min_mw > max(self._at("section_flow", t, section), 0):
                 return "section below its minimum"
         return "overload"
 

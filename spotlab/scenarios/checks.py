@@ -11,6 +11,7 @@ from spotlab.scenarios.errors import SETTINGS, Problem, some_of, suggest
 from spotlab.scenarios.grid import islands
 from spotlab.scenarios.limit_checks import limit_problems
 from spotlab.scenarios.profiles import ProfileNeed, profile_needs, profile_uses
+from spotlab.scenarios.section_limits import crossed_section_limits
 from spotlab.scenarios.series import Series
 
 GRID_COMPANY = "grid_company"
@@ -48,7 +49,7 @@ def cross_check(scenario: ScenarioContents) -> list[Problem]:
     # These look names up, so they wait until all names are right.
     problems = problems or [*_islands_are_live(scenario), *_values_are_usable(scenario)]
     # And these read the profiles.
-    return problems or list(limit_problems(scenario))
+    return problems or [*limit_problems(scenario), *crossed_section_limits(scenario)]
 
 
 def name_problems(scenario: ScenarioContents, unread: Collection[str]) -> list[Problem]:

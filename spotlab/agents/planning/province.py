@@ -11,6 +11,7 @@ from spotlab.market.formulation.inputs import ClearingInputs
 from spotlab.market.formulation.model import MarketModel
 from spotlab.market.powerflow import PowerFlow
 from spotlab.market.records.arrays import averaged, in_groups
+from spotlab.market.records.grid import GridLimits
 from spotlab.market.records.trade import Bulletin
 from spotlab.market.register import Register
 from spotlab.market.solving.basis import Basis
@@ -55,21 +56,31 @@ class Province:
         price = book.offer_price.copy()
         price[:, register.tie_span] = 0  # the bill is counted apart
         lowest_load_mw = np.where(register.user_injects, -np.inf, book.fixed_demand.clip(max=0))
+        grid = self._grid_limits(bulletin)
         sample_inputs = []
         for s in range(len(samples.probability)):
             load_mw = np.maximum(book.fixed_demand + samples.load_change_mw[:, s], lowest_load_mw)
             sample = book.offering(register.renewable_span, samples.farm_mw[:, s])
             sample = replace(sample, offer_price=price, fixed_demand=load_mw)
-            sample_inputs.append(
-                ClearingInputs.day_ahead(register, sample, bulletin.state, available_mw)
-            )
-        size = self._size or ModelSize.usual(register)
+            inputs = ClearingInputs.day_ahead(register, sample, bulletin.state, available_mw)
+            sample_inputs.append(replace(inputs, grid=grid))
+        held = self._size or ModelSize.usual(register)
+        size = held.fitted_to(grid)
         for inputs in sample_inputs:
             size = size.widened_for(inputs.book)
         if size is not self._size:
             _, added = self.shape() or (size, [])
-            self.build(size, added)
+            self.build(size, added if size.topologies is held.topologies else [])
         return sample_inputs
+
+    def _grid_limits(self, bulletin: Bulletin) -> GridLimits:
+        """The published scenario lacks forced outages, but the bulletin has those under way."""
+        register = self._register
+        first = register.period_of(bulletin.state)
+        if bulletin.line_available_mw is None:
+            return register.grid.limits(first, register.periods)
+        available_mw = in_groups(bulletin.line_available_mw, self._parts).min(axis=1)
+        return register.grid.limits_within(first, available_mw)
 
     def shape(self) -> Shape | None:
         """What `build` needs to make the same model again."""

@@ -104,6 +104,8 @@ class SampleAudit(Audit):
                 own_facts = _facts_in(facts, sample, s)
                 costs = [audit.check(own_facts, found) for audit in self._repeated]
                 cost = TotalOpportunityCost(filter(None, costs), expected_cost.shape)
+                absent_load_mw = (facts.schedule.demand - sample.load_mw).clip(min=0)
+                self._grid.check_sample(own_facts, found, absent_load_mw)
                 ramp_is_free = self._check_sample(facts, sample, cost, found)
             if self._is_joint:  # then what holds a unit in a sample holds its schedule too
                 farms = self._farms
@@ -159,8 +161,6 @@ class SampleAudit(Audit):
         self, facts: StageFacts, sample: _Sample, cost: TotalOpportunityCost, found: Findings
     ) -> Bools:
         """Returns `[period, unit]`: where no ramp limit binds in the sample."""
-        absent_load_mw = (facts.schedule.demand - sample.load_mw).clip(min=0)
-        self._grid.check_schedule(sample.schedule, found, absent_load_mw)
         deployed_mw = sample.deployed_mw
         outside_mw = np.maximum(deployed_mw - sample.most_mw, sample.least_mw - deployed_mw)
         found.at_most(DEPLOYMENT_WITHIN_RESERVE, outside_mw, self.scenario.units)

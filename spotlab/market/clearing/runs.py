@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from spotlab.market.clearing.price_rule import NUDGE_MW, with_marginal_duals
 from spotlab.market.clearing.sced import SCED
 from spotlab.market.clearing.scuc import SCUC
@@ -60,14 +58,14 @@ class ClearingRuns:
             if model.regulation:
                 held = model.regulation.held
                 held.lower[:] = held.upper[:] = schedule.regulation
-            return with_marginal_duals(self.sced, self.sced.solve(), prices_energy=False)
+            return with_marginal_duals(self.sced, self.sced.solve_one_way(), prices_energy=False)
 
     def _priced_and_shared(self, solution: Solution, prices_energy: bool = True) -> Solution:
         """Apply the rules for edges and ties. Sharing a tie may overload a line, and start over."""
         model = self.model
         while True:
             priced = with_marginal_duals(self.sced, solution, prices_energy)
-            held = model.storage.against_the_flow(priced) if model.storage else np.zeros(0, np.intp)
+            held = model.one_way.against_the_flow(priced)
             shared = share_ties(model.program, priced, model.rivals, held)
             if shared is priced or not model.watch_overloaded(shared):
                 return shared

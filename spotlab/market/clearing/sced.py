@@ -40,14 +40,14 @@ class SCED:
                 return solution
 
     def solve_one_way(self, guide: Solution | None = None) -> Solution:
-        """The same, with no store charging and discharging at once.
+        """The same, with no store or DC line running both ways at once.
 
-        A direction is fixed only where it must be, so that prices still see the store's choice.
-        It is the way that the store leans in `guide`, or else in the LP.
+        A direction is fixed only where it must be, so that prices still see the choice.
+        It is the way that the store or line leans in `guide`, or else in the LP.
         """
-        storage = self.model.storage
+        one_way = self.model.one_way
         solution = self.solve()
-        while storage and (where := storage.in_both_directions(solution)).any():
-            storage.fix(where, storage.leans_to_charge(guide or solution))
+        while one_way.is_broken(solution):
+            one_way.fix(solution, guide or solution)
             solution = self.solve()
         return solution

@@ -50,9 +50,8 @@ class SCUC:
             solution = self._commit_on_warm_lps()
             self._sced.solver.keep_costs_exact()  # for the runs that follow
             return solution
-        storage = self.model.storage
         relaxed = self._sced.solve()
-        if not (self._commits or (storage and storage.in_both_directions(relaxed).any())):
+        if not (self._commits or self.model.one_way.is_broken(relaxed)):
             return relaxed
         return self._commit(relaxed)
 
@@ -78,18 +77,17 @@ class SCUC:
 
     def _release(self) -> None:
         self.model.commitment.release()
-        if self.model.storage:
-            self.model.storage.release()
+        self.model.one_way.release()
 
     def _commit(self, relaxed: Solution) -> Solution:
         """Search until the fixed dispatch is proven within the gap, or time is up.
 
-        Stores' directions are rounded at first, and made integer only if that costs too much.
+        The directions of stores and DC lines are rounded, and made integer if that costs too much.
         """
         model = self.model
         bound = relaxed.bound
         integers = model.commitment.binaries if self._commits else []
-        directions = [model.storage.charging] if model.storage else []
+        directions = model.one_way.binaries
         while True:
             rows = len(model.program.rhs)
             with model.adequacy.enforced() if model.adequacy else nullcontext():

@@ -1,6 +1,6 @@
 """The model's axes, and sums over earlier periods."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import linopy
@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from spotlab.market.records.book import Book
+from spotlab.market.records.grid import GridLimits, OpenLines
 from spotlab.market.register import COLD, HOT, Register
 from spotlab.scenarios.series import Bools, Floats, Ints
 
@@ -37,19 +38,22 @@ class Scope:
 
 @dataclass(frozen=True, eq=False)
 class ModelSize:
-    """What a model was built to hold. Only a book that needs more causes a new build.
+    """What a model was built to hold. Only a clearing that needs more causes a new build.
 
     Attributes:
         steps: `[unit]`: the steps of its offer.
         blocks: `[user]`: its priced blocks of demand.
         graded_starts: `[generator]`: whether its hot, warm and cold starts differ in cost.
         injects: `[user]`: whether its load can be negative.
+        topologies: For each topology of the grid, `[period]`: where the model has rows for it. A
+            single value stands for every period.
     """
 
     steps: Ints
     blocks: Ints
     graded_starts: Bools
     injects: Bools
+    topologies: dict[OpenLines, Bools] = field(default_factory=lambda: {(): np.ones(1, bool)})
 
     @classmethod
     def usual(cls, register: Register) -> "ModelSize":
@@ -86,7 +90,23 @@ class ModelSize:
         held = self.steps, self.blocks, self.graded_starts, self.injects
         if all((need <= have).all() for need, have in zip(needed, held, strict=True)):
             return self
-        return ModelSize(*map(np.maximum, needed, held))
+        steps, blocks, graded_starts, injects = map(np.maximum, needed, held)
+        return ModelSize(steps, blocks, graded_starts, injects, self.topologies)
+
+    def fitted_to(self, grid: GridLimits, is_rolling: bool = False) -> "ModelSize":
+        """This very size, if it holds the grid's topologies, or else one that holds just those.
+
+        Args:
+            grid: The grid in the periods to be cleared.
+            is_rolling: Whether later clearings will meet the same topologies in other periods.
+        """
+        needed = grid.topologies
+        held = self.topologies
+        if all(key in held and (held[key] >= needed[key]).all() for key in needed):
+            return self
+        if is_rolling:
+            return replace(self, topologies={key: np.ones(1, bool) for key in needed})
+        return replace(self, topologies=needed)
 
 
 def _count(used: Any) -> Ints:

@@ -7,6 +7,7 @@ import numpy as np
 
 from spotlab.market.records.arrays import IN_SAMPLES
 from spotlab.market.records.book import Book
+from spotlab.market.records.grid import GridLimits
 from spotlab.market.records.outcome import ClearingResult, Schedule
 from spotlab.market.records.state import State
 from spotlab.market.register import Register
@@ -88,6 +89,7 @@ class ClearingInputs:
     export_mw: Floats  # [period, tie-line], sold in an earlier stage
     export_limit_mw: Floats  # [period, tie-line]
     export_price: Floats  # [period, tie-line], net of wheeling
+    grid: GridLimits
     terminal: TerminalTarget | None = None  # in real time
     samples: Samples | None = None
     interval: Interval | None = None
@@ -115,4 +117,5 @@ class ClearingInputs:
             export_mw=np.zeros((periods, len(register.export_mw))),
             export_limit_mw=register.export_limit_mw(available_mw),
             export_price=register.export_price(first, periods),
+            grid=register.grid.limits(first, periods),
         )

@@ -12,6 +12,7 @@ from spotlab.market.formulation.capacity import Capacity
 from spotlab.market.formulation.commitment import Commitment
 from spotlab.market.formulation.custom import CustomConstraints
 from spotlab.market.formulation.daily_limits import GeneratorEnergy, GroupEnergy, StorageCycles
+from spotlab.market.formulation.dc_lines import DcLines
 from spotlab.market.formulation.demand import Demand
 from spotlab.market.formulation.dispatch import NetInjection, StepLimits
 from spotlab.market.formulation.export import Export
@@ -20,6 +21,7 @@ from spotlab.market.formulation.groups import GroupOutput, GroupsOnline
 from spotlab.market.formulation.inputs import ClearingInputs
 from spotlab.market.formulation.network import Network
 from spotlab.market.formulation.offers import Offers
+from spotlab.market.formulation.one_way import OneWay
 from spotlab.market.formulation.ramping import Ramping
 from spotlab.market.formulation.recourse import Recourse
 from spotlab.market.formulation.regulation import Regulation, StorageHeadroom
@@ -57,6 +59,7 @@ BLOCKS: list[type[Block]] = [
     GroupsOnline,
     Demand,
     Adequacy,
+    DcLines,
     Network,
     Recourse,
     CustomConstraints,
@@ -111,6 +114,12 @@ class MarketModel:
             block.load(inputs)
         if self.export:  # what an earlier stage sold rules out imports here too
             self.fix_export(inputs.export_mw)
+
+    @property
+    def one_way(self) -> OneWay:
+        """The directions of stores and DC lines. A sample's flows mean nothing until it counts."""
+        counted = self.networks if self.recourse and self.recourse.counted else [self.network]
+        return OneWay(self.storage, [network.dc_lines for network in counted if network.dc_lines])
 
     def fix_load(self, fixed_mw: Floats) -> None:
         """Replace the load that is served at any price, `[period, user]`."""

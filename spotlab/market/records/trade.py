@@ -50,6 +50,8 @@ class Bulletin:
         available_mw: `[period, unit]`, after the outages that are known.
         book: The province's bids, without imports.
         supply: The senders' offers and the tie-lines' terms.
+        line_available_mw: `[period, line or DC line]`: what the outages that are known leave of
+            each, or infinity. Without it, only the scenario's planned outages count.
     """
 
     scenario: Scenario
@@ -57,3 +59,4 @@ class Bulletin:
     available_mw: Floats
     book: Book
     supply: Supply
+    line_available_mw: Floats | None = None

@@ -1,4 +1,4 @@
-"""When units are out of service, and when the operator learns of it."""
+"""When units and lines are out of service, and when the operator learns of it."""
 
 from collections.abc import Sequence
 from datetime import timedelta
@@ -6,18 +6,28 @@ from datetime import timedelta
 import numpy as np
 
 from spotlab.market.register.columns import as_floats
+from spotlab.scenarios.assets import Outage
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
 from spotlab.scenarios.uncertainty.outages import all_outages
 
 
 class OutageCalendar:
-    """A planned outage takes each period that it touches; a forced one, those after it began."""
+    """A planned outage takes each period that it touches; a forced one, those after it began.
 
-    def __init__(self, scenario: Scenario, units: Sequence[str]) -> None:
+    Args:
+        scenario: In the periods of the stage.
+        units: The names of the units, or of the lines.
+        outages: Theirs. By default, those of the scenario's units.
+    """
+
+    def __init__(
+        self, scenario: Scenario, units: Sequence[str], outages: Sequence[Outage] | None = None
+    ) -> None:
         period = timedelta(minutes=scenario.period_minutes)
         origin = scenario.start_time
-        outages = all_outages(scenario)
+        if outages is None:
+            outages = all_outages(scenario)
         position = {name: i for i, name in enumerate(units)}
         begun = np.array([(outage.start - origin) // period for outage in outages], np.intp)
         next_to_begin = np.array([-((origin - o.start) // period) for o in outages], np.intp)

@@ -11,6 +11,7 @@ from spotlab.market.records.reservoirs import ReservoirSchedule
 from spotlab.market.records.state import DayTotals, State
 from spotlab.market.register.columns import as_floats
 from spotlab.market.register.generators import GeneratorLimits
+from spotlab.market.register.grid import GridCalendar
 from spotlab.market.register.outages import OutageCalendar
 from spotlab.market.register.reservoirs import Cascade
 from spotlab.market.register.stores import StorageLimits
@@ -76,6 +77,7 @@ class Register:
         self._add_limits(scenario)
         self._add_floors(scenario)
         self._outages = OutageCalendar(scenario, self.units)
+        self.grid = GridCalendar(scenario)
         self.has_outages = np.isin(np.arange(len(self.units)), self._outages.unit)
         # Real time follows the statuses that were cleared, not the profiles behind them.
         is_rolling = self.stage == "real_time"
@@ -100,6 +102,9 @@ class Register:
         bus = {bus.name: i for i, bus in enumerate(scenario.buses)}
         self.unit_bus = np.array([bus[unit.bus] for unit in scenario.units], np.intp)
         self.user_bus = np.array([bus[user.bus] for user in scenario.users], np.intp)
+        self.dc_lines = scenario.dc_lines
+        ends = [(bus[line.from_bus], bus[line.to_bus]) for line in self.dc_lines]
+        self.dc_line_buses = np.array(ends, np.intp).reshape(-1, 2).T  # [from or to, DC line]
         self.user_injects = np.array([user.load_mw < 0 for user in scenario.users], bool)
         has_error = np.array([user.profile in scenario.errors for user in scenario.users], bool)
         self.load_is_sampled = has_error & (scenario.rules.samples is not None)

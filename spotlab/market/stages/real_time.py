@@ -79,5 +79,6 @@ class RealTimeMarket:
             export_mw=np.minimum(prior.schedule.export[window], export_limit_mw),
             export_limit_mw=export_limit_mw,
             export_price=register.export_price(now, register.periods),
+            grid=register.grid.limits(now, register.periods),
             terminal=prior.terminal_target(window.stop),
         )

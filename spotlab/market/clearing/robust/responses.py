@@ -35,9 +35,9 @@ class Response:
 
 
 def binaries_of(model: MarketModel) -> list[Columns]:
-    """Its commitment and storage statuses."""
+    """Its commitment, and the directions of its stores and DC lines."""
     statuses = model.commitment.binaries if model.commitment.limits.committable.any() else []
-    return statuses + ([model.storage.charging] if model.storage else [])
+    return statuses + model.one_way.binaries
 
 
 def real_time_trade(plan: MarketModel, interval: Interval) -> Response:
