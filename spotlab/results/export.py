@@ -17,6 +17,8 @@ from spotlab.scenarios.scenario import Scenario
 # The size of a worksheet.
 _SHEET_ROWS = 2**20
 _SHEET_COLUMNS = 2**14
+# The end of a sheet's name, and the subgroup of a stage and the variable that it holds.
+_IN_SUBGROUPS = {"dc_flow": ("dc_lines", "flow"), "reservoir_level": ("reservoirs", "level")}
 
 
 def export(tree: xr.DataTree, scenario: Scenario, summary: Summary, path: Path) -> None:
@@ -27,17 +29,21 @@ def export(tree: xr.DataTree, scenario: Scenario, summary: Summary, path: Path) 
     }
     for name in tables.stages(tree):
         for variable in ("price", "dispatch", "demand", "flow"):
-            values = tables.stage(tree, name)[variable]
-            table = pd.DataFrame(values.to_pandas()).add_suffix(f" ({values.attrs['units']})")
-            found[f"{name}_{variable}"] = table.reset_index()
-        if dc_lines := tree[name].children.get("dc_lines"):
-            table = pd.DataFrame(dc_lines.to_dataset()["flow"].to_pandas())
-            found[f"{name}_dc_flow"] = table.add_suffix(" (MW)").reset_index()
+            found[f"{name}_{variable}"] = _with_units(tables.stage(tree, name)[variable])
+        for sheet, (group, variable) in _IN_SUBGROUPS.items():
+            if group in tree[name].children:
+                found[f"{name}_{sheet}"] = _with_units(
+                    tree[name].children[group].to_dataset()[variable]
+                )
     if "meters" in tree.children:
         for variable in ("dispatch", "demand"):
-            table = tree["meters"].to_dataset()[variable].to_pandas()
-            found[f"meters_{variable}"] = pd.DataFrame(table).add_suffix(" (MW)").reset_index()
+            found[f"meters_{variable}"] = _with_units(tree["meters"].to_dataset()[variable])
     write_frames(found, path)
+
+
+def _with_units(values: xr.DataArray) -> pd.DataFrame:
+    """A column for each place, with the units in its title."""
+    return pd.DataFrame(values.to_pandas()).add_suffix(f" ({values.attrs['units']})").reset_index()
 
 
 def write_frames(frames: dict[str, pd.DataFrame], path: Path) -> None:

@@ -120,6 +120,8 @@ def _market_parts(
         yield Part("Regulation", figures=[plots.regulation()])
     if scenario.storage:
         yield Part("Storage", figures=[plots.storage()])
+    if any(row.max_mwh > row.min_mwh for row in scenario.reservoirs):
+        yield Part("Reservoirs", figures=[plots.reservoirs()])
 
 
 def _congestion_part(tree: xr.DataTree, scenario: Scenario, plots: Plots) -> Part:

@@ -66,6 +66,14 @@ def test_water_is_spilled_only_once_the_reservoir_is_full_and_is_then_worth_noth
     assert values(flood().day_ahead, "price") == approx([5] * 3, abs=NEARLY)
 
 
+def test_levels_are_drawn_and_exported(tmp_path):
+    (drawn,) = flood().plot.reservoirs().data
+    assert drawn.y[:3] == approx([40, 80, 100])
+    flood().export(tmp_path)
+    table = pd.read_csv(tmp_path / "day_ahead_reservoir_level.csv")
+    assert table["lake (MWh)"].tolist() == approx([40, 80, 100])
+
+
 @cache
 def valued():
     return simulate(lake([80, 150] * 3, days=3, max_mwh=500, initial_mwh=120, water_value=45))

@@ -249,6 +249,16 @@ class Plots:
             self._add_line(fig, soc, name)
         return fig
 
+    def reservoirs(self) -> go.Figure:
+        """Each reservoir's level at the end of each period, in per cent of its usable range."""
+        fig = self._over_time("Reservoir levels", "% of the usable range")
+        final = self._tree[tables.stages(self._tree)[-1]]
+        for row in self._scenario.reservoirs:
+            if usable_mwh := row.max_mwh - row.min_mwh:
+                level_mwh = final["reservoirs/level"].sel(reservoir=row.name).to_series()
+                self._add_line(fig, 100 * (level_mwh - row.min_mwh) / usable_mwh, row.name)
+        return fig
+
     @property
     def _periods_per_point(self) -> int:
         """How many periods make one point."""
