@@ -1,5 +1,6 @@
 """What participants send to the operator. Quantities are MW, prices money per MWh."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -119,13 +120,20 @@ class StorageBid:
     Attributes:
         discharge_mw: The most that it will sell, in MW.
         charge_mw: The most that it will buy, in MW.
-        discharge_price: What it asks to discharge, in money per MWh.
-        charge_price: What it bids to charge, in money per MWh.
+        discharge_price: What it asks to discharge, in money per MWh, up to any further step.
+        charge_price: What it bids to charge, in money per MWh, up to any further step.
         final_soc_mwh: The least state of charge with which to end the day, in MWh.
         regulation: Its offer of frequency regulation, if it makes one.
+        discharge_steps: Further steps, each a pair of the MW above which it begins and its price.
+            Prices may not fall. The last step ends at `discharge_mw`.
+        charge_steps: The same for charging, up to `charge_mw`. Prices may not rise.
 
     Example:
-        >>> bid = spotlab.StorageBid(discharge_mw=50, charge_mw=50, discharge_price=15)
+        It asks 15 per MWh for the first 30 MW, and 40 for the other 20 MW:
+
+        >>> bid = spotlab.StorageBid(
+        ...     discharge_mw=50, charge_mw=50, discharge_price=15, discharge_steps=[(30, 40)]
+        ... )
         >>> bid.charge_price
         0.0
     """
@@ -136,6 +144,8 @@ class StorageBid:
     charge_price: ArrayLike = 0.0
     final_soc_mwh: float = 0.0
     regulation: RegulationOffer | None = None
+    discharge_steps: Sequence[tuple[ArrayLike, ArrayLike]] = ()
+    charge_steps: Sequence[tuple[ArrayLike, ArrayLike]] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,14 +2,19 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Annotated, Self
 
-from pydantic import Field
+import numpy as np
+from pydantic import Field, model_validator
 
 from spotlab.agents.observation import Observation
 from spotlab.agents.planning.storage import StoragePlanner
 from spotlab.agents.strategies.base import Expecting, Regulating
 from spotlab.market.bids import StorageBid
-from spotlab.scenarios.record import Number
+from spotlab.market.register import StorageLimits
+from spotlab.scenarios.record import Number, mistake
+
+_StepPrices = Annotated[tuple[Number, ...], Field(min_length=1, max_length=100)]
 
 
 class OperatorScheduled(Regulating):
@@ -22,6 +27,28 @@ class OperatorScheduled(Regulating):
     charge_price: Number = Field(
         default=0.0, description="What it bids to charge, in money per MWh."
     )
+    discharge_prices: _StepPrices | None = Field(
+        default=None,
+        description="Rising prices for equal steps of its power to discharge, in money per MWh, in "
+        "place of `discharge_price`.",
+    )
+    charge_prices: _StepPrices | None = Field(
+        default=None,
+        description="Falling prices for equal steps of its power to charge, in money per MWh, in "
+        "place of `charge_price`.",
+    )
+
+    @model_validator(mode="after")
+    def _steps_are_in_order(self) -> Self:
+        if self.discharge_prices and self.discharge_price is not None:
+            raise mistake("discharge_prices", "replaces discharge_price. Give only one of them.")
+        if self.charge_prices and self.charge_price:
+            raise mistake("charge_prices", "replaces charge_price. Give only one of them.")
+        if self.discharge_prices and (np.diff(self.discharge_prices) < 0).any():
+            raise mistake("discharge_prices", "may not fall. List them from the lowest up.")
+        if self.charge_prices and (np.diff(self.charge_prices) > 0).any():
+            raise mistake("charge_prices", "may not rise. List them from the highest down.")
+        return self
 
     def bid(self, seen: Observation) -> StorageBid:
         """Offer all of the store's power both ways, in every period.
@@ -31,14 +58,26 @@ class OperatorScheduled(Regulating):
         """
         store = seen.asset
         discharge_price = store.wear_cost if self.discharge_price is None else self.discharge_price
+        discharge_prices = self.discharge_prices or (discharge_price,)
+        charge_prices = self.charge_prices or (self.charge_price,)
+        charge_mw = seen.forecast_mw
+        if store.charge_mw is not None:
+            charge_mw = StorageLimits([store]).charge_limit_mw(seen.forecast_mw)
         return StorageBid(
             discharge_mw=seen.forecast_mw,
-            charge_mw=seen.forecast_mw,
-            discharge_price=discharge_price,
-            charge_price=self.charge_price,
+            charge_mw=charge_mw,
+            discharge_price=discharge_prices[0],
+            charge_price=charge_prices[0],
+            discharge_steps=_further_steps(store.power_mw, discharge_prices),
+            charge_steps=_further_steps(store.charge_mw or store.power_mw, charge_prices),
             regulation=self.regulation(seen),
             final_soc_mwh=store.starting_soc_mwh,
         )
+
+
+def _further_steps(power_mw: float, prices: tuple[float, ...]) -> list[tuple[float, float]]:
+    """Equal steps of a store's power: where each after the first begins, and its price."""
+    return [(power_mw * k / len(prices), prices[k]) for k in range(1, len(prices))]
 
 
 class Arbitrage(Expecting, Regulating):

@@ -68,6 +68,8 @@ class SealedBidAudit(Audit):
         stores = self.scenario.storage
         found.zero(SEALED_BIDS, book.charge_bid_mw - sealed.charge_bid_mw[award], stores)
         found.zero(SEALED_BIDS, book.charge_bid_price - sealed.charge_bid_price[award], stores)
+        found.zero(SEALED_BIDS, book.charge_step_mw - sealed.charge_step_mw[award], stores)
+        found.zero(SEALED_BIDS, book.charge_step_price - sealed.charge_step_price[award], stores)
         found.zero(SEALED_BIDS, (book.final_soc - sealed.final_soc)[None], stores)
         reserve_change = book.reserve_offer - sealed.reserve_offer[award]
         found.zero(SEALED_BIDS, reserve_change, self.scenario.generators, PRICE)

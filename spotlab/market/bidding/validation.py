@@ -42,7 +42,10 @@ class BidValidator:
         offers = _of_type(bids, register.units[: register.storage_span.start], Offer)
         demands = _of_type(bids, register.users, DemandBid)
         self._refuse_strangers(bids)
-        offers += [_discharge_offer(bid) for bid in store_bids]
+        offers += [
+            _discharge_offer(name, bid, periods)
+            for name, bid in zip(stores, store_bids, strict=True)
+        ]
 
         offer_mw = _steps(register.units, [offer.to_mw for offer in offers], periods, "to_mw")
         asked = _steps(register.units, [offer.price for offer in offers], periods, "price")
@@ -63,6 +66,7 @@ class BidValidator:
         no_load_cost, start_cost, stop_cost = _commitment_costs(generator_names, offers[generators])
         charge_mw = by_name(stores, [bid.charge_mw for bid in store_bids], periods)
         _require(stores, charge_mw >= 0, "charge_mw is negative. Give 0 or more.")
+        charge_step_mw, charge_step_price = _charge_steps(stores, store_bids, periods)
         block_mw, block_price = self._blocks(demands, periods)
         regulation_mw, regulation_offer = self._regulation(offers, periods)
         return Book(
@@ -81,6 +85,8 @@ class BidValidator:
             stop_cost=stop_cost,
             charge_bid_mw=charge_mw,
             charge_bid_price=by_name(stores, [bid.charge_price for bid in store_bids], periods),
+            charge_step_mw=charge_step_mw,
+            charge_step_price=charge_step_price,
             final_soc=by_name(stores, [bid.final_soc_mwh for bid in store_bids], 1)[0],
             fixed_demand=by_name(register.users, [bid.mw for bid in demands], periods),
             block_mw=block_mw,
@@ -216,8 +222,55 @@ def declared_mw(bids: Mapping[str, Bid], names: Sequence[str], periods: int) -> 
     return mw
 
 
-def _discharge_offer(bid: StorageBid) -> Offer:
-    return replace(Offer.block(bid.discharge_mw, bid.discharge_price), regulation=bid.regulation)
+def _discharge_offer(name: str, bid: StorageBid, periods: int) -> Offer:
+    if steps := _pairs(name, bid.discharge_steps, "discharge_steps"):
+        offer = Offer(*_curve(name, bid.discharge_mw, bid.discharge_price, steps, periods))
+    else:
+        offer = Offer.block(bid.discharge_mw, bid.discharge_price)
+    return replace(offer, regulation=bid.regulation)
+
+
+def _charge_steps(
+    names: Sequence[str], bids: list[StorageBid], periods: int
+) -> tuple[Floats, Floats]:
+    """The sizes and prices `[period, storage, step]` of the steps of charging after the first."""
+    all_steps = [
+        _pairs(name, bid.charge_steps, "charge_steps")
+        for name, bid in zip(names, bids, strict=True)
+    ]
+    size_mw, price = np.zeros((2, periods, len(names), max(map(len, all_steps), default=0)))
+    for s, (name, bid, steps) in enumerate(zip(names, bids, all_steps, strict=True)):
+        if not steps:
+            continue
+        to_mw, bid_price = _curve(name, bid.charge_mw, bid.charge_price, steps, periods)
+        if (np.diff(bid_price) > 0).any():
+            raise _refused(name, "the price rises as it charges more. Bid less for each step.")
+        size_mw[:, s, : len(steps)] = np.diff(to_mw)
+        price[:, s, : len(steps)] = bid_price[:, 1:]
+    return size_mw, price
+
+
+def _pairs(name: str, steps: Any, what: str) -> list[tuple[Any, Any]]:
+    """A store's further steps: for each, the MW above which it begins and its price."""
+    try:
+        pairs = [(above_mw, price) for above_mw, price in steps]
+    except (TypeError, ValueError):
+        raise _refused(name, f"{what} is not a list of (MW, price) pairs.") from None
+    if len(pairs) >= MOST_STEPS:
+        raise _refused(name, f"{what} has {len(pairs)} steps. Give fewer than {MOST_STEPS}.")
+    return pairs
+
+
+def _curve(
+    name: str, most_mw: Any, first_price: Any, steps: list[tuple[Any, Any]], periods: int
+) -> tuple[Floats, Floats]:
+    """The upper ends and prices `[period, step]` of one side of a store's bid."""
+    names = [name] * (len(steps) + 1)
+    to_mw = by_name(names, [*(above_mw for above_mw, _ in steps), most_mw], periods)
+    price = by_name(names, [first_price, *(price for _, price in steps)], periods)
+    in_order = np.diff(to_mw[:, :-1], prepend=0) >= 0
+    _require(names, in_order, "a step begins below 0 MW or below the one before. Sort the steps.")
+    return np.minimum(to_mw, to_mw[:, -1:]), price
 
 
 def _commitment_costs(names: Sequence[str], offers: list[Offer]) -> tuple[Floats, Floats, Floats]:

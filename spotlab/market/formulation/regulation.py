@@ -90,8 +90,10 @@ class StorageHeadroom(Block):
 
     def load(self, inputs: ClearingInputs) -> None:
         limits = self._limits
-        for power, charge, room in zip(self._power, self._charge, self._room, strict=True):
-            power.rhs[:] = inputs.available_mw[:, self._span]
+        up, down = self._power
+        up.rhs[:] = available_mw = inputs.available_mw[:, self._span]
+        down.rhs[:] = limits.charge_limit_mw(available_mw)
+        for charge, room in zip(self._charge, self._room, strict=True):
             charge.rhs[:] = limits.min_soc_mwh
             room.rhs[:] = limits.energy_mwh
         began_mwh = np.clip(inputs.before.soc_mwh, limits.min_soc_mwh, limits.energy_mwh)

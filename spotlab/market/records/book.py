@@ -34,6 +34,12 @@ class Book:
     )
     charge_bid_mw: Floats = over("time storage", "MW", "charging that a store bids for")
     charge_bid_price: Floats = over("time storage", "money/MWh", "most a store will pay to charge")
+    charge_step_mw: Floats = over(
+        "time storage charge_step", "MW", "size of each step of charging after the first", absent=0
+    )
+    charge_step_price: Floats = over(
+        "time storage charge_step", "money/MWh", "most a store will pay in that step", absent=0
+    )
     final_soc: Floats = over("storage", "MWh", "least charge asked for at the end")
     fixed_demand: Floats = over("time user", "MW", "load declared at any price")
     block_mw: Floats = over("time user block", "MW", "size of each priced block of demand")
@@ -43,6 +49,13 @@ class Book:
         """`[period, 1, unit]`, to go with samples: what is asked to rise, and refunded to fall."""
         up_price, down_price = np.moveaxis(self.deployment_price, -1, 0)[:, :, None]
         return up_price, down_price
+
+    def charge_steps(self) -> tuple[Floats, Floats]:
+        """`[period, storage, step]`: the size and the price of every step of charging."""
+        first_mw = (self.charge_bid_mw - self.charge_step_mw.sum(axis=2)).clip(min=0)
+        size_mw = np.concatenate([first_mw[..., None], self.charge_step_mw], axis=2)
+        price = np.concatenate([self.charge_bid_price[..., None], self.charge_step_price], axis=2)
+        return size_mw, price
 
     def offering(self, units: slice, mw: Floats) -> "Book":
         """With these units' steps cut off at `mw[period, unit]`, or stretched to it.

@@ -4,6 +4,7 @@ import numpy as np
 
 from spotlab.market.records.ledger import MarketDay
 from spotlab.market.records.meters import Meters
+from spotlab.market.register import StorageLimits
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
 
@@ -21,6 +22,7 @@ class Metering:
         self._farms = scenario.span("renewables")
         self._ties = scenario.span("tie_lines")
         self._stores = scenario.span("storage")
+        self._store_limits = StorageLimits(scenario.storage)
         self._min_mw = np.array([unit.min_mw for unit in scenario.generators])
         self._tie_mw = np.array([tie.max_mw for tie in scenario.tie_lines])
         self._user_injects = np.array([user.load_mw < 0 for user in scenario.users], bool)
@@ -55,7 +57,8 @@ class Metering:
             dispatch_mw[:, ties] = import_mw - export_mw
 
         stores = self._stores  # whose charging an outage limits too
-        dispatch_mw[:, stores] = np.maximum(dispatch_mw[:, stores], -available_mw[:, stores])
+        charge_limit_mw = self._store_limits.charge_limit_mw(available_mw[:, stores])
+        dispatch_mw[:, stores] = np.maximum(dispatch_mw[:, stores], -charge_limit_mw)
 
         wanted_mw = self._wanted_mw(day, load_error_mw)
         was_shed = final.shortage > _LEAST_MW

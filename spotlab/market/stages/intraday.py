@@ -13,6 +13,7 @@ from spotlab.market.clearing.robust.forecast import IntervalForecast
 from spotlab.market.formulation.custom import CustomConstraint
 from spotlab.market.formulation.inputs import ClearingInputs
 from spotlab.market.powerflow import PowerFlow
+from spotlab.market.records.arrays import widened
 from spotlab.market.records.book import Book
 from spotlab.market.records.outcome import ClearingResult
 from spotlab.market.records.state import State
@@ -73,8 +74,10 @@ class IntradayAuction:
     def _split_at(self, book: Book, position_mw: Floats) -> Book:
         """Offers get an edge at the day-ahead position, so that a step either rises or falls."""
         offer_mw, offer_price = split(book.offer_mw, book.offer_price, position_mw.clip(min=0))
-        stores = self._register.storage_span  # which have one step
-        offer_mw[:, stores] = book.offer_mw[:, stores, -1:]
+        stores = self._register.storage_span  # whose offers stay as they are
+        steps = offer_mw.shape[-1]
+        offer_mw[:, stores] = widened(book.offer_mw[:, stores], steps, "step")
+        offer_price[:, stores] = widened(book.offer_price[:, stores], steps, "step")
         return replace(book, offer_mw=offer_mw, offer_price=offer_price)
 
     def _with_positions_at_their_old_cost(

@@ -7,6 +7,7 @@ from spotlab.market.audit.checks import Check
 from spotlab.market.audit.facts import Truth
 from spotlab.market.audit.findings import Findings
 from spotlab.market.audit.money.parties import Parties, Position
+from spotlab.market.audit.storage import StoreTerms
 from spotlab.market.audit.tables import column
 from spotlab.market.records.ledger import MarketDay
 from spotlab.scenarios.rules import Imbalance
@@ -24,6 +25,7 @@ class MeterAudit:
         self._scenario = scenario
         self._parties = parties
         self._availability = Availability(scenario)
+        self._stores = StoreTerms(scenario)
         self._min_mw = column(scenario.generators, "min_mw")
         self._tie_mw = column(scenario.tie_lines, "max_mw")
         self._is_load = column(scenario.users, "load_mw") >= 0
@@ -47,10 +49,12 @@ class MeterAudit:
         can_run = (able_mw[:, generators] >= self._min_mw) & (able_mw[:, generators] > 0)
         left_mw = able_mw.copy()
         left_mw[:, generators] *= can_run
-        output_mw = final.dispatch.clip(-left_mw, left_mw)
+        intake_mw = left_mw.copy()
+        intake_mw[:, self._stores.span] = self._stores.most_charging_mw(able_mw)
+        output_mw = final.dispatch.clip(-intake_mw, left_mw)
         error_mw = metered.dispatch - output_mw
         found.zero(METERED_OUTPUT, error_mw[:, generators], scenario.generators)
-        found.zero(METERED_OUTPUT, error_mw[:, scenario.span("storage")], scenario.storage)
+        found.zero(METERED_OUTPUT, error_mw[:, self._stores.span], scenario.storage)
         found.at_most(METERED_OUTPUT, metered.on != (final.on & can_run), scenario.generators)
         held_mw = np.minimum(final.regulation, left_mw - output_mw)
         found.zero(METERED_OUTPUT, metered.regulation - held_mw, scenario.units)
