@@ -187,11 +187,17 @@ def _generator_offer(book: Book, unit: int) -> Offer:
 
 
 def _storage_bid(book: Book, unit: int, store: int) -> StorageBid:
+    offer_mw, offer_price = book.offer_mw[:, unit].T, book.offer_price[:, unit].T  # [step, period]
+    size_mw, charge_price = (part[:, store].T for part in book.charge_steps())
+    begins_mw = size_mw.cumsum(axis=0)[:-1]
+    is_bid = size_mw[1:].any(axis=1)  # the rest is padding
     return StorageBid(
         discharge_mw=book.offer_mw[:, unit, -1],
         discharge_price=book.offer_price[:, unit, 0],
         charge_mw=book.charge_bid_mw[:, store],
         charge_price=book.charge_bid_price[:, store],
+        discharge_steps=list(zip(offer_mw[:-1], offer_price[1:], strict=True)),
+        charge_steps=list(zip(begins_mw[is_bid], charge_price[1:][is_bid], strict=True)),
         final_soc_mwh=book.final_soc[store],
         regulation=_regulation_offer(book, unit),
     )

@@ -11,6 +11,7 @@ from spotlab.agents.stored_energy import StoredEnergy
 from spotlab.market.powerflow import PowerFlow
 from spotlab.market.records.grid import DcFlows, OpenLines, topologies
 from spotlab.market.records.ledger import STAGES
+from spotlab.market.register import StorageLimits
 from spotlab.results.pieces import by_period, in_pieces, summed_over_time
 from spotlab.scenarios.errors import InputError, suggest
 from spotlab.scenarios.scenario import Scenario
@@ -83,7 +84,10 @@ def stored_value(tree: xr.DataTree, scenario: Scenario, whole_run: bool = False)
         output_mwh = final["dispatch"][0, scenario.span("storage")].values * hours(scenario, final)
         drawn_mwh = output_mwh.clip(min=0) / [store.discharge_efficiency for store in stores]
         added_mwh = -output_mwh.clip(max=0) * [store.charge_efficiency for store in stores]
-        before_mwh = final["soc"][0].values + drawn_mwh - added_mwh
+        decayed_mwh = final["soc"][0].values + drawn_mwh - added_mwh
+        limits = StorageLimits(stores)
+        lost_per_mwh_left = 1 / limits.retention(hours(scenario, final)) - 1
+        before_mwh = decayed_mwh + (decayed_mwh - limits.min_soc_mwh) * lost_per_mwh_left
     return StoredEnergy(scenario).value(range(first, days), before_mwh, final["soc"][-1].values)
 
 

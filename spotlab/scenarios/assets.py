@@ -416,7 +416,8 @@ class Storage(Regulator):
         default=None, description="The most that it can charge, in MW. By default it is `power_mw`."
     )
     self_discharge: Annotated[float, Field(ge=0, lt=1)] = Field(
-        default=0.0, description="The share of its charge that it loses in an hour."
+        default=0.0,
+        description="The share of its charge above `min_soc_mwh` that it loses in an hour.",
     )
     max_cycles: NonNegative | None = Field(
         default=None,

@@ -47,6 +47,7 @@ class ModelSize:
         injects: `[user]`: whether its load can be negative.
         topologies: For each topology of the grid, `[period]`: where the model has rows for it. A
             single value stands for every period.
+        charge_steps: The most steps of any store's bid to charge.
     """
 
     steps: Ints
@@ -54,6 +55,7 @@ class ModelSize:
     graded_starts: Bools
     injects: Bools
     topologies: dict[OpenLines, Bools] = field(default_factory=lambda: {(): np.ones(1, bool)})
+    charge_steps: int = 1
 
     @classmethod
     def usual(cls, register: Register) -> "ModelSize":
@@ -86,12 +88,13 @@ class ModelSize:
             _count((book.block_mw > 0).any(axis=0)),
             book.start_cost[:, HOT] < book.start_cost[:, COLD],
             (book.fixed_demand < 0).any(axis=0),
+            np.intp(1 + book.charge_step_mw.shape[-1]),
         )
-        held = self.steps, self.blocks, self.graded_starts, self.injects
+        held = self.steps, self.blocks, self.graded_starts, self.injects, self.charge_steps
         if all((need <= have).all() for need, have in zip(needed, held, strict=True)):
             return self
-        steps, blocks, graded_starts, injects = map(np.maximum, needed, held)
-        return ModelSize(steps, blocks, graded_starts, injects, self.topologies)
+        steps, blocks, graded_starts, injects, charge_steps = map(np.maximum, needed, held)
+        return ModelSize(steps, blocks, graded_starts, injects, self.topologies, int(charge_steps))
 
     def fitted_to(self, grid: GridLimits, is_rolling: bool = False) -> "ModelSize":
         """This very size, if it holds the grid's topologies, or else one that holds just those.

@@ -20,7 +20,7 @@ class NetInjection(Block):
         minimum = commitment.on.times(commitment.limits.min_mw)
         total = offers.step.var.sum("step") + minimum.reindex(unit=parts.unit).fillna(0)
         if storage := parts.find(Storage):
-            total -= storage.charge.var.reindex(unit=parts.unit).fillna(0)
+            total -= storage.charged.reindex(unit=parts.unit).fillna(0)
         if export := parts.find(Export):
             total -= export.taken.reindex(unit=parts.unit).fillna(0)
         rows = parts.program.constrain("dispatch", offers.dispatch.var - total == 0)

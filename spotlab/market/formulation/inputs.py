@@ -60,6 +60,7 @@ class TerminalTarget:
     ramp_value: Floats  # [generator], money per MW; negative for the ramp down
     soc_mwh: Floats  # [storage]
     storage_value: Floats  # [storage], money per MWh
+    storage_margin: Floats  # [storage], by which self-discharge moves that value within an award
     is_penalised: bool  # whether a penalty was in the prices that those values come from
     output_to_come_mwh: Floats  # [unit], scheduled for the rest of the day
     plan: PlanAtHandover  # for a block that follows a record of its own

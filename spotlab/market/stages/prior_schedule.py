@@ -110,16 +110,31 @@ class PriorSchedule:
             elapsed=(part + 1) / self._periods_per_award,
             adds_samples=self._earlier.has_joint_samples,
         )
+        storage_value, storage_margin = self._storage_value(period)
         return TerminalTarget(
             plan=plan,
             lowest_mw=next_mw - rise_mw - unless_switching_mw,
             highest_mw=next_mw + fall_mw + unless_switching_mw,
             ramp_value=schedule.ramp_price[period] * register.hours * self._periods_per_award,
             soc_mwh=plan.level_at_the_end(self._before.soc_mwh, plan.result.schedule.soc),
-            storage_value=schedule.storage_value[period],
+            storage_value=storage_value,
+            storage_margin=storage_margin,
             is_penalised=bool(schedule.pricing_penalty[period - 1 : period + 1].any()),
             output_to_come_mwh=self._output_to_come_mwh[period],
         )
+
+    def _storage_value(self, period: int) -> tuple[Floats, Floats]:
+        """`[storage]`: the worth of a MWh in store as `period` begins, and a margin on that.
+
+        The schedule values what is left at the end of an award. It does not see that charge decays
+        within one, so without the margin real time would drop the trades that just break even.
+        """
+        stores, hours = self._register.stores, self._register.hours
+        parts = self._periods_per_award
+        value = self.schedule.storage_value[period] * stores.retention(
+            (parts - period % parts) * hours
+        )
+        return value, np.abs(value) * (1 / stores.retention((parts - 1) * hours) - 1)
 
     def _ceiling(self, available_mw: Floats) -> Floats:
         """`[period, generator]`: the most from which every later stop and outage can be met."""
