@@ -159,6 +159,10 @@ class DemandBid:
             `[period, block]`.
         overstated_mw: The part of `mw` that the user does not mean to consume, in MW. It is
             negative if the user means to consume more. The operator never reads it.
+        shift_share: The share of each period's `mw` that the operator may move up or down, with
+            the day's energy kept. It is one number, at most the user's own `shift_share`.
+        shift_cost: What the user asks for each MWh that is moved, in money per MWh. Load moves
+            only between periods whose prices differ by at least that.
 
     Example:
         70 MW at any price, and 10 MW more if the price is at most 250 per MWh:
@@ -171,6 +175,8 @@ class DemandBid:
     block_mw: ArrayLike | None = None
     price: ArrayLike | None = None
     overstated_mw: ArrayLike = field(default=0.0, kw_only=True)
+    shift_share: float = field(default=0.0, kw_only=True)
+    shift_cost: float = field(default=0.0, kw_only=True)
 
 
 Bid = Offer | StorageBid | DemandBid

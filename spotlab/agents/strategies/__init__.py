@@ -9,6 +9,7 @@ from spotlab.agents.protocols import (
     ReportsAction,
     Resumable,
     SharedByFirm,
+    Shifting,
     WantsTrials,
 )
 from spotlab.agents.strategies.base import BuiltIn
@@ -16,7 +17,7 @@ from spotlab.agents.strategies.learning import Bandit, BestResponse, Policy, QLe
 from spotlab.agents.strategies.sellers import Cost, Forecast, Markup, SendAtCost
 from spotlab.agents.strategies.storage import Arbitrage, OperatorScheduled
 from spotlab.agents.strategies.traders import Bilevel, ImportWhenCheaper
-from spotlab.agents.strategies.users import Bidding, Elastic, Fixed
+from spotlab.agents.strategies.users import Bidding, Elastic, Fixed, OperatorShifted
 
 __all__ = [
     "Adjusting",
@@ -34,6 +35,7 @@ __all__ = [
     "MarksUp",
     "Markup",
     "OperatorScheduled",
+    "OperatorShifted",
     "Policy",
     "QLearning",
     "Rebidding",
@@ -42,6 +44,7 @@ __all__ = [
     "RothErev",
     "SendAtCost",
     "SharedByFirm",
+    "Shifting",
     "Strategy",
     "WantsTrials",
 ]
@@ -60,7 +63,7 @@ BUILT_IN: dict[str, dict[str, type[BuiltIn]]] = {
         **_LEARNERS,
         "best_response": BestResponse,
     },
-    "user": {"fixed": Fixed, "elastic": Elastic, "bidding": Bidding},
+    "user": {"fixed": Fixed, "elastic": Elastic, "bidding": Bidding, "operator": OperatorShifted},
     "trader": {"import_when_cheaper": ImportWhenCheaper, "bilevel": Bilevel},
     "sender": {"cost": SendAtCost},
 }

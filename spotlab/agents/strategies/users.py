@@ -1,22 +1,124 @@
 """Strategies of users."""
 
 from functools import cached_property
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from spotlab.agents.observation import Observation
+from spotlab.agents.planning.shifting import Habit
 from spotlab.agents.strategies.base import BuiltIn, Expecting
 from spotlab.market.bids import DemandBid
+from spotlab.scenarios.assets import User
 from spotlab.scenarios.errors import InputError
-from spotlab.scenarios.record import Number, Positive, Share, mistake
+from spotlab.scenarios.record import NonNegative, Number, Positive, Share, mistake
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
 
 
-class Fixed(BuiltIn):
-    """A user's strategy: it declares its base load whatever the price, as on a fixed tariff."""
+class _MayShift(BuiltIn):
+    """A user's strategy that heeds the `shift_share` of its user."""
+
+    shift_cost: NonNegative = Field(
+        default=0.0,
+        description="The least saving for which a user with a `shift_share` moves load, in money "
+        "per MWh moved.",
+    )
+
+
+class SelfShifting(_MayShift):
+    """Moves the base load of a user with a `shift_share` toward the last day's cheap periods."""
+
+    shift_speed: Share = Field(
+        default=0.2,
+        description="The share of the way from its last shift to the best one at the last day's "
+        "prices that a user with a `shift_share` goes each day. Near 1, a large fleet overshoots.",
+    )
+
+    @cached_property
+    def _habits(self) -> dict[str, Habit]:
+        return {}  # by user, since one object may be given to several
+
+    def shifted_mw(self, seen: Observation) -> Floats:
+        """The base load after the day's shift, which keeps its energy.
+
+        Args:
+            seen: What the user knows before the day.
+        """
+        user = seen.asset
+        if not user.shift_share or user.name not in self._habits:
+            return seen.forecast_mw
+        movable_mw = user.shift_share * seen.forecast_mw.clip(min=0)
+        shift_mw = self._habits[user.name].shift_mw(movable_mw, self.shift_speed, self.shift_cost)
+        return seen.forecast_mw + np.maximum(shift_mw, -movable_mw)  # even after rounding
+
+    def note_prices(self, user: User, price: Floats) -> None:
+        """Expect the same prices tomorrow.
+
+        Args:
+            user: A user with a `shift_share`.
+            price: What it paid day ahead in each period, in money per MWh.
+        """
+        self._habits.setdefault(user.name, Habit()).end_day(price)
+
+    def state(self) -> Any:
+        """What a checkpoint must keep, with the habits of any users that shift."""
+        if not self._habits:
+            return super().state()
+        habits = {name: dict(vars(habit)) for name, habit in self._habits.items()}
+        return {"habits": habits, "rest": super().state()}
+
+    def restore(self, state: Any) -> None:
+        """Go on from a checkpoint.
+
+        Args:
+            state: What `state()` returned.
+        """
+        if isinstance(state, dict) and "habits" in state:
+            self._habits.update({name: Habit(**kept) for name, kept in state["habits"].items()})
+            state = state["rest"]
+        super().restore(state)
+
+
+class OperatorShifted(_MayShift):
+    """A user's strategy: it declares its base load, and lets the operator move its `shift_share`.
+
+    Without a `shift_share`, it is the same as `fixed`.
+    """
+
+    def check_scenario(self, scenario: Scenario, kind: str) -> str | None:
+        """Check that the rules let users name a price, if it has a `shift_cost`.
+
+        Args:
+            scenario: The scenario in which it is to run.
+            kind: The kind of agent that is to use it, such as `generator`.
+
+        Returns:
+            Why it cannot work there and what to change, or None if it can.
+        """
+        if self.shift_cost and (side := scenario.rules.demand_side) != "price_and_quantity":
+            return (
+                f"users name no price under rules.demand_side = {side!r}. "
+                "Remove shift_cost, or set it to 'price_and_quantity'."
+            )
+        return None
+
+    def bid(self, seen: Observation) -> DemandBid:
+        """Declare the load at any price, and offer all of it that can move.
+
+        Args:
+            seen: What the user knows before the day.
+        """
+        share = seen.asset.shift_share
+        return DemandBid(seen.forecast_mw, shift_share=share, shift_cost=self.shift_cost)
+
+
+class Fixed(SelfShifting):
+    """A user's strategy: it declares its base load whatever the price, as on a fixed tariff.
+
+    With a `shift_share`, it first moves that load toward the periods that it expects to be cheap.
+    """
 
     declared_share: Annotated[float, Field(ge=0, le=10)] = Field(
         default=1.0,
@@ -29,17 +131,18 @@ class Fixed(BuiltIn):
         Args:
             seen: What the user knows before the day.
         """
+        load_mw = self.shifted_mw(seen)
         if self.declared_share == 1:
-            return DemandBid(seen.forecast_mw)
-        declared_mw = seen.forecast_mw * self.declared_share
-        return DemandBid(declared_mw, overstated_mw=declared_mw - seen.forecast_mw)
+            return DemandBid(load_mw)
+        declared_mw = load_mw * self.declared_share
+        return DemandBid(declared_mw, overstated_mw=declared_mw - load_mw)
 
 
-class Elastic(Expecting):
+class Elastic(SelfShifting, Expecting):
     """A user's strategy: it moves its load with the price that it expects to pay.
 
     The change is ΔQ = Q0 · E · ΔP / P0, where Q0 is the base load, E the matrix of elasticities,
-    P0 the reference price, and ΔP the expected price less P0.
+    P0 the reference price, and ΔP the expected price less P0. Any shift comes first, in Q0.
     """
 
     elasticity: Number | Annotated[tuple[Number, ...], Field(min_length=1)] = Field(
@@ -104,7 +207,7 @@ class Elastic(Expecting):
         Args:
             seen: What the user knows before the day.
         """
-        base_mw = seen.forecast_mw
+        base_mw = self.shifted_mw(seen)
         if self.expected.price is None:
             if reason := self._check_day(seen.periods, seen.rules.tariff):
                 raise InputError(reason)
@@ -141,7 +244,7 @@ def _resampled(values: Floats, parts: int) -> Floats:
     return values.reshape(parts, -1).mean(axis=1)
 
 
-class Bidding(BuiltIn):
+class Bidding(SelfShifting):
     """A user's strategy: it buys a share of its base load only at or below given LMPs."""
 
     flexible_share: Share = Field(
@@ -174,7 +277,8 @@ class Bidding(BuiltIn):
         Args:
             seen: What the user knows before the day.
         """
-        flexible_mw = seen.forecast_mw.clip(min=0) * self.flexible_share
+        load_mw = self.shifted_mw(seen)
+        flexible_mw = load_mw.clip(min=0) * self.flexible_share
         block_share = np.full(len(self.prices), 1 / len(self.prices))
         block_mw = np.outer(flexible_mw, block_share)  # [period, block]
-        return DemandBid(seen.forecast_mw - flexible_mw, block_mw, self.prices)
+        return DemandBid(load_mw - flexible_mw, block_mw, self.prices)

@@ -12,14 +12,15 @@ SHORTAGE_WITHIN_LOAD = Check("shortage within load")
 
 
 class DemandAudit(Audit):
-    """Fixed load is served or shed, and anything more comes from the user's priced blocks."""
+    """Fixed load, once shifted, is served or shed. Anything more comes from priced blocks."""
 
     def check(self, facts: StageFacts, found: Findings) -> None:
         book = facts.book
         users = self.scenario.users
         shed_mw = facts.schedule.shortage
-        from_blocks_mw = facts.schedule.demand + shed_mw - book.fixed_demand
+        shifted_mw = book.fixed_demand + facts.schedule.shift
+        from_blocks_mw = facts.schedule.demand + shed_mw - shifted_mw
         outside_mw = np.maximum(-from_blocks_mw, from_blocks_mw - book.block_mw.sum(axis=2))
         found.at_most(DEMAND_WITHIN_BID, outside_mw, users)
-        load_mw = np.maximum(book.fixed_demand, 0)
+        load_mw = np.maximum(shifted_mw, 0)
         found.at_most(SHORTAGE_WITHIN_LOAD, np.maximum(-shed_mw, shed_mw - load_mw), users)

@@ -127,13 +127,14 @@ class PriceAudit:
         lmp = facts.lmp[:, self._user_bus]
 
         above_penalty = lmp - self._scenario.rules.penalties.shortage
-        is_served = book.fixed_demand - schedule.shortage > MW
+        shifted_mw = book.fixed_demand + schedule.shift
+        is_served = shifted_mw - schedule.shortage > MW
         is_shed = schedule.shortage > MW
         error = np.maximum(above_penalty * is_served, -above_penalty * is_shed)
         found.at_most(PRICE_OF_SHORTAGE, error, users, PRICE)
 
         if book.block_mw.size:
-            bought_mw = schedule.demand + schedule.shortage - book.fixed_demand
+            bought_mw = schedule.demand + schedule.shortage - shifted_mw
             margin = book.block_price - lmp[..., None]  # [period, user, block]
             least_mw = (book.block_mw * (margin > PRICE)).sum(axis=2)
             most_mw = (book.block_mw * (margin > -PRICE)).sum(axis=2)

@@ -68,6 +68,7 @@ class BidValidator:
         _require(stores, charge_mw >= 0, "charge_mw is negative. Give 0 or more.")
         charge_step_mw, charge_step_price = _charge_steps(stores, store_bids, periods)
         block_mw, block_price = self._blocks(demands, periods)
+        shift_share, shift_cost = self._shifts(demands)
         regulation_mw, regulation_offer = self._regulation(offers, periods)
         return Book(
             regulation_mw=regulation_mw,
@@ -91,6 +92,8 @@ class BidValidator:
             fixed_demand=by_name(register.users, [bid.mw for bid in demands], periods),
             block_mw=block_mw,
             block_price=block_price,
+            shift_share=shift_share,
+            shift_cost=shift_cost,
         )
 
     def reoffered(self, book: Book, offers: Mapping[str, Offer]) -> Book:
@@ -199,6 +202,32 @@ class BidValidator:
         price[:, priced] = prices
         return mw, price
 
+    def _shifts(self, demands: list[DemandBid]) -> tuple[Floats, Floats]:
+        """`[user]`: the share of its load that each offers to have moved, and what it asks."""
+        register = self.register
+        share, cost = np.zeros((2, len(demands)))
+        shifting = [i for i, bid in enumerate(demands) if _offers_a_shift(bid)]
+        if not shifting:
+            return share, cost
+        names = [register.users[i] for i in shifting]
+        share[shifting] = by_name(names, [demands[i].shift_share for i in shifting], 1)[0]
+        cost[shifting] = by_name(names, [demands[i].shift_cost for i in shifting], 1)[0]
+        _require(
+            register.users,
+            (share >= 0) & (share <= register.shift_share),
+            "shift_share is negative, or above the user's own. Give 0 up to that in its table.",
+        )
+        _require(register.users, cost >= 0, "shift_cost is negative. Give 0 or more.")
+        if (side := register.rules.demand_side) != "price_and_quantity":
+            message = f"under demand_side = {side!r} users name no price. Leave out shift_cost."
+            _require(register.users, cost == 0, message)
+        return share, cost
+
+
+def _offers_a_shift(bid: DemandBid) -> bool:
+    """Anything but a plain 0 counts, so that what is no number is checked and refused."""
+    return not (isinstance(bid.shift_share, float) and bid.shift_share == 0)
+
 
 def stacked_offers(
     bids: Mapping[str, Bid], names: Sequence[str], periods: int
@@ -217,6 +246,8 @@ def declared_mw(bids: Mapping[str, Bid], names: Sequence[str], periods: int) -> 
     demands = _of_type(bids, names, DemandBid)
     unpriced = np.array([bid.block_mw is None and bid.price is None for bid in demands])
     _require(names, unpriced, "a trader names no price. Declare a quantity alone.")
+    shift_share = by_name(names, [bid.shift_share for bid in demands], 1)
+    _require(names, shift_share == 0, "only a user's load can shift. Leave out shift_share.")
     mw = by_name(names, [bid.mw for bid in demands], periods)
     _require(names, mw >= 0, "the declared MW are negative. Give 0 or more.")
     return mw

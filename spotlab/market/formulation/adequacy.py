@@ -29,8 +29,11 @@ class Adequacy(Block):
         self._offers = parts.get(Offers)
         self._other_units = slice(parts.register.generator_span.stop, None)
         committed = parts.get(Capacity).committed.sum("unit")
-        shed = parts.get(Demand).shortage.var.sum("user")
-        covered = parts.get(Reserve).plus_shortage(committed + shed)
+        demand = parts.get(Demand)
+        relief = demand.shortage.var.sum("user")
+        if demand.shift:
+            relief -= demand.shift.moved.sum("user")
+        covered = parts.get(Reserve).plus_shortage(committed + relief)
         self._rows = parts.program.constrain("adequacy", covered >= 0)
         self._rows.rhs[:] = _NEVER
         self._rows.lazy[:] = True

@@ -1,16 +1,25 @@
-"""Users' load: a fixed part that can only be shed, and priced blocks."""
+"""Users' load: a fixed part that can only be shed or shifted, and priced blocks."""
+
+import operator
+from functools import reduce
 
 import numpy as np
 
-from spotlab.market.formulation.axes import along, axis
+from spotlab.market.formulation.axes import Expression, along, axis
 from spotlab.market.formulation.block import Block, ModelParts
 from spotlab.market.formulation.inputs import ClearingInputs
+from spotlab.market.formulation.shifting import LoadShift
 from spotlab.market.solving.program import Columns, Rows, Solution
 from spotlab.scenarios.series import Floats
 
 
 class Demand(Block):
-    """In samples, what the schedule bought or shed stands, and more can be shed."""
+    """In samples, what the schedule bought, shifted or shed stands, and more can be shed.
+
+    Attributes:
+        change: What is served beyond the fixed load, which stands on the right-hand side.
+        shift: The block that moves load. None in samples, and if no load can move.
+    """
 
     holds_in_samples = True
 
@@ -23,18 +32,31 @@ class Demand(Block):
         block = axis("block", size.blocks.max())
         self.shortage = parts.slacks.add("shortage", [*scope.axes, user], "shortage", scope.hours)
         self.bought: Columns | None = None
-        self._shed_limit: Rows | None = None
-        # What is served beyond the fixed load, which stands on the right-hand side.
+        self.shift = None if self._scheduled else parts.find(LoadShift)
+        self._shed_limit: Rows | None = None  # in samples, in place of the bound on shedding
+        self._added: list[Expression] = []  # to the fixed load, by the schedule
         self.change = -self.shortage.var
         if self._scheduled:
             self.change += scope.each(self._scheduled.change)
-            if bought := self._scheduled.bought:  # a sample can shed the blocks bought, too
-                beyond_blocks = self.shortage.var - scope.each(bought.var.sum("block"))
-                self._shed_limit = parts.program.constrain("shed_limit", beyond_blocks <= 0)
+            if added := self._scheduled._added:  # a sample can shed that too
+                beyond_added = self.shortage.var - scope.each(reduce(operator.add, added))
+                self._shed_limit = parts.program.constrain("shed_limit", beyond_added <= 0)
         elif len(block):
             exists = along(block.to_numpy() < size.blocks[:, None], user, block)
             self.bought = parts.program.variable("bought", [*scope.axes, user, block], mask=exists)
-            self.change += self.bought.var.sum("block")
+            self._added.append(self.bought.var.sum("block"))
+        if shift := self.shift:
+            self._added.append(shift.moved)
+            gone = self.shortage.var.sel(user=shift.users) + shift.down.var
+            self._shed_or_moved = parts.program.constrain("shed_or_moved", gone <= 0)
+        for term in self._added:
+            self.change += term
+
+    @property
+    def choices(self) -> list[Columns]:
+        """The variables that add to the fixed load, or move it."""
+        moves = [self.shift.up, self.shift.down] if self.shift else []
+        return ([self.bought] if self.bought else []) + moves
 
     def load(self, inputs: ClearingInputs) -> None:
         if bought := self.bought:
@@ -50,9 +72,14 @@ class Demand(Block):
         self.fixed_mw = fixed_mw
         most_shed_mw = self._shed_limit.rhs if self._shed_limit else self.shortage.upper
         most_shed_mw[:] = fixed_mw.clip(min=0)
+        if self.shift:
+            self._shed_or_moved.rhs[:] = most_shed_mw[:, self.shift.users]
 
-    def hold(self, served_mw: Floats) -> None:
-        """Fix the shedding and the blocks that serve `served_mw[period, user]`."""
+    def hold(self, served_mw: Floats, shift_mw: Floats) -> None:
+        """Fix the shift, and the shedding and blocks that then serve `served_mw[period, user]`."""
+        if self.shift:
+            self.shift.hold(shift_mw)
+            served_mw = served_mw - shift_mw
         self.shortage.lower[:] = self.shortage.upper[:] = (self.fixed_mw - served_mw).clip(min=0)
         if bought := self.bought:
             dearest_first = np.argsort(bought.cost, axis=-1, kind="stable")
@@ -69,4 +96,6 @@ class Demand(Block):
             served_mw += (scheduled.served_mw(solution) - scheduled.fixed_mw)[:, None]
         if self.bought:
             served_mw += solution.value(self.bought).sum(axis=2)
+        if self.shift:
+            served_mw += self.shift.mw(solution)
         return served_mw

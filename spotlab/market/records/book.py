@@ -44,6 +44,8 @@ class Book:
     fixed_demand: Floats = over("time user", "MW", "load declared at any price")
     block_mw: Floats = over("time user block", "MW", "size of each priced block of demand")
     block_price: Floats = over("time user block", "money/MWh", "most a user will pay for the block")
+    shift_share: Floats = over("user", "1", "share of the load offered to be moved", absent=0)
+    shift_cost: Floats = over("user", "money/MWh", "asked per MWh of load moved", absent=0)
 
     def deployment_prices(self) -> tuple[Floats, Floats]:
         """`[period, 1, unit]`, to go with samples: what is asked to rise, and refunded to fall."""
