@@ -200,6 +200,11 @@ class UserAgent(Participant):
 
     kind = "user"
 
+    def learn(self, results: DayResults) -> None:
+        super().learn(results)
+        if self.asset.shift_share and self._hooks.shifting is not None:
+            self._hooks.shifting.note_prices(self.asset, self._price(results))
+
     def _own_mw(self, forecast: Forecast) -> Floats:
         return forecast.base_load[:, self._column]
 

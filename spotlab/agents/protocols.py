@@ -9,6 +9,8 @@ from typing import Any, Protocol
 
 from spotlab.agents.observation import Feedback, Observation
 from spotlab.market.bids import Adjustment, Offer
+from spotlab.scenarios.assets import User
+from spotlab.scenarios.series import Floats
 
 
 class Learning(Protocol):
@@ -48,6 +50,18 @@ class Rebidding(Protocol):
 
         Returns:
             A new offer, or None to keep its offer.
+        """
+
+
+class Shifting(Protocol):
+    """A user's strategy that follows prices only if the user has load to shift."""
+
+    def note_prices(self, user: User, price: Floats) -> None:
+        """Take in the day's prices. It is called once a day for each user with a `shift_share`.
+
+        Args:
+            user: The user's row of the scenario.
+            price: What it paid day ahead in each period, with tariffs, in money per MWh.
         """
 
 
@@ -111,6 +125,7 @@ class Hooks:
     learning: Learning | None
     adjusting: Adjusting | None
     rebidding: Rebidding | None
+    shifting: Shifting | None
     resumable: Resumable | None
     wants_trials: bool
     shared_by_firm: bool
@@ -122,6 +137,7 @@ class Hooks:
             learning=strategy if getattr(strategy, "learn", None) else None,
             adjusting=strategy if getattr(strategy, "adjust", None) else None,
             rebidding=strategy if getattr(strategy, "rebid", None) else None,
+            shifting=strategy if getattr(strategy, "note_prices", None) else None,
             resumable=strategy if getattr(strategy, "restore", None) else None,
             wants_trials=bool(getattr(strategy, "wants_trials", False)),
             shared_by_firm=bool(getattr(strategy, "shared_by_firm", False)),

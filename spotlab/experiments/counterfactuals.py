@@ -158,7 +158,12 @@ def _bids_of(scenario: Scenario, day: MarketDay) -> dict[str, Bid]:
             )
     for i, user in enumerate(scenario.users):
         blocks = (book.block_mw[:, i], book.block_price[:, i]) if book.block_mw.size else ()
-        bids[user.name] = DemandBid(book.fixed_demand[:, i], *blocks)
+        bids[user.name] = DemandBid(
+            book.fixed_demand[:, i],
+            *blocks,
+            shift_share=book.shift_share[i],
+            shift_cost=book.shift_cost[i],
+        )
     if trade := day.trade:
         for i, sender in enumerate(scenario.senders):
             bids[sender.name] = Offer(trade.offer_mw[:, i], trade.offer_price[:, i])

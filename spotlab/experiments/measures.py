@@ -173,7 +173,8 @@ def consumer_surplus(
 ) -> float:
     """What users' consumption is worth to them, less all their bills, in money.
 
-    Fixed load is valued at `value_of_load`, and price-sensitive blocks at their bids.
+    Fixed load is valued at `value_of_load`, and price-sensitive blocks at their bids. Load that
+    the operator moved is worth less by the cost that was bid for moving it.
 
     Args:
         result: A run.
@@ -192,10 +193,16 @@ def consumer_surplus(
     block_mw = np.take_along_axis(bids["block_mw"].to_numpy(), dearest_first, axis=2)
     block_price = np.take_along_axis(bids["block_price"].to_numpy(), dearest_first, axis=2)
     beyond_fixed = day_ahead["demand"] + day_ahead["shortage"] - bids["fixed_demand"]
+    moving_cost = 0.0  # per hour
+    if "shift" in day_ahead:  # which an older result lacks
+        beyond_fixed = beyond_fixed - day_ahead["shift"]
+        shift_cost = bids["shift_cost"].to_numpy().repeat(result.scenario.periods, axis=0)
+        moving_cost = (-day_ahead["shift"].to_numpy().clip(max=0) * shift_cost).sum()
     left_for_block_mw = beyond_fixed.to_numpy()[..., None] - block_mw.cumsum(axis=2) + block_mw
     bought_mw = np.clip(left_for_block_mw, 0, block_mw)
 
-    discount = (bought_mw * (value_of_load - block_price)).sum() * result.scenario.period_hours
+    block_discount = (bought_mw * (value_of_load - block_price)).sum()
+    discount = (block_discount + moving_cost) * result.scenario.period_hours
     return float(value_of_load * daily["consumption"].sum() - discount - daily["bills"].sum())
 
 

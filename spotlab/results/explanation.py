@@ -97,6 +97,7 @@ def explain(scenario: Scenario, tree: xr.DataTree, name: str, t: int, bus: str) 
     marginal = [
         *_sellers(scenario, now, book, uncapped, is_stuck, opportunity_cost),
         *_buyers(now, book, uncapped),
+        *_shiftable_loads(now, book, uncapped),
     ]
     island = connections.joined_to(bus)
     note = ""
@@ -232,6 +233,22 @@ def _buyers(now: xr.Dataset, book: xr.Dataset, uncapped: xr.DataArray) -> Iterat
     for i in np.flatnonzero((at_price & (book["block_mw"].to_numpy() > 0)).any(axis=1)):
         bus = now["user_bus"].item(i)
         yield bus, f"{now['user'].item(i)} at bus {bus}, bidding {price[i]:,.2f}"
+
+
+def _shiftable_loads(
+    now: xr.Dataset, book: xr.Dataset, uncapped: xr.DataArray
+) -> Iterator[tuple[str, str]]:
+    """The users whose shift ties this period's price to that of others, in the same form."""
+    if "shift" not in now:  # an older result
+        return
+    shift_mw = now["shift"].to_numpy()
+    price = uncapped.sel(bus=now["user_bus"]).to_numpy()
+    break_even = now["shift_value"].to_numpy() + book["shift_cost"].to_numpy() * (shift_mw < 0)
+    for i in np.flatnonzero((np.abs(shift_mw) > _MW) & (np.abs(price - break_even) < _SAME)):
+        bus = now["user_bus"].item(i)
+        way = "from" if shift_mw[i] > 0 else "to"
+        move = f"shifting {abs(shift_mw[i]):,.1f} MW of load {way} other periods"
+        yield bus, f"{now['user'].item(i)} at bus {bus}, {move} at {price[i]:,.2f}"
 
 
 def _penalties(now: xr.Dataset, bus: str) -> Iterator[str]:

@@ -464,6 +464,14 @@ class User(Record):
         "energy kept.",
     )
 
+    @model_validator(mode="after")
+    def _only_load_shifts(self) -> Self:
+        if self.shift_share and self.load_mw < 0:
+            raise mistake(
+                "shift_share", "an injection cannot shift. Clear it, or give a load_mw above 0."
+            )
+        return self
+
 
 class TieLine(Record):
     """A link over which a trader buys power from other provinces.

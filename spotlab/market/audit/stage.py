@@ -24,6 +24,7 @@ from spotlab.market.audit.reserve import ReserveAudit
 from spotlab.market.audit.reservoirs import ReservoirAudit
 from spotlab.market.audit.samples import SampleAudit
 from spotlab.market.audit.sealed_bids import SealedBidAudit
+from spotlab.market.audit.shifting import ShiftAudit
 from spotlab.market.audit.storage import StorageAudit
 from spotlab.market.audit.unused import UnusedAudit
 from spotlab.market.records.outcome import ClearingResult
@@ -36,6 +37,7 @@ AUDITS: list[type[Audit]] = [
     OfferAudit,
     MitigationAudit,
     DemandAudit,
+    ShiftAudit,
     ReserveAudit,
     FloorAudit,
     CostAudit,

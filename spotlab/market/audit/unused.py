@@ -4,6 +4,7 @@ from spotlab.market.audit.base import Audit
 from spotlab.market.audit.checks import Check
 from spotlab.market.audit.facts import StageFacts
 from spotlab.market.audit.findings import Findings
+from spotlab.market.audit.shifting import ShiftAudit
 from spotlab.scenarios.scenario import Scenario
 
 NOT_IN_THE_RULES = Check("not in the rules")
@@ -23,6 +24,8 @@ class UnusedAudit(Audit):
             self._unused += ["regulation_shortage", "regulation_price"]
         if not rules.samples:
             self._unused += ["balancing_reserve"]
+        if not ShiftAudit.applies(scenario, stage):
+            self._unused += ["shift", "shift_value"]
         if rules.security != "n-1":
             self._unused += ["n1_overload", "n1_shadow_price"]
 

@@ -94,7 +94,7 @@ def energy_first(runs: ClearingRuns) -> ClearingResult:
     schedule = read_schedule(model, energy, prices)
 
     regulation.load(model.inputs)
-    with model.energy_held(schedule.dispatch, schedule.demand):
+    with model.energy_held(schedule):
         model.reserve.hold(schedule.reserve, None)
         both = runs.redispatch(prices_energy=False)
     energy_x = np.append(energy.x, np.zeros(len(both.x) - len(energy.x)))  # limits may be added

@@ -66,6 +66,7 @@ def read_schedule(model: MarketModel, solution: Solution, prices: Prices) -> Sch
     soc_shortage = np.zeros_like(soc)
     if model.storage:
         soc_shortage[-1] = _slack(solution.value(model.storage.short))
+    shift = model.demand.shift
     ramp_excess = np.zeros_like(output)
     ramp_excess[0] = _slack(model.ramping.excess_mw(inputs, on, output))
 
@@ -73,6 +74,7 @@ def read_schedule(model: MarketModel, solution: Solution, prices: Prices) -> Sch
         **vars(prices),
         dispatch=dispatch,
         demand=model.demand.served_mw(solution),
+        shift=shift.mw(solution) if shift else np.zeros(model.demand.shortage.shape),
         flow=flows[:, :lines],
         section_flow=flows[:, lines:],
         on=on,

@@ -44,6 +44,7 @@ def read_prices(model: MarketModel, solution: Solution) -> Prices:
 
     penalty_price, pricing_penalty = _penalties_in_prices(model, solution)
     storage, regulation = model.storage, model.regulation
+    shift = model.demand.shift
     no_regulation = np.zeros((periods, len(SERVICES)))
     return Prices(
         price=within_cap_and_floor(model.register.rules, energy + congestion),
@@ -58,6 +59,7 @@ def read_prices(model: MarketModel, solution: Solution) -> Prices:
         ramp_price=ramp,
         onward_ramp_price=np.vstack([ramp[1:], np.zeros_like(ramp[:1])]),
         storage_value=storage.value(solution) if storage else np.zeros((periods, 0)),
+        shift_value=shift.value(solution) if shift else np.zeros(model.demand.shortage.shape),
         reserve_price=model.reserve.prices(solution),
         regulation_price=regulation.prices(solution) if regulation else no_regulation,
     )

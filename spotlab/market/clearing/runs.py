@@ -52,7 +52,7 @@ class ClearingRuns:
         model = self.model
         assert model.recourse
         model.recourse.weigh(True)
-        with model.energy_held(schedule.dispatch, schedule.demand):
+        with model.energy_held(schedule):
             balancing_mw = None if buys_reserve else schedule.balancing_reserve
             model.reserve.hold(schedule.reserve, balancing_mw)
             if model.regulation:

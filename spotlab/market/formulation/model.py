@@ -27,10 +27,12 @@ from spotlab.market.formulation.recourse import Recourse
 from spotlab.market.formulation.regulation import Regulation, StorageHeadroom
 from spotlab.market.formulation.reserve import Reserve
 from spotlab.market.formulation.reservoirs import Reservoirs
+from spotlab.market.formulation.shifting import LoadShift
 from spotlab.market.formulation.slacks import Penalised
 from spotlab.market.formulation.storage import IDLE_MW, Storage
 from spotlab.market.formulation.terminal import TerminalRamp
 from spotlab.market.powerflow import PowerFlow
+from spotlab.market.records.outcome import Schedule
 from spotlab.market.register import Register
 from spotlab.market.solving.program import Solution
 from spotlab.market.solving.ties import Rivals
@@ -57,6 +59,7 @@ BLOCKS: list[type[Block]] = [
     GroupEnergy,
     GroupOutput,
     GroupsOnline,
+    LoadShift,
     Demand,
     Adequacy,
     DcLines,
@@ -154,11 +157,11 @@ class MarketModel:
         return added
 
     @contextmanager
-    def energy_held(self, dispatch_mw: Floats, demand_mw: Floats) -> Iterator[None]:
+    def energy_held(self, schedule: Schedule) -> Iterator[None]:
         """Hold the schedule's energy, and leave what is held beside it to be chosen."""
         with self.program.bounds_restored():
-            self.offers.dispatch.lower[:] = self.offers.dispatch.upper[:] = dispatch_mw
-            self.demand.hold(demand_mw)
+            self.offers.dispatch.lower[:] = self.offers.dispatch.upper[:] = schedule.dispatch
+            self.demand.hold(schedule.demand, schedule.shift)
             yield
 
     def fix_export(self, mw: Floats) -> None:
@@ -189,7 +192,9 @@ class MarketModel:
             dispatch.lower[:, ties][is_idle] = -np.inf
             self.offers.step.upper[:, ties][is_idle] = 0
             self.export.more.upper[:] = self.room_to_export_mw(solution)
-            for held in filter(None, (self.demand.bought, self.demand.shortage, self.export.short)):
+            for held in filter(
+                None, (*self.demand.choices, self.demand.shortage, self.export.short)
+            ):
                 held.lower[:] = held.upper[:] = solution.value(held)
             yield
 
@@ -198,7 +203,7 @@ class MarketModel:
         sides = [
             self.offers.step,
             self.demand.shortage,
-            self.demand.bought,
+            *self.demand.choices,
             self.storage.charge if self.storage else None,
             self.regulation.held if self.regulation else None,
         ]

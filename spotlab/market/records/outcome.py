@@ -55,6 +55,9 @@ class Prices:
     )
     onward_ramp_price: Floats = over("time generator", "money/MWh", "the same, out of the period")
     storage_value: Floats = over("time storage", "money/MWh", "worth of a MWh more in the store")
+    shift_value: Floats = over(
+        "time user", "money/MWh", "cost of moving a MWh more of its load into the day", absent=0
+    )
     reserve_price: Floats = over("time product", "money/MWh", "paid per MW held for an hour")
     regulation_price: Floats = over(
         "time service", "money/MWh", "per MW held for an hour, and per MW moved"
@@ -68,6 +71,9 @@ class Schedule(Prices):
 
     dispatch: Floats = over("time unit", "MW", "net injection")
     demand: Floats = over("time user", "MW", "load served")
+    shift: Floats = over(
+        "time user", "MW", "load that this stage moved into the period; negative if out", absent=0
+    )
     flow: Floats = over("time line", "MW", "flow from from_bus to to_bus")
     section_flow: Floats = over("time section", "MW", "weighted flow through the section")
     on: Bools = over("time generator", "1", "whether the generator runs")

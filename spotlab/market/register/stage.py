@@ -106,6 +106,7 @@ class Register:
         ends = [(bus[line.from_bus], bus[line.to_bus]) for line in self.dc_lines]
         self.dc_line_buses = np.array(ends, np.intp).reshape(-1, 2).T  # [from or to, DC line]
         self.user_injects = np.array([user.load_mw < 0 for user in scenario.users], bool)
+        self.shift_share = as_floats(user.shift_share for user in scenario.users)
         has_error = np.array([user.profile in scenario.errors for user in scenario.users], bool)
         self.load_is_sampled = has_error & (scenario.rules.samples is not None)
 

@@ -57,7 +57,11 @@ class DayAheadMarket:
         self, bids: Mapping[str, Bid], before: State, schedule: Schedule, samples: Samples
     ) -> Balancing:
         """How a schedule and its reserve would fare in other samples."""
-        inputs = replace(self._inputs(bids, before), samples=samples)
+        inputs = self._inputs(bids, before)
+        # An error cannot take away more load than a shift has left.
+        left_mw = np.where(schedule.shift < 0, inputs.book.fixed_demand + schedule.shift, np.inf)
+        change_mw = np.maximum(samples.load_change_mw, -left_mw[:, None])
+        inputs = replace(inputs, samples=replace(samples, load_change_mw=change_mw))
         balancing = self.engine.replay(inputs, schedule)
         assert balancing
         return balancing

@@ -27,7 +27,7 @@ class EarlierStages:
     def after_day_ahead(
         cls, register: Register, day_ahead: ClearingResult, congested: Ints
     ) -> "EarlierStages":
-        """Imports, regulation and priced demand stay as they were bought."""
+        """Imports, regulation, priced demand and shifted load stay as they were cleared."""
         book, schedule = day_ahead.book, day_ahead.schedule
         imports_mw = schedule.dispatch[:, register.tie_span] + schedule.export
         sealed = replace(
@@ -36,6 +36,7 @@ class EarlierStages:
             regulation_mw=schedule.regulation,
             block_mw=book.block_mw[..., :0],
             block_price=book.block_price[..., :0],
+            shift_share=np.zeros_like(book.shift_share),
         )
         return cls(
             day_ahead, sealed, schedule.dispatch, congested, register.rules.has_joint_samples

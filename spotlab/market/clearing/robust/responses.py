@@ -93,9 +93,8 @@ def intraday_market(
     program.constrain("wind", market.offers.dispatch.var.sel(unit=farms) - wind.var <= 0)
 
     links = [(position, plan.offers.dispatch)]
-    if market.demand.bought and plan.demand.bought:
-        links.append((market.demand.bought, plan.demand.bought))
     links += _pay_for_what_is_carried(plan, market)
+    links += zip(market.demand.choices, plan.demand.choices, strict=True)
     if register.generators.committable.any():
         links += _pay_further_commitment(plan, market)
     binaries = binaries_of(market)
