@@ -211,7 +211,7 @@ def test_a_wrong_offer_to_shift_is_refused(fields, words):
 
 
 def test_an_injection_cannot_shift():
-    with pytest.raises(InputError, match="shift_share.*injection"):
+    with pytest.raises(InputError, match=r"shift_share.*injection"):
         User(name="rooftops", bus="a", load_mw=-5, shift_share=0.1)
 
 

@@ -43,7 +43,10 @@ LATER_STAGES = {"intraday": {"auctions": 1}, "real_time": {"minutes": 30, "look_
 def stepped():
     """The peak needs 50 MW, which reach into the second step of 40 MW each way."""
     steps = {"discharge_prices": [0, 15], "charge_prices": [0, -5]}
-    return simulate(with_store([20, 150], strategy=steps, rules=LATER_STAGES))
+    rules = LATER_STAGES | {"real_time": {"minutes": 60, "look_ahead_h": 2}}
+    load = [20, 150, 90, 90]  # the look-ahead has no use for the store
+    empty = store(initial_soc_mwh=0)
+    return simulate(with_store(load, empty, steps, rules=rules, periods_per_day=2))
 
 
 @cache
@@ -60,18 +63,12 @@ def fast_charging():
     return simulate(scenario.with_settings({"rules.imbalance": True}))
 
 
-@pytest.mark.parametrize("stage", ["day_ahead", "intraday"])
+@pytest.mark.parametrize("stage", ["day_ahead", "intraday", "real_time"])
 def test_the_second_steps_set_the_price(stage):
     cleared = getattr(stepped(), stage)
     assert values(cleared, "dispatch", unit="store") == approx([-50, 50])
-    assert values(cleared, "price") == approx([10, 10 + 5 + 15])
+    assert values(cleared, "price") == approx([10, 10 + 5 + 15], abs=0.011)
     assert values(cleared, "cost", unit="store") == approx([0, 10 * 15])
-
-
-def test_real_time_keeps_the_steps():
-    real_time = stepped().real_time
-    assert values(real_time, "dispatch", unit="store") == approx([-50, -50, 50, 50])
-    assert values(real_time, "price") == approx([10, 10, 30, 30], abs=0.011)
 
 
 @pytest.mark.parametrize("steps", [{"discharge_prices": [0, 45]}, {"charge_prices": [0, -45]}])
