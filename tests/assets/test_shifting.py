@@ -10,6 +10,7 @@ from scipy.optimize import linprog
 import spotlab
 from spotlab import DemandBid, InputError, Renewable, Simulation, User, simulate
 from spotlab.agents.planning.shifting import best_shift_mw
+from spotlab.experiments.counterfactuals import Counterfactuals
 from spotlab.market.audit import demand, shifting, unused
 from spotlab.market.clearing import sced
 from spotlab.results.io.serialisation import from_plain, to_plain
@@ -64,6 +65,11 @@ def test_a_marginal_shift_sets_the_peak_price():
 def test_consumer_surplus_counts_the_cost_of_moving():
     surplus = spotlab.measures.consumer_surplus(marginal(), value_of_load=100)
     assert surplus == approx(180 * 100 - 20 * 4 - (80 * 10 + 100 * 14))
+
+
+def test_a_counterfactual_clears_the_same_shift():
+    price = Counterfactuals(marginal(), None).competitive_price()
+    assert price == approx((80 * 10 + 100 * 14) / 180)
 
 
 def test_the_share_limits_the_load_that_moves_in():

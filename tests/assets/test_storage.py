@@ -9,6 +9,7 @@ from pytest import approx
 import spotlab
 from spotlab import InputError, Storage, StorageBid, simulate
 from spotlab.agents.planning.storage import StoragePlanner
+from spotlab.experiments.counterfactuals import Counterfactuals
 from spotlab.market.audit import sealed_bids, storage
 from spotlab.market.audit.money import imbalance
 from tests.markets import market, outage, unit, values
@@ -63,12 +64,22 @@ def fast_charging():
     return simulate(scenario.with_settings({"rules.imbalance": True}))
 
 
-@pytest.mark.parametrize("stage", ["day_ahead", "intraday", "real_time"])
-def test_the_second_steps_set_the_price(stage):
+@pytest.mark.parametrize(
+    ("stage", "peak_price"),
+    [("day_ahead", 10 + 5 + 15), ("intraday", 10 + 5 + 15), ("real_time", 10 + 15)],
+)
+def test_the_second_steps_set_the_price(stage, peak_price):
+    """In real time the charge is already bought, and a MWh that is left over replaces coal."""
     cleared = getattr(stepped(), stage)
     assert values(cleared, "dispatch", unit="store") == approx([-50, 50])
-    assert values(cleared, "price") == approx([10, 10 + 5 + 15], abs=0.011)
+    assert values(cleared, "price") == approx([10, peak_price])
     assert values(cleared, "cost", unit="store") == approx([0, 10 * 15])
+
+
+def test_a_counterfactual_clears_the_same_steps():
+    assert Counterfactuals(stepped(), None).competitive_price() == approx(
+        (20 * 10 + 150 * 30) / 170
+    )
 
 
 @pytest.mark.parametrize("steps", [{"discharge_prices": [0, 45]}, {"charge_prices": [0, -45]}])

@@ -90,7 +90,13 @@ class ModelSize:
             (book.fixed_demand < 0).any(axis=0),
             np.intp(1 + book.charge_step_mw.shape[-1]),
         )
-        held = self.steps, self.blocks, self.graded_starts, self.injects, self.charge_steps
+        held: tuple[Any, ...] = (
+            self.steps,
+            self.blocks,
+            self.graded_starts,
+            self.injects,
+            self.charge_steps,
+        )
         if all((need <= have).all() for need, have in zip(needed, held, strict=True)):
             return self
         steps, blocks, graded_starts, injects, charge_steps = map(np.maximum, needed, held)
