@@ -121,6 +121,7 @@ def test_a_shift_saves_a_start(small, monkeypatch):
     assert values(day, "demand") == approx([80, 100])
 
 
+@pytest.mark.slow
 def test_a_bid_may_hold_blocks_and_a_shift():
     bid = Bids(block_mw=[10], price=[20], shift_share=0.25)
     rules = {"samples": {"count": 2, "clearing": "sequential"}}
@@ -151,6 +152,7 @@ def test_a_forecast_error_comes_on_top_of_the_shift():
 
 
 @pytest.mark.parametrize("clearing", ["joint", "sequential"])
+@pytest.mark.slow
 def test_samples_keep_the_shift(clearing):
     rules = {"samples": {"count": 3, "drawn": 20, "clearing": clearing}}
     scenario = with_shift([60, 120], 0.1, rules=rules, errors={"load": {"sigma": 0.05}})
@@ -172,6 +174,7 @@ def test_a_replay_leaves_no_negative_load():
     assert operator.replay(bids, schedule, almost_none).demand.ravel() == approx([80, 0])
 
 
+@pytest.mark.slow
 def test_the_robust_response_keeps_the_shift():
     """Were it free to shift anew, the plan would not move load at its cost of 4 per MWh."""
     scenario = with_shift(
@@ -241,6 +244,7 @@ def test_a_share_alone_makes_a_user_shift_from_the_second_day():
     ids=lambda strategy: strategy["name"],
 )
 @pytest.mark.parametrize("stage", ["real_time", "meters"])
+@pytest.mark.slow
 def test_the_shifted_load_is_what_it_consumes(strategy, stage):
     rules = {"real_time": {"minutes": 60}} if stage == "real_time" else {"imbalance": True}
     scenario = with_shift([60, 150] * 2, 0.1, strategy | {"shift_speed": 1}, days=2, rules=rules)

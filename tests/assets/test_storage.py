@@ -107,6 +107,7 @@ def test_an_array_of_prices_is_still_by_period():
     assert values(day, "dispatch", unit="store") == approx([-30, 0, 30])
 
 
+@pytest.mark.slow
 def test_a_bid_may_gain_and_lose_steps_from_day_to_day(tmp_path):
     class Changing:
         def bid(self, seen):

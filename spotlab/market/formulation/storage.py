@@ -141,11 +141,12 @@ class Storage(StateOfCharge, Block):
 
     def _charge_steps(self, inputs: ClearingInputs) -> tuple[Floats, Floats]:
         """`[period, store, step]`: the MW bid for, within the power to charge, and the prices."""
-        steps = self.charge.shape[-1]
-        size_mw, price = (
-            widened(part, steps, "charge_step") for part in inputs.book.charge_steps()
-        )
+        book, steps = inputs.book, self.charge.shape[-1]
         limit_mw = self._limits.charge_limit_mw(inputs.available_mw[:, self._span])
+        if steps == 1:  # the usual case, which real time loads for every period
+            charge_mw = np.minimum(book.charge_bid_mw, limit_mw)
+            return charge_mw[..., None], book.charge_bid_price[..., None]
+        size_mw, price = (widened(part, steps, "charge_step") for part in book.charge_steps())
         begins_mw = size_mw.cumsum(axis=2) - size_mw
         return np.clip(limit_mw[..., None] - begins_mw, 0, size_mw), price
 
