@@ -20,6 +20,7 @@ from spotlab.market.records.state import State
 from spotlab.market.records.trade import Trade
 from spotlab.market.register import Register
 from spotlab.market.settlement.metering import Metering
+from spotlab.scenarios.running_costs import InputPrices, InputPriceSeries
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats, Ints
 from spotlab.scenarios.stages import as_delivered
@@ -48,6 +49,7 @@ class PreBidInfo:
     times: np.ndarray
     forecast: Forecast
     soc_mwh: Floats
+    input_prices: InputPrices | None = None  # of fuel and carbon, where generators bid
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +109,7 @@ class Information:
         self._forecast_is_metered = not (
             scenario.rules.real_time or scenario.actuals or scenario.errors or has_forced_outages
         )
+        self._input_prices = InputPriceSeries(scenario)
         self._firms = Firms(scenario)
         self._stored = StoredEnergy(scenario)
         self.what_if: WhatIf | None = None  # built when a strategy first asks for a trial
@@ -116,7 +119,11 @@ class Information:
         periods = self._scenario.periods
         first = day * periods
         times = _read_only(self._scenario.times(first, periods))
-        return PreBidInfo(day, times, self._day_ahead.forecast(first, periods), state.soc_mwh)
+        forecast = self._day_ahead.forecast(first, periods)
+        return PreBidInfo(day, times, forecast, state.soc_mwh, self._prices_from(first, periods))
+
+    def _prices_from(self, first: int, periods: int) -> InputPrices | None:
+        return self._input_prices.window(first, periods) if self._input_prices.exists else None
 
     def intraday(self, day: int, bids: Mapping[str, Any], opens: int) -> tuple[PreBidInfo, Floats]:
         """What is known as an auction opens, and how load differs from what was declared."""
@@ -126,7 +133,8 @@ class Information:
         periods = len(declared_mw)
         lead = math.ceil(rule.lead_h / scenario.period_hours)
         forecast = self._day_ahead.short_term(opens, periods, lead)
-        seen = PreBidInfo(day, scenario.times(opens, periods), forecast, np.zeros(0))
+        prices = self._prices_from(opens, periods)
+        seen = PreBidInfo(day, scenario.times(opens, periods), forecast, np.zeros(0), prices)
         return seen, forecast.base_load - declared_mw
 
     def real_time(
@@ -191,7 +199,7 @@ class Information:
         if day.meters:
             unit_cost = self._metered_cost(day, before)
         else:
-            unit_cost = self._costs.expected(day.final, before.on)
+            unit_cost = self._costs.expected(day.day, day.final, before.on)
         np.add.at(true_cost.T, self._unit_account, unit_cost.T)
         if day.trade:
             hours = self._delivered.period_hours
@@ -205,7 +213,7 @@ class Information:
         delivered = day.delivered
         planned_on = day.final.schedule.on
         starts = delivered.start & delivered.on[..., None]
-        cost = self._costs.of(replace(delivered, on=planned_on, start=starts), before.on)
+        cost = self._costs.of(day.day, replace(delivered, on=planned_on, start=starts), before.on)
         hours_out = (planned_on & ~delivered.on) * self._scenario.period_hours
         cost[:, self._scenario.span("generators")] -= hours_out * self._no_load_cost
         return cost

@@ -8,6 +8,7 @@ import numpy as np
 
 from spotlab.market.records.trade import Bulletin
 from spotlab.scenarios.rules import Rules
+from spotlab.scenarios.running_costs import CostCurve, offerable_costs
 from spotlab.scenarios.series import Floats
 from spotlab.scenarios.uncertainty.errors import ForecastError
 
@@ -26,7 +27,8 @@ class Observation:
         period_hours: The length of a period, in hours.
         rules: The market's rules.
         rng: This agent's own random stream. If a strategy uses no other, a seed repeats a run.
-        forecast_mw: What it can supply after outages, or a user's base load, in MW.
+        forecast_mw: What it can supply after outages and within any `max_profile`, or a user's
+            base load, in MW.
         forecast_error: For a farm, the model of its profile's forecast error, if it has one.
         soc_mwh: For a store, its state of charge at the start of the day, in MWh.
         outside_price: For a trader, what it pays for the power that it imports, in money per
@@ -34,6 +36,9 @@ class Observation:
         position_mw: In an intraday auction, what the unit sold day ahead, in MW.
         bulletin: For a trader in an inter-provincial market, the published offers, once there
             are any.
+        fuel_price: For a generator with a `fuel_profile`, its fuel's price, in money per unit of
+            fuel.
+        carbon_price: For a generator, the price of a tonne of CO2, if the rules have one.
     """
 
     asset: Any
@@ -48,11 +53,18 @@ class Observation:
     outside_price: Floats | None = None
     position_mw: Floats | None = None
     bulletin: Bulletin | None = None
+    fuel_price: Floats | None = None
+    carbon_price: Floats | None = None
 
     @property
     def periods(self) -> int:
         """The number of periods to bid for."""
         return len(self.times)
+
+    @property
+    def cost_curve(self) -> CostCurve:
+        """A generator's own costs in these periods, with fuel and carbon, ready to be offered."""
+        return offerable_costs(self.asset, self.fuel_price, self.carbon_price)
 
 
 @dataclass(frozen=True, eq=False, slots=True)

@@ -160,6 +160,11 @@ class GeneratorAgent(Seller):
 
     kind = "generator"
 
+    def _observe(self, pre_bid: PreBidInfo, **more: Any) -> Observation:
+        if pre_bid.input_prices:
+            more["fuel_price"], more["carbon_price"] = pre_bid.input_prices.paid_by(self.asset)
+        return super()._observe(pre_bid, **more)
+
 
 class RenewableAgent(Seller):
     """A wind or solar farm, which may also bid in real time."""

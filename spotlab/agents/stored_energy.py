@@ -3,6 +3,8 @@
 import numpy as np
 
 from spotlab.market.records.ledger import account_span, accounts
+from spotlab.scenarios.output_limits import OutputProfiles
+from spotlab.scenarios.running_costs import InputPriceSeries, offerable_costs
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
 
@@ -67,13 +69,32 @@ def reference_price(scenario: Scenario, day: int) -> float:
 
 def _supply(scenario: Scenario, day: int) -> tuple[Floats, Floats]:
     """The MW and the true cost of every step of supply, each `[period, step]`."""
+    generator_mw, generator_cost = _generators_supply(scenario, day)
+    other_mw, other_cost = _other_supply(scenario, day)
+    return np.hstack([*generator_mw, other_mw]), np.hstack([*generator_cost, other_cost])
+
+
+def _generators_supply(scenario: Scenario, day: int) -> tuple[list[Floats], list[Floats]]:
+    """The same for each generator, with fuel and carbon, and within any maximum by period."""
+    periods = scenario.periods
+    prices = InputPriceSeries(scenario).window(day * periods, periods)
+    profiles = OutputProfiles(scenario)
+    maximum_mw = np.full((periods, len(scenario.generators)), np.inf)
+    maximum_mw[:, profiles.with_maximum] = profiles.maximum_mw(day * periods, periods)
+    sizes = []
+    costs = []
+    for g, unit in enumerate(scenario.generators):
+        curve = offerable_costs(unit, *prices.paid_by(unit))
+        sizes.append(np.diff(curve.to_mw.clip(0, maximum_mw[:, [g]]), prepend=0))
+        costs.append(np.broadcast_to(curve.price, sizes[-1].shape))
+    return sizes, costs
+
+
+def _other_supply(scenario: Scenario, day: int) -> tuple[Floats, Floats]:
+    """The same for farms and imports."""
     # Each is a number and the profile that multiplies it.
     sizes: list[tuple[float, str | None]] = []
     costs: list[tuple[float, str | None]] = []
-    for unit in scenario.generators:
-        edges_mw = np.maximum([0, *(step.to_mw for step in unit.cost_curve)], 0)
-        sizes += [(width_mw, None) for width_mw in np.diff(edges_mw)]
-        costs += [(step.price, None) for step in unit.cost_curve]
     for farm in scenario.renewables:
         sizes.append((farm.capacity_mw, farm.profile))
         costs.append((farm.marginal_cost, None))

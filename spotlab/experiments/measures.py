@@ -12,6 +12,7 @@ from spotlab.results import tables
 from spotlab.results.result import Result
 from spotlab.scenarios.assets import firm_of
 from spotlab.scenarios.errors import InputError
+from spotlab.scenarios.running_costs import InputPriceSeries, cost_steps
 
 __all__ = [
     "congestion_rent",
@@ -110,12 +111,17 @@ def lerner(result: Result, last_days: int | None = None) -> float:
     day_ahead = _last(result.day_ahead, result, last_days)
     margin = 0.0
     revenue = 0.0
-    for unit in result.scenario.generators:
+    scenario = result.scenario
+    periods = day_ahead.sizes["time"]
+    first = result.daily.sizes["day"] * scenario.periods - periods
+    prices = InputPriceSeries(scenario).window(first, periods)
+    for unit in scenario.generators:
         output_mw = day_ahead["dispatch"].sel(unit=unit.name).values
         lmp = day_ahead["price"].sel(bus=unit.bus).values
-        to_mw, step_cost = np.array(unit.cost_curve).T
-        marginal_step = np.searchsorted(to_mw[:-1], output_mw - 1e-6)  # [period]
-        margin += output_mw @ (lmp - step_cost[marginal_step])
+        steps = cost_steps(unit, carbon_is_priced=prices.carbon is not None)
+        step_cost = np.broadcast_to(steps.cost(*prices.paid_by(unit)), (periods, len(steps.to_mw)))
+        marginal_step = np.searchsorted(steps.to_mw[:-1], output_mw - 1e-6)  # [period]
+        margin += output_mw @ (lmp - step_cost[np.arange(periods), marginal_step])
         revenue += output_mw @ lmp
     return float(margin / revenue) if revenue else np.nan
 

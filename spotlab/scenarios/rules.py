@@ -7,7 +7,16 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from spotlab.scenarios.contracts import StandardCurves
-from spotlab.scenarios.record import Name, NonNegative, Number, Positive, Record, Share, mistake
+from spotlab.scenarios.record import (
+    LARGEST,
+    Name,
+    NonNegative,
+    Number,
+    Positive,
+    Record,
+    Share,
+    mistake,
+)
 
 
 class Requirement(Record):
@@ -618,6 +627,26 @@ class Rules(Record):
     solver: SolverSettings = Field(
         default=SolverSettings(), description="The solver and its limits."
     )
+    carbon_price: NonNegative | Name = Field(
+        default=0.0,
+        description="The price of a tonne of CO2: a number, or the name of a profile. It is part "
+        "of generators' true costs, at their emission rates.",
+    )
+
+    @field_validator("carbon_price", mode="before")
+    @classmethod
+    def _price_or_profile(cls, given: Any) -> Any:
+        """A number that is out of range must not pass for a profile's name."""
+        if isinstance(given, str):
+            try:
+                given = float(given)
+            except ValueError:
+                if given.strip():
+                    return given
+        is_a_number = isinstance(given, numbers.Real) and not isinstance(given, bool)
+        if is_a_number and 0 <= given <= LARGEST:
+            return float(given)
+        raise ValueError("Give a price per tonne of 0 or more, or the name of a profile")
 
     @field_validator(
         "inter_provincial",

@@ -9,7 +9,7 @@ import numpy as np
 from spotlab.market.formulation.axes import Expression, along, axis
 from spotlab.market.records.trade import Supply
 from spotlab.market.solving.program import Columns, Program
-from spotlab.market.stages.merit_order import MeritOrder
+from spotlab.market.stages.merit_order import MeritOrder, minimum_sales_mw
 from spotlab.scenarios.series import Floats
 
 
@@ -85,10 +85,11 @@ def by_kkt(program: Program, supply: Supply, lowest: Floats, highest: Floats) ->
     line_of = supply.sends_over.repeat(supply.offer_mw.shape[2])  # [block]
     on_line = (line_of[:, None] == np.arange(lines)).astype(float)  # [block, line]
     width = np.diff(supply.offer_mw, prepend=0.0).reshape(periods, -1)
+    sold = np.array([minimum_sales_mw(supply, t).ravel() for t in range(periods)])  # at least
     cost = supply.offer_price.reshape(periods, -1) + supply.wheeling[:, line_of]
     kept = 1 - supply.loss
     most = np.minimum(supply.max_mw, width @ on_line)
-    least = np.minimum(supply.min_mw, most)
+    least = np.minimum(np.maximum(supply.min_mw, sold @ on_line), most)
     # No dual need pass the largest gain, or loss, that a block can make at a possible price.
     gain = (highest[:, None] * kept[:, line_of] - cost).clip(min=0)
     loss = (cost - lowest[:, None] * kept[:, line_of]).clip(min=0)
@@ -102,7 +103,7 @@ def by_kkt(program: Program, supply: Supply, lowest: Floats, highest: Floats) ->
     landed = program.variable("landed", [time, line])
     price = program.variable("price", [time])
     price.lower[:], price.upper[:] = lowest, highest
-    award.upper[:] = width
+    award.lower[:], award.upper[:] = sold, width
     award.cost[:] = cost
     landed.lower[:], landed.upper[:] = least * kept, most * kept
     sent = award.var @ along(on_line, block, line)
@@ -130,8 +131,8 @@ def by_kkt(program: Program, supply: Supply, lowest: Floats, highest: Floats) ->
     line_min = dual("line_min", -sent, -least, span=most - least, largest=line_loss)
     largest_gain = gain + line_loss[:, line_of]
     largest_loss = loss + line_gain[:, line_of]
-    block_max = dual("block_max", award.var, width, span=width, largest=largest_gain)
-    block_min = dual("block_min", -award.var, 0 * width, span=width, largest=largest_loss)
+    block_max = dual("block_max", award.var, width, span=width - sold, largest=largest_gain)
+    block_min = dual("block_min", -award.var, -sold, span=width - sold, largest=largest_loss)
     per_line = line_max - line_min - price.var * along(kept, time, line)
     stationary = per_line @ along(on_line.T, line, block) + block_max - block_min
     program.constrain("stationarity", stationary == 0).rhs[:] = -cost

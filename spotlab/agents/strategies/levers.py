@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from spotlab.agents.observation import Observation
-from spotlab.agents.strategies.sellers import Cost, farm_offer
+from spotlab.agents.strategies.sellers import Cost, farm_offer, orderly_markup
 from spotlab.agents.strategies.storage import OperatorScheduled
 from spotlab.market.bids import Offer, StorageBid
 from spotlab.scenarios.assets import Generator, Renewable
@@ -48,18 +48,12 @@ def usual_lever(asset: Any) -> Lever:
 def bid_for_action(lever: Lever, action: float, seen: Observation) -> Offer | StorageBid:
     """The bid of a unit whose lever is set to `action`, and which otherwise bids its costs."""
     if lever == "markup":
-        return _marked_up(action, seen)
+        return _AT_COST.marked_up(seen, orderly_markup(action, seen))
     if lever == "withholding":
         return _withheld(action, seen)
     if lever == "quantile":
         return _at_quantile(action, seen)
     return replace(_SCHEDULED.bid(seen), discharge_price=seen.asset.wear_cost + action)
-
-
-def _marked_up(markup: float, seen: Observation) -> Offer:
-    if seen.asset.cost_curve[0].price < 0:
-        markup = min(markup, 1)  # any more would reverse the order of the negative steps
-    return _AT_COST.marked_up(seen, markup)
 
 
 def _withheld(share: float, seen: Observation) -> Offer:

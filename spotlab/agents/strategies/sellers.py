@@ -60,7 +60,7 @@ class Cost(Regulating):
         Args:
             seen: What the generator knows as the auction opens.
         """
-        _, cost = np.array(seen.asset.cost_curve).T
+        cost = seen.cost_curve.price
         return self._adjustment(np.sort(cost + markup_of(self) * np.abs(cost)))
 
     def marked_up(self, seen: Observation, markup: float) -> Offer:
@@ -71,12 +71,15 @@ class Cost(Regulating):
             markup: The share of each step's cost that is added to it.
         """
         unit: Generator = seen.asset
-        to_mw, cost = np.array(unit.cost_curve).T
-        price = cost + markup * np.abs(cost)
+        costs = seen.cost_curve
+        price = costs.price + markup * np.abs(costs.price)
+        is_indexed = costs.price.ndim > 1
         return Offer(
-            to_mw,
+            costs.to_mw,
             price,
-            no_load_cost=unit.no_load_cost,
+            fuel_index=costs.fuel_per_mwh * (1 + markup) if is_indexed else None,
+            carbon_index=costs.emission_t_per_mwh * (1 + markup) if is_indexed else None,
+            no_load_cost=costs.no_load_cost,
             start_costs=unit.start_costs,
             stop_cost=unit.stop_cost,
             reserve=self._reserve_offer(price),
@@ -86,16 +89,17 @@ class Cost(Regulating):
     def _adjustment(self, step_price: Floats) -> Adjustment | None:
         if self.up_margin is None and not self.down_margin:
             return None
+        first, last = step_price.T[[0, -1]]  # each a number, or [period]
         return Adjustment(
-            up_price=step_price[-1] + (self.up_margin or 0) * abs(step_price[-1]),
-            down_price=step_price[0] - self.down_margin * abs(step_price[0]),
+            up_price=last + (self.up_margin or 0) * abs(last),
+            down_price=first - self.down_margin * abs(first),
         )
 
     def _reserve_offer(self, step_price: Floats) -> ReserveOffer | None:
         deployment = self._adjustment(step_price)
         if not (self.reserve_up or self.reserve_down or self.reserve_share or deployment):
             return None
-        from_last_step = self.reserve_share * abs(step_price[-1])
+        from_last_step = self.reserve_share * abs(step_price.T[-1])
         return ReserveOffer(
             up_price=self.reserve_up + from_last_step,
             down_price=self.reserve_down + from_last_step,
@@ -121,9 +125,14 @@ class Markup(Cost):
             seen: What the generator knows before the day.
         """
         drawn = self.markup + self.spread * seen.rng.uniform(-1, 1)
-        # Below -1 a dearer step would become the cheaper one, and likewise above 1 if negative.
-        highest = 1.0 if seen.asset.cost_curve[0].price < 0 else np.inf
-        return self.marked_up(seen, min(max(drawn, -1.0), highest))
+        return self.marked_up(seen, orderly_markup(drawn, seen))
+
+
+def orderly_markup(markup: float, seen: Observation) -> float:
+    """Below -1 a dearer step would become the cheaper one, and likewise above 1 if negative."""
+    if markup > 1 and seen.cost_curve.price.min() < 0:
+        return 1.0
+    return max(markup, -1.0)
 
 
 class Forecast(BuiltIn):

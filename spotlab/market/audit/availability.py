@@ -1,8 +1,9 @@
-"""What each unit can give after its outages."""
+"""What each unit can give after its outages, and within any maximum by period."""
 
 import numpy as np
 
 from spotlab.market.audit.tables import column
+from spotlab.scenarios.output_limits import OutputProfiles
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
 from spotlab.scenarios.uncertainty.outages import all_outages
@@ -14,6 +15,7 @@ class Availability:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._outages = all_outages(scenario)
+        self._profiles = OutputProfiles(scenario)
         self._position = {unit.name: i for i, unit in enumerate(scenario.units)}
         self._size_mw = np.concatenate(
             [
@@ -34,6 +36,8 @@ class Availability:
                 them decides the rest.
         """
         available_mw = np.repeat(self._size_mw[None], periods, axis=0)
+        if len(profiled := self._profiles.with_maximum):  # generators are the first units
+            available_mw[:, profiled] = self._profiles.maximum_mw(first_period, periods)
         if not self._outages:
             return available_mw
         edges = self._scenario.times(first_period, periods + 1)

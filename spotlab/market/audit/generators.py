@@ -1,5 +1,6 @@
 """Generators' output and reserve against their ranges and ramps."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from spotlab.market.audit.facts import StageFacts
 from spotlab.market.audit.findings import MW, PRICE, Findings
 from spotlab.market.audit.reserve import DOWN, SPINNING, UP
 from spotlab.market.audit.tables import column
+from spotlab.scenarios.assets import Generator
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Bools, Floats
 
@@ -37,6 +39,13 @@ class _Excess(NamedTuple):
     ramp_down: Floats
 
 
+def switching_limit_mw(generators: Sequence[Generator], field: str, ramp_mw: Floats) -> Floats:
+    """The most output in a first or last period: as declared, or else one period's ramp."""
+    declared_mw = column(generators, field, np.nan)
+    limit_mw = np.where(np.isnan(declared_mw), ramp_mw, declared_mw)
+    return np.maximum(column(generators, "min_mw"), limit_mw)
+
+
 class GeneratorAudit(Audit):
     """Also tells the price check where one of these limits holds a generator."""
 
@@ -54,8 +63,8 @@ class GeneratorAudit(Audit):
         self._ramp_down_mw = column(generators, "ramp_down_mw_per_h") * scenario.period_hours
         self._regulation_ramp_share = rules.regulation.ramp_share if rules.regulation else 0
 
-        self._start_mw = self._switching_limit("start_mw", self._ramp_up_mw)
-        self._stop_mw = self._switching_limit("stop_mw", self._ramp_down_mw)
+        self._start_mw = switching_limit_mw(generators, "start_mw", self._ramp_up_mw)
+        self._stop_mw = switching_limit_mw(generators, "stop_mw", self._ramp_down_mw)
         self._stop_with_reserve_mw = np.maximum(
             self._stop_mw, column(generators, "stop_with_reserve_mw", -np.inf)
         )
@@ -66,11 +75,6 @@ class GeneratorAudit(Audit):
 
         # The periods in which a clearing ends. In real time, each is a clearing of its own.
         self._last_periods = slice(None) if stage == "real_time" else slice(-1, None)
-
-    def _switching_limit(self, field: str, ramp_mw: Floats) -> Floats:
-        """The most output in a first or last period: as declared, or else one period's ramp."""
-        declared_mw = column(self.scenario.generators, field, np.nan)
-        return np.maximum(self._min_mw, np.where(np.isnan(declared_mw), ramp_mw, declared_mw))
 
     def check(self, facts: StageFacts, found: Findings) -> OpportunityCost:
         generators = self.scenario.generators
@@ -177,7 +181,7 @@ class GeneratorAudit(Audit):
         found.zero(NEXT_PERIOD, error, generators, PRICE)
 
     def _excused_drop_mw(self, facts: StageFacts) -> Floats:
-        """Only an outage or a scheduled stop excuses a drop, and only a reported one."""
+        """Only an outage, a maximum or a scheduled stop excuses a drop, and only a reported one."""
         reported_mw = facts.schedule.ramp_excess
         if not reported_mw.any():
             return reported_mw

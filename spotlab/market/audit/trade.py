@@ -16,6 +16,7 @@ SENDER_AWARD_WITHIN_OFFER = Check("award within offer")
 TERMS_OF_TRANSFER = Check("terms of transfer")
 TRANSFER_LIMIT = Check("transfer limit")
 MINIMUM_TRANSFER = Check("minimum transfer")
+SENDER_MINIMUM = Check("sender's minimum output")
 SENT = Check("sent")
 LOSSES = Check("losses")
 IMPORTS_AS_LANDED = Check("imports as bought")
@@ -49,6 +50,7 @@ class TradeAudit:
         # [sender, tie-line]
         self._sends_over = np.array([[s.tie_line == tie.name for tie in ties] for s in senders])
         self._capacity_mw = scenario.forecast([(s.capacity_mw, s.profile) for s in senders])
+        self._sender_min_mw = scenario.forecast([(s.min_mw, s.min_profile) for s in senders])
         self._least_mw = scenario.forecast([(tie.min_mw, tie.min_profile) for tie in ties])
         self._most_mw = scenario.forecast([(tie.max_mw, tie.max_profile) for tie in ties])
         self._loss = scenario.forecast([(tie.loss, tie.loss_profile) for tie in ties])
@@ -71,12 +73,35 @@ class TradeAudit:
         outside_mw = np.maximum(trade.award - offered_mw, -trade.award)
         found.at_most(SENDER_AWARD_WITHIN_OFFER, outside_mw, self._scenario.senders)
 
+        minimum_mw = np.minimum(self._sender_min_mw.window(first_period, periods), capacity_mw)
+        due_mw = self._carried_mw(np.minimum(minimum_mw, offered_mw), terms)
+        self._check_minimum_outputs(trade, minimum_mw, due_mw, found)
+
         reach_mw = np.minimum(terms.most_mw, offered_mw @ self._sends_over)  # [period, tie-line]
         self._check_transfers(trade, terms, reach_mw, found)
         imports_mw = province.offer_mw[:, self._span, -1]
         found.zero(IMPORTS_AS_LANDED, imports_mw - trade.landed, self._scenario.tie_lines)
-        self._check_balance(trade, terms, reach_mw, found)
-        self._check_prices(trade, terms, found)
+        least_mw = np.maximum(terms.least_mw, due_mw @ self._sends_over)
+        with_minimums = terms._replace(least_mw=least_mw)
+        self._check_balance(trade, with_minimums, reach_mw, found)
+        self._check_prices(trade, with_minimums, due_mw, found)
+
+    def _carried_mw(self, minimum_mw: Floats, terms: _Terms) -> Floats:
+        """`[period, sender]`: a line that cannot carry all minimums carries a share of each."""
+        all_on_its_line_mw = minimum_mw @ self._sends_over @ self._sends_over.T
+        room_mw = terms.most_mw @ self._sends_over.T
+        is_cut = all_on_its_line_mw > room_mw
+        return minimum_mw * np.where(is_cut, room_mw, 1) / np.where(is_cut, all_on_its_line_mw, 1)
+
+    def _check_minimum_outputs(
+        self, trade: Trade, minimum_mw: Floats, due_mw: Floats, found: Findings
+    ) -> None:
+        """Each sender sells the part of its minimum that is due, and the rest is reported."""
+        senders = self._scenario.senders
+        found.at_most(SENDER_MINIMUM, due_mw - trade.award, senders)
+        missing_mw = np.maximum(minimum_mw - trade.award, 0)
+        errors_mw = [trade.sender_min_mw - minimum_mw, trade.sender_shortage - missing_mw]
+        found.zero(SENDER_MINIMUM, np.dstack(errors_mw), senders)
 
     def _terms(self, first_period: int, periods: int) -> _Terms:
         available_mw = self._availability.mw(first_period, periods)[:, self._span]
@@ -110,7 +135,7 @@ class TradeAudit:
     def _check_balance(
         self, trade: Trade, terms: _Terms, reach_mw: Floats, found: Findings
     ) -> None:
-        """Traders get what they declared, as far as minimum transfers and supply allow."""
+        """Traders get what they declared, as far as the minimums and supply allow."""
         least_landed_mw = (np.minimum(terms.least_mw, reach_mw) * (1 - terms.loss)).sum(axis=1)
         most_landed_mw = (reach_mw * (1 - terms.loss)).sum(axis=1)
         due_mw = np.clip(trade.declared.sum(axis=1), least_landed_mw, most_landed_mw)
@@ -120,12 +145,14 @@ class TradeAudit:
         errors_mw = [trade.imposed - extra_mw.clip(min=0), trade.unmet + extra_mw.clip(max=0)]
         found.zero(DEMAND_MET, np.dstack(errors_mw), self._scenario.traders)
 
-    def _check_prices(self, trade: Trade, terms: _Terms, found: Findings) -> None:
-        # No sender sells a step below its price, or is left with one that would pay.
+    def _check_prices(self, trade: Trade, terms: _Terms, due_mw: Floats, found: Findings) -> None:
+        # Beyond its minimum output, no sender sells a step below its price.
+        # None is left with one that would pay.
         award_mw = trade.award[..., None]
         step_end_mw = trade.offer_mw  # [period, sender, step]
         step_start_mw = np.dstack([np.zeros_like(award_mw), step_end_mw[..., :-1]])
-        is_taken = np.minimum(step_end_mw, award_mw) - step_start_mw > _NONE_MW
+        chosen_from_mw = np.maximum(step_start_mw, due_mw[..., None])
+        is_taken = np.minimum(step_end_mw, award_mw) - chosen_from_mw > _NONE_MW
         line_is_open = terms.most_mw @ self._sends_over.T > MW
         is_left = (step_end_mw - np.maximum(step_start_mw, award_mw) > MW) & line_is_open[..., None]
         sender_price = trade.sender_price @ self._sends_over.T
@@ -141,7 +168,7 @@ class TradeAudit:
         gain = np.maximum(rent * can_rise, -rent * can_fall)
         found.at_most(PRICE_ACROSS_THE_LINE, gain, self._scenario.tie_lines, PRICE)
 
-        # The price is the landed cost of the dearest MW that was not a minimum transfer.
+        # The price is the landed cost of the dearest MW that no minimum called for.
         dearest_of_sender = np.where(is_taken, trade.offer_price, -np.inf).max(axis=2)
         dearest_on_line = np.where(self._sends_over, dearest_of_sender[..., None], -np.inf).max(1)
         landed_cost = (dearest_on_line + terms.wheeling) / (1 - terms.loss)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spotlab.market.formulation.axes import Expression, along, earlier
+from spotlab.market.formulation.axes import Expression, along, axis, earlier
 from spotlab.market.formulation.block import Block, ModelParts
 from spotlab.market.formulation.commitment import Commitment
 from spotlab.market.formulation.inputs import ClearingInputs
@@ -20,10 +20,10 @@ class Capacity(Block):
         self._add_upper_limits(parts, output)
 
         self._derating: Rows | None = None
-        has_outages = register.has_outages[self._generators]
-        if reserve.has(UPWARD) and has_outages.any():
+        is_derated = register.has_outages[self._generators] | register.generators.has_max_profile
+        if reserve.has(UPWARD) and is_derated.any():
             self._derating = program.constrain(
-                "derating", reserve.plus(output, UPWARD) <= 0, along(has_outages, parts.generator)
+                "derating", reserve.plus(output, UPWARD) <= 0, along(is_derated, parts.generator)
             )
         if reserve.has(DOWNWARD):
             minimum = parts.get(Commitment).on.times(register.generators.min_mw)
@@ -69,3 +69,47 @@ class Capacity(Block):
     def load(self, inputs: ClearingInputs) -> None:
         if self._derating:
             self._derating.rhs[:] = np.maximum(inputs.available_mw[:, self._generators], 0.0)
+
+
+class MaximumLevels(Block):
+    """A partly committed unit gets about that part of its `max_profile`. This only speeds up SCUC.
+
+    The maximum changes from clearing to clearing, so it cannot be the status's coefficient. For
+    any fixed level, output ≤ level × status + what the maximum has above that level. Less of
+    the level counts at a start and before a stop.
+    """
+
+    @classmethod
+    def applies(cls, parts: ModelParts) -> bool:
+        limits = parts.register.generators
+        return bool((limits.committable & limits.has_max_profile).any())
+
+    def __init__(self, parts: ModelParts) -> None:
+        register, commitment = parts.register, parts.get(Commitment)
+        limits = register.generators
+        self._generators = register.generator_span
+        profiled = np.flatnonzero(limits.committable & limits.has_max_profile).tolist()
+        levels = {g: register.output_profiles.levels_mw(g, "max_profile") for g in profiled}
+        level = axis("level", max(1, *map(len, levels.values())))
+        self._level_mw = np.zeros((len(parts.generator), len(level)))
+        for g, own_mw in levels.items():
+            self._level_mw[g, : len(own_mw)] = own_mw
+        above_start_mw = (self._level_mw - limits.start_mw[:, None]).clip(min=0)
+        above_stop_mw = (self._level_mw - limits.stop_mw[:, None]).clip(min=0)
+        above_stop_mw *= (limits.min_up > 1)[:, None]
+        output = parts.dispatch.times(np.ones(()), level).sel(unit=parts.generator)
+        self._rows = parts.program.constrain(
+            "maximum_level",
+            output
+            - commitment.on.times(self._level_mw, level)
+            + commitment.start.times(above_start_mw, level)
+            + earlier(commitment.stop.times(above_stop_mw, level), -1)
+            <= 0,
+            along(self._level_mw > 0, parts.generator, level),
+        )
+        self._rows.lazy[:] = True
+        commitment.own_rows.append(self._rows)
+
+    def load(self, inputs: ClearingInputs) -> None:
+        available_mw = inputs.available_mw[:, self._generators, None]
+        self._rows.rhs[:] = np.maximum(available_mw - self._level_mw, 0.0)

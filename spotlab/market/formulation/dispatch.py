@@ -36,12 +36,13 @@ class StepLimits(Block):
 
     def __init__(self, parts: ModelParts) -> None:
         commitment = parts.get(Commitment)
-        limits = commitment.limits
+        self._limits = limits = commitment.limits
         self._offers = offers = parts.get(Offers)
         self._generators = parts.register.generator_span
         steps = offers.step_axis
         # These are all [generator, step].
         edges_mw = np.array([[*e, *e[-1:] * (len(steps) - len(e))] for e in limits.usual_edges])
+        self._edges_mw = edges_mw
         self._usual_mw = filled(edges_mw, limits.min_mw, limits.max_mw)
         above_start_mw = filled(edges_mw, limits.start_mw, limits.max_mw)
         above_stop_mw = filled(edges_mw, limits.stop_mw, limits.max_mw)
@@ -62,5 +63,11 @@ class StepLimits(Block):
     def load(self, inputs: ClearingInputs) -> None:
         """The rows lapse for an offer whose steps are not the usual ones."""
         width_mw = self._offers.step.upper[:, self._generators]
-        is_usual = np.abs(width_mw - self._usual_mw).max(axis=2, keepdims=True) < 1e-9
+        usual_mw = self._usual_mw
+        limits = self._limits
+        if limits.has_max_profile.any():  # which cuts off the top of steps that are still usual
+            top_mw = limits.min_mw + width_mw.sum(axis=2)
+            highest_mw = np.where(limits.has_max_profile, top_mw, limits.max_mw)
+            usual_mw = filled(self._edges_mw, limits.min_mw, highest_mw)
+        is_usual = np.abs(width_mw - usual_mw).max(axis=2, keepdims=True) < 1e-9
         self._rows.rhs[:] = np.where(is_usual, 0.0, width_mw)

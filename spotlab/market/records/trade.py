@@ -21,6 +21,9 @@ class Supply:
     max_mw: Floats = over("time tie_line", "MW", "most transfer, after outages")
     loss: Floats = over("time tie_line", "1", "share of what is sent that is lost")
     wheeling: Floats = over("time tie_line", "money/MWh", "charge on what is sent")
+    sender_min_mw: Floats = over(
+        "time sender", "MW", "least that a sender must sell, within what it has", absent=0.0
+    )
 
 
 @documented
@@ -36,8 +39,9 @@ class Trade(Supply):
     sent: Floats = over("time tie_line", "MW", "at the sending end")
     landed: Floats = over("time tie_line", "MW", "at the landing bus")
     unmet: Floats = over("time trader", "MW", "declared, but beyond the tie-lines and senders")
-    imposed: Floats = over("time trader", "MW", "not declared, but due under minimum transfers")
+    imposed: Floats = over("time trader", "MW", "not declared, but due under minimums")
     transfer_shortage: Floats = over("time tie_line", "MW", "minimum transfer not made")
+    sender_shortage: Floats = over("time sender", "MW", "minimum output not sold", absent=0.0)
 
 
 @dataclass(frozen=True, eq=False)

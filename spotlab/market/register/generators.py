@@ -1,12 +1,13 @@
 """Generators' declared limits."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
 from spotlab.market.records.state import State
 from spotlab.market.register.columns import as_floats
-from spotlab.scenarios.assets import Generator
+from spotlab.scenarios.running_costs import cost_steps
+from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Bools, Floats, Ints
 
 START_TYPES = ("hot", "warm", "cold")
@@ -19,11 +20,20 @@ def whole_periods(hours: Floats, period_hours: float) -> Floats:
     return np.ceil(hours / period_hours - _INSTANT)
 
 
+def _bound_while_on(scenario: Scenario) -> Bools:
+    """`[generator]`: whether being on brings a minimum by period, or takes a place in a group."""
+    limited = [group for group in scenario.groups if group.max_online is not None]
+    counted = {name for group in limited for name in group.units}
+    return np.array([bool(g.min_profile) or g.name in counted for g in scenario.generators], bool)
+
+
 class GeneratorLimits:
     """Arrays over generators. Ramps are MW per period, and minimum times whole periods."""
 
-    def __init__(self, units: Sequence[Generator], hours: float, all_given: bool) -> None:
-        self.hours = hours
+    def __init__(self, scenario: Scenario) -> None:
+        units = scenario.generators
+        all_given = scenario.rules.commitment == "given"
+        self.hours = hours = scenario.period_hours
         self.min_mw = as_floats(g.min_mw for g in units)
         self.max_mw = as_floats(g.max_mw for g in units)
         self.range_mw = self.max_mw - self.min_mw
@@ -50,15 +60,17 @@ class GeneratorLimits:
         self.committable = np.array(
             [not (all_given or g.must_run or g.status_profile) for g in units], bool
         )
+        self.has_max_profile = np.array([g.max_profile is not None for g in units], bool)
         # On at 0 MW, these units can do all that they could do if they were off.
         self.idles_freely = (
             (self.min_mw == 0) & (self.start_mw <= up_mw) & (self.stop_mw <= down_mw)
-        )
+        ) & ~_bound_while_on(scenario)
         # Being on takes nothing from these units, unless they ask to be paid for it.
         has_no_minimum_times = (self.min_up == 1) & (self.min_down == 1)
         self.unhindered = self.idles_freely & has_no_minimum_times & np.isinf(self.max_starts)
         # Where each unit's steps usually end. They only tighten the model: offers may differ.
-        self.usual_edges = [tuple(step.to_mw for step in g.cost_curve) for g in units]
+        carbon_is_priced = bool(scenario.rules.carbon_price)
+        self.usual_edges = [tuple(cost_steps(g, carbon_is_priced).to_mw) for g in units]
 
     def _declared_or(self, declared: Iterable[float | None], ramp_mw: Floats) -> Floats:
         """The most output in a first or last period on: by default, one period's ramp."""

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from spotlab.market.bidding.indexation import Indexation
 from spotlab.market.bidding.mitigation import MarketMonitor
 from spotlab.market.bidding.validation import BidValidator
 from spotlab.market.bids import Bid
@@ -35,6 +36,7 @@ class DayAheadMarket:
         self.register = Register(scenario, constraints=constraints)
         self.engine = ClearingEngine(self.register, grid)
         self._validator = BidValidator(self.register)
+        self._indexation = Indexation(scenario, self._validator)
         self._monitor = MarketMonitor(scenario) if rules.mitigation else None
         self._farms = scenario.forecast([(f.capacity_mw, f.profile) for f in scenario.renewables])
         self._loads = scenario.forecast([(user.load_mw, user.profile) for user in scenario.users])
@@ -72,7 +74,7 @@ class DayAheadMarket:
             return book
         generators = register.generator_span
         capacity_mw = np.tile(register.max_mw[generators], (periods, 1))
-        return self._carried_on(book, made_for, periods).offering(generators, capacity_mw)
+        return self._carried_on(book, bids, made_for, periods).offering(generators, capacity_mw)
 
     def _inputs(self, bids: Mapping[str, Bid], before: State) -> ClearingInputs:
         register = self.register
@@ -82,9 +84,9 @@ class DayAheadMarket:
 
         book = self._validator.book(bids, today_mw)
         if self._monitor:
-            book = self._monitor.mitigated(book, today_mw, register.rules.offer_floor)
+            book = self._monitor.mitigated(book, first, today_mw, register.rules.offer_floor)
         if look_ahead := register.periods - register.day_periods:
-            book = joined([book, self._carried_on(book, first, look_ahead)])
+            book = joined([book, self._carried_on(book, bids, first, look_ahead)])
 
         inputs = ClearingInputs.day_ahead(register, book, before, available_mw)
         if self._intervals:
@@ -94,11 +96,11 @@ class DayAheadMarket:
             return replace(inputs, samples=self._sampler.samples(first, register.periods, rng))
         return inputs
 
-    def _carried_on(self, book: Book, first: int, periods: int) -> Book:
+    def _carried_on(self, book: Book, bids: Mapping[str, Bid], first: int, periods: int) -> Book:
         """Past the day its bids repeat, moved by the change in the operator's own forecasts."""
         day = self.register.day_periods
         same_time = np.arange(periods) % day
-        book = during(book, same_time)
+        book = self._indexation.moved(during(book, same_time), bids, first, same_time)
         load_mw = self._loads.window(first + day, periods)
         load_change_mw = load_mw - self._loads.window(first, day)[same_time]
         # Only a user that already injects, or is forecast to, may go below 0.

@@ -23,6 +23,7 @@ class InterProvincialMarket:
         self._ties = [tie.name for tie in ties]
         self._sends_over = np.array([self._ties.index(sender.tie_line) for sender in senders])
         self._able = scenario.forecast([(s.capacity_mw, s.profile) for s in senders])
+        self._least = scenario.forecast([(s.min_mw, s.min_profile) for s in senders])
         self._terms = {
             "min_mw": scenario.forecast([(tie.min_mw, tie.min_profile) for tie in ties]),
             "max_mw": scenario.forecast([(tie.max_mw, tie.max_profile) for tie in ties]),
@@ -39,7 +40,8 @@ class InterProvincialMarket:
         terms["max_mw"] = np.minimum(terms["max_mw"], available_mw)
         able = self._able.window(first, self._periods)[..., None]
         mw = np.where(mw < mw[..., -1:], mw, able) if old else mw
-        return Supply(mw.clip(0, able), price, self._sends_over, **terms)
+        least_mw = np.minimum(self._least.window(first, self._periods), able[..., 0])
+        return Supply(mw.clip(0, able), price, self._sends_over, **terms, sender_min_mw=least_mw)
 
     def clear(self, supply: Supply, bids: Mapping[str, Bid]) -> Trade:
         return cleared(supply, declared_mw(bids, self.traders, self._periods))
@@ -76,4 +78,5 @@ def cleared(supply: Supply, declared: Floats) -> Trade:
         unmet=slack(declared - bought),
         imposed=slack(bought - declared),
         transfer_shortage=slack(supply.min_mw - sent),
+        sender_shortage=slack(supply.sender_min_mw - award),
     )

@@ -17,6 +17,17 @@ _LARGEST_SHARE = 5  # of a curve in MW or money. A number above it was meant as 
 _IN_MW = (Meaning.OUTPUT, Meaning.LIMIT, Meaning.POWER)
 # Columns that multiply the same profile as the one that a use names.
 _ALSO_SCALED = {"price": "export_price", "buy_price": "sell_price"}
+# The columns whose profile is itself a price, and the kinds of unit that each can read.
+_INPUT_PRICES = {
+    "fuel_profile": ("a fuel's price", ("plain", "price", "per_tonne", "per_fuel")),
+    "carbon_price": ("a price per tonne", ("plain", "per_tonne")),
+}
+_KIND_IN_WORDS = {
+    "power": "in MW",
+    "price": "a price per MWh",
+    "per_tonne": "a price per tonne",
+    "per_fuel": "a fuel's price",
+}
 
 
 class Scaling:
@@ -39,23 +50,24 @@ class Scaling:
 
     def capacity(self, profile: str) -> tuple[float | None, str]:
         """The MW of which a curve in MW becomes a share, and those MW in words."""
-        if uses := self._with_meaning(profile, Meaning.OUTPUT):
-            column = "capacity_mw"
-        else:
-            uses, column = self._with_meaning(profile, Meaning.LIMIT), "max_mw"
-        sizes = {use.owner: getattr(use.holder, column) for use in uses}
+        uses = self._with_meaning(profile, Meaning.OUTPUT)
+        uses = uses or self._with_meaning(profile, Meaning.LIMIT)
+        sizes = {use.owner: getattr(use.holder, _size_column(use)) for use in uses}
         if not sizes:
             return None, ""
+        column = _size_column(uses[0])
         owners = next(iter(sizes)) if len(sizes) == 1 else f"the {len(sizes)} that follow it"
         total_mw = sum(sizes.values())
         # With no capacity at all, any curve gives nothing.
         return total_mw or 1e9, f"{total_mw:g} MW, the {column} of {owners}"
 
     def problems(self, profile: str, kind: str) -> Iterator[Problem]:
-        """What its readers would misread, if the profile is of this kind: power, price or plain."""
+        """What its readers would misread, if the profile's unit is of this kind."""
         for use in self._uses.get(profile, ()):
             is_scaled = abs(use.scale or 0) > _LARGEST_SHARE
-            if kind == "power" and use.meaning is Meaning.POWER and is_scaled:
+            if use.column in _INPUT_PRICES or kind in ("per_tonne", "per_fuel"):
+                yield from _misread_input_price(use, kind)
+            elif kind == "power" and use.meaning is Meaning.POWER and is_scaled:
                 message = "its profile is already in MW. Give its share, such as 1."
                 yield use.problem(use.scale_column, message)
             elif kind == "price" and use.meaning is Meaning.PRICE and is_scaled:
@@ -93,6 +105,20 @@ class Scaling:
             rows[use.row - 1] = rows[use.row - 1].replace(**changes)
 
 
+def _size_column(use: ProfileUse) -> str:
+    """The column that holds the size of the asset which reads a profile."""
+    return "capacity_mw" if use.table in ("renewables", "senders") else "max_mw"
+
+
+def _misread_input_price(use: ProfileUse, kind: str) -> Iterator[Problem]:
+    """Only fuel and carbon have prices per tonne or per measure of fuel."""
+    needed, kinds = _INPUT_PRICES.get(use.column, (use.meaning.value, ()))
+    if kind not in kinds:
+        needed = "a price per MWh" if needed == Meaning.PRICE.value else needed
+        message = f"{use.profile!r} is {_KIND_IN_WORDS[kind]}, but {needed} is needed."
+        yield use.problem(use.column, f"{message} Name another.")
+
+
 def _changes(use: ProfileUse, kind: str, capacity_mw: float | None) -> dict[str, float]:
     column = use.scale_column
     if column is None:
@@ -100,8 +126,8 @@ def _changes(use: ProfileUse, kind: str, capacity_mw: float | None) -> dict[str,
     is_given = column in use.holder.model_fields_set
     if kind == "price" and column in ("price", "wheeling") and not is_given:
         return {column: 1.0}
-    if capacity_mw and column == "min_mw":
-        return {column: use.holder.max_mw}
+    if capacity_mw and column == "min_mw" and use.meaning is Meaning.LIMIT:
+        return {column: getattr(use.holder, _size_column(use))}
     if capacity_mw and use.meaning in (Meaning.POWER, Meaning.PRICE):
         columns = filter(None, (column, _ALSO_SCALED.get(column)))
         return {c: n * capacity_mw for c in columns if (n := getattr(use.holder, c))}

@@ -15,11 +15,28 @@ from spotlab.scenarios.files.headers import (
 )
 from spotlab.scenarios.parsing.cells import as_name, narrow
 
-# For each unit that a series may have: its kind, and its size in MW, MWh or money per MWh.
+_CURRENCIES = {unit: size for unit, size in UNITS["money"].items() if "/" not in unit}
+_TONNES = "t ton tonne tco2 tco2e tco2eq tce 吨 吨co2 吨二氧化碳 吨标煤 吨标准煤"
+_KILOGRAMS = "kg 千克 公斤"
+# These measures of fuel are kept as they are, so `fuel_per_mwh` must count in the same one.
+_OTHER_MEASURES = "mwhth mwh_th gj 吉焦 mmbtu therm m3 nm3 立方米 标方 方 bbl 桶 l 升"
+_PRICED_BY = (
+    ("per_tonne", _TONNES, 1.0),
+    ("per_tonne", _KILOGRAMS, 1e3),
+    ("per_fuel", _OTHER_MEASURES, 1.0),
+)
+
+# For each unit that a series may have: its kind, and its size in MW, MWh, money per MWh, money per
+# tonne, or money per its own measure of fuel.
 SERIES_UNITS = {
     unit: (kind, size)
     for kind in ("plain", "price", "energy", "power")
     for unit, size in UNITS[kind].items()
+} | {
+    f"{currency}/{measure}": (kind, money * size)
+    for kind, measures, size in _PRICED_BY
+    for measure in measures.split()
+    for currency, money in _CURRENCIES.items()
 }
 
 

@@ -15,7 +15,10 @@ _PLAIN_NUMBERS = re.compile(r"[0-9eE.+\-\n]*")
 
 
 def kind_of(unit: str | None) -> str:
-    """`power`, `price` or `plain`. Energy in a period is read as power."""
+    """`power`, `plain`, or a price: `price` per MWh, `per_tonne`, or `per_fuel` of another measure.
+
+    Energy in a period is read as power.
+    """
     kind = SERIES_UNITS[unit][0] if unit else "plain"
     return "power" if kind == "energy" else kind
 
