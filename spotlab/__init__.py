@@ -69,6 +69,7 @@ if TYPE_CHECKING:
     from spotlab.scenarios.groups import Group as Group
     from spotlab.scenarios.reservoirs import Reservoir as Reservoir
     from spotlab.scenarios.rules import Rules as Rules
+    from spotlab.scenarios.running_costs import CostCurve as CostCurve
     from spotlab.scenarios.scenario import Scenario as Scenario
     from spotlab.simulation import Simulation as Simulation
 
@@ -104,6 +105,7 @@ _HOMES = {
     "scenarios.groups": ("Group",),
     "scenarios.reservoirs": ("Reservoir",),
     "scenarios.rules": ("Rules",),
+    "scenarios.running_costs": ("CostCurve",),
     "scenarios.scenario": ("Scenario",),
     "scenarios.files.writing": ("save_scenario",),
     "running": ("clear", "load", "simulate"),

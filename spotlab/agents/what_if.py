@@ -51,7 +51,7 @@ class WhatIf:
             self._settlement.cfds.month_so_far[:] = 0
         ledger = self._settlement.settle(MarketDay(day, outcome, trade=outcome.trade))
         profit = ledger.payment.sum(axis=(0, 2))  # [account], over periods and items
-        cost = self._costs.expected(outcome, state.on).sum(axis=0)
+        cost = self._costs.expected(day, outcome, state.on).sum(axis=0)
         np.subtract.at(profit, self._settlement.journal.unit_account, cost)
         profit += self._stored.value(range(day, day + 1), state.soc_mwh, outcome.state.soc_mwh)
         firm_profit = dict(zip(self._firms.of, self._firms.totals(profit), strict=True))

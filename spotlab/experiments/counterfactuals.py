@@ -22,6 +22,7 @@ from spotlab.results.io.tree import replayed, replayed_days
 from spotlab.results.result import Result
 from spotlab.scenarios.assets import Generator, Storage, firm_of
 from spotlab.scenarios.errors import InputError
+from spotlab.scenarios.running_costs import InputPriceSeries, cost_steps
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
 from spotlab.scenarios.stages import as_delivered
@@ -37,6 +38,7 @@ class Counterfactuals:
             )
         self._scenario = result.scenario
         self._what_if = WhatIf(result.scenario)
+        self._input_prices = InputPriceSeries(result.scenario)
         self._days = [
             (_bids_of(result.scenario, day), _state_before(result, day.day))
             for day, *_ in replayed_days(result.tree, last_days)
@@ -50,7 +52,7 @@ class Counterfactuals:
         paid = 0.0
         load = 0.0
         for bids, state in self._days:
-            at_cost = self._with_action(bids, scenario.generators, "markup", 0)
+            at_cost = self._with_action(bids, state, scenario.generators, "markup", 0)
             schedule, _ = self._what_if.clear(at_cost, state)
             load_mw = schedule.demand.clip(min=0)  # [period, user]
             paid += (load_mw * schedule.price[:, user_bus]).sum()
@@ -85,19 +87,30 @@ class Counterfactuals:
     def _mean_profit(self, units: Sequence[Generator], lever: Lever, action: float) -> np.floating:
         """A firm's mean daily profit, had all of its `units` taken the action."""
         profits = [
-            self._firm_profits(self._with_action(bids, units, lever, action), state)[units[0].name]
+            self._firm_profits(self._with_action(bids, state, units, lever, action), state)[
+                units[0].name
+            ]
             for bids, state in self._days
         ]
         return np.mean(profits)
 
     def _with_action(
-        self, bids: dict[str, Bid], units: Sequence[Generator], lever: Lever, action: float
+        self,
+        bids: dict[str, Bid],
+        state: State,
+        units: Sequence[Generator],
+        lever: Lever,
+        action: float,
     ) -> dict[str, Bid]:
         """Only energy changes: fixed costs, reserve and regulation stay as they were offered."""
         scenario = self._scenario
         changed = dict(bids)
+        prices = self._input_prices.window(
+            state.minute // scenario.period_minutes, scenario.periods
+        )
         for unit in units:
-            seen = Observation(  # a generator's levers read only its asset and the rules
+            fuel_price, carbon_price = prices.paid_by(unit)
+            seen = Observation(  # a generator's levers read only its costs and the rules
                 asset=unit,
                 day=0,
                 times=scenario.times(0, scenario.periods),
@@ -105,11 +118,14 @@ class Counterfactuals:
                 rules=scenario.rules,
                 rng=np.random.default_rng(0),
                 forecast_mw=np.zeros(0),
+                fuel_price=fuel_price,
+                carbon_price=carbon_price,
             )
             old = bids[unit.name]
             new = bid_for_action(lever, action, seen)
             assert isinstance(old, Offer) and isinstance(new, Offer)
-            changed[unit.name] = replace(old, to_mw=new.to_mw, price=new.price)
+            offer = replace(old, to_mw=new.to_mw, price=new.price)
+            changed[unit.name] = _indexed_at_cost(offer, unit, scenario)
         return changed
 
 
@@ -151,7 +167,7 @@ def _bids_of(scenario: Scenario, day: MarketDay) -> dict[str, Bid]:
         if isinstance(unit, Storage):
             bids[unit.name] = _storage_bid(book, u, store=u - first_store)
         elif isinstance(unit, Generator):
-            bids[unit.name] = _generator_offer(book, u)
+            bids[unit.name] = _indexed_at_cost(_generator_offer(book, u), unit, scenario)
         else:
             bids[unit.name] = Offer(
                 book.offer_mw[:, u], book.offer_price[:, u], price_taker=book.price_taker[u]
@@ -183,6 +199,17 @@ def _generator_offer(book: Book, unit: int) -> Offer:
             deploy_down_price=deploy_down_price,
         ),
         regulation=_regulation_offer(book, unit),
+    )
+
+
+def _indexed_at_cost(offer: Offer, unit: Generator, scenario: Scenario) -> Offer:
+    """A book keeps no indices, so in the look-ahead an offer moves as the unit's costs do."""
+    if not (unit.fuel_profile or scenario.rules.carbon_price):
+        return offer
+    steps = cost_steps(unit, carbon_is_priced=bool(scenario.rules.carbon_price))
+    step = np.searchsorted(steps.to_mw[:-1], np.atleast_2d(offer.to_mw)[0] - 1e-9)
+    return replace(
+        offer, fuel_index=steps.fuel_per_mwh[step], carbon_index=steps.emission_t_per_mwh[step]
     )
 
 

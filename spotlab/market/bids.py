@@ -62,6 +62,9 @@ class Offer:
         regulation: A generator's offer of frequency regulation, if it makes one.
         price_taker: Whether the seller names no price, and is dispatched ahead of every priced
             offer.
+        fuel_index: Where the operator repeats a generator's offer past its day, how much each
+            price rises for each unit of money by which its fuel's price has: a number or `[step]`.
+        carbon_index: The same for the carbon price.
 
     Example:
         The first 50 MW at 200 per MWh, and the next 50 MW at 300:
@@ -79,6 +82,8 @@ class Offer:
     reserve: ReserveOffer | None = field(default=None, kw_only=True)
     regulation: RegulationOffer | None = field(default=None, kw_only=True)
     price_taker: bool = field(default=False, kw_only=True)
+    fuel_index: ArrayLike | None = field(default=None, kw_only=True)
+    carbon_index: ArrayLike | None = field(default=None, kw_only=True)
 
     @classmethod
     def block(cls, mw: ArrayLike, price: ArrayLike = 0.0, *, price_taker: bool = False) -> "Offer":

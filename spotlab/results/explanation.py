@@ -7,8 +7,10 @@ from datetime import datetime
 import numpy as np
 import xarray as xr
 
+from spotlab.market.records.minimum_output import MinimumOutputs
 from spotlab.results import block_records, tables
 from spotlab.results.connections import Connections
+from spotlab.results.output_limits import ProfileMaximums, binding_maximums
 from spotlab.results.slacks import StageSlacks
 from spotlab.scenarios.assets import Generator
 from spotlab.scenarios.scenario import Scenario
@@ -75,11 +77,16 @@ def explain(scenario: Scenario, tree: xr.DataTree, name: str, t: int, bus: str) 
     slacks = StageSlacks(tree, scenario, name, slice(t, t + 1)).listed()
     limits = list(block_records.shadow_prices(group, t, day, scenario.rules.has_joint_samples))
     connections = Connections(scenario, group, t)
+    maximum_mw = ProfileMaximums(scenario, name).ahead_mw(stage.indexes["time"][t])[0]
+    minimum_mw = np.zeros(len(maximum_mw))
+    if minimums := group.children.get(MinimumOutputs.GROUP):
+        minimum_mw = minimums.to_dataset()["minimum"][t].to_numpy()
     binding = [
         *_penalties(now, bus),
         *(f"{slack.kind}: {slack.sentence}" for slack in slacks),
         *connections.outages(bus, is_congested=bool((parts.abs() > _SAME).any())),
         *_ramps(now),
+        *binding_maximums(scenario, now, book, maximum_mw),
         *_other_limits(limits),
         *_ancillary_services(now),
     ]
@@ -92,7 +99,7 @@ def explain(scenario: Scenario, tree: xr.DataTree, name: str, t: int, bus: str) 
         limit = "cap" if uncapped_here > price else "floor"
         binding.append(f"the price {limit}, from {uncapped_here:,.2f}")
 
-    is_stuck = _stuck(scenario, name, now, book)
+    is_stuck = _stuck(scenario, name, now, book, minimum_mw, maximum_mw)
     opportunity_cost = block_records.opportunity_costs(scenario, (prices for prices, _ in limits))
     marginal = [
         *_sellers(scenario, now, book, uncapped, is_stuck, opportunity_cost),
@@ -115,8 +122,18 @@ def explain(scenario: Scenario, tree: xr.DataTree, name: str, t: int, bus: str) 
     )
 
 
-def _stuck(scenario: Scenario, stage: str, now: xr.Dataset, book: xr.Dataset) -> Bools:
-    """`[unit]`: whether its own limits let it neither rise nor fall in this period."""
+def _stuck(
+    scenario: Scenario,
+    stage: str,
+    now: xr.Dataset,
+    book: xr.Dataset,
+    minimum_mw: Floats,
+    maximum_mw: Floats,
+) -> Bools:
+    """`[unit]`: whether its own limits let it neither rise nor fall in this period.
+
+    `minimum_mw` and `maximum_mw` are the limits that each generator's profiles give.
+    """
     dispatch_mw = now["dispatch"].to_numpy()
     most_mw = book["offer_mw"].to_numpy()[:, -1].copy()
     least_mw = np.zeros_like(most_mw)
@@ -125,9 +142,9 @@ def _stuck(scenario: Scenario, stage: str, now: xr.Dataset, book: xr.Dataset) ->
     starts = now["start"].any("start_type").to_numpy()
     stops_next = np.isnan(now["next_dispatch"].to_numpy())
     for g, generator in enumerate(scenario.generators):
-        least_mw[g] = generator.min_mw * on[g]
+        least_mw[g] = minimum_mw[g] or generator.min_mw * on[g]
         ceiling_mw = _switching_limit(generator, starts[g], stops_next[g], scenario.period_hours)
-        most_mw[g] = min(most_mw[g], ceiling_mw) * on[g]
+        most_mw[g] = min(most_mw[g], ceiling_mw, maximum_mw[g]) * on[g]
 
     must_take = np.array([getattr(unit, "must_take", False) for unit in scenario.units])
     imports_are_bought = stage != "day_ahead" or bool(scenario.rules.inter_provincial)

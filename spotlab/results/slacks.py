@@ -14,6 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from spotlab.results import block_records, tables
+from spotlab.results.output_limits import ProfileMaximums
 from spotlab.results.pieces import piece_slices
 from spotlab.scenarios.assets import Generator, Outage
 from spotlab.scenarios.scenario import Scenario
@@ -55,16 +56,22 @@ SENTENCES = {
     "because of an outage",
     "ramp exceeded to follow a status profile": "{place} dropped {amount} more than its ramp "
     "allows, because its status profile turns it off",
+    "ramp exceeded to follow a maximum": "{place} dropped {amount} more than its ramp allows, "
+    "because its max_profile falls faster",
     "ramp exceeded to make a planned stop": "{place} dropped {amount} more than its ramp allows, "
     "to make a stop that an earlier stage planned",
     "demand beyond the tie-lines and senders": "{place} declared {amount} more than the senders "
     "and tie-lines could deliver to it",
     "purchase imposed by minimum transfers": "{place} had to buy {amount} more than it declared, "
-    "to meet the tie-lines' minimum transfers",
+    "to meet the tie-lines' minimum transfers and the senders' minimum outputs",
     "minimum transfer beyond the senders": "{place} carried {amount} less than its minimum "
     "transfer, because its senders offered no more",
     "minimum transfer beyond the tie-line": "{place} carried {amount} less than its minimum "
     "transfer, because an outage or its profile left it no more room",
+    "minimum output beyond the tie-line": "{place} sold {amount} less than its minimum output, "
+    "because its tie-line could not carry all its senders' minimums",
+    "minimum output beyond the offer": "{place} sold {amount} less than its minimum output, "
+    "because it offered no more",
 }
 
 
@@ -166,6 +173,8 @@ class StageSlacks:
             yield data["unmet"], "demand beyond the tie-lines and senders"
             yield data["imposed"], "purchase imposed by minimum transfers"
             yield data["transfer_shortage"], self._transfer_kind
+            if "sender_shortage" in data:  # an older result has none
+                yield data["sender_shortage"], self._sender_kind
             return
         is_first = self._stage == "day_ahead"
         regulation = "regulation shortage" if is_first else "regulation award not held"
@@ -213,9 +222,17 @@ class StageSlacks:
         scenario = in_real_time(self._scenario) if self._stage == "real_time" else self._scenario
         return scenario.forecast([(s.min_mw or 0.0, s.min_profile) for s in scenario.sections])
 
+    @cached_property
+    def _maximums(self) -> ProfileMaximums:
+        return ProfileMaximums(self._scenario, self._stage)
+
     def _transfer_kind(self, t: int, tie: int) -> str:
         is_full = self._at("sent", t, tie) > self._at("max_mw", t, tie) - _MW
         return f"minimum transfer beyond the {'tie-line' if is_full else 'senders'}"
+
+    def _sender_kind(self, t: int, sender: int) -> str:
+        sold_all = self._at("award", t, sender) > self._at("offer_mw", t, sender, -1) - _MW
+        return f"minimum output beyond the {'offer' if sold_all else 'tie-line'}"
 
     def _overload_kind(self, t: int, limit: int) -> str:
         """A section's negative minimum is a limit on flow the other way."""
@@ -241,6 +258,8 @@ class StageSlacks:
         offered_mw = self._at("bids/offer_mw", t, unit, -1)
         down_mw = self._at("balancing_reserve", t, unit, 1) if is_generator else 0.0
         floor_mw = dispatch_mw - down_mw + self._at("floor_shortage", t, unit)
+        if is_generator and scenario.generators[unit].max_profile:
+            offered_mw = min(offered_mw, self._maximums.ahead_mw(self._times[t])[0, unit])
         if floor_mw > min(offered_mw, self._left_by_outages_mw(t, unit)) + _MW:
             return "physical contract beyond the offer"
         if is_tie and scenario.rules.inter_provincial:
@@ -301,6 +320,12 @@ class StageSlacks:
             (highest_mw(outage.start, outage.available_mw), "meet an outage")
             for outage in self._known_outages(t, g)
         ]
+        if generator.max_profile:
+            causes += [
+                (highest_mw(now + k * self._period, left_mw), "follow a maximum")
+                for k, left_mw in enumerate(self._maximums.ahead_mw(now)[:, g])
+                if left_mw < generator.max_mw
+            ]
         if turned_off_at := self._turned_off_at(generator, now):
             causes.append((highest_mw(turned_off_at), "follow a status profile"))
         if self._stage == "real_time" and not (planned_on := self._planned_on[t:, g]).all():

@@ -30,7 +30,7 @@ def _in_run(scenario: Scenario, series: Series, profile: str) -> Floats:
 def _multiplied_by_zero(scenario: Scenario) -> Iterator[str]:
     for use in profile_uses(scenario):
         # A farm or a load of size 0 is a usual way to leave it out, and exports have their price.
-        is_a_size = use.table in ("renewables", "senders", "users", "contracts")
+        is_a_size = use.column == "profile" and use.row is not None
         if use.scale == 0 and not is_a_size and use.scale_column not in ("price", "max_mw"):
             yield (
                 f"The profile {use.profile!r} of {use.owner} has no effect, as it multiplies a "

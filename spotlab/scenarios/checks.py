@@ -8,6 +8,7 @@ import numpy as np
 
 from spotlab.scenarios.contents import UNIT_TABLES, ScenarioContents
 from spotlab.scenarios.errors import SETTINGS, Problem, some_of, suggest
+from spotlab.scenarios.generator_checks import generator_problems
 from spotlab.scenarios.grid import islands
 from spotlab.scenarios.limit_checks import limit_problems
 from spotlab.scenarios.profiles import ProfileNeed, profile_needs, profile_uses
@@ -49,7 +50,11 @@ def cross_check(scenario: ScenarioContents) -> list[Problem]:
     # These look names up, so they wait until all names are right.
     problems = problems or [*_islands_are_live(scenario), *_values_are_usable(scenario)]
     # And these read the profiles.
-    return problems or [*limit_problems(scenario), *crossed_section_limits(scenario)]
+    return problems or [
+        *generator_problems(scenario),
+        *limit_problems(scenario),
+        *crossed_section_limits(scenario),
+    ]
 
 
 def name_problems(scenario: ScenarioContents, unread: Collection[str]) -> list[Problem]:

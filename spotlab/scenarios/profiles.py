@@ -60,7 +60,7 @@ _COLUMNS = (
     ("generators", "max_profile", Meaning.LIMIT, "max_mw"),
     ("generators", "fuel_profile", Meaning.PRICE, None),
     ("generators", "daily_energy_profile", Meaning.SHAPE, "daily_energy_mwh"),
-    ("senders", "min_profile", Meaning.FACTOR, "min_mw"),
+    ("senders", "min_profile", Meaning.LIMIT, "min_mw"),
     ("sections", "min_profile", Meaning.POWER, "min_mw"),
     ("sections", "max_profile", Meaning.POWER, "max_mw"),
     ("reservoirs", "inflow_profile", Meaning.POWER, "inflow_mw"),
@@ -105,6 +105,8 @@ def _uses_in_rules(scenario: ScenarioContents) -> Iterator[ProfileUse]:
     for key, need in needs.items():
         if need.profile:
             yield ProfileUse(need.profile, Meaning.POWER, need, key, None, "profile", "mw")
+    if isinstance(carbon := rules.carbon_price, str):
+        yield ProfileUse(carbon, Meaning.PRICE, rules, "rules", None, "carbon_price", None)
     if (rule := rules.intervals) and rule.price_profile:
         yield ProfileUse(
             profile=rule.price_profile,

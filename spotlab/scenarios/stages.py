@@ -60,7 +60,7 @@ def _with_day_ahead_limits(unit: Generator, hours: float) -> Generator:
 
 def as_published(scenario: Scenario) -> Scenario:
     """Without what is private or still to come: costs, strategies, actuals and forced outages."""
-    private_to_generators = {
+    private_to_generators: dict[str, Any] = {
         "marginal_cost": 0.0,
         "cost_steps": (),
         "no_load_cost": 0.0,
@@ -71,7 +71,11 @@ def as_published(scenario: Scenario) -> Scenario:
         "mileage_cost": 0.0,
         "reference_price": None,
         "forced_outage_rate": 0.0,
+        "fuel_profile": None,
+        "fuel_per_mwh": None,
     }
+    if scenario.rules.carbon_price:  # which makes emission rates a part of costs
+        private_to_generators |= {"emission_t_per_mwh": 0.0, "emission_steps": None}
 
     def without(rows: Sequence[Record], **blank: Any) -> tuple[Record, ...]:
         return tuple(row.model_copy(update=blank) for row in rows)

@@ -15,6 +15,7 @@ from spotlab.market.audit.generators import GeneratorAudit
 from spotlab.market.audit.grid import GridAudit
 from spotlab.market.audit.groups import GroupOutputAudit, GroupStatusAudit
 from spotlab.market.audit.memory import Memory
+from spotlab.market.audit.minimum_output import MinimumOutputAudit
 from spotlab.market.audit.mitigation import MitigationAudit
 from spotlab.market.audit.offers import OfferAudit
 from spotlab.market.audit.penalties import PenaltyAudit
@@ -41,6 +42,7 @@ AUDITS: list[type[Audit]] = [
     CostAudit,
     CommitmentAudit,
     GeneratorAudit,
+    MinimumOutputAudit,
     RegulationAudit,
     StorageAudit,
     GeneratorEnergyAudit,

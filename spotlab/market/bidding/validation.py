@@ -52,7 +52,7 @@ class BidValidator:
         generator_names = register.units[generators]
         _require(generator_names, ~takers[generators], "a generator cannot be a price taker.")
 
-        price = np.minimum(np.maximum(asked, self._floor), self._caps[:, None])
+        price = self.within_cap_and_floor(asked)
         capped = (price != asked).any(axis=(0, 2)) & ~takers
         price[:, takers] = 0.0
         lowest_price = np.minimum(price[..., 0].min(axis=1), self._lowest)
@@ -86,6 +86,10 @@ class BidValidator:
             block_mw=block_mw,
             block_price=block_price,
         )
+
+    def within_cap_and_floor(self, price: Floats) -> Floats:
+        """`price[period, unit, step]`, moved to the offer cap or floor where it is beyond."""
+        return np.minimum(np.maximum(price, self._floor), self._caps[:, None])
 
     def reoffered(self, book: Book, offers: Mapping[str, Offer]) -> Book:
         """With new offers from some units, for what they can give at most. Priority is sealed."""

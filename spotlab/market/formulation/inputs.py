@@ -63,6 +63,7 @@ class TerminalTarget:
     is_penalised: bool  # whether a penalty was in the prices that those values come from
     output_to_come_mwh: Floats  # [unit], scheduled for the rest of the day
     plan: PlanAtHandover  # for a block that follows a record of its own
+    on_later: Bools  # [period, generator], the statuses from the window's end to the horizon's
 
 
 @dataclass(frozen=True, eq=False)

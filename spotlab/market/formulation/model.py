@@ -8,7 +8,7 @@ import numpy as np
 from spotlab.market.formulation.adequacy import Adequacy
 from spotlab.market.formulation.axes import ModelSize
 from spotlab.market.formulation.block import Block, ModelParts
-from spotlab.market.formulation.capacity import Capacity
+from spotlab.market.formulation.capacity import Capacity, MaximumLevels
 from spotlab.market.formulation.commitment import Commitment
 from spotlab.market.formulation.custom import CustomConstraints
 from spotlab.market.formulation.daily_limits import GeneratorEnergy, GroupEnergy, StorageCycles
@@ -19,6 +19,7 @@ from spotlab.market.formulation.export import Export
 from spotlab.market.formulation.floors import Floors
 from spotlab.market.formulation.groups import GroupOutput, GroupsOnline
 from spotlab.market.formulation.inputs import ClearingInputs
+from spotlab.market.formulation.minimum_output import MinimumOutput
 from spotlab.market.formulation.network import Network
 from spotlab.market.formulation.offers import Offers
 from spotlab.market.formulation.one_way import OneWay
@@ -49,6 +50,8 @@ BLOCKS: list[type[Block]] = [
     Reserve,
     Floors,
     Capacity,
+    MaximumLevels,
+    MinimumOutput,
     Ramping,
     TerminalRamp,
     GeneratorEnergy,

@@ -16,6 +16,7 @@ from spotlab.market.register.outages import OutageCalendar
 from spotlab.market.register.reservoirs import Cascade
 from spotlab.market.register.stores import StorageLimits
 from spotlab.scenarios.decomposition import Deliveries
+from spotlab.scenarios.output_limits import OutputProfiles
 from spotlab.scenarios.rules import SERVICES, Requirement
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Bools, Floats
@@ -110,8 +111,8 @@ class Register:
         self.load_is_sampled = has_error & (scenario.rules.samples is not None)
 
     def _add_limits(self, scenario: Scenario) -> None:
-        all_given = self.rules.commitment == "given"
-        self.generators = GeneratorLimits(scenario.generators, self.hours, all_given)
+        self.generators = GeneratorLimits(scenario)
+        self.output_profiles = OutputProfiles(scenario)
         self.stores = StorageLimits(scenario.storage)
         self.cascade = Cascade(scenario) if scenario.reservoirs else None
         self.min_mw = np.zeros(len(self.units))
@@ -171,6 +172,8 @@ class Register:
     def available_mw(self, first: int, periods: int, now: int | None = None) -> Floats:
         """`[period, unit]`, as known in period `now`, which by default is the first."""
         available_mw = np.tile(self.max_mw, (periods, 1))
+        if len(profiled := self.output_profiles.with_maximum):  # generators are the first units
+            available_mw[:, profiled] = self.output_profiles.maximum_mw(first, periods)
         self._outages.derate(available_mw, first, first if now is None else now)
         return available_mw
 

@@ -51,7 +51,7 @@ class IntradayAuction:
         update = feed(first, earlier.position_mw)
         book = update.applied(self._validator, earlier.sealed, earlier.position_mw)
         if self._monitor:
-            book = self._monitor.mitigated(book, available_mw, register.rules.offer_floor)
+            book = self._monitor.mitigated(book, first, available_mw, register.rules.offer_floor)
         if self._intervals:
             book = self._split_at(book, earlier.position_mw)
 

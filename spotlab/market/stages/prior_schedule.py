@@ -119,6 +119,7 @@ class PriorSchedule:
             storage_value=schedule.storage_value[period],
             is_penalised=bool(schedule.pricing_penalty[period - 1 : period + 1].any()),
             output_to_come_mwh=self._output_to_come_mwh[period],
+            on_later=self.on[period:],
         )
 
     def _ceiling(self, available_mw: Floats) -> Floats:

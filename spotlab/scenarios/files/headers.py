@@ -172,6 +172,8 @@ UNITS: dict[str, dict[str, float]] = {
         "deg": 1,
         "t/mwh": 1,
         "kg/mwh": 1e-3,
+        "g/kwh": 1e-3,
+        "克/千瓦时": 1e-3,
         "次": 1,
         "台": 1,
     },
