@@ -202,14 +202,6 @@ def test_a_dip_within_a_period_is_no_trip_in_real_time():
     assert values(result.real_time, "dispatch", unit="coal") == approx([80, 50, 0, 0, 80, 80])
 
 
-def test_a_maximum_that_falls_faster_than_the_ramp_is_named():
-    slow = COAL.replace(max_profile="cooling", ramp_down_mw_per_h=10, initial_mw=100)
-    result = simulate(market([80], [slow, unit("gas", 100, 30)], profiles={"cooling": [0.5]}))
-    assert result.slacks()[["kind", "amount"]].values.tolist() == [
-        ["ramp exceeded to follow a maximum", approx(40)]
-    ]
-
-
 def test_a_minimum_above_the_maximum_is_refused_where_the_unit_can_run():
     units = [COAL, chp(max_profile="cooling", min_mw=30)]
     market([80] * 2, units, profiles={"heat": [0.6, 0.6], "cooling": [0, 0.2]})

@@ -83,17 +83,6 @@ def test_a_line_that_cannot_carry_the_minimums_cuts_them_alike():
     ]
 
 
-def test_an_offer_below_the_minimum_is_reported():
-    class Short:
-        def bid(self, seen):
-            return spotlab.Offer.block(5, 30)
-
-    result = simulate(two_senders(), strategies={"trader": Declaring(40), "coal": Short()})
-    assert result.slacks()[["kind", "amount"]].values.tolist() == [
-        ["minimum output beyond the offer", approx(15)]
-    ]
-
-
 @pytest.mark.parametrize("method", ["steps", "kkt"])
 def test_the_trader_plans_on_the_minimums(method):
     """Coal's 20 MW and hydro's 50 MW all cost 10. One MW more would lift the price to 30."""

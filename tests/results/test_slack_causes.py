@@ -6,6 +6,7 @@ from pytest import approx
 from spotlab import (
     Contract,
     DemandBid,
+    Offer,
     Renewable,
     Result,
     Section,
@@ -92,6 +93,24 @@ def with_a_sample_below_the_contract():
 
 
 # What to run, and the one slack that it has: its stage, kind, amount, and some of its sentence.
+def with_a_senders_minimum(tie_mw, offered_mw):
+    """The sender must sell 20 MW, and the trader declares 15 MW."""
+
+    class Bidding:
+        def __init__(self, bid):
+            self.bid = lambda seen: bid
+
+    scenario = market(
+        [50],
+        [unit("g", 99, 50)],
+        tie_lines=[TieLine(name="tie", bus="a", trader="t", max_mw=tie_mw)],
+        senders=[Sender(name="far", tie_line="tie", capacity_mw=50, min_mw=20)],
+        rules={"inter_provincial": True},
+    )
+    bids = {"t": DemandBid(15), "far": Offer.block(offered_mw, 10)}
+    return simulate(scenario, strategies={name: Bidding(bid) for name, bid in bids.items()})
+
+
 CASES = [
     (
         lambda: market([130], [unit("g", 100, 10)]),
@@ -239,6 +258,10 @@ CASES = [
         ("day_ahead", "ramp exceeded to meet an outage", 60, "because of an outage"),
     ),
     (
+        lambda: market([80], slow(max_profile="most"), profiles={"most": [0.4]}),
+        ("day_ahead", "ramp exceeded to follow a maximum", 30, "its max_profile falls faster"),
+    ),
+    (
         with_a_planned_stop,
         ("real_time", "ramp exceeded to make a planned stop", 5, "an earlier stage planned"),
     ),
@@ -262,6 +285,14 @@ CASES = [
             10,
             "an outage or its profile",
         ),
+    ),
+    (
+        lambda: with_a_senders_minimum(tie_mw=15, offered_mw=50),
+        ("inter_provincial", "minimum output beyond the tie-line", 5, "could not carry all"),
+    ),
+    (
+        lambda: with_a_senders_minimum(tie_mw=50, offered_mw=15),
+        ("inter_provincial", "minimum output beyond the offer", 5, "it offered no more"),
     ),
 ]
 
