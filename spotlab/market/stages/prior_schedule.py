@@ -122,6 +122,7 @@ class PriorSchedule:
             storage_margin=storage_margin,
             is_penalised=bool(schedule.pricing_penalty[period - 1 : period + 1].any()),
             output_to_come_mwh=self._output_to_come_mwh[period],
+            on_later=self.on[period:],
         )
 
     def _storage_value(self, period: int) -> tuple[Floats, Floats]:
