@@ -14,7 +14,7 @@ from spotlab.market.clearing import sced
 from spotlab.market.clearing.search import warm
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from tests.markets import random_market, with_a_full_day
+from tests.assets.random_assets import random_province
 
 DAYS_PER_MARKET = 6
 PERIODS = (4, 6, 8)
@@ -28,9 +28,9 @@ FEW_STATUSES = warm._FEW_STATUSES
 def scenario_of(seed: int) -> spotlab.Scenario:
     """The market that `seed` draws. A robust one has one short day."""
     periods = PERIODS[seed % len(PERIODS)]
-    scenario = with_a_full_day(random_market(seed, days=DAYS_PER_MARKET, periods=periods), seed)
+    scenario = random_province(seed, days=DAYS_PER_MARKET, periods=periods)
     if scenario.rules.intervals and seed % ROBUST_EVERY == 0:
-        scenario = with_a_full_day(random_market(seed), seed)
+        scenario = random_province(seed)
     else:
         scenario = scenario.with_settings({"rules.intervals": False})
     rules = scenario.rules

@@ -12,7 +12,7 @@ from spotlab.scenarios.uncertainty.errors import ForecastError
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-MODEL_PAGES = ("market-model", "hydro", "grid", "flexibility")
+MODEL_PAGES = ("market-model", "hydro", "grid", "flexibility", "generators")
 
 
 def text(page):

@@ -9,6 +9,7 @@ from pytest import approx
 
 import spotlab
 from spotlab import InputError, Sender, simulate
+from tests.assets.random_assets import ADDITIONS
 from tests.markets import market, random_market, unit, values, with_regulation
 
 HERE = Path(__file__).parent
@@ -56,6 +57,7 @@ CHOICES = {
     "as bid": {"pricing.pay_as_bid": True},
     "make whole": {"make_whole": True},
     "mitigation": {"mitigation.threshold": 3, "withholding": True},
+    **{name: {} for name in ADDITIONS},  # which change the tables, not the rules
 }
 APART, PRICING_RUN = ("admm", "energy_first", "regulation_first"), ("relaxed", "penalties")
 REFUSED = {  # as docs/scenarios.md lists them
@@ -80,9 +82,13 @@ def with_choices(*names):
         repeat_series=True,
     )
     settings = {f"rules.{key}": value for name in names for key, value in CHOICES[name].items()}
-    return base.with_settings(
+    scenario = base.with_settings(
         {"rules.regulation": False, "rules.commitment": "optimised"} | settings
     )
+    for name, add in ADDITIONS.items():
+        if name in names:
+            scenario = add(scenario, seed=5, chance=1)
+    return scenario
 
 
 def covering():

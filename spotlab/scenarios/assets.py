@@ -103,7 +103,8 @@ class Generator(Regulator):
 
     marginal_cost: Number | None = Field(
         default=None,
-        description="Its cost per MWh at any output. Give either this or `cost_steps`.",
+        description="Its cost per MWh at any output. Give either this or `cost_steps`, unless "
+        "its fuel is its only cost.",
     )
     cost_steps: Annotated[tuple[Step, ...], Field(max_length=MOST_STEPS)] = Field(
         default=(),
@@ -312,7 +313,8 @@ class Generator(Regulator):
 
     @model_validator(mode="after")
     def _costs_rise(self) -> Self:
-        if (self.marginal_cost is None) == (not self.cost_steps):
+        has_only_fuel = self.fuel_profile and self.marginal_cost is None
+        if (self.marginal_cost is None) == (not self.cost_steps) and not has_only_fuel:
             raise mistake("marginal_cost", "give either marginal_cost or cost steps, but not both.")
         for k, (below, step) in enumerate(pairwise(self.cost_steps), start=1):
             if step.to_mw <= below.to_mw:

@@ -141,6 +141,15 @@ def test_water_that_is_not_there_and_a_missed_target_are_reported():
     assert amounts.to_dict() == approx({"reservoir overdrawn": 20, "reservoir target missed": 40})
 
 
+@pytest.mark.parametrize("stage", ["day_ahead", "real_time"])
+def test_water_is_missing_only_once_the_reservoir_is_empty(stage):
+    dam = {"min_mw": 30, "must_run": True}
+    more = {"rules": {"real_time": {"minutes": 60, "look_ahead_h": 2}}}
+    result = simulate(lake([50] * 4, dam=dam, more=more, max_mwh=100, initial_mwh=70))
+    assert water(result, "level", stage) == approx([40, 10, 0, 0])
+    assert water(result, "missing", stage) == approx([0, 0, 20, 30])
+
+
 def river(load, delay_h, days=1, **more):
     """The upper lake has 60 MWh to spend. Each gives 2 MWh more at a plant that cannot store."""
     units = [unit("upper", 60, 0, reservoir="lake"), unit("lower", 200, 0, reservoir="weir")]

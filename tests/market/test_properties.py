@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 
 import spotlab
 from spotlab import DemandBid, Operator, Simulation
+from tests.assets.random_assets import random_province
 from tests.market.brute_force import least_cost
-from tests.markets import market, random_market, random_unit, with_a_full_day
+from tests.markets import market, random_market, random_unit
 
 seeds = st.integers(0, 2**32)
 
@@ -48,7 +49,7 @@ def test_a_price_lies_between_the_costs_of_less_and_more_load(seed):
 @settings(max_examples=7)
 @given(seeds)
 def test_any_market_passes_the_audit_day_after_day(seed):
-    result = spotlab.simulate(with_a_full_day(random_market(seed, days=3), seed))
+    result = spotlab.simulate(random_province(seed, days=3))
     assert result.findings == result.audit() == []
     assert result.summary.gap < 1e-6 or result.scenario.rules.intervals
 

@@ -10,7 +10,7 @@ from spotlab.market.formulation.axes import Expression, along, axis
 from spotlab.market.formulation.block import Block, ModelParts
 from spotlab.market.formulation.inputs import ClearingInputs, TerminalTarget
 from spotlab.market.formulation.offers import Offers
-from spotlab.market.formulation.slacks import without_dust
+from spotlab.market.formulation.slacks import highest_carried_value, without_dust
 from spotlab.market.records.daily_limits import CycleLimits, EnergyLimits, GroupEnergyLimits
 from spotlab.market.register import Register
 from spotlab.market.solving.program import Solution
@@ -107,8 +107,9 @@ class DailyLimit(Block, ABC):
         self._kept.rhs[:] = self._kept_mwh / hours
         self._left.cost[:] = 0
         if not ends_a_day:
+            highest = highest_carried_value(self._register.rules.penalties)
             value = target.plan.price_after(self.record.GROUP, "shadow_price")[self._is_limited]
-            self._left.cost[self._day[-1]] = -np.maximum(value - target.MARGIN, 0) * hours
+            self._left.cost[self._day[-1]] = -np.clip(value - target.MARGIN, 0, highest) * hours
         # Else a pricing run with lower penalties could earn on an excess without end.
         self._left.upper[:] = self._rows.rhs + 1
 

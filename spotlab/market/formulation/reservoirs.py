@@ -5,7 +5,7 @@ import numpy as np
 from spotlab.market.formulation.axes import Expression, along, axis, earlier
 from spotlab.market.formulation.block import Block, ModelParts
 from spotlab.market.formulation.inputs import ClearingInputs, TerminalTarget
-from spotlab.market.formulation.slacks import without_dust
+from spotlab.market.formulation.slacks import highest_carried_value, without_dust
 from spotlab.market.records.reservoirs import ReservoirSchedule
 from spotlab.market.solving.program import Solution
 from spotlab.scenarios.series import Floats
@@ -46,7 +46,7 @@ class Reservoirs(Block):
         self._spill = program.variable("spill", coords)
         # Missing water pays for all the energy that it would give on its way down.
         self._missing = parts.slacks.add("missing_water", coords, "operating_limit", scope.hours)
-        self._mwh_per_missing = hours / cascade.reaches.sum(axis=1)
+        self._mwh_per_missing = hours / cascade.yields
         drawn = parts.dispatch.var @ along(cascade.draws, parts.unit, reservoir)
         released = (drawn + self._spill.var) * hours
 
@@ -117,7 +117,8 @@ class Reservoirs(Block):
         self._planned.rhs[:] = planned_mwh
         self._target.rhs[:] = planned_mwh - planned.spare[plan.last_award]
 
-        value = plan.price_after(ReservoirSchedule.GROUP, "value").clip(min=0)
+        highest = highest_carried_value(self._register.rules.penalties) * self._cascade.yields
+        value = plan.price_after(ReservoirSchedule.GROUP, "value").clip(0, highest)
         margin = np.minimum(value, target.MARGIN)
         self._value = value - margin
         self._behind.cost[:] = 2 * margin
@@ -133,16 +134,15 @@ class Reservoirs(Block):
 
     def read(self, solution: Solution) -> ReservoirSchedule:
         cascade, hours = self._cascade, self._register.hours
-        level_mwh = solution.value(self._level) + 0.0
+        level_mwh, missing_mwh = self._levels(solution)
         spill_mw = without_dust(solution.value(self._spill), 1e-9)
         released_mwh = (solution.value(self._dispatch) @ cascade.draws + spill_mw) * hours
         value, value_below = self._values(solution)
-        short_mwh = without_dust(solution.value(self._short) * hours)
         borrowed_mwh, target_shortage_mwh = np.zeros((2, *level_mwh.shape))
         if self._register.stage == "real_time":
-            borrowed_mwh[:] = short_mwh
+            borrowed_mwh[:] = without_dust(solution.value(self._short) * hours)
         else:
-            target_shortage_mwh[-1] = short_mwh
+            target_shortage_mwh[-1] = without_dust(self._target.rhs - level_mwh[-1])
         return ReservoirSchedule(
             level=level_mwh,
             spill=spill_mw,
@@ -150,10 +150,17 @@ class Reservoirs(Block):
             spare=self._spare_mwh(level_mwh, spill_mw * hours),
             value=value,
             opportunity_cost=value - value_below,
-            missing=without_dust(solution.value(self._missing) * self._mwh_per_missing),
+            missing=missing_mwh,
             target_shortage=target_shortage_mwh,
             borrowed=borrowed_mwh,
         )
+
+    def _levels(self, solution: Solution) -> tuple[Floats, Floats]:
+        """The level, and the missing water. The LP may add that early, so it is put off here."""
+        added_mwh = (solution.value(self._missing) * self._mwh_per_missing).cumsum(axis=0)
+        real_mwh = solution.value(self._level) - added_mwh
+        lacking_mwh = np.maximum.accumulate(without_dust(self._cascade.min_mwh - real_mwh))
+        return real_mwh + lacking_mwh, without_dust(np.diff(lacking_mwh, axis=0, prepend=0))
 
     def _values(self, solution: Solution) -> tuple[Floats, Floats]:
         """What a MWh is worth in each reservoir, and what it is worth below once released."""

@@ -15,6 +15,11 @@ from spotlab.scenarios.rules import Penalties
 from spotlab.scenarios.series import Bools, Floats, Ints
 
 
+def highest_carried_value(penalties: Penalties) -> float:
+    """The most that real time pays for a MWh left, so that it never pays to invent one."""
+    return max(penalties.by_kind()["operating_limit"] - 2 * penalties.storage_target, 0.0)
+
+
 def without_dust(slack: Floats, dust: float = 1e-5) -> Floats:
     """A slack as it is reported: 0 where it is negative, or only the solver's rounding."""
     return np.where(slack > dust, slack, 0.0)

@@ -19,6 +19,7 @@ class Cascade:
         passes_on: `[reservoir, reservoir]`: the MWh that a MWh released from the first brings to
             the second, which lies just below it.
         reaches: The same for every reservoir on its way down, itself included.
+        yields: `[reservoir]`: the MWh that a MWh of its water gives, on its whole way down.
         lags: For each whole number of periods that some water takes, the part of `passes_on`
             that takes so long. A delay between two such numbers is shared between them.
     """
@@ -39,6 +40,7 @@ class Cascade:
         ratio = as_floats(row.downstream_ratio for row in rows)
         self.passes_on = nx.to_numpy_array(cascade(rows)) * ratio[:, None]
         self.reaches = np.linalg.inv(np.eye(len(rows)) - self.passes_on)
+        self.yields = self.reaches.sum(axis=1)
         self._delay_minutes = np.array([row.delay_minutes for row in rows], np.intp)
         self.lags: dict[int, Floats] = {}
         whole, part = np.divmod(self._delay_minutes, self._minutes)
