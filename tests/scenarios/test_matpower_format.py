@@ -65,8 +65,6 @@ FIELDS = {
     "mpc.gentype = {'ST'; 'GT'};": "no bearing",
     "mpc.dcline = [1 2 0 10 9];": "no bearing",  # out of service
     "mpc.A = [];": "no bearing",
-    "mpc.dcline = [1 2 1 10 9];": "mpc.dcline",
-    "mpc.dcline = [1 2 1 10 9]; mpc.dclinecost = [2 0 0 2 1 0];": "mpc.dclinecost",
     "mpc.reserves.zones = [1 1]; mpc = toggle_reserves(mpc, 'on');": "mpc.reserves",
     "ijs = [1 1 1]; mpc.A = sparse(ijs(:, 1), ijs(:, 2), ijs(:, 3), 1, 5);": "mpc.A",
     "lu = [-Inf 4]; mpc.l = lu(:, 1); mpc.u = lu(:, 2);": "mpc.l, mpc.u",

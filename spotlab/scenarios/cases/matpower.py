@@ -9,6 +9,7 @@ from typing import Any
 from spotlab.scenarios.assets import Generator, User
 from spotlab.scenarios.cases.matpower_branches import read_branch, read_interfaces
 from spotlab.scenarios.cases.matpower_case import Case, Row
+from spotlab.scenarios.cases.matpower_dc_lines import read_dc_lines
 from spotlab.scenarios.cases.matpower_generators import read_generators
 from spotlab.scenarios.errors import InputError
 from spotlab.scenarios.grid import Bus, Line, Section, islands
@@ -17,7 +18,10 @@ from spotlab.scenarios.scenario import Scenario
 
 _REFERENCE, _ISOLATED = 3, 4
 
-_MODELLED = {"version", "baseMVA", "bus", "gen", "branch", "gencost", "genfuel", "if"}
+_READ = {
+    *("version", "baseMVA", "bus", "gen", "branch", "gencost", "genfuel", "if"),
+    *("dcline", "dclinecost"),
+}
 _NO_BEARING = {"areas", "bus_name", "gen_name", "branch_name", "gentype", "f", "et", "success"}
 _NOT_MODELLED = {
     ("reserves",): "Zonal reserves",
@@ -64,7 +68,10 @@ def matpower_fields(path: Path, with_generators: bool) -> dict[str, Any]:
         for i, row in enumerate(case.rows("gen"))
         if (bus := bus_types.in_service(row, "GEN_BUS")) and row["GEN_STATUS"] > 0
     }
-    notes = list(_fields_left_out(case))
+    dc_ends = _dc_line_ends(case, bus_types)
+    dc = read_dc_lines(case, dc_ends)
+    users += dc.fixed_losses
+    notes = [*_fields_left_out(case), *dc.notes]
 
     generators: list[Generator] = []
     if with_generators:
@@ -74,6 +81,7 @@ def matpower_fields(path: Path, with_generators: bool) -> dict[str, Any]:
 
     lines, angle_sections = _lines(case, bus_types)
     used_buses = {*generator_buses.values(), *(user.bus for user in users)}
+    used_buses.update(*dc_ends.values())
     buses, extra_references = _live_buses(buses, list(lines.values()), used_buses)
     live = {bus.name for bus in buses}
     lines = {number: line for number, line in lines.items() if line.from_bus in live}
@@ -99,6 +107,7 @@ def matpower_fields(path: Path, with_generators: bool) -> dict[str, Any]:
         "rules": Rules(commitment="given", penalties=_penalties(generators)),
         "buses": buses,
         "lines": list(lines.values()),
+        "dc_lines": dc.lines,
         "sections": [*(s for number, s in angle_sections.items() if number in lines), *interfaces],
         "generators": generators,
         "users": users,
@@ -156,6 +165,17 @@ def _lines(case: Case, bus_types: _BusTypes) -> tuple[dict[int, Line], dict[int,
     return lines, sections
 
 
+def _dc_line_ends(case: Case, bus_types: _BusTypes) -> dict[int, tuple[str, str]]:
+    """The buses of each DC line in service, by its position in `mpc.dcline`."""
+    ends = {}
+    for i, row in enumerate(case.rows("dcline")):
+        start = bus_types.in_service(row, "F_BUS")
+        end = bus_types.in_service(row, "T_BUS")
+        if start and end and row["BR_STATUS"] > 0:
+            ends[i] = (start, end)
+    return ends
+
+
 def _live_buses(buses: list[Bus], lines: list[Line], used: set[str]) -> tuple[list[Bus], list[str]]:
     """The buses of islands that hold something, and the names of their further reference buses."""
     live: list[Bus] = []
@@ -175,14 +195,11 @@ def _penalties(generators: Sequence[Generator]) -> Penalties:
 
 
 def _fields_left_out(case: Case) -> Iterator[str]:
-    unread = [name for name in case.used_fields if name not in _MODELLED | _NO_BEARING]
-    if dc_lines := sum(row["BR_STATUS"] > 0 for row in case.rows("dcline")):
-        fields = _listed([name for name in ("dcline", "dclinecost") if name in unread])
-        yield f"{dc_lines} DC lines ({fields}) are not modelled."
+    unread = [name for name in case.used_fields if name not in _READ | _NO_BEARING]
     for group, meaning in _NOT_MODELLED.items():
         if used := [name for name in group if name in unread]:
             yield f"{meaning} ({_listed(used)}) are not modelled."
-    known = {"dcline", "dclinecost"}.union(*_NOT_MODELLED)
+    known = {name for group in _NOT_MODELLED for name in group}
     if unknown := [name for name in unread if name not in known]:
         yield f"These fields are not read: {_listed(unknown)}."
 

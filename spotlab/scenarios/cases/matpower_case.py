@@ -13,7 +13,11 @@ from spotlab.scenarios.errors import InputError, Problem
 from spotlab.scenarios.files.text import read_text
 
 _ALL_COLUMNS = COLUMNS | {
-    "dcline": ("F_BUS", "T_BUS", "BR_STATUS"),
+    "dcline": (
+        *("F_BUS", "T_BUS", "BR_STATUS", "PF", "PT", "QF", "QT", "VF", "VT", "PMIN", "PMAX"),
+        *("QMINF", "QMAXF", "QMINT", "QMAXT", "LOSS0", "LOSS1"),
+    ),
+    "dclinecost": COLUMNS["gencost"],
     "if.map": ("IFNUM", "BRANCH"),
     "if.lims": ("IFNUM", "LOWER", "UPPER"),
 }
@@ -33,6 +37,7 @@ _FIELD_COLUMNS = {
     "emergency_mw": "RATE_C",
     "phase_shift_deg": "SHIFT",
     "load_mw": "PD",
+    "loss": "LOSS1",
 }
 
 
@@ -73,13 +78,17 @@ class Row:
         return InputError(Problem(message, self.source, self.line, column))
 
     @contextmanager
-    def blamed(self) -> Iterator[None]:
-        """Point at this row when something made from it is refused."""
+    def blamed(self, **columns: str) -> Iterator[None]:
+        """Point at this row when something made from it is refused.
+
+        Args:
+            **columns: The column of any field that does not come from its usual one.
+        """
         try:
             yield
         except InputError as error:
             first = error.problems[0]
-            column = _FIELD_COLUMNS.get(first.column or "", first.column)
+            column = (_FIELD_COLUMNS | columns).get(first.column or "", first.column)
             raise (error if first.row else self.error(column, first.message)) from None
 
 
@@ -133,7 +142,7 @@ class Case:
         rows = []
         for line, values in zip(matrix.lines, matrix.rows, strict=True):
             # A lost or extra cell would shift every column after it. A cost states its own length.
-            if len(values) != usual_width and field != "gencost":
+            if len(values) != usual_width and field not in ("gencost", "dclinecost"):
                 message = f"has {len(values)} values where other rows have {usual_width}. Mend it."
                 raise InputError(Problem(message, self._source, line))
             rows.append(Row(self._source, line, field, values[:kept]))

@@ -106,18 +106,34 @@ def _ramp_mw_per_h(row: Row) -> float | None:
     return None
 
 
-def _cost(row: Row, min_mw: float, max_mw: float) -> _Cost:
+def largest_cost_per_h(row: Row, min_mw: float, max_mw: float) -> float:
+    """The largest size of a cost over a range of power. The cost need not be convex."""
+    terms = _cost_terms(row)
+    mw = np.linspace(min_mw, max_mw, MOST_STEPS + 1)
+    if row["MODEL"] == _POLYNOMIAL:
+        return float(np.abs(np.polyval(terms, mw)).max())
+    return float(np.abs(np.interp(mw, terms[0::2], terms[1::2])).max())
+
+
+def _cost_terms(row: Row) -> Floats:
+    """A polynomial's coefficients, or the MW and the money of each point in turn."""
     if row["MODEL"] not in (_PIECEWISE, _POLYNOMIAL):
         raise row.error("MODEL", "must be 1 (piecewise linear) or 2 (polynomial).")
     count = row.whole("NCOST") * (2 if row["MODEL"] == _PIECEWISE else 1)
     terms = np.array(row.values[4 : 4 + count])
     if len(terms) != count or not np.isfinite(terms).all():
         raise row.error("NCOST", f"calls for {count} finite numbers after it. Complete the row.")
+    mw = terms[0::2]
+    if row["MODEL"] == _PIECEWISE and (len(mw) < 2 or any(b <= a for a, b in pairwise(mw))):
+        raise row.error("COST", "needs two or more points, with rising MW.")
+    return terms
+
+
+def _cost(row: Row, min_mw: float, max_mw: float) -> _Cost:
+    terms = _cost_terms(row)
     if row["MODEL"] == _PIECEWISE:
         mw, money = terms[0::2], terms[1::2]
         overstated_per_h = 0.0
-        if len(mw) < 2 or any(b <= a for a, b in pairwise(mw)):
-            raise row.error("COST", "needs two or more points, with rising MW.")
     else:
         mw, money, overstated_per_h = _points_on_polynomial(row, terms, min_mw, max_mw)
 
