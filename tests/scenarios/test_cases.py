@@ -39,7 +39,11 @@ def test_rts_gmlc_agrees_with_prescient_on_demand_and_with_pglib_on_costs():
     assert (ours.no_load_cost, *ours.start_costs) == approx(
         (theirs.no_load_cost, *theirs.start_costs), rel=1e-3
     )
-    assert any("DC line" in note for note in scenario.notes)
+    # The data set's own MATPOWER case has this line, from -100 to 100 MW and without losses.
+    assert scenario.dc_lines == (
+        spotlab.DcLine(name="DC1", from_bus="113", to_bus="316", max_mw=100),
+    )
+    assert not any("not read" in note for note in scenario.notes)
 
 
 def test_rts_gmlc_files_may_have_been_through_a_spreadsheet(tmp_path):

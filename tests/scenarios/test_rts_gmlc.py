@@ -26,6 +26,7 @@ COAL = {
 }
 STORE = {"GEN UID": "store", "Bus ID": 2, "Unit Type": "STORAGE", "PMax MW": 10, "Pump Load MW": 10}
 HEAD = {"GEN UID": "store", "Max Volume GWh": 0.02, "Inflow Limit GWh": 1, "Rating MVA": 10}
+DC_LINE = {"UID": "DC1", "From Bus": 1, "To Bus": 2, "Control Mode": "Power", "MW Load": 100}
 POINTER = {"Simulation": "DAY_AHEAD", "Data File": "series.csv"}
 # A published column that a row here does not name holds 0.
 TABLES = {
@@ -106,7 +107,8 @@ def system(edit=None, settings=None, minutes=60, **more):
         tables[name] = tables.get(name, []) + rows
     if edit:
         tables[edit[0]][edit[1]] |= edit[2]
-    values = {"1": 90, "wind": 20, "coal": 60, "Spin_Up_R1": 3, "Spin_Up_R2": 4, "Reg_Down": 5}
+    values = {"1": 90, "wind": 20, "coal": 60, "store": 5}
+    values |= {"Spin_Up_R1": 3, "Spin_Up_R2": 4, "Reg_Down": 5}
     tables["series"] = [
         {"Year": 2020, "Month": 7, "Day": day, "Period": period + 1} | values
         for day in (5, 6)
@@ -165,13 +167,15 @@ RESERVES = [pointer("Reserve", n, "Requirement") for n in ("Spin_Up_R1", "Spin_U
     ("change", "words"),
     [
         ({"edit": ("gen", 0, {"Colour": "red"})}, "not read: Colour"),
-        ({"edit": ("gen", 1, {"Pump Load MW": 5})}, "Pump Load MW"),
+        ({"edit": ("gen", 1, {"Pump Load MW": 15})}, "without its Rating MVA"),
         ({"edit": ("gen", 2, {"PMin MW": 5})}, "PMin MW. It is not modelled for wind"),
         ({"edit": ("gen", 2, {"Unit Type": "CSP"})}, "without its heat store"),
         ({"storage": [HEAD | {"position": "tail", "Max Volume GWh": 0.01}]}, "tail's smaller"),
-        ({"dc_branch": [{"UID": "DC1", "From Bus": 1}]}, "DC line DC1"),
-        ({"timeseries_pointers": [pointer("Generator", "coal", "PMax MW")]}, "PMax MW series"),
-        ({"timeseries_pointers": [pointer("Generator", "coal", "PMin MW")]}, "PMin MW series"),
+        # 100 MW at 500 kV is 0.2 kA, which loses 0.2 MW in 5 ohms.
+        ({"dc_branch": [DC_LINE | {"R Line": 5, "V Mag kV": 500}]}, "would lose 0.2 MW"),
+        ({"dc_branch": [DC_LINE | {"Line FOR Perm": 0.2}]}, "Line FOR Perm"),
+        ({"timeseries_pointers": [pointer("Generator", "store", "PMax MW")]}, "PMax MW series"),
+        ({"timeseries_pointers": [pointer("Generator", "store", "PMin MW")]}, "PMin MW series"),
         ({"timeseries_pointers": [pointer("Generator", "coal", "VOM")]}, "VOM of coal"),
         ({"simulation_objects": simulation(Periods_per_Step=12)}, "has 60, 720 and 720"),
         ({"simulation_objects": simulation(Look_Ahead_Periods_per_Step=2)}, "1440 and 120"),
@@ -183,6 +187,35 @@ def test_what_else_is_not_modelled_is_named(change, words):
     scenario = system(**change)
     assert len(scenario.notes) == 1 and words in scenario.notes[0]
     assert [unit.name for unit in scenario.generators] == ["coal"]
+
+
+def test_a_dc_line_carries_its_mw_load_either_way():
+    scenario = system(dc_branch=[DC_LINE])
+    assert [(line.lowest_mw, line.max_mw, line.loss) for line in scenario.dc_lines] == [
+        (-100, 100, 0)
+    ]
+    assert scenario.notes == ()
+    with pytest.raises(spotlab.InputError, match=r"dc_branch\.csv, row 2, column Control Mode"):
+        system(dc_branch=[DC_LINE | {"Control Mode": "Current"}])
+
+
+def test_a_store_charges_at_its_pump_load():
+    scenario = system(("gen", 1, {"Pump Load MW": 5}))
+    assert (scenario.storage[0].power_mw, scenario.storage[0].charge_mw) == (10, 5)
+    assert scenario.notes == ()
+
+
+@pytest.mark.parametrize(
+    ("title", "column"), [("PMin MW", "min_profile"), ("PMax MW", "max_profile")]
+)
+def test_a_thermal_unit_follows_its_day_ahead_limits(title, column):
+    limit = pointer("Generator", "coal", title)
+    scenario = system(timeseries_pointers=[limit])
+    profile = getattr(scenario.generators[0], column)
+    assert scenario.forecasts.to_frame()[profile].tolist() == approx([0.6] * 48)
+    assert scenario.notes == ()
+    smaller = system(("gen", 0, {"PMax MW": 50, "PMin MW": 20}), timeseries_pointers=[limit])
+    assert "by up to 10 MW" in smaller.notes[0]
 
 
 def test_a_run_is_not_held_to_the_data_sets_dates(plain):

@@ -30,6 +30,7 @@ _FIELD_COLUMNS = {
     "min_down_h": "Min Down Time Hr",
     "ramp_up_mw_per_h": "Ramp Rate MW/Min",
     "repair_h": "MTTR Hr",
+    "charge_mw": "Pump Load MW",
     "charge_efficiency": "Storage Roundtrip Efficiency",
 }
 
@@ -48,12 +49,18 @@ def is_used(row: Row, column: str) -> bool:
 
 
 @contextmanager
-def blamed(row: Row) -> Iterator[None]:
-    """Point at this row, and at the file's own column, when an asset made from it is refused."""
+def blamed(row: Row, **columns: str) -> Iterator[None]:
+    """Point at this row, and at the file's own column, when an asset made from it is refused.
+
+    Args:
+        row: The asset's row.
+        **columns: The column of any field that does not come from its usual one.
+    """
     try:
         with row.blamed():
             yield
     except InputError as error:
         first = error.problems[0]
         field = (first.column or "").partition(".")[0]
-        raise InputError(replace(first, column=_FIELD_COLUMNS.get(field, first.column))) from None
+        column = (_FIELD_COLUMNS | columns).get(field, first.column)
+        raise InputError(replace(first, column=column)) from None

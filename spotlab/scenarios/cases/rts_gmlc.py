@@ -12,6 +12,7 @@ import pandas as pd
 from spotlab.scenarios.assets import Renewable, User
 from spotlab.scenarios.cases.rows import Row, read_rows
 from spotlab.scenarios.cases.rts_cells import blamed, keyword
+from spotlab.scenarios.cases.rts_dc_lines import read_dc_lines
 from spotlab.scenarios.cases.rts_notes import columns_left_out, some_of
 from spotlab.scenarios.cases.rts_reserves import read_reserves
 from spotlab.scenarios.cases.rts_series import StageSeries, read_series
@@ -69,6 +70,7 @@ def read_rts_gmlc(folder: Path, changes: Mapping[str, Any]) -> Scenario:
     branch_rows = read_rows(folder / "branch.csv", "UID", "From Bus", "To Bus")
     unit_rows = read_rows(folder / "gen.csv", "GEN UID", "Bus ID", "PMax MW")
     units = read_units(folder, unit_rows, stages)
+    dc_lines, dc_notes = read_dc_lines(folder)
     notes = (
         *settings.notes,
         *simulations.departures(settings),
@@ -78,18 +80,20 @@ def read_rts_gmlc(folder: Path, changes: Mapping[str, Any]) -> Scenario:
         *columns_left_out("branch", branch_rows),
         *columns_left_out("gen", unit_rows),
         *units.notes,
-        *_dc_lines(folder),
+        *dc_notes,
     )
     buses = tuple(map(_bus, bus_rows))
     lines = tuple(map(_line, branch_rows))
     users = tuple(user for row in bus_rows for user in _users(row, day_ahead))
-    forecasts = _profiles(day_ahead, bus_rows, units.renewables).assign(**reserves.required_mw)
+    forecasts = _profiles(day_ahead, bus_rows, units.renewables)
+    forecasts = forecasts.assign(**reserves.required_mw, **units.limit_profiles)
     actuals = _profiles(real_time[0], bus_rows, units.renewables) if real_time else None
     try:
         return Scenario(
             **dict(settings.replace(notes=notes)),
             buses=buses,
             lines=lines,
+            dc_lines=tuple(dc_lines),
             generators=tuple(units.generators),
             renewables=tuple(units.renewables),
             storage=tuple(units.storage),
@@ -235,9 +239,3 @@ def _series_left_out(bus_rows: Sequence[Row], stages: Sequence[StageSeries]) -> 
         yield f"These areas have no load series, and keep their MW Load: {some_of(flat)}."
     if lost := [area for area in stages[0].load_mw if area not in loaded]:
         yield f"These areas have no MW Load to share their load series among: {some_of(lost)}."
-
-
-def _dc_lines(folder: Path) -> Iterator[str]:
-    if (folder / "dc_branch.csv").is_file():
-        for row in read_rows(folder / "dc_branch.csv", "UID"):
-            yield f"The DC line {row.text('UID')} is not modelled."

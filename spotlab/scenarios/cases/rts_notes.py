@@ -8,9 +8,23 @@ from spotlab.scenarios.cases.rts_cells import is_used, keyword
 _OTHER_EMISSIONS = tuple(
     f"Emissions {gas} Lbs/MMBTU" for gas in ("SO2", "NOX", "Part", "CH4", "N2O", "CO", "VOCs")
 )
+_DC_OUTAGES = (
+    *("Line FOR Perm", "Line FOR Trans", "MTTR Line Hours"),
+    *(f"{end} Station FOR {kind}" for end in ("From", "To") for kind in ("Active", "Passive")),
+    *("From Station Scheduled Maint Rate", "From Station Scheduled Maint Hours"),
+    *("To Station Scheduled Maint Rate", "To Station Scheduled Maint Dur Hours"),
+    *("From Switching Time Hours", "To Switching Time Hours"),
+    *(f"Line Outage {figure} {k}" for figure in ("Prob", "Rate", "Dur") for k in range(4)),
+    *(f"Line Outage Loading {k}" for k in (1, 2, 3)),
+)
+_CONVERTER = (
+    *("Series Bridges", "Max Firing Angle", "Min Firing Angle", "R Commutating", "X Commutating"),
+    *("baseKV", "Tr Ratio", "Tap Setpoint", "Tap Max", "Tap Min", "Tap Step"),
+)
 # By file: the columns that each note stands for.
 _NOT_MODELLED: dict[str, dict[tuple[str, ...], str]] = {
-    "branch": {("Perm OutRate", "Tran OutRate", "Duration"): "Line outages are not modelled"},
+    "branch": {("Perm OutRate", "Tran OutRate", "Duration"): "Line outages are not drawn"},
+    "dc_branch": {_DC_OUTAGES: "Outages of DC lines are not drawn"},
     "gen": {
         ("FOR", "MTTF Hr"): (
             "Forced outages are drawn only for generators given a forced_outage_rate"
@@ -31,6 +45,11 @@ _OTHER_COLUMNS = {
         *("UID", "From Bus", "To Bus", "X", "Tr Ratio", "Cont Rating", "STE Rating"),
         *("R", "B", "LTE Rating", "Length"),
     ),
+    "dc_branch": (
+        *("UID", "From Bus", "To Bus", "Control Mode", "MW Load", "R Line", "V Mag kV"),
+        *("R Compound", "Margin", "Metered end"),
+        *(f"{end} {column}" for end in ("From", "To") for column in _CONVERTER),
+    ),
     "gen": (
         *("GEN UID", "Bus ID", "Unit Type", "Fuel", "MW Inj", "PMax MW", "PMin MW", "MTTR Hr"),
         *("Min Down Time Hr", "Min Up Time Hr", "Ramp Rate MW/Min", "Fuel Price $/MMBTU", "VOM"),
@@ -45,18 +64,20 @@ _OTHER_COLUMNS = {
     ),
 }
 _MOST_NAMED = 3
+_MOST_COLUMNS = 8
 
 
 def columns_left_out(file: str, rows: Sequence[Row]) -> Iterator[str]:
     """Notes on the columns that some row uses and that are not modelled, or not known.
 
     Args:
-        file: `bus`, `branch` or `gen`.
+        file: `bus`, `branch`, `dc_branch` or `gen`.
         rows: That file's rows.
     """
 
     def used(columns: Iterable[str]) -> str:
-        return ", ".join(c for c in columns if any(is_used(row, c) for row in rows))
+        in_use = (column for column in columns if any(is_used(row, column) for row in rows))
+        return some_of(in_use, _MOST_COLUMNS)
 
     groups = _NOT_MODELLED.get(file, {})
     for columns, remark in groups.items():
@@ -68,8 +89,8 @@ def columns_left_out(file: str, rows: Sequence[Row]) -> Iterator[str]:
         yield f"These columns of {file}.csv are not read: {found}."
 
 
-def some_of(names: Iterable[str]) -> str:
+def some_of(names: Iterable[str], most: int = _MOST_NAMED) -> str:
     """The first few of these names, each once, and how many more there are."""
     distinct = list(dict.fromkeys(names))
-    more = len(distinct) - _MOST_NAMED
-    return ", ".join(distinct[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
+    more = len(distinct) - most
+    return ", ".join(distinct[:most]) + (f" and {more} more" if more > 0 else "")

@@ -6,6 +6,7 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from spotlab.scenarios.assets import EmissionStep, Generator, Renewable, Step, Storage
 from spotlab.scenarios.cases.rows import Row, read_rows
@@ -37,6 +38,7 @@ class Units:
     generators: list[Generator] = field(default_factory=list)
     renewables: list[Renewable] = field(default_factory=list)
     storage: list[Storage] = field(default_factory=list)
+    limit_profiles: dict[str, pd.Series] = field(default_factory=dict)  # of generators
     notes: list[str] = field(default_factory=list)
 
 
@@ -70,14 +72,14 @@ def read_units(folder: Path, rows: Sequence[Row], stages: Sequence[StageSeries])
                         "store (storage.csv), its heat curve or its VOM."
                     )
             elif row["PMax MW"] > 0:
-                units.generators.append(_generator(row))
+                units.generators.append(_with_limit_series(_generator(row), day_ahead, units))
                 units.notes.extend(_costs_raised(row))
                 if kind in _FARM_TECHNOLOGIES:
                     units.notes.append(f"{name} has no series, so it can always give its PMax MW.")
             else:
                 units.notes.append(f"{name} gives no real power, and is left out.")
     units.notes.extend(_thermal_columns_left_out(not_thermal))
-    units.notes.extend(_series_left_out(units.renewables, stages))
+    units.notes.extend(_series_left_out(units, stages))
     return units
 
 
@@ -136,6 +138,26 @@ def _generator(row: Row) -> Generator:
     )
 
 
+def _with_limit_series(unit: Generator, day_ahead: StageSeries, units: Units) -> Generator:
+    """The unit within its series of PMin MW and PMax MW, whose profiles are added to `units`."""
+    for column, title, series, lowest_mw in (
+        ("min_profile", "PMin MW", day_ahead.min_mw, unit.min_mw),
+        ("max_profile", "PMax MW", day_ahead.max_mw, 0.0),
+    ):
+        if unit.name not in series:
+            continue
+        within_mw = series[unit.name].clip(lowest_mw, unit.max_mw)
+        if moved_mw := (within_mw - series[unit.name]).abs().max():
+            units.notes.append(
+                f"The {title} series of {unit.name} is moved into its range in gen.csv, by up to "
+                f"{moved_mw:g} MW."
+            )
+        profile = f"{unit.name} {title}"
+        units.limit_profiles[profile] = within_mw.clip(lower=0) / unit.max_mw
+        unit = unit.replace(**{column: profile})
+    return unit
+
+
 def _curve_points(row: Row) -> list[int]:
     """The numbers of the output points, past point 0, that the unit's heat curve has."""
     return [k for k in range(1, 10) if is_used(row, f"Output_pct_{k}") and row.has(f"HR_incr_{k}")]
@@ -181,11 +203,13 @@ def _store(row: Row, folder: Path) -> tuple[Storage, list[str]]:
     if "HEAD" not in reservoirs:
         raise InputError(f"{name} has no head in storage.csv. Add one.")
     head = reservoirs["HEAD"]
+    pump_mw = row.get("Pump Load MW", power_mw)
     one_way = (row["Storage Roundtrip Efficiency"] / 100) ** 0.5
     store = Storage(
         name=name,
         bus=row.text("Bus ID"),
         power_mw=power_mw,
+        charge_mw=None if pump_mw == power_mw else pump_mw,
         energy_mwh=1000 * head["Max Volume GWh"],
         initial_soc_mwh=1000 * head["Initial Volume GWh"],
         charge_efficiency=one_way,
@@ -194,14 +218,13 @@ def _store(row: Row, folder: Path) -> tuple[Storage, list[str]]:
     )
     tail = reservoirs.get("TAIL", head)
     would_bind = {
-        "Pump Load MW": row.get("Pump Load MW", power_mw) != power_mw,
-        "Inflow Limit GWh": 1000 * head.get("Inflow Limit GWh", np.inf) < power_mw,
-        "Rating MVA": head.get("Rating MVA", np.inf) < power_mw,
+        "Inflow Limit GWh": 1000 * head.get("Inflow Limit GWh", np.inf) < pump_mw,
+        "Rating MVA": head.get("Rating MVA", np.inf) < max(power_mw, pump_mw),
         "Start Energy": is_used(head, "Start Energy"),
         "tail's smaller Max Volume GWh": tail["Max Volume GWh"] < head["Max Volume GWh"],
     }
     left_out = ", ".join(column for column, binds in would_bind.items() if binds)
-    note = f"{name} charges and discharges at up to its PMax MW, without its {left_out}."
+    note = f"{name} charges and discharges at its full power, without its {left_out}."
     return store, [note] if left_out else []
 
 
@@ -216,17 +239,24 @@ def _thermal_columns_left_out(rows: Sequence[Row]) -> Iterator[str]:
         yield f"Only thermal units have {', '.join(columns)}. It is not modelled for {names}."
 
 
-def _series_left_out(farms: Sequence[Renewable], stages: Sequence[StageSeries]) -> Iterator[str]:
-    names = {farm.name for farm in farms}
-    must_take = {farm.name for farm in farms if farm.must_take}
+def _series_left_out(units: Units, stages: Sequence[StageSeries]) -> Iterator[str]:
+    names = {farm.name for farm in units.renewables}
+    must_take = {farm.name for farm in units.renewables if farm.must_take}
+    generators = {unit.name for unit in units.generators}
     maxima = [(name, mw) for stage in stages for name, mw in stage.max_mw.items()]
     minima = [(name, mw) for stage in stages for name, mw in stage.min_mw.items()]
-    if unused := [name for name, _ in maxima if name not in names]:
+    if unused := [name for name, _ in maxima if name not in names | generators]:
         yield f"The PMax MW series of {some_of(unused)} is not modelled."
-    if unused := [name for name, mw in minima if name not in must_take and mw.any()]:
+    if unused := [name for name, mw in minima if name not in must_take | generators and mw.any()]:
         yield (
             f"The PMin MW series of {some_of(unused)} is not modelled. "
-            "Only one that equals a farm's PMax MW series is."
+            "Only a thermal unit's is, and one that equals a farm's PMax MW series."
+        )
+    in_real_time = [name for stage in stages[1:] for name in (*stage.max_mw, *stage.min_mw)]
+    if unused := [name for name in in_real_time if name in generators]:
+        yield (
+            f"The REAL_TIME series of {some_of(unused)} are not modelled. "
+            "A thermal unit keeps its day-ahead limits."
         )
     if negative := {name: mw.min() for name, mw in maxima if name in names and mw.min() < 0}:
         yield (
