@@ -8,7 +8,7 @@ from pytest import approx
 from typer.testing import CliRunner
 
 import spotlab
-from spotlab import InputError
+from spotlab import DcLine, InputError, Reservoir
 from spotlab.cli import app
 from spotlab.scenarios.cases.pypsa_grid import read_pypsa_grid
 
@@ -19,6 +19,7 @@ BASE = {
     "loads": "name,bus,p_set\nmill,far,100\n",
 }
 LINK = "name,bus0,bus1,p_nom\ncable,hub,far,300\n"
+HEAT_PUMP = "name,bus0,bus1,p_nom,efficiency\npump,hub,far,300,3\n"
 
 
 @pytest.fixture
@@ -178,8 +179,8 @@ def test_an_extendable_capacity(write, column, value, expected_mw, note):
     [
         ("state_of_charge_initial", 30, 30, "at least state_of_charge_initial, of up to 30 MWh"),
         ("cyclic_state_of_charge", True, 40, "half full"),
-        ("p_min_pu", -0.25, 0, "takes up to 15 MW"),
-        ("p_min_pu", 0, None, "cannot both charge and discharge"),
+        ("inflow", 7, 0, "inflow, of up to 7 MW, is not modelled for one that can also charge"),
+        ("p_max_pu", 0, None, "cannot discharge"),
     ],
 )
 def test_storage_that_differs_from_pypsas_says_so(write, column, value, initial_mwh, note):
@@ -189,9 +190,9 @@ def test_storage_that_differs_from_pypsas_says_so(write, column, value, initial_
     assert note in said(scenario)
 
 
-def test_islands_that_links_joined_clear_apart_if_they_can(write):
+def test_islands_that_a_link_left_out_joined_clear_apart_if_they_can(write):
     generators = "name,bus,p_nom,marginal_cost\nsteam,hub,500,20\nlocal,far,inf,45\n"
-    result = spotlab.clear(write(lines="name\n", links=LINK, generators=generators))
+    result = spotlab.clear(write(lines="name\n", links=HEAT_PUMP, generators=generators))
     assert result.summary.cost == approx(100 * 45)
     assert "2 separate markets" in said(result.scenario)
 
@@ -200,8 +201,29 @@ def test_islands_that_links_joined_clear_apart_if_they_can(write):
     ("files", "message"),
     [
         (
-            {"lines": "name\n", "links": LINK},
-            r"links\.csv, row 2, column bus1: .* lack up to 100 MW, because links are not modelled",
+            {"lines": "name\n", "links": HEAT_PUMP},
+            r"links\.csv, row 2, column bus1: .* lack up to 100 MW, because 'pump' has an effic",
+        ),
+        (
+            {"lines": "name\n", "links": LINK, "buses": "name,carrier\nhub,AC\nfar,heat\n"},
+            "because 'cable' joins a bus whose carrier is not electric",
+        ),
+        (
+            {"lines": "name\n", "processes": LINK},
+            r"processes\.csv, row 2, column bus1: .* because 'cable' is a process",
+        ),
+        (
+            {
+                "lines": "name\n",
+                "links": "name,bus0,bus1,p_nom,p_nom_extendable\ncable,hub,far,30,True\n",
+            },
+            "far would lack up to 70 MW, because 'cable' is extendable, and the network has not",
+        ),
+        ({"links": "name,bus0,bus1,p_nom\ncable,hub,farr,9\n"}, "column bus1: .* mean 'far'"),
+        ({"links": "name,bus0,bus1,p_nom,p_min_pu\ncable,hub,far,9,2\n"}, "below p_min_pu, 2"),
+        (
+            {"stores": "name,bus,e_nom,standing_loss\ntank,far,20,2\n"},
+            "row 2, column standing_loss: 2 leaves nothing",
         ),
         (
             {"generators": "name,bus,p_nom_extendable\nsteam,hub,True\n"},
@@ -254,11 +276,140 @@ def test_the_grid_alone_has_mean_loads_and_keeps_every_bus(write):
         **timed([0, 1], [30, 70]),
     )
     grid = read_pypsa_grid(folder)
-    assert sorted(grid) == ["buses", "lines", "notes", "users"]
+    assert sorted(grid) == ["buses", "dc_lines", "lines", "notes", "sections", "users"]
     assert len(grid["buses"]) == 3
     # The shunt draws 0.0001 S x (200 kV)^2.
     assert [(user.load_mw, user.profile) for user in grid["users"]] == [(50, None), (4, None)]
     assert "Its mean is used" in " ".join(grid["notes"])
+
+
+def test_the_grid_alone_has_its_links_at_their_mean_limits(write):
+    folder = write(
+        links="name,bus0,bus1,p_nom,efficiency\none,hub,far,300,0.75\n",
+        links__p_max_pu=",one\n0,1\n1,0.5\n",
+        lines__s_max_pu=",one\n0,1\n1,0.5\n",
+        **timed([0, 1]),
+    )
+    case = folder / "case"
+    case.mkdir()
+    (case / "scenario.toml").write_text('format_version = 1\ngrid = ".."\n')
+    (case / "generators.csv").write_text("name,bus,max_mw,marginal_cost\nown,hub,500,20\n")
+    scenario = spotlab.load(case)
+    assert scenario.dc_lines == (
+        DcLine(name="link one", from_bus="hub", to_bus="far", min_mw=0, max_mw=225, loss=0.25),
+    )
+    assert scenario.lines[0].rating_mw == 675
+    assert "Its mean is used, which leaves a limit off by up to 75 MW" in said(scenario)
+
+
+@pytest.mark.parametrize(
+    ("cells", "limits_mw", "note"),
+    [
+        ({"p_min_pu": -0.5}, (-150, 300), None),
+        ({"bus2": "", "efficiency2": 1}, (0, 300), None),
+        ({"p_min_pu": -0.5, "efficiency": 0.9}, (-150, 300), "as a forward one, up to 15 MW"),
+        ({"p_set": 40}, (40, 40), "p_set fixes the flow"),
+        ({"p_min_pu": 0.5, "committable": True}, (0, 300), "committable is not modelled"),
+        ({"bus2": "far", "efficiency2": 0.3}, None, "more than two buses"),
+        ({"efficiency": 0.4}, None, "efficiency outside 0.5 to 1"),
+        ({"bus1": "hub"}, None, "ends where it starts"),
+    ],
+)
+def test_a_link_is_a_dc_line_or_says_why_not(write, cells, limits_mw, note):
+    link = {"name": "cable", "bus0": "hub", "bus1": "far", "p_nom": 300} | cells
+    rows = [",".join(link), ",".join(map(str, link.values()))]
+    scenario = spotlab.load(write(links="\n".join(rows)))
+    assert next(((line.min_mw, line.max_mw) for line in scenario.dc_lines), None) == limits_mw
+    assert len(scenario.notes) == (note is not None)
+    assert note is None or (note in said(scenario) and "of 300 MW" in said(scenario))
+
+
+def test_a_link_whose_directions_vary_unlike_says_how_far_it_is_off(write):
+    links = "name,bus0,bus1,p_nom,p_min_pu\ncable,hub,far,300,-1\n"
+    scenario = spotlab.load(write(links=links, links__p_max_pu=",cable\n0,1\n1,0.25\n"))
+    assert "off by up to 225 MW" in said(scenario)
+
+
+@pytest.mark.parametrize(
+    ("snapshots", "settings", "is_held"),
+    [
+        (timed(range(24)), {}, True),
+        (timed(range(48)), {"periods_per_day": 48}, True),
+        (timed(range(48)), {}, False),
+        (timed(range(48)), {"days": 1}, False),
+        (timed(range(24), weightings=[365] * 24), {}, False),
+    ],
+)
+def test_a_limit_over_all_snapshots_holds_if_they_are_one_day(write, snapshots, settings, is_held):
+    folder = write(
+        generators="name,bus,p_nom,carrier,e_sum_max\nsteam,hub,500,coal,9000\n",
+        global_constraints="name,type,carrier_attribute,sense,constant\n"
+        "quota,operational_limit,coal,<=,8000\n",
+        **snapshots,
+    )
+    scenario = spotlab.load(folder, settings)
+    assert scenario.generators[0].daily_energy_mwh == (9000 if is_held else None)
+    assert [group.daily_energy_mwh for group in scenario.groups] == [8000] * is_held
+    for note in ("e_sum_max, of up to 9000 MWh, is not modelled", "coal <= 8000 is not modelled"):
+        assert (note in said(scenario)) != is_held
+
+
+def test_a_co2_limit_on_unlike_units_is_named_with_its_price(write):
+    folder = write(
+        carriers="name,co2_emissions\ngas,0.2\n",
+        generators="name,bus,p_nom,carrier,efficiency\nold,hub,90,gas,0.4\nnew,hub,90,gas,0.6\n",
+        global_constraints="name,sense,constant,mu\ncap,<=,40,-85.5\n",
+    )
+    scenario = spotlab.load(folder)
+    assert not scenario.groups
+    assert "<= 40 is not modelled" in said(scenario) and "carbon_price = 85.5" in said(scenario)
+
+
+def test_a_reservoir_keeps_its_water_if_more_days_follow(write):
+    columns = "name,bus,p_nom,max_hours,p_min_pu,efficiency_dispatch,state_of_charge_initial,inflow"
+    folder = write(storage_units=f"{columns}\nlake,far,20,10,0,0.5,120,8\n", **timed(range(48)))
+    scenario = spotlab.load(folder)
+    assert scenario.reservoirs == (
+        Reservoir(name="lake", max_mwh=100, initial_mwh=60, inflow_mw=4),
+    )
+    assert "at least state_of_charge_initial, of up to 120 MWh" in said(scenario)
+
+
+@pytest.mark.parametrize(
+    ("files", "note"),
+    [
+        (
+            {"stores": "name,bus,e_nom,e_min_pu,standing_loss\ntank,far,80,0.25,0.1\n"},
+            "above e_min_pu, which is off by up to 2 MWh an hour",
+        ),
+        (
+            {"stores": "name,bus,e_nom,e_initial,standing_loss\ntank,far,80,30,0.1\n"},
+            "which PyPSA spares: up to 3 MWh",
+        ),
+        (
+            {"storage_units": "name,bus,p_nom,p_min_pu,standing_loss\nlake,far,20,0,0.1\n"},
+            "standing_loss, of up to 0.1, is not modelled",
+        ),
+        (
+            {"storage_units": "name,bus,p_nom,p_min_pu,inflow\nlake,far,20,0,-3\n"},
+            "a negative inflow, of up to -3 MW",
+        ),
+        (
+            {"generators__p_min_pu": ",steam\n0,-0.5\n1,-0.25\n"},
+            "can consume. The widest is used, which leaves a limit off by up to 125 MW",
+        ),
+        (
+            {
+                "generators": "name,bus,p_nom,committable,ramp_limit_start_up\n"
+                "steam,hub,200,True,0.5\n",
+                "generators__p_min_pu": ",steam\n0,0.25\n1,0.75\n",
+            },
+            "ramp_limit_start_up is below p_min_pu, by up to 50 MW",
+        ),
+    ],
+)
+def test_what_a_column_holds_only_in_part_is_named_with_its_size(write, files, note):
+    assert note in said(spotlab.load(write(**files)))
 
 
 def test_the_command_line_takes_the_folder(write):

@@ -183,6 +183,191 @@ def test_an_optimised_expansion_is_dispatched_at_its_operating_cost(pypsa, tmp_p
     )
 
 
+def two_towns(pypsa, minutes=60):
+    """Two buses that nothing joins yet. Each has the cheaper plant in some hours."""
+    n = new_network(pypsa, minutes)
+    n.add("Bus", ["a", "b"], v_nom=220)
+    n.add("Load", "a", bus="a", p_set=by_hour(n, 31, 52, 173, 194, 45, 156))
+    n.add("Load", "b", bus="b", p_set=by_hour(n, 141, 162, 23, 34, 185, 66))
+    for bus, costs in (("a", [20, 70]), ("b", [31, 93])):
+        names = [f"base {bus}", f"peak {bus}"]
+        n.add("Generator", names, bus=bus, p_nom=[120, 300], marginal_cost=costs)
+    return n
+
+
+def by_hour(network, *values):
+    return pd.Series(values, network.snapshots, dtype=float)
+
+
+def add_lossless_link(n):
+    n.add("Link", "ab", bus0="a", bus1="b", p_nom=60, p_min_pu=-0.7, p_max_pu=0.9)
+
+
+def add_lossy_link_each_way(n):
+    n.add("Link", ["ab", "ba"], bus0=["a", "b"], bus1=["b", "a"], p_nom=60, efficiency=[0.9, 0.8])
+
+
+def add_link_with_a_minimum_beside_a_line(n):
+    n.add("Line", "ab", bus0="a", bus1="b", x=10, s_nom=35)
+    n.add("Link", "ab", bus0="a", bus1="b", p_nom=50, p_min_pu=0.2, efficiency=0.95)
+
+
+def add_link_with_a_varying_limit(n):
+    share = by_hour(n, 0.2, 1, 0.5, 0.5, 0, 0.3)
+    n.add("Link", "ab", bus0="a", bus1="b", p_nom=60, p_min_pu=-share, p_max_pu=share)
+
+
+def add_dc_grid_between_converters(n):
+    n.add("Bus", ["a DC", "b DC"], v_nom=400, carrier="DC")
+    n.add("Line", "cable", bus0="a DC", bus1="b DC", r=2, s_nom=47)
+    n.add("Link", ["a", "b"], bus0=["a", "b"], bus1=["a DC", "b DC"], p_nom=[60, 70], p_min_pu=-1)
+
+
+def add_battery_behind_links(n):
+    n.add("Bus", "cells", carrier="battery")
+    n.add("Store", "cells", bus="cells", e_nom=500)
+    ends = {"bus0": ["a", "cells"], "bus1": ["cells", "a"]}
+    n.add("Link", ["charger", "inverter"], p_nom=[30, 45], efficiency=0.9, **ends)
+
+
+def add_line_with_a_varying_rating(n):
+    share = by_hour(n, 0.2, 1.1, 0.5, 0.5, 0, 0.3)
+    n.add("Line", "rated", bus0="a", bus1="b", x=10, s_nom=40, s_max_pu=share)
+    n.add("Line", "beside", bus0="a", bus1="b", x=30, s_nom=90)
+
+
+def add_varying_output_limits(n):
+    n.add("Carrier", "coal", co2_emissions=0.3)
+    low, high = by_hour(n, 0.5, 0.1, 0.2, 0, 0.6, 0.1), by_hour(n, 1, 0.9, 0.6, 0, 0.7, 0.4)
+    limits = {"p_min_pu": low, "p_max_pu": high}
+    n.add("Generator", "chp", bus="a", p_nom=50, marginal_cost=45, carrier="coal", **limits)
+
+
+def add_varying_costs(n):
+    cost = by_hour(n, 10, 40, 55, 80, -5, 25)
+    n.add("Generator", "gas", bus="a", p_nom=100, marginal_cost=cost)
+    wind = by_hour(n, 0.5, 0.1, 0.2, 0, 0.6, 0.1)
+    n.add("Generator", "wind", bus="b", p_nom=90, p_max_pu=wind, marginal_cost=cost + 20)
+
+
+def add_dear_varying_cost(n):
+    n.generators.loc["peak b", "p_nom"] = 50
+    n.add("Generator", "oil", bus="b", p_nom=90, marginal_cost=by_hour(n, 99, 99, 99, 99, 3e4, 99))
+
+
+def add_energy_limit(n):
+    n.add("Generator", "hydro", bus="a", p_nom=70, marginal_cost=2, e_sum_max=77)
+
+
+def add_limit_on_a_carrier(n):
+    n.add("Generator", "dam", bus="a", p_nom=70, marginal_cost=2, carrier="water")
+    river = {"p_min_pu": 0.1, "p_max_pu": by_hour(n, 0.5, 0.4, 0.2, 0.3, 0.6, 0.1)}
+    n.add("Generator", "river", bus="b", p_nom=50, carrier="water", **river)
+    quota = {"type": "operational_limit", "carrier_attribute": "water"}
+    n.add("GlobalConstraint", "quota", sense="<=", constant=111, **quota)
+
+
+def add_limit_on_co2(n):
+    n.add("Carrier", "coal", co2_emissions=0.3)
+    n.generators.loc[["base a", "base b"], ["carrier", "efficiency"]] = ["coal", 0.4]
+    n.add("GlobalConstraint", "cap", sense="<=", constant=333)
+
+
+def add_reservoir(n):
+    water = {"inflow": by_hour(n, 90, 70, 0, 5, 0, 10), "state_of_charge_initial": 25}
+    turbine = {"p_max_pu": by_hour(n, 1, 1, 0.5, 1, 1, 1), "efficiency_dispatch": 0.9}
+    cost = by_hour(n, 1, 2, 3, 4, 5, 6)
+    size = {"p_nom": 40, "max_hours": 1.2, "p_min_pu": 0}
+    n.add("StorageUnit", "lake", bus="a", marginal_cost=cost, **size, **water, **turbine)
+
+
+def add_standing_losses(n):
+    n.add("StorageUnit", "flywheel", bus="a", p_nom=30, max_hours=4, standing_loss=0.07)
+    n.add("Store", "tank", bus="b", e_nom=45, standing_loss=0.04)
+
+
+def add_unequal_powers(n):
+    powers = {"p_min_pu": [-0.3, -1], "p_max_pu": [1, 0.4]}
+    n.add("StorageUnit", ["a", "b"], bus=["a", "b"], p_nom=50, max_hours=9, **powers)
+
+
+HELD_EXACTLY = [
+    add_lossless_link,
+    add_lossy_link_each_way,
+    add_link_with_a_minimum_beside_a_line,
+    add_link_with_a_varying_limit,
+    add_dc_grid_between_converters,
+    add_battery_behind_links,
+    add_line_with_a_varying_rating,
+    add_varying_output_limits,
+    add_varying_costs,
+    add_dear_varying_cost,
+    add_energy_limit,
+    add_limit_on_a_carrier,
+    add_limit_on_co2,
+    add_reservoir,
+    add_standing_losses,
+    add_unequal_powers,
+]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("minutes", [60, 30])
+@pytest.mark.parametrize("add", HELD_EXACTLY)
+def test_cost_and_prices_with_each_limit(pypsa, tmp_path, add, minutes):
+    network = two_towns(pypsa, minutes)
+    add(network)
+    result = clear_both(network, tmp_path)
+    assert result.scenario.notes == ()
+    assert result.summary.cost == approx(network.objective, rel=1e-8)
+    assert_same_prices(result, network)
+
+
+def test_cost_with_links_hydro_and_varying_limits_together(pypsa, tmp_path):
+    network = two_towns(pypsa)
+    for add in (
+        *(add_lossy_link_each_way, add_line_with_a_varying_rating, add_varying_output_limits),
+        *(add_varying_costs, add_energy_limit, add_reservoir, add_unequal_powers),
+    ):
+        add(network)
+    assert clear_both(network, tmp_path).summary.cost == approx(network.objective, rel=1e-8)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(6))
+def test_cost_with_commitment_within_varying_limits_and_costs(pypsa, tmp_path, seed):
+    random = np.random.default_rng(seed)
+    n = two_towns(pypsa)
+    add_lossless_link(n)
+    for k in range(3):
+        n.add(
+            "Generator",
+            f"unit {k}",
+            bus="ab"[k % 2],
+            committable=True,
+            p_nom=80,
+            p_min_pu=by_hour(n, *random.uniform(0.2, 0.7, HOURS)),
+            p_max_pu=by_hour(n, *random.uniform(0.5, 1, HOURS)),
+            marginal_cost=by_hour(n, *random.uniform(20, 80, HOURS)),
+            start_up_cost=random.uniform(0, 500),
+            up_time_before=0,
+        )
+    assert clear_both(n, tmp_path).summary.cost == approx(n.objective, rel=1e-7)
+
+
+@pytest.mark.slow
+def test_a_solved_cyclic_reservoir_starts_where_pypsa_chose(pypsa, tmp_path):
+    n = two_towns(pypsa)
+    add_reservoir(n)
+    n.storage_units.loc["lake", "cyclic_state_of_charge"] = True
+    n.storage_units_t.inflow["lake"] = [0, 0, 0, 5, 60, 50]
+    optimise(n)
+    n.export_to_csv_folder(tmp_path)
+    result = spotlab.clear(tmp_path)
+    assert result.scenario.reservoirs[0].initial_mwh > 0
+    assert result.summary.cost == approx(n.objective, rel=1e-8)
+
+
 def test_a_netcdf_file_reads_as_its_folder_does(pypsa, tmp_path):
     network = direct_current_ring(pypsa)
     network.export_to_csv_folder(tmp_path / "ring")

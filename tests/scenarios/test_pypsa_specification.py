@@ -19,11 +19,11 @@ ROWS = {
     "generators": [{"name": "it", "bus": "a", "p_nom": 70}],
     "loads": [{"name": "it", "bus": "b", "p_set": 10}],
     "transformers": [{"name": "it", "bus0": "a", "bus1": "b", "x": 0.1, "s_nom": 70}],
+    "links": [{"name": "it", "bus0": "a", "bus1": "b", "p_nom": 70}],
     "storage_units": [{"name": "it", "bus": "a", "p_nom": 70}],
     "stores": [{"name": "it", "bus": "a", "e_nom": 70}],
 }
 LEFT_OUT_ROWS = {
-    "links": {"name": "it", "bus0": "a", "bus1": "b", "p_nom": 70},
     "processes": {"name": "it", "bus0": "a", "bus1": "b", "p_nom": 70},
     "global_constraints": {"name": "it", "constant": 70},
 }
@@ -101,7 +101,7 @@ def test_each_warned_attribute_warns_with_its_size(tmp_path, kind, attribute):
         assert f"{kind}: {attribute}, of up to 0.625" in note
 
 
-@pytest.mark.parametrize("kind", [kind for kind, its in SPECIFICATION.items() if its.left_out])
+@pytest.mark.parametrize("kind", LEFT_OUT_ROWS)
 def test_each_component_that_is_left_out_warns_with_its_size(tmp_path, kind):
     (note,) = notes_of(tmp_path, ROWS | {kind: [LEFT_OUT_ROWS[kind]]})
     assert kind in note and "not modelled" in note and "70" in note
@@ -114,7 +114,7 @@ def test_each_component_that_is_left_out_warns_with_its_size(tmp_path, kind):
         for kind in (*ROWS, "lines")
         for name, row in specified(kind).items()
         if name in SPECIFICATION[kind].modelled and "Input" in row["status"]
-        if "series" in row["type"]
+        if "series" in row["type"] and name != "inflow"  # which only a reservoir follows
     ],
 )
 def test_each_modelled_series_is_followed_or_warned_of(tmp_path, kind, attribute):
@@ -125,7 +125,7 @@ def test_each_modelled_series_is_followed_or_warned_of(tmp_path, kind, attribute
     }
     default = SPECIFICATION[kind].modelled[attribute]
     direction = 1 if math.isnan(default) or default >= 0 else -1
-    series = {f"{kind}-{attribute}": f",it\n0,{0.25 * direction}\n1,{0.5 * direction}\n"}
+    series = {f"{kind}-{attribute}": f",it\n0,{0.5 * direction}\n1,{0.75 * direction}\n"}
     notes = notes_of(tmp_path, tables, **series)
     scenario = spotlab.load(tmp_path)
     is_followed = scenario.forecasts or scenario.outages
@@ -136,6 +136,7 @@ def test_each_modelled_series_is_followed_or_warned_of(tmp_path, kind, attribute
     ("kind", "attribute"),
     [
         ("generators", "efficiency"),
+        ("links", "efficiency"),
         ("storage_units", "marginal_cost"),
         ("stores", "marginal_cost"),
     ],

@@ -18,14 +18,14 @@ _NOT_READ = ("generators", "storage_units", "stores", "global_constraints")
 
 
 def read_pypsa_grid(folder: Path) -> dict[str, Any]:
-    """Read the buses, lines, transformers, loads and shunts of a PyPSA network.
+    """Read the buses, lines, transformers, links, loads and shunts of a PyPSA network.
 
     Args:
         folder: A folder from `export_to_csv_folder`, or a file from `export_to_netcdf`.
 
     Returns:
-        Lists under "buses", "lines", "users" and "notes". A load that varies in time is
-        constant at its mean over the snapshots.
+        Lists under "buses", "lines", "dc_lines", "sections", "users" and "notes". A load or a
+        limit that varies in time is constant at its mean over the snapshots.
     """
     notes = Notes()
     assets = Assets()
@@ -34,14 +34,16 @@ def read_pypsa_grid(folder: Path) -> dict[str, Any]:
         network = files.network(in_one_investment_period(files.snapshots, None, notes))
         capacities = Capacities(network, notes)
         note_omissions(network, capacities, notes)
-        grid = read_grid(network, capacities, notes)
+        grid = read_grid(network, capacities, None, assets, notes)
         add_loads(network, assets, notes, as_means=True)
         unread = [f"{kind}.csv" for kind in _NOT_READ if (path / f"{kind}.csv").is_file()]
     if unread:
         notes.say(f"Only the PyPSA network's grid and loads are read, not {', '.join(unread)}.")
-    if grid.sections:
-        notes.say(
-            f"v_ang_max is not held on {len(grid.sections)} transformers with a phase shift. "
-            "Give their flow limits in sections.csv."
-        )
-    return {"buses": grid.buses, "lines": grid.lines, "users": assets.users, "notes": notes.all()}
+    return {
+        "buses": grid.buses,
+        "lines": grid.lines,
+        "dc_lines": grid.dc_lines,
+        "sections": grid.sections,
+        "users": assets.users,
+        "notes": notes.all(),
+    }

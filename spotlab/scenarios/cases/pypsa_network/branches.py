@@ -1,12 +1,16 @@
-"""Buses, lines and transformers, in PyPSA's linear power flow."""
+"""Buses, lines, transformers and links, in PyPSA's linear power flow."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TypeVar
 
+import networkx as nx
+
+from spotlab.scenarios.cases.pypsa_network.assets import Assets
 from spotlab.scenarios.cases.pypsa_network.capacity import Capacities
 from spotlab.scenarios.cases.pypsa_network.component import Component
+from spotlab.scenarios.cases.pypsa_network.links import read_links
 from spotlab.scenarios.cases.pypsa_network.network import Network
 from spotlab.scenarios.cases.pypsa_network.notes import Notes
 from spotlab.scenarios.cases.pypsa_network.standard_types import (
@@ -15,8 +19,10 @@ from spotlab.scenarios.cases.pypsa_network.standard_types import (
     LineType,
     TransformerType,
 )
+from spotlab.scenarios.cases.pypsa_network.timeline import Timeline
 from spotlab.scenarios.errors import suggest
-from spotlab.scenarios.grid import BASE_MVA, Bus, Line, Section, islands
+from spotlab.scenarios.grid import BASE_MVA, Bus, DcLine, Line, Section
+from spotlab.scenarios.series import Floats
 
 T = TypeVar("T")
 
@@ -25,11 +31,19 @@ _COUPLER_REACTANCE = 1e-7  # per unit; stands for 0, which a power flow cannot d
 
 @dataclass(frozen=True)
 class Grid:
-    """The grid. Sections hold the angle limits that differ by direction."""
+    """The grid. Sections hold ratings that vary, and angle limits that differ by direction."""
 
     buses: list[Bus]
     lines: list[Line]
+    dc_lines: list[DcLine]
     sections: list[Section]
+
+    def markets(self) -> list[set[str]]:
+        """The buses of each part of the grid that lines and DC lines hold together."""
+        graph = nx.empty_graph(bus.name for bus in self.buses)
+        graph.add_edges_from((line.from_bus, line.to_bus) for line in self.lines)
+        graph.add_edges_from((line.from_bus, line.to_bus) for line in self.dc_lines)
+        return list(nx.connected_components(graph))
 
 
 @dataclass(frozen=True)
@@ -42,9 +56,23 @@ class _Electrical:
     phase_shift_deg: float = 0.0
 
 
-def read_grid(network: Network, capacities: Capacities, notes: Notes) -> Grid:
-    """All the buses, and the branches that can carry power."""
-    return _GridReader(network, capacities, notes).read()
+def read_grid(
+    network: Network,
+    capacities: Capacities,
+    timeline: Timeline | None,
+    assets: Assets,
+    notes: Notes,
+) -> Grid:
+    """All the buses, and the branches that can carry power.
+
+    Args:
+        network: The components.
+        capacities: Their sizes.
+        timeline: The run's steps. Without it, a limit that varies is constant at its mean.
+        assets: Receives the profiles and outages that stand for varying limits.
+        notes: Told what is approximated or left out.
+    """
+    return _GridReader(network, capacities, timeline, assets, notes).read()
 
 
 def voltage_kv(bus: Component) -> float:
@@ -56,9 +84,18 @@ def voltage_kv(bus: Component) -> float:
 
 
 class _GridReader:
-    def __init__(self, network: Network, capacities: Capacities, notes: Notes) -> None:
+    def __init__(
+        self,
+        network: Network,
+        capacities: Capacities,
+        timeline: Timeline | None,
+        assets: Assets,
+        notes: Notes,
+    ) -> None:
         self._network = network
         self._capacities = capacities
+        self._timeline = timeline
+        self._assets = assets
         self._notes = notes
         self._buses = {bus.name: bus for bus in network["buses"]}
         self._line_types = LINE_TYPES | {
@@ -68,8 +105,7 @@ class _GridReader:
             row.name: TransformerType(*map(row.number, TransformerType._fields))
             for row in network["transformer_types"]
         }
-        self._grid = Grid([], [], [])
-        self._names: set[str] = set()
+        self._grid = Grid([], [], [], [])
         self._without_capacity: list[Component] = []
 
     def read(self) -> Grid:
@@ -80,6 +116,9 @@ class _GridReader:
             self._add(line, self._line(line))
         for transformer in self._network["transformers"]:
             self._add(transformer, self._transformer(transformer))
+        self._grid.dc_lines.extend(
+            read_links(self._network, self._capacities, self._timeline, self._assets, self._notes)
+        )
         self._refuse_missing_ratings()
         return self._grid
 
@@ -142,7 +181,12 @@ class _GridReader:
             self._notes.about(branch, "one that ends where it starts is left out.")
             return
         finite_mva = 0.0 if math.isinf(electrical.mva) else electrical.mva
-        share = self._notes.constant(branch, "s_max_pu", finite_mva, least=0)
+        shares = branch.values("s_max_pu", least=0)
+        follows_series = bool(self._timeline and finite_mva)
+        if follows_series:
+            share = float(shares.max())
+        else:
+            share = self._notes.constant(branch, "s_max_pu", finite_mva, least=0)
         if not (share and electrical.mva):
             text = (
                 "one whose s_nom, s_max_pu or num_parallel is 0 carries nothing, and is left out."
@@ -151,20 +195,19 @@ class _GridReader:
             self._without_capacity.append(branch)
             return
 
-        name = branch.name
-        while name in self._names:
-            name = f"transformer {name}"
-        self._names.add(name)
+        name = self._assets.claim_branch(branch.name, "transformer")
         reactance = self._reactance(branch, electrical)
         rating_mw = electrical.mva * share
         angle_mw = self._angle_limit_mw(branch, reactance)
         shift_mw = math.radians(electrical.phase_shift_deg) * BASE_MVA / reactance
         with branch.blamed():
+            if follows_series:
+                self._add_varying_rating(name, rating_mw, shares / share)
             if not shift_mw:
                 rating_mw = min(rating_mw, angle_mw)
             elif math.isfinite(angle_mw):
                 limits = Section(
-                    name=f"{name} angle",
+                    name=self._assets.claim_branch(f"{name} angle", "section"),
                     lines={name: 1},
                     min_mw=-angle_mw - shift_mw,
                     max_mw=angle_mw - shift_mw,
@@ -179,6 +222,19 @@ class _GridReader:
                 phase_shift_deg=electrical.phase_shift_deg,
             )
         self._grid.lines.append(line)
+
+    def _add_varying_rating(self, line: str, highest_mw: float, shares: Floats) -> None:
+        """A section of the one line. Unlike an outage, it leaves the line closed at 0 MW."""
+        if profile := self._assets.varying_profile(f"{line} s_max_pu", shares):
+            rating = Section(
+                name=self._assets.claim_branch(f"{line} rating", "section"),
+                lines={line: 1},
+                min_mw=-highest_mw,
+                max_mw=highest_mw,
+                min_profile=profile,
+                max_profile=profile,
+            )
+            self._grid.sections.append(rating)
 
     def _carrier(self, branch: Component) -> str:
         return self._buses[branch.text("bus0")].text("carrier")
@@ -210,14 +266,10 @@ class _GridReader:
 
     def _refuse_missing_ratings(self) -> None:
         """A branch that has yet to be given a size must not cut the grid in two."""
-        island_of = {
-            self._grid.buses[i].name: number
-            for number, island in enumerate(islands(self._grid.buses, self._grid.lines))
-            for i in island
-        }
+        market_of = {bus: k for k, buses in enumerate(self._grid.markets()) for bus in buses}
         for branch in self._without_capacity:
             ends = branch.text("bus0"), branch.text("bus1")
-            if island_of[ends[0]] == island_of[ends[1]] or self._capacities.size(branch):
+            if market_of[ends[0]] == market_of[ends[1]] or self._capacities.size(branch):
                 continue
             joins = f"nothing else joins {ends[0]!r} to {ends[1]!r}"
             if self._capacities.is_undecided(branch):

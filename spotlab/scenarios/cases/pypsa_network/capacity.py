@@ -54,11 +54,18 @@ class Capacities:
         chosen = component.limit(f"{nominal}_opt" if self._optimised else f"{nominal}_set")
         return chosen if chosen > _NEGLIGIBLE else 0.0
 
+    def noted_mw(self, component: Component) -> float:
+        """The power that a note on the component counts: 0 unless it has a finite one."""
+        if NOMINAL.get(component.kind) not in ("p_nom", "s_nom"):
+            return 0.0
+        size = self.size(component)
+        return size if math.isfinite(size) else 0.0
+
     def settled(self, component: Component) -> float:
         """The size, with a note on how it was chosen if the component is extendable."""
         nominal = NOMINAL[component.kind]
         size = self.size(component)
-        mw = 0.0 if nominal == "e_nom" or math.isinf(size) else size
+        mw = self.noted_mw(component)
         if self.is_undecided(component):
             text = (
                 f"{nominal} is extendable, but the network has not been optimised and a spot "
@@ -73,7 +80,7 @@ class Capacities:
         return size
 
     def finite(self, component: Component) -> float:
-        """The settled size of a unit, which a scenario needs as a finite number."""
+        """The settled size of a unit or a link, which a scenario needs as a finite number."""
         size = self.settled(component)
         if math.isinf(size):
             text = f"an infinite {NOMINAL[component.kind]} is read as {UNLIMITED:,.0f}."

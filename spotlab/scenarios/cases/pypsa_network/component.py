@@ -1,6 +1,7 @@
 """One row of a PyPSA table, with its series, read by the names of PyPSA's attributes."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -44,6 +45,12 @@ class Component:
     cells: Mapping[str, str]
     series: Mapping[str, Column] = field(default_factory=dict)
     curves: Mapping[str, Curve] = field(default_factory=dict)
+
+    @property
+    def ports(self) -> dict[str, str]:
+        """The buses that it is connected to, by their columns. A link may have any number."""
+        columns = (column for column in self.cells if re.fullmatch(r"bus\d*", column))
+        return {column: bus for column in columns if (bus := as_name(self.cells[column]))}
 
     def default(self, attribute: str) -> Default:
         """PyPSA's default."""

@@ -1,10 +1,12 @@
 """A generator's linear, quadratic and piecewise costs, as the steps of a cost curve."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from spotlab.scenarios.assets import Step
+from spotlab.scenarios.cases.pypsa_network.assets import Assets
 from spotlab.scenarios.cases.pypsa_network.component import Component, Curve
 from spotlab.scenarios.cases.pypsa_network.notes import Notes
 from spotlab.scenarios.errors import InputError, Problem
@@ -20,8 +22,15 @@ def has_one_price(generator: Component) -> bool:
     return not is_quadratic and "marginal_cost" not in generator.curves
 
 
+def linear_cost(price: Floats, unit: str, assets: Assets) -> dict[str, Any]:
+    """A generator's fields for a cost per MWh. One that varies is the price of a fuel."""
+    if profile := assets.varying_profile(f"{unit} marginal_cost", price):
+        return {"marginal_cost": 0.0, "fuel_profile": profile, "fuel_per_mwh": 1.0}
+    return {"marginal_cost": float(price[0])}
+
+
 def cost_steps(
-    generator: Component, nominal: float, min_mw: float, max_mw: float, notes: Notes
+    generator: Component, nominal: float, min_mw: float, max_mw: float, price: float, notes: Notes
 ) -> tuple[Step, ...]:
     """Steps whose cost equals PyPSA's at each step's end.
 
@@ -30,6 +39,7 @@ def cost_steps(
         nominal: Its `p_nom`.
         min_mw: The least output at the grid.
         max_mw: The most.
+        price: Its linear cost per MWh at the grid, unless it has a piecewise one.
         notes: Told how far the steps can lie from the true cost.
     """
     sign = generator.number("sign")
@@ -48,7 +58,7 @@ def cost_steps(
         hourly_cost = np.interp(edges_mw / sign, corners, corner_costs)
     else:
         edges_mw = _distinct(edges_mw)
-        hourly_cost = notes.constant(generator, "marginal_cost", max_mw) * edges_mw / sign
+        hourly_cost = price * edges_mw
     if len(edges_mw) == 1:
         return (Step(max_mw, 0.0),)
     prices = np.diff(hourly_cost + quadratic * edges_mw**2) / np.diff(edges_mw)

@@ -2,16 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from itertools import groupby
 from typing import Any
 
 import numpy as np
 
-from spotlab.scenarios.assets import Generator, Outage, Renewable
+from spotlab.scenarios.assets import Generator, Renewable
 from spotlab.scenarios.cases.pypsa_network.assets import Assets
 from spotlab.scenarios.cases.pypsa_network.capacity import Capacities
 from spotlab.scenarios.cases.pypsa_network.component import Component
-from spotlab.scenarios.cases.pypsa_network.costs import cost_steps, has_one_price
+from spotlab.scenarios.cases.pypsa_network.costs import cost_steps, has_one_price, linear_cost
 from spotlab.scenarios.cases.pypsa_network.network import Network
 from spotlab.scenarios.cases.pypsa_network.notes import Notes
 from spotlab.scenarios.cases.pypsa_network.timeline import Timeline
@@ -95,7 +94,7 @@ class _GeneratorReader:
             message = f"p_max_pu, {high[step]:g}, is below p_min_pu, {low[step]:g}. Correct one."
             attribute = "p_min_pu" if "p_min_pu" in row.series else "p_max_pu"
             raise row.error(attribute, message, step)
-        high = np.where(crossed, high, np.maximum(high, low))
+        high = np.where(crossed, np.minimum(high, 0), np.maximum(high, low))
         is_fixed = ~np.isnan(fixed)
         if is_fixed.any():
             text = "p_set fixes the output, as in optimize(). Clear it if it is for power flows."
@@ -103,18 +102,20 @@ class _GeneratorReader:
         return np.where(is_fixed, fixed / nominal, low), np.where(is_fixed, fixed / nominal, high)
 
     def _is_farm(self, unit: _Unit) -> bool:
-        """A farm follows a profile, but has no commitment, ramps, cost curve or emissions."""
+        """A farm follows a profile, at one price and with no other limit or emissions."""
         row = unit.row
         follows_series = bool(row.series.keys() & {"p_min_pu", "p_max_pu", "p_set"})
         is_ramped = any(np.isfinite(_ramps(row, way)).any() for way in ("up", "down"))
         emits = self._fuel_t_per_mwh.get(row.text("carrier"), 0) > 0
-        needs_generator = row.flag("committable") or is_ramped or emits or not has_one_price(row)
+        is_limited = row.flag("committable") or is_ramped or row.limit("e_sum_max") < math.inf
+        has_fixed_price = has_one_price(row) and not np.ptp(row.values("marginal_cost"))
+        needs_generator = is_limited or emits or not has_fixed_price
         return follows_series and unit.min_mw >= 0 and not needs_generator
 
     def _add_farms(self, unit: _Unit) -> None:
         """What must be taken and what may be curtailed are two farms."""
         row = unit.row
-        price = self._notes.constant(row, "marginal_cost", unit.max_mw) / row.number("sign")
+        price = float(row.values("marginal_cost")[0]) / row.number("sign")
         self._emission_t_per_mwh(unit)  # notes a negative one
         free_mw = unit.high_mw - unit.low_mw
         parts: list[tuple[str, Floats, bool]] = [(unit.name, free_mw, False)]
@@ -138,6 +139,7 @@ class _GeneratorReader:
                 must_take=must_take,
             )
             self._assets.renewables.append(farm)
+        self._assets.units_of_generator[row.name] = [name for name, _, _ in parts]
 
     def _add_generator(self, unit: _Unit) -> None:
         row = unit.row
@@ -145,19 +147,7 @@ class _GeneratorReader:
             text = "p_max_pu is always below p_min_pu, so the unit never runs. It is left out."
             self._notes.about(row, text, unit.signed_mw)
             return
-        if spread_mw := float(np.ptp(unit.low_mw)):
-            text = (
-                "the least output (p_min_pu or p_set) varies in time. Its lowest value is used, "
-                "which is up to {size} MW too low."
-            )
-            self._notes.about(row, text, unit.signed_mw, spread_mw)
         fields: dict[str, Any] = self._commitment(unit) if row.flag("committable") else {}
-        if has_one_price(row):
-            price = self._notes.constant(row, "marginal_cost", unit.signed_mw)
-            fields["marginal_cost"] = price / row.number("sign")
-        else:
-            steps = cost_steps(row, unit.nominal, unit.min_mw, unit.max_mw, self._notes)
-            fields["cost_steps"] = steps
         rising, falling = ("up", "down") if unit.signed_mw > 0 else ("down", "up")
         generator = Generator(
             name=unit.name,
@@ -170,10 +160,13 @@ class _GeneratorReader:
             ramp_down_mw_per_h=self._ramp_mw_per_h(unit, falling),
             initial_mw=self._initial_mw(unit) if fields.get("initial_on", True) else 0.0,
             emission_t_per_mwh=self._emission_t_per_mwh(unit),
+            daily_energy_mwh=self._daily_energy_mwh(unit),
+            **self._costs(unit),
+            **self._limit_profiles(unit),
             **fields,
         )
         self._assets.generators.append(generator)
-        self._add_deratings(unit)
+        self._assets.units_of_generator[row.name] = [unit.name]
 
     def _commitment(self, unit: _Unit) -> dict[str, Any]:
         """The fields of a generator that can be switched off. PyPSA counts time in snapshots."""
@@ -224,12 +217,13 @@ class _GeneratorReader:
             self._notes.about(unit.row, text, unit.signed_mw)
             return unit.max_mw
         mw = share * unit.signed_mw
-        if mw < unit.min_mw - _ROUNDING * unit.signed_mw:
+        highest_minimum_mw = float(unit.low_mw.max())
+        if mw < highest_minimum_mw - _ROUNDING * unit.signed_mw:
             text = (
-                f"{attribute} is below p_min_pu, so that PyPSA could never make this switch. "
-                "It is raised to p_min_pu, by up to {size} MW."
+                f"{attribute} is below p_min_pu, by up to {{size}} MW, which keeps PyPSA from "
+                "making this switch. Here the unit may make it."
             )
-            self._notes.about(unit.row, text, unit.signed_mw, unit.min_mw - mw)
+            self._notes.about(unit.row, text, unit.signed_mw, highest_minimum_mw - mw)
         return max(mw, unit.min_mw)
 
     def _ramp_mw_per_h(self, unit: _Unit, way: str) -> float | None:
@@ -264,27 +258,53 @@ class _GeneratorReader:
             self._notes.about(row, text, unit.signed_mw, emission)
         return max(emission, 0.0)
 
-    def _add_deratings(self, unit: _Unit) -> None:
-        """Each stretch of time in which the maximum is below its highest is a planned outage."""
-        if unit.min_mw < 0 and np.ptp(unit.high_mw):
-            text = (
-                "the most output varies in time for a unit that can consume. Its highest value "
-                "is used, which is up to {size} MW too high."
+    def _costs(self, unit: _Unit) -> dict[str, Any]:
+        row = unit.row
+        sign = row.number("sign")
+        price: Floats
+        if "marginal_cost" in row.curves:
+            price = np.zeros(1)
+        elif unit.min_mw < 0:  # fuel is paid only for output, so it cannot price consumption
+            price = np.array([self._notes.constant(row, "marginal_cost", unit.signed_mw)])
+        else:
+            price = row.values("marginal_cost")
+        fields = linear_cost(price / sign, unit.name, self._assets)
+        if not has_one_price(row):
+            fixed_price = fields.pop("marginal_cost")
+            fields["cost_steps"] = cost_steps(
+                row, unit.nominal, unit.min_mw, unit.max_mw, fixed_price, self._notes
             )
-            self._notes.about(unit.row, text, unit.signed_mw, float(np.ptp(unit.high_mw)))
-            return
-        first = 0
-        for available_mw, stretch in groupby(unit.high_mw.tolist()):
-            end = first + len(list(stretch))
-            if available_mw < unit.max_mw:
-                outage = Outage(
-                    unit=unit.name,
-                    start=self._timeline.time_of(first),
-                    end=self._timeline.time_of(end),
-                    available_mw=max(available_mw, 0.0),
-                )
-                self._assets.outages.append(outage)
-            first = end
+        return fields
+
+    def _limit_profiles(self, unit: _Unit) -> dict[str, Any]:
+        """Profiles are shares from 0 to 1, so they cannot bound a unit that can consume."""
+        if unit.min_mw >= 0 and unit.max_mw > 0:
+            low, high = (np.clip(mw / unit.max_mw, 0, 1) for mw in (unit.low_mw, unit.high_mw))
+            return {
+                "min_profile": self._assets.varying_profile(f"{unit.name} p_min_pu", low),
+                "max_profile": self._assets.varying_profile(f"{unit.name} p_max_pu", high),
+            }
+        if spread_mw := float(max(np.ptp(unit.low_mw), np.ptp(unit.high_mw))):
+            text = (
+                "the range of output (p_min_pu, p_max_pu or p_set) varies in time for a unit that "
+                "can consume. The widest is used, which leaves a limit off by up to {size} MW."
+            )
+            self._notes.about(unit.row, text, unit.signed_mw, spread_mw)
+        return {}
+
+    def _daily_energy_mwh(self, unit: _Unit) -> float | None:
+        """`e_sum_max` holds over all the snapshots, so it is a daily limit if they are one day."""
+        limit_mwh = unit.row.limit("e_sum_max")
+        if limit_mwh == math.inf:
+            return None
+        if self._timeline.is_one_day and unit.min_mw >= 0 and unit.signed_mw > 0:
+            return limit_mwh * unit.row.number("sign")
+        text = (
+            "e_sum_max, of up to {size} MWh, is not modelled. It holds only for a unit that cannot "
+            "consume, where one market day is all the snapshots, as long as their weightings."
+        )
+        self._notes.about(unit.row, text, unit.signed_mw, limit_mwh)
+        return None
 
 
 def _ramps(row: Component, way: str) -> Floats:

@@ -1,7 +1,6 @@
-"""What is left of the grid without its links: which islands trade, and whether they can."""
+"""Which parts of the grid trade, and whether they can without what was left out."""
 
 from collections.abc import Collection
-from dataclasses import replace
 
 import numpy as np
 
@@ -17,59 +16,71 @@ _ROUNDING_MW = 1e-3
 
 
 def live_grid(network: Network, grid: Grid, assets: Assets, notes: Notes) -> Grid:
-    """The grid without the islands that hold no unit or user.
+    """The grid without the parts that hold no unit or user.
 
     Raises:
-        InputError: If an island would shed load for want of something that was left out.
+        InputError: If a part would shed load for want of something that was left out.
     """
     tables = (assets.generators, assets.renewables, assets.storage, assets.users)
     used = {asset.bus for table in tables for asset in table}
-    live: set[str] = set()
-    markets = 0
-    for positions in islands(grid.buses, grid.lines):
-        island = {grid.buses[i].name for i in positions}
-        if island & used:
-            _refuse_if_starved(island, network, assets)
-            live |= island
-            markets += 1
+    markets = [buses for buses in grid.markets() if buses & used]
+    ac_islands = [{grid.buses[i].name for i in each} for each in islands(grid.buses, grid.lines)]
+    for buses in (*markets, *(ac_islands if grid.dc_lines else ())):
+        _refuse_if_starved(buses, network, grid, assets)
 
-    if markets > 1 and (network["links"] or network["processes"]):
+    market_of = {bus: k for k, buses in enumerate(markets) for bus in buses}
+    if any(
+        len({market_of[bus] for bus in converter.ports.values() if bus in market_of}) > 1
+        for converter in (*network["links"], *network["processes"])
+    ):
         notes.say(
-            f"Without its links, the network is {markets} separate markets. Their costs and "
-            "prices are not those of PyPSA's joint optimum."
+            f"Without the links and processes that are left out, the network is {len(markets)} "
+            "separate markets. Their costs and prices may not be those of PyPSA's joint optimum."
         )
     for bus in network["buses"]:
-        if bus.name not in live:
+        if bus.name not in market_of:
             notes.about(bus, "one that no line joins to a unit or a load is left out.")
-    lines = [line for line in grid.lines if line.from_bus in live]
+    lines = [line for line in grid.lines if line.from_bus in market_of]
     line_names = {line.name for line in lines}
-    return replace(
-        grid,
-        buses=[bus for bus in grid.buses if bus.name in live],
+    return Grid(
+        buses=[bus for bus in grid.buses if bus.name in market_of],
         lines=lines,
+        dc_lines=[line for line in grid.dc_lines if line.from_bus in market_of],
         sections=[section for section in grid.sections if section.lines.keys() <= line_names],
     )
 
 
-def _refuse_if_starved(island: Collection[str], network: Network, assets: Assets) -> None:
+def _refuse_if_starved(buses: set[str], network: Network, grid: Grid, assets: Assets) -> None:
+    processes = [
+        (process, "is a process, which is not modelled") for process in network["processes"]
+    ]
     causes: list[tuple[Component, str, str]] = []  # each with its column and its explanation
-    for converter in (*network["links"], *network["processes"]):
-        ends_inside = [end for end in ("bus0", "bus1") if converter.text(end) in island]
-        if len(ends_inside) == 1:
-            why = f"{converter.kind} are not modelled. Replace it with a line or a generator"
-            causes.append((converter, ends_inside[0], why))
-    for unit, reason in assets.missing:
-        if unit.text("bus") in island:
-            why = f"{unit.name!r} {reason}. Give the capacity that the load needs"
-            causes.append((unit, "name", why))
+    for component, reason in (*processes, *assets.missing):
+        inside = [column for column, bus in component.ports.items() if bus in buses]
+        if inside == ["bus"]:
+            why = f"{component.name!r} {reason}. Give the capacity that the load needs"
+            causes.append((component, "name", why))
+        elif 0 < len(inside) < len(component.ports):
+            cure = "Give a line, an electric link or a generator that can supply it"
+            causes.insert(0, (component, inside[0], f"{component.name!r} {reason}. {cure}"))
     if not causes:
         return
-    short_mw = float(_shortfall_mw(island, assets).max())
+    short_mw = float(_shortfall_mw(buses, assets).max()) - _import_limit_mw(buses, grid)
     if short_mw > _ROUNDING_MW:
         component, column, why = causes[0]
-        buses = some_of(sorted(island))
-        message = f"the load at {buses} would lack up to {short_mw:,.6g} MW, because {why}."
+        names = some_of(sorted(buses))
+        message = f"the load at {names} would lack up to {short_mw:,.6g} MW, because {why}."
         raise component.error(column, message)
+
+
+def _import_limit_mw(buses: set[str], grid: Grid) -> float:
+    """The most that DC lines can deliver to these buses from others."""
+    limit_mw = 0.0
+    for line in grid.dc_lines:
+        if (line.from_bus in buses) != (line.to_bus in buses):
+            sent_mw = line.max_mw if line.to_bus in buses else -line.lowest_mw
+            limit_mw += max(sent_mw, 0) * (1 - line.loss)
+    return limit_mw
 
 
 def _shortfall_mw(island: Collection[str], assets: Assets) -> Floats:

@@ -30,6 +30,8 @@ _NETWORK_FILES = ("network", "snapshots", "investment_periods")
 _BUS_COLUMNS = ("bus", "bus0", "bus1")
 # PyPSA adds these to an export, though its specification does not list them.
 _DERIVED = {"v_nom", "obj"}
+# PyPSA adds these for each further bus of a link or a process.
+_FURTHER_PORT = re.compile(r"(bus|efficiency|rate|delay|cyclic_delay|p)([2-9]|[1-9]\d+)")
 _ONLY_SNAPSHOT = Snapshot(0, None, "now", None, (1.0,))
 
 
@@ -100,7 +102,8 @@ class Folder:
         if not path.is_file() or not specified.defaults:
             return {}
         table = read_frame(path, specified.names)
-        columns = columns_of(table, specified.names)
+        further = [title for title in table.header if _is_further_port(kind, title)]
+        columns = columns_of(table, specified.names.union(further))
         columns.setdefault("name", 0)  # some versions title it "Bus", "Generator" and so on
         unknown = [
             title
@@ -128,6 +131,8 @@ class Folder:
         if path.stem in _NETWORK_FILES or path.name.startswith("."):
             return
         if specified and (not attribute or specified.left_out or kind not in self._components):
+            return
+        if _is_further_port(kind, attribute):
             return
         if not specified or attribute not in specified.names:
             self._unknown.append(path.name)
@@ -190,6 +195,10 @@ class Folder:
                 if bus not in buses:
                     cure = suggest(bus, buses, "Correct it, or add it to buses.csv.")
                     raise component.error(attribute, f"{bus!r} is not among the buses. {cure}")
+
+
+def _is_further_port(kind: str, attribute: str) -> bool:
+    return kind in ("links", "processes") and bool(_FURTHER_PORT.fullmatch(attribute))
 
 
 def _own(component: Component, files: Mapping[tuple[str, str], Mapping[str, T]]) -> dict[str, T]:

@@ -11,6 +11,7 @@ from spotlab.scenarios.cases.pypsa_network.assets import Assets
 from spotlab.scenarios.cases.pypsa_network.branches import read_grid
 from spotlab.scenarios.cases.pypsa_network.capacity import Capacities
 from spotlab.scenarios.cases.pypsa_network.generators import add_generators
+from spotlab.scenarios.cases.pypsa_network.global_limits import read_global_limits
 from spotlab.scenarios.cases.pypsa_network.islands import live_grid
 from spotlab.scenarios.cases.pypsa_network.loads import add_loads
 from spotlab.scenarios.cases.pypsa_network.netcdf import as_csv_folder
@@ -58,7 +59,9 @@ def _read_folder(path: Path, name: str, changes: Mapping[str, Any]) -> Scenario:
     add_generators(network, capacities, timeline, assets, notes)
     add_storage(network, capacities, timeline, assets, notes)
     add_loads(network, assets, notes)
-    grid = live_grid(network, read_grid(network, capacities, notes), assets, notes)
+    groups = read_global_limits(network, timeline, assets, notes)
+    grid = read_grid(network, capacities, timeline, assets, notes)
+    grid = live_grid(network, grid, assets, notes)
     if not (assets.generators or assets.renewables or assets.storage):
         message = "has no active generator with a capacity. Add one, with a p_nom above 0."
         raise InputError(Problem(message, str(path / "generators.csv")))
@@ -74,14 +77,14 @@ def _read_folder(path: Path, name: str, changes: Mapping[str, Any]) -> Scenario:
         **timeline.settings,
     }
     settings = settings_from(defaults, changes)
-    if assets.storage and settings.days > 1:
+    if (assets.storage or assets.reservoirs) and settings.days > 1:
         notes.say(
             f"Each of the {settings.days} days is cleared by itself, and storage ends it with at "
             "least its starting charge. PyPSA plans storage over all the snapshots at once."
         )
     if assets.outages and settings.repeat_series:
         notes.say(
-            f"The {len(assets.outages)} outages that stand for generators' p_max_pu have dates, "
+            f"The {len(assets.outages)} outages that stand for links' varying limits have dates, "
             "and do not repeat with the series."
         )
     fields: dict[str, Any] = dict(settings) | {"notes": (*settings.notes, *notes.all())}
@@ -89,10 +92,13 @@ def _read_folder(path: Path, name: str, changes: Mapping[str, Any]) -> Scenario:
         **fields,
         buses=tuple(grid.buses),
         lines=tuple(grid.lines),
+        dc_lines=tuple(grid.dc_lines),
         sections=tuple(grid.sections),
         generators=tuple(assets.generators),
         renewables=tuple(assets.renewables),
         storage=tuple(assets.storage),
+        reservoirs=tuple(assets.reservoirs),
+        groups=tuple(groups),
         users=tuple(assets.users),
         outages=tuple(assets.outages),
         forecasts=_forecasts(assets, timeline),
@@ -101,14 +107,17 @@ def _read_folder(path: Path, name: str, changes: Mapping[str, Any]) -> Scenario:
 
 def _penalties(assets: Assets) -> dict[str, float]:
     """The usual penalties, raised together if some unit's energy comes near them."""
-    prices = [step.price for generator in assets.generators for step in generator.cost_curve]
+    prices = []
+    for unit in assets.generators:
+        fuel_price = np.abs(assets.profiles[unit.fuel_profile]).max() if unit.fuel_profile else 0
+        prices += [abs(step.price) + fuel_price for step in unit.cost_curve]
     prices += [farm.marginal_cost for farm in assets.renewables]
     prices += [store.wear_cost for store in assets.storage]
     usual = Penalties()
     factor = _SHORTAGE_OVER_DEAREST * float(np.abs(prices).max()) / usual.shortage
     if factor <= 1:
         return {}
-    slacks = usual.model_dump(exclude={"curtailment"})
+    slacks = usual.model_dump(exclude={"curtailment"}, exclude_none=True)
     return {slack: min(penalty * factor, LARGEST) for slack, penalty in slacks.items()}
 
 

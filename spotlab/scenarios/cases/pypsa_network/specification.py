@@ -57,11 +57,8 @@ def _capacity(nominal: str) -> dict[str, Default]:
 
 
 _INVESTMENT = "capital_cost overnight_cost discount_rate fom_cost"
-_OPERATION: dict[str, Default] = {
-    "carrier": "",
-    "p_min_pu": 0,
-    "p_max_pu": 1,
-    "p_set": nan,
+_RANGE: dict[str, Default] = {"p_min_pu": 0, "p_max_pu": 1, "p_set": nan}
+_COSTS_AND_COMMITMENT: dict[str, Default] = {
     "p_init": nan,
     "marginal_cost": 0,
     "marginal_cost_quadratic": 0,
@@ -78,6 +75,7 @@ _OPERATION: dict[str, Default] = {
     "ramp_limit_start_up": nan,
     "ramp_limit_shut_down": nan,
 }
+_OPERATION: dict[str, Default] = {"carrier": "", **_RANGE, **_COSTS_AND_COMMITMENT}
 _MAINTENANCE: dict[str, Default] = {
     "maintainable": False,
     "maintenance_duration": 0,
@@ -104,14 +102,6 @@ _BRANCH_NO_BEARING = (
     f"{_INVESTMENT} g b s_nom_mod v_ang_min sub_network p0 q0 p1 q1 x_pu r_pu g_pu b_pu "
     "x_pu_eff r_pu_eff mu_lower mu_upper"
 )
-_CONVERTER: dict[str, Default] = {
-    **_capacity("p_nom"),
-    **_OPERATION,
-    **_MAINTENANCE,
-    "bus0": "",
-    "bus1": "",
-    "p_nom_mod": 0,
-}
 _CONVERTER_NO_BEARING = f"{_INVESTMENT} {_OPERATION_RESULTS} type length terrain_factor p0 p1"
 _STORE_RESULTS = (
     "p q mu_upper mu_lower mu_energy_balance marginal_cost_piecewise_opt capital_cost_piecewise_opt"
@@ -162,8 +152,15 @@ SPECIFICATION: dict[str, Attributes] = {
         no_bearing="b p q g_pu b_pu",
     ),
     "generators": Attributes(
-        modelled={**_capacity("p_nom"), **_OPERATION, "bus": "", "sign": 1, "efficiency": 1},
-        warned={**_MAINTENANCE, "p_nom_mod": 0, "e_sum_min": -inf, "e_sum_max": inf},
+        modelled={
+            **_capacity("p_nom"),
+            **_OPERATION,
+            "bus": "",
+            "sign": 1,
+            "efficiency": 1,
+            "e_sum_max": inf,
+        },
+        warned={**_MAINTENANCE, "p_nom_mod": 0, "e_sum_min": -inf},
         no_bearing=f"{_INVESTMENT} {_OPERATION_RESULTS} control type q_set q weight",
     ),
     "storage_units": Attributes(
@@ -180,6 +177,8 @@ SPECIFICATION: dict[str, Attributes] = {
             "state_of_charge_initial": 0,
             "cyclic_state_of_charge": False,
             "state_of_charge": nan,
+            "standing_loss": 0,
+            "inflow": 0,
         },
         warned={
             "sign": 1,
@@ -191,8 +190,6 @@ SPECIFICATION: dict[str, Attributes] = {
             "cyclic_state_of_charge_per_period": False,
             "marginal_cost_quadratic": 0,
             "marginal_cost_storage": 0,
-            "standing_loss": 0,
-            "inflow": 0,
             "spill_cost": 0,
         },
         no_bearing=f"{_INVESTMENT} {_STORE_RESULTS} control type p_nom_mod q_set p_dispatch "
@@ -208,6 +205,7 @@ SPECIFICATION: dict[str, Attributes] = {
             "e_initial": 0,
             "e_cyclic": False,
             "e": nan,
+            "standing_loss": 0,
         },
         warned={
             "sign": 1,
@@ -218,18 +216,23 @@ SPECIFICATION: dict[str, Attributes] = {
             "marginal_cost": 0,
             "marginal_cost_quadratic": 0,
             "marginal_cost_storage": 0,
-            "standing_loss": 0,
         },
         no_bearing=f"{_INVESTMENT} {_STORE_RESULTS} type e_nom_mod q_set",
     ),
     "links": Attributes(
-        warned={**_CONVERTER, "efficiency": 1, "delay": 0, "cyclic_delay": True},
-        no_bearing=_CONVERTER_NO_BEARING,
-        left_out=True,
+        modelled={**_capacity("p_nom"), **_RANGE, "bus0": "", "bus1": "", "efficiency": 1},
+        warned={**_COSTS_AND_COMMITMENT, **_MAINTENANCE, "p_nom_mod": 0, "delay": 0},
+        # cyclic_delay matters only with a delay, which is warned of.
+        no_bearing=f"{_CONVERTER_NO_BEARING} carrier cyclic_delay",
     ),
     "processes": Attributes(
         warned={
-            **_CONVERTER,
+            **_capacity("p_nom"),
+            **_OPERATION,
+            **_MAINTENANCE,
+            "bus0": "",
+            "bus1": "",
+            "p_nom_mod": 0,
             "rate0": -1,
             "rate1": 1,
             "delay0": 0,
@@ -241,17 +244,16 @@ SPECIFICATION: dict[str, Attributes] = {
         left_out=True,
     ),
     "global_constraints": Attributes(
-        warned={
+        modelled={
             "name": "",
             "type": "primary_energy",
             "investment_period": nan,
-            "bus": "",
             "carrier_attribute": "co2_emissions",
             "sense": "==",
             "constant": 0,
+            "mu": 0,
         },
-        no_bearing="mu",
-        left_out=True,
+        no_bearing="bus",  # only limits on investment have one
     ),
     "shapes": Attributes(no_bearing="name geometry component idx type"),
     "sub_networks": Attributes(no_bearing="name carrier slack_bus"),

@@ -27,6 +27,9 @@ class Timeline:
     steps: tuple[Snapshot, ...]
     snapshot_hours: float  # the unit of PyPSA's ramps and minimum times
     settings: Mapping[str, Any]  # keys of scenario.toml that follow from the snapshots
+    # Whether a market day is all the snapshots, each as long as its weighting. A limit over
+    # PyPSA's whole horizon is then a daily one.
+    is_one_day: bool
 
     def time_of(self, step: int) -> datetime:
         """When a step begins."""
@@ -44,6 +47,7 @@ def lay_out(
         source: The snapshots' file, for messages.
         notes: Told whatever is moved or left out.
     """
+    snapshot_count = len(snapshots)
     asked = settings_from({}, changes)
     asked_start = asked.start_time if "start" in changes else None
     snapshots = _in_order(in_one_investment_period(snapshots, asked_start, notes), source)
@@ -70,7 +74,13 @@ def lay_out(
     run = settings_from(defaults, changes)
     if not run.repeat_series:
         steps = _steps_used(steps, step_minutes, run, span)
-    return Timeline(start, step_minutes, tuple(steps), min(minutes) / 60, defaults)
+    is_one_day = (
+        len(snapshots) == snapshot_count
+        and start == first
+        and run.periods * run.period_minutes == sum(minutes)
+        and np.allclose([s.weightings[0] * 60 for s in snapshots], minutes, rtol=1e-3)
+    )
+    return Timeline(start, step_minutes, tuple(steps), min(minutes) / 60, defaults, is_one_day)
 
 
 def in_one_investment_period(
