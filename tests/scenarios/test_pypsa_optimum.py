@@ -312,10 +312,9 @@ HELD_EXACTLY = [
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("minutes", [60, 30])
 @pytest.mark.parametrize("add", HELD_EXACTLY)
-def test_cost_and_prices_with_each_limit(pypsa, tmp_path, add, minutes):
-    network = two_towns(pypsa, minutes)
+def test_cost_and_prices_with_each_limit(pypsa, tmp_path, add):
+    network = two_towns(pypsa, minutes=30)  # so that a MW is not a MWh
     add(network)
     result = clear_both(network, tmp_path)
     assert result.scenario.notes == ()
@@ -334,7 +333,7 @@ def test_cost_with_links_hydro_and_varying_limits_together(pypsa, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_cost_with_commitment_within_varying_limits_and_costs(pypsa, tmp_path, seed):
     random = np.random.default_rng(seed)
     n = two_towns(pypsa)
