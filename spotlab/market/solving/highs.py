@@ -140,13 +140,18 @@ class Handle:
         status = self.highs.getModelStatus()
         if status != _STATUS.kOptimal and (doubts_infeasibility or status != _STATUS.kInfeasible):
             # An old basis can be badly conditioned, and presolve misled by rounding.
-            self.highs.clearSolver()
-            self.highs.setOptionValue("presolve", "off")
-            self._run_lp()
+            self._run_afresh(presolve="off")
+            if self.highs.getModelStatus() == _STATUS.kUnknown:  # the whole LP is ill-conditioned
+                self._run_afresh(presolve="on")
         solution = self.highs.getSolution()
         if self.highs.getModelStatus() != _STATUS.kOptimal or not solution.dual_valid:
             raise SolverError(f"HiGHS found no dispatch: {self.status}.")
         return _array(solution.col_value), _array(solution.row_dual)
+
+    def _run_afresh(self, presolve: str) -> None:
+        self.highs.clearSolver()
+        self.highs.setOptionValue("presolve", presolve)
+        self._run_lp()
 
     def _run_lp(self) -> None:
         if self.highs.getNumNz() > _LONG_LP:
