@@ -18,7 +18,6 @@ from tests.markets import buses, line, market, unit, values
 from tests.tampering import Added, Declared
 
 THERMAL = [unit("gas", 100, 30), unit("oil", 200, 90)]
-NEARLY = 1e-3  # a tiny cost keeps water from being spilled needlessly, and may show in a price
 
 
 def lake(load, *, days=1, more=None, dam=None, **columns):
@@ -63,7 +62,7 @@ def flood():
 def test_water_is_spilled_only_once_the_reservoir_is_full_and_is_then_worth_nothing():
     assert water(flood(), "level") == approx([40, 80, 100])
     assert water(flood(), "spill") == approx([0, 0, 20])
-    assert values(flood().day_ahead, "price") == approx([5] * 3, abs=NEARLY)
+    assert values(flood().day_ahead, "price") == approx([5] * 3)
 
 
 def test_levels_are_drawn_and_exported(tmp_path):
@@ -323,7 +322,7 @@ def test_cost_and_prices_match_pypsa_on_a_congested_triangle():
     result = simulate(market(load_mw, units, reservoirs=rows, profiles={"in": inflow_mw}, **grid))
     assert result.summary.cost == approx(network.objective, rel=1e-8)
     expected = network.buses_t.marginal_price[["a", "b", "c"]].to_numpy()
-    assert result.day_ahead["price"].values == approx(expected, abs=NEARLY)
+    assert result.day_ahead["price"].values == approx(expected)
 
 
 def borrowing():

@@ -319,8 +319,7 @@ def test_cost_and_prices_with_each_limit(pypsa, tmp_path, add):
     result = clear_both(network, tmp_path)
     assert result.scenario.notes == ()
     assert result.summary.cost == approx(network.objective, rel=1e-8)
-    # A full reservoir that sets the price takes its tiny cost of spilling off it.
-    assert_same_prices(result, network, within=3e-4 if add is add_reservoir else 1e-5)
+    assert_same_prices(result, network)
 
 
 def test_cost_with_links_hydro_and_varying_limits_together(pypsa, tmp_path):

@@ -43,7 +43,7 @@ class ClearingRuns:
         if pricing.commitment == "relaxed":
             model.commitment.release()
         model.slacks.charge(pricing.penalties)
-        solution = with_marginal_duals(self.sced, self.sced.solve())
+        solution = self._with_exact_prices(with_marginal_duals(self.sced, self.sced.solve()))
         model.slacks.charge({})
         return solution
 
@@ -58,7 +58,8 @@ class ClearingRuns:
             if model.regulation:
                 held = model.regulation.held
                 held.lower[:] = held.upper[:] = schedule.regulation
-            return with_marginal_duals(self.sced, self.sced.solve_one_way(), prices_energy=False)
+            priced = with_marginal_duals(self.sced, self.sced.solve_one_way(), prices_energy=False)
+            return self._with_exact_prices(priced, prices_energy=False)
 
     def _priced_and_shared(self, solution: Solution, prices_energy: bool = True) -> Solution:
         """Apply the rules for edges and ties. Sharing a tie may overload a line, and start over."""
@@ -68,8 +69,17 @@ class ClearingRuns:
             held = model.one_way.against_the_flow(priced)
             shared = share_ties(model.program, priced, model.rivals, held)
             if shared is priced or not model.watch_overloaded(shared):
-                return shared
+                return self._with_exact_prices(shared, prices_energy)
             solution = self.sced.solve_one_way()
+
+    def _with_exact_prices(self, priced: Solution, prices_energy: bool = True) -> Solution:
+        """Costs that only break ties have chosen the dispatch, and must not show in its prices."""
+        program = self.model.program
+        if not program.tie_break_is_priced(priced):
+            return priced
+        with program.without_tie_breaks():
+            exact = with_marginal_duals(self.sced, self.sced.solver.solve_lp(), prices_energy)
+        return replace(priced, duals=exact.duals, penalty_duals=exact.penalty_duals)
 
     def _with_export(self, solution: Solution) -> Solution:
         """Sell what was curtailed and can reach a tie-line, then clear again with that fixed."""

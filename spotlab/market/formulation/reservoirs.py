@@ -127,7 +127,9 @@ class Reservoirs(Block):
         scope, periods = self._scope, self._register.periods
         probability = scope.hours / self._register.hours
         reluctance = _RELUCTANCE * (2 - np.arange(periods) / periods)
-        self._spill.cost[:] = scope.spread(reluctance[:, None]) * scope.hours
+        self._spill.cost[:] = self._spill.tie_break[:] = (
+            scope.spread(reluctance[:, None]) * scope.hours
+        )
         self._kept.cost[:] = -self._value * probability
         if self._scheduled:
             self._scheduled._kept.cost[:] = -self._value * (not np.any(probability))

@@ -50,7 +50,8 @@ class LoadShift(Block):
         self.up.lower[:] = self.down.lower[:] = 0
         load_mw = book.fixed_demand[:, users].clip(min=0)
         self.up.upper[:] = self.down.upper[:] = load_mw * book.shift_share[users]
-        self.down.cost[:] = np.maximum(book.shift_cost[users], _LEAST_COST) * self._hours
+        self.down.tie_break[:] = np.maximum(_LEAST_COST - book.shift_cost[users], 0) * self._hours
+        self.down.cost[:] = book.shift_cost[users] * self._hours + self.down.tie_break
 
     def hold(self, shift_mw: Floats) -> None:
         """Fix the shift at `shift_mw[period, user]`."""

@@ -68,6 +68,10 @@ class Columns(_Family):
         return self.of(self.program.upper)
 
     @property
+    def tie_break(self) -> Floats:
+        return self.of(self.program.tie_break)
+
+    @property
     def idle(self) -> Bools:
         return self.of(self.program.idle)
 
@@ -200,6 +204,7 @@ class Program:
 
     Attributes:
         cost: Each variable's cost, by label. `lower` and `upper` are its bounds.
+        tie_break: The part of each cost that only chooses among equally cheap solutions.
         rhs: Each row's right-hand side, by label.
         offset: The objective's constant term.
         idle: The variables that rows now force to zero, such as the output of a unit that is off.
@@ -212,6 +217,7 @@ class Program:
         with self.building():
             self.model = linopy.Model(sparse=True)
         self.cost = np.zeros(0)
+        self.tie_break = np.zeros(0)
         self.lower = np.zeros(0)
         self.upper = np.zeros(0)
         self.rhs = np.zeros(0)
@@ -255,6 +261,7 @@ class Program:
             mask = zero.copy(data=mask.variable.set_dims(zero.sizes).data)
         var = self.model.add_variables(zero, zero, name=self.prefix + name, mask=mask)
         self.cost = np.append(self.cost, np.zeros(var.size))
+        self.tie_break = np.append(self.tie_break, np.zeros(var.size))
         self.lower = np.append(self.lower, np.full(var.size, lower))
         self.upper = np.append(self.upper, np.full(var.size, upper))
         self.idle = np.append(self.idle, np.zeros(var.size, bool))
@@ -282,6 +289,25 @@ class Program:
         yield
         self.idle[: len(idle)] = idle
         self.lower[: len(lower)], self.upper[: len(upper)] = lower, upper
+
+    def tie_break_is_priced(self, solution: Solution) -> bool:
+        """Whether a variable with a tie-breaking cost is marginal, so that duals hold that cost."""
+        if solution.duals is None or not self.tie_break.any():
+            return False
+        matrix = self.matrix
+        reduced_cost = self.cost[matrix.columns] - matrix.transposed @ solution.duals[matrix.rows]
+        return bool((np.abs(reduced_cost) < self.tie_break[matrix.columns] / 10).any())
+
+    @contextmanager
+    def without_tie_breaks(self) -> Iterator[None]:
+        """Take the tie-breaking costs out for a while."""
+        labels = np.flatnonzero(self.tie_break)
+        cost = self.cost[labels]
+        self.cost[labels] = np.maximum(cost - self.tie_break[labels], 0)
+        try:
+            yield
+        finally:
+            self.cost[labels] = cost
 
     @property
     def matrix(self) -> Matrix:
