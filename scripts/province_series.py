@@ -49,6 +49,7 @@ def forecasts(rng: np.random.Generator) -> pd.DataFrame:
             "solar_west": solar(13.4, 0.06),
             "solar_centre": solar(13.0, 0.16),
             "outside_price": 0.95 + 0.4 * bump(19.5, 2) - 0.3 * bump(13, 2.5),
+            "heat": 0.5 + 0.25 * bump(4, 4),  # the CHP unit's least output, highest before dawn
         },
         TIMES,
     )
