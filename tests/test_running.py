@@ -13,7 +13,8 @@ import xarray as xr
 
 import spotlab
 from spotlab import open_result, simulate
-from tests.markets import random_market, with_a_full_day
+from tests.assets.random_assets import random_province
+from tests.markets import random_market
 
 
 def same(first, second):
@@ -31,9 +32,10 @@ def stop_after(days):
     return on_day
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [pytest.param(0, marks=pytest.mark.slow), 1])
 def test_any_market_resumes_to_the_same_numbers(seed, tmp_path):
-    scenario = with_a_full_day(random_market(seed, days=3), seed)
+    scenario = random_province(seed, days=3)
     scenario = scenario.with_settings(
         {
             "rules.intervals": False,

@@ -5,7 +5,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 
 from spotlab.scenarios.assets import Generator
 from spotlab.scenarios.contents import ScenarioContents
@@ -99,6 +98,8 @@ def offerable_costs(
 
 def _never_falling(unit: Generator, to_mw: Floats, cost: Floats) -> tuple[Floats, Floats]:
     """Prices `[period, step]`, and the cost per hour `[period]` that they leave out at min_mw."""
+    from scipy.optimize import isotonic_regression  # slow to import, and seldom needed
+
     width_mw = np.diff(to_mw.clip(unit.min_mw, unit.max_mw), prepend=unit.min_mw)
     in_range = width_mw > 0
     price = cost.copy()

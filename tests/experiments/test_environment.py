@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+import pytest
+
 PLAIN_INSTALL = """
 import pydoc, sys
 sys.modules["pettingzoo"] = sys.modules["gymnasium"] = None  # importing either now fails
@@ -17,6 +19,7 @@ except ImportError as error:
 """
 
 
+@pytest.mark.slow
 def test_only_making_an_environment_needs_the_extra():
     run = subprocess.run([sys.executable, "-c", PLAIN_INSTALL], capture_output=True, text=True)
     assert run.returncode == 0, run.stderr

@@ -182,6 +182,7 @@ def tail_mean(costs, share):
     return np.sort(np.repeat(costs, 100))[-round(100 * len(costs) * share) :].mean()
 
 
+@pytest.mark.slow
 @settings(max_examples=5)
 @given(seeds, st.sampled_from([0, 1, 20]))
 def test_both_methods_match_brute_force(seed, aversion):
@@ -209,6 +210,7 @@ def test_both_methods_match_brute_force(seed, aversion):
         assert plan.objective - plan.bound <= gap * abs(plan.objective) + 1e-3
 
 
+@pytest.mark.slow
 @settings(max_examples=3)
 @given(seeds)
 def test_over_ramps_the_methods_agree_and_risk_trades_against_cost(seed):

@@ -107,6 +107,7 @@ def test_auctions_must_fill_the_day():
         windy([unit("g", 200, 30)], [0.5] * 4, {"intraday": {"hours": [1, 2]}})
 
 
+@pytest.mark.slow
 def test_real_time_does_not_import_on_a_tie_line_that_an_auction_turned_to_export():
     scenario = with_a_full_day(random_market(286, days=6, periods=6), 286)
     result = simulate(scenario.with_settings({"rules.intervals": False}), days=4)

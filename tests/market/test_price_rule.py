@@ -132,6 +132,7 @@ def objective_with(scenario, bids, on, user, period, mw):
     return Operator(fixed).clear(bids | {user: replace(bids[user], mw=load)}).schedule
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(st.integers(0, 10**6))
 def test_each_price_lies_between_the_cost_of_a_mw_less_and_of_a_mw_more(seed):

@@ -89,6 +89,7 @@ def test_the_fallback_gives_the_same_matrix(fallbacks, monkeypatch):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [3, 8])
 def test_the_fallback_gives_the_same_results(seed, fallbacks, monkeypatch):
     scenario = with_a_full_day(random_market(seed), seed)

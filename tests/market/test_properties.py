@@ -54,6 +54,7 @@ def test_any_market_passes_the_audit_day_after_day(seed):
     assert result.summary.gap < 1e-6 or result.scenario.rules.intervals
 
 
+@pytest.mark.slow
 @settings(max_examples=3)
 @given(seeds)
 def test_the_warm_path_equals_a_fresh_linopy_solve(seed):

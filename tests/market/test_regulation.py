@@ -112,6 +112,7 @@ def test_running_out_of_iterations_is_an_error():
         simulate(two_units(clearing="admm", most_iterations=2))
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(seeds)
 def test_admm_reaches_the_joint_cost_and_no_sequence_beats_it(seed):
