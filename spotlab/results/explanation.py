@@ -99,10 +99,13 @@ def explain(scenario: Scenario, tree: xr.DataTree, name: str, t: int, bus: str) 
         limit = "cap" if uncapped_here > price else "floor"
         binding.append(f"the price {limit}, from {uncapped_here:,.2f}")
 
-    is_stuck = _stuck(scenario, name, now, book, minimum_mw, maximum_mw)
+    at_most, at_least = _at_limits(scenario, name, now, book, minimum_mw, maximum_mw)
+    is_stuck = at_most & at_least
     opportunity_cost = block_records.opportunity_costs(scenario, (prices for prices, _ in limits))
+    # An opportunity cost often ties with the price by itself, so such a unit must be free to move.
+    is_held = is_stuck | ((at_most | at_least) & (np.abs(opportunity_cost) > _WORTH_NAMING))
     marginal = [
-        *_sellers(scenario, now, book, uncapped, is_stuck, opportunity_cost),
+        *_sellers(scenario, now, book, uncapped, is_held, opportunity_cost),
         *_buyers(now, book, uncapped),
         *_shiftable_loads(now, book, uncapped),
     ]
@@ -123,15 +126,15 @@ def explain(scenario: Scenario, tree: xr.DataTree, name: str, t: int, bus: str) 
     )
 
 
-def _stuck(
+def _at_limits(
     scenario: Scenario,
     stage: str,
     now: xr.Dataset,
     book: xr.Dataset,
     minimum_mw: Floats,
     maximum_mw: Floats,
-) -> Bools:
-    """`[unit]`: whether its own limits let it neither rise nor fall in this period.
+) -> tuple[Bools, Bools]:
+    """`[unit]`: whether its own limits keep it from rising in this period, and from falling.
 
     `minimum_mw` and `maximum_mw` are the limits that each generator's profiles give.
     """
@@ -152,7 +155,7 @@ def _stuck(
     must_take[scenario.span("tie_lines")] = imports_are_bought
     least_mw[must_take] = most_mw[must_take]
     least_mw[scenario.span("storage")] = -book["charge_bid_mw"].to_numpy()
-    return (dispatch_mw > most_mw - _MW) & (dispatch_mw < least_mw + _MW)
+    return dispatch_mw > most_mw - _MW, dispatch_mw < least_mw + _MW
 
 
 def _switching_limit(generator: Generator, starts: bool, stops: bool, hours: float) -> float:

@@ -19,6 +19,8 @@ def cautions(scenario: Scenario) -> list[str]:
         *_statuses_between_periods(scenario),
         *_later_series(scenario),
         *_gaps_in_the_look_ahead(scenario),
+        *_errors_that_nothing_follows(scenario),
+        *_reservoirs_without_a_plant(scenario),
     ]
 
 
@@ -33,8 +35,8 @@ def _multiplied_by_zero(scenario: Scenario) -> Iterator[str]:
         is_a_size = use.column == "profile" and use.row is not None
         if use.scale == 0 and not is_a_size and use.scale_column not in ("price", "max_mw"):
             yield (
-                f"The profile {use.profile!r} of {use.owner} has no effect, as it multiplies a "
-                f"{use.scale_column} of 0."
+                f"The profile {use.profile!r} of {use.owner} has no effect, as it multiplies "
+                f"its {use.scale_column} of 0."
             )
 
 
@@ -87,3 +89,23 @@ def _gaps_in_the_look_ahead(scenario: Scenario) -> Iterator[str]:
             f"The look-ahead past the last day lacks up to {minutes:,} minutes of "
             f"{', '.join(gaps[:5])}. Each keeps its last value there."
         )
+
+
+def _errors_that_nothing_follows(scenario: Scenario) -> Iterator[str]:
+    read = {use.profile for use in profile_uses(scenario)}
+    followed = profile_needs(scenario, "actuals")
+    if unused := [name for name in scenario.errors if name in read and name not in followed]:
+        yield (
+            "Only farms and users have forecast errors. These profiles keep their forecasts: "
+            f"{', '.join(unused)}."
+        )
+
+
+def _reservoirs_without_a_plant(scenario: Scenario) -> Iterator[str]:
+    in_use = {unit.reservoir for unit in scenario.generators}
+    for reservoir in scenario.reservoirs:
+        if reservoir.name not in in_use:
+            yield (
+                f"No generator draws on the reservoir {reservoir.name!r}, so it only passes water "
+                "on. If it has a plant, name the reservoir in that generator's row."
+            )

@@ -9,6 +9,7 @@ from spotlab.scenarios.assets import Generator
 from spotlab.scenarios.contents import ScenarioContents
 from spotlab.scenarios.errors import Problem
 from spotlab.scenarios.group_limits import GroupLimits
+from spotlab.scenarios.groups import Group
 from spotlab.scenarios.reservoirs import cascade
 from spotlab.scenarios.series import Floats
 
@@ -46,26 +47,43 @@ def _always_on(scenario: ScenarioContents, units: Sequence[Generator]) -> list[G
 
 def _daily_energy(scenario: ScenarioContents) -> Iterator[Problem]:
     for row, unit in enumerate(scenario.generators, start=1):
-        if unit.daily_energy_mwh is not None and not unit.daily_energy_profile:
-            least_mw = unit.min_mw * len(_always_on(scenario, [unit]))
-            yield from _too_little(scenario, unit.daily_energy_mwh, least_mw, "generators", row)
+        if unit.daily_energy_mwh is not None:
+            yield from _too_little(scenario, unit, _least_mw(scenario, [unit]), "generators", row)
     for row, group in enumerate(scenario.groups, start=1):
-        if group.daily_energy_mwh is not None and not group.daily_energy_profile:
-            always_on = _always_on(scenario, _generators_in(scenario, group.units))
-            least_mw = sum(unit.min_mw for unit in always_on)
-            if group.min_mw and not group.min_profile:
-                least_mw = max(least_mw, group.min_mw)
-            yield from _too_little(scenario, group.daily_energy_mwh, least_mw, "groups", row)
+        if group.daily_energy_mwh is not None:
+            least_mw = np.maximum(
+                _least_mw(scenario, _generators_in(scenario, group.units)),
+                _by_day(scenario, [(group.min_mw or 0, group.min_profile)])[..., 0],
+            )
+            yield from _too_little(scenario, group, least_mw, "groups", row)
+
+
+def _by_day(scenario: ScenarioContents, assets: Sequence[tuple[float, str | None]]) -> Floats:
+    """`[day, period, asset]`."""
+    days = max(_periods_to_check(scenario) // scenario.periods, 1)
+    values = scenario.forecast(assets).window(0, days * scenario.periods)
+    return values.reshape(days, scenario.periods, len(assets))
+
+
+def _least_mw(scenario: ScenarioContents, units: Sequence[Generator]) -> Floats:
+    """`[day, period]`: what those of the units that are always on must give together."""
+    always_on = _always_on(scenario, units)
+    by_profile_mw = _by_day(
+        scenario, [(g.max_mw if g.min_profile else 0, g.min_profile) for g in always_on]
+    )
+    return np.maximum(by_profile_mw, [g.min_mw for g in always_on]).sum(axis=2)
 
 
 def _too_little(
-    scenario: ScenarioContents, limit_mwh: float, least_mw: float, table: str, row: int
+    scenario: ScenarioContents, owner: Generator | Group, least_mw: Floats, table: str, row: int
 ) -> Iterator[Problem]:
-    least_mwh = least_mw * scenario.periods * scenario.period_hours
-    if limit_mwh < least_mwh - _ROUNDING:
+    limit = owner.daily_energy_mwh or 0, owner.daily_energy_profile
+    limit_mwh = _by_day(scenario, [limit]).mean(axis=(1, 2))
+    least_mwh = least_mw.sum(axis=1) * scenario.period_hours
+    for day in np.flatnonzero(limit_mwh < least_mwh - _ROUNDING)[:1].tolist():
         message = (
-            f"{limit_mwh:g} is less than the {least_mwh:g} MWh that {least_mw:g} MW of minimum "
-            "output give in a day. Raise it, or lower that minimum."
+            f"{limit_mwh[day]:g} is less than the {least_mwh[day]:g} MWh that minimum outputs give "
+            f"on day {day + 1}. Raise it, or lower those minimums."
         )
         yield Problem(message, table, row, "daily_energy_mwh")
 

@@ -21,6 +21,7 @@ class Meaning(Enum):
     PRICE = "a price"
     STATUS = "a status"
     SHAPE = "a shape"
+    STOCK = "an amount of energy"  # which belongs to no length of time, unlike energy in a period
 
 
 @dataclass(frozen=True)
@@ -59,18 +60,18 @@ _COLUMNS = (
     ("generators", "min_profile", Meaning.LIMIT, "max_mw"),
     ("generators", "max_profile", Meaning.LIMIT, "max_mw"),
     ("generators", "fuel_profile", Meaning.PRICE, None),
-    ("generators", "daily_energy_profile", Meaning.SHAPE, "daily_energy_mwh"),
+    ("generators", "daily_energy_profile", Meaning.STOCK, "daily_energy_mwh"),
     ("senders", "min_profile", Meaning.LIMIT, "min_mw"),
     ("sections", "min_profile", Meaning.POWER, "min_mw"),
     ("sections", "max_profile", Meaning.POWER, "max_mw"),
     ("reservoirs", "inflow_profile", Meaning.POWER, "inflow_mw"),
     ("reservoirs", "water_value_profile", Meaning.PRICE, "water_value"),
-    ("reservoirs", "target_profile", Meaning.SHAPE, "target_mwh"),
+    ("reservoirs", "target_profile", Meaning.STOCK, "target_mwh"),
     ("groups", "min_online_profile", Meaning.SHAPE, "min_online"),
     ("groups", "max_online_profile", Meaning.SHAPE, "max_online"),
     ("groups", "min_profile", Meaning.POWER, "min_mw"),
     ("groups", "max_profile", Meaning.POWER, "max_mw"),
-    ("groups", "daily_energy_profile", Meaning.SHAPE, "daily_energy_mwh"),
+    ("groups", "daily_energy_profile", Meaning.STOCK, "daily_energy_mwh"),
     ("tie_lines", "price_profile", Meaning.PRICE, "price"),
     ("tie_lines", "max_profile", Meaning.LIMIT, "max_mw"),
     ("tie_lines", "min_profile", Meaning.LIMIT, "min_mw"),
@@ -139,7 +140,7 @@ def profile_needs(scenario: ScenarioContents, series: str) -> dict[str, ProfileN
     amounts = {
         use.profile
         for use in uses
-        if use.table in ("reservoirs", "groups") or use.column == "daily_energy_profile"
+        if use.table in ("reservoirs", "groups") or use.meaning is Meaning.STOCK
     }
     if series == "forecasts":
         names = [*(use.profile for use in uses), *scenario.errors]

@@ -31,12 +31,14 @@ class Reservoir(Record):
         description="Its level before the run, in MWh. By default it is half way between the "
         "lowest and the highest.",
     )
-    inflow_mw: NonNegative = Field(
-        default=0.0,
-        description="Its natural inflow, in MWh per hour, without the water from reservoirs above.",
+    inflow_mw: NonNegative | None = Field(
+        default=None,
+        description="Its natural inflow, in MWh per hour, without the water from reservoirs above. "
+        "By default it has none.",
     )
     inflow_profile: Name | None = Field(
-        default=None, description="A profile that multiplies `inflow_mw`."
+        default=None,
+        description="A profile that multiplies `inflow_mw`. For one in MW, give 1 there.",
     )
     water_value: NonNegative | None = Field(
         default=None,
@@ -87,7 +89,12 @@ class Reservoir(Record):
 
     @model_validator(mode="after")
     def _levels_fit(self) -> Self:
-        require_scales(self, target_profile="target_mwh", water_value_profile="water_value")
+        require_scales(
+            self,
+            inflow_profile="inflow_mw",
+            target_profile="target_mwh",
+            water_value_profile="water_value",
+        )
         if self.min_mwh > self.max_mwh:
             raise mistake("min_mwh", f"{self.min_mwh:g} is above max_mwh. Lower it.")
         if not self.min_mwh <= self.starting_mwh <= self.max_mwh:

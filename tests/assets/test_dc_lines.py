@@ -10,6 +10,7 @@ from pytest import approx
 from spotlab import DcLine, Renewable, User, simulate
 from spotlab.market.audit import dc_lines, grid
 from spotlab.market.audit.money import ledger
+from tests.assets.random_assets import random_province
 from tests.assets.test_line_outages import out
 from tests.markets import buses, line, market, unit, values
 from tests.scenarios.test_pypsa_optimum import HOURS, new_network, optimise
@@ -207,3 +208,12 @@ TAMPERINGS = {
     ],
     ledger.CONGESTION_RENT: [Added(linked, "settlement/payment", (1, -2, slice(1, 3)), [1, -1])],
 }
+
+
+@pytest.mark.slow
+def test_sequential_samples_keep_the_flows_that_energy_was_priced_on():
+    """This schedule loses power round a loop, and its samples would rather that it dumped it."""
+    one_stage = {"days": 1, "rules.intraday": False, "rules.real_time": False}
+    scenario = random_province(1046, 0.5, days=2, periods=8).with_settings(one_stage)
+    assert scenario.rules.samples.clearing == "sequential" and len(scenario.dc_lines) == 2
+    assert simulate(scenario).findings == []

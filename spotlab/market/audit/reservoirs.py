@@ -39,7 +39,7 @@ class ReservoirAudit(Audit):
         self._plants = membership(scenario, plants)  # [unit, reservoir]
         self._min_mwh = column(rows, "min_mwh")
         self._max_mwh = column(rows, "max_mwh")
-        self._inflow_mw = scenario.forecast([(r.inflow_mw, r.inflow_profile) for r in rows])
+        self._inflow_mw = scenario.forecast([(r.inflow_mw or 0, r.inflow_profile) for r in rows])
         self._target_mwh = scenario.forecast([(r.final_mwh, r.target_profile) for r in rows])
         self._own_value = scenario.forecast(
             [(r.water_value or 0, r.water_value_profile) for r in rows]

@@ -59,7 +59,10 @@ def energy_before_samples(runs: ClearingRuns) -> ClearingResult:
     model.recourse.weigh(False)
     energy = runs.scheduling_run()
     prices = read_prices(model, energy)
-    both = runs.balancing_run(read_schedule(model, energy, prices), buys_reserve=True)
+    with model.program.bounds_restored():
+        if dc_lines := model.network.dc_lines:  # the energy prices are those of these flows
+            dc_lines.hold(energy)
+        both = runs.balancing_run(read_schedule(model, energy, prices), buys_reserve=True)
     both = replace(both, bound=both.objective - (energy.objective - energy.bound))
     return read_result(model, both, prices, priced=energy)
 

@@ -100,6 +100,11 @@ class DcLines(Block):
         self.reverses.lower[where] = self.reverses.upper[where] = reverses[where]
         self._was_fixed = self._was_fixed | where
 
+    def hold(self, solution: Solution) -> None:
+        """Fix the flows as they are in a solution."""
+        for sent in (self._forward, self._backward):
+            sent.lower[:] = sent.upper[:] = solution.value(sent)
+
     def in_both_directions(self, solution: Solution) -> Bools:
         """Where a relaxed solution sends power both ways at once, which burns some of it."""
         both_mw = np.minimum(solution.value(self._forward), solution.value(self._backward))

@@ -29,7 +29,7 @@ class Cascade:
         self._minutes = scenario.period_minutes
         self.min_mwh = as_floats(row.min_mwh for row in rows)
         self.max_mwh = as_floats(row.max_mwh for row in rows)
-        self.inflow_mw = scenario.forecast([(row.inflow_mw, row.inflow_profile) for row in rows])
+        self.inflow_mw = scenario.forecast([(r.inflow_mw or 0, r.inflow_profile) for r in rows])
         self.target_mwh = scenario.forecast([(row.final_mwh, row.target_profile) for row in rows])
         self.own_value = scenario.forecast(
             [(r.water_value or 0, r.water_value_profile) for r in rows]

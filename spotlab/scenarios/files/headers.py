@@ -17,7 +17,7 @@ def _by_word(entries: dict[str, str]) -> dict[str, list[str]]:
 # A word that stands for several columns means whichever the table has.
 CHINESE = {
     "name": "名称 机组名称 节点名称 母线名称 线路名称 用户名称 场站名称 合同名称 "
-    "水库名称 机组群名称 机组群名 机组 编号",
+    "断面名称 水库名称 机组群名称 机组群名 机组 编号",
     "bus": "节点 母线 所在节点 接入节点 节点编号",
     "zone": "分区 区域 价区",
     "reference": "参考节点 平衡节点",
@@ -27,8 +27,8 @@ CHINESE = {
     "rating_mw": "容量 限额 传输容量 输电限额",
     "technology": "类型 机组类型 电源类型",
     "firm": "发电集团 所属公司 业主",
-    "max_mw": "最大出力 出力上限 装机容量 额定容量 额定出力 容量 上限",
-    "min_mw": "最小出力 出力下限 最小技术出力 下限",
+    "max_mw": "最大出力 出力上限 装机容量 额定容量 额定出力 容量 上限 限额 断面限额 最大功率",
+    "min_mw": "最小出力 出力下限 最小技术出力 下限 最小功率",
     "capacity_mw": "装机容量 额定容量 容量",
     "marginal_cost": "边际成本 发电成本 报价",
     "no_load_cost": "空载成本 空载费用",
@@ -69,7 +69,7 @@ CHINESE = {
     "end": "结束时间",
     "first_day": "开始日期",
     "last_day": "结束日期",
-    "section": "断面",
+    "section": "断面 断面名称",
     "line": "线路 线路名称 元件名称",
     "weight": "系数",
     "available_mw": "可用容量 可用出力",
@@ -77,7 +77,7 @@ CHINESE = {
     "min_profile": "最小出力曲线 出力下限曲线 下限曲线",
     "max_profile": "最大出力曲线 出力上限曲线 上限曲线",
     "fuel_profile": "燃料价格曲线 燃料价格",
-    "fuel_per_mwh": "燃料耗率 燃料单耗",
+    "fuel_per_mwh": "燃料耗率 燃料单耗 煤耗 气耗",
     "emission_t_per_mwh": "排放因子 碳排放强度",
     "daily_energy_mwh": "日电量上限 日发电量上限 最大电量",
     "daily_energy_profile": "日电量曲线",
@@ -86,7 +86,7 @@ CHINESE = {
     "min_mwh": "最小蓄能 蓄能下限",
     "initial_mwh": "初始蓄能",
     "inflow_mw": "来水 天然来水",
-    "inflow_profile": "来水曲线",
+    "inflow_profile": "来水曲线 入库流量曲线",
     "water_value": "水价值 蓄水价值",
     "water_value_profile": "水价值曲线",
     "target_mwh": "目标蓄能 期末蓄能",
@@ -126,6 +126,8 @@ FILE_NAMES = _by_word(
     }
 )
 COMMENTS = {"note", "notes", "remark", "remarks", "comment", "comments", "备注", "说明", "序号"}
+# Disclosures describe their rows in these columns, which change no number.
+COMMENTS |= {"电厂名称", "电厂id", "机组id", "机组台数", "状态类型", "设备改变原因", "电压等级"}
 
 # A pair of brackets, which may hold another, as 电价(元/(MW·h)) does.
 BRACKETS = re.compile(r"[(（\[【]((?:[^()（）\[\]【】]|[(（][^()（）]*[)）])+)[)）\]】]")
@@ -173,6 +175,8 @@ UNITS: dict[str, dict[str, float]] = {
         "t/mwh": 1,
         "kg/mwh": 1e-3,
         "g/kwh": 1e-3,
+        **dict.fromkeys(("m3/kwh", "m³/kwh", "立方米/千瓦时"), 1e3),
+        **dict.fromkeys(("m3/mwh", "m³/mwh", "gj/mwh", "mmbtu/mwh"), 1),
         "克/千瓦时": 1e-3,
         "次": 1,
         "台": 1,

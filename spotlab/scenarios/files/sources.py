@@ -13,7 +13,7 @@ from typing import Any
 from spotlab.scenarios.errors import SETTINGS, InputError, Problem, suggest
 from spotlab.scenarios.files.headers import FILE_NAMES, column_key
 from spotlab.scenarios.files.sheets import WORKBOOKS, is_workbook, read_workbook
-from spotlab.scenarios.files.tables import Score, Sheet, read_csv
+from spotlab.scenarios.files.tables import Score, Sheet, read_csv, short_name
 from spotlab.scenarios.files.text import read_text
 from spotlab.scenarios.parsing.cells import as_name
 from spotlab.scenarios.scenario import SERIES, Settings
@@ -89,9 +89,19 @@ class Source:
         absent = [name for name in self._tables if name not in self._parts and name not in named]
         for key, part in self._strays:
             near = difflib.get_close_matches(key, absent, n=1, cutoff=0.85)
-            if near and part not in self._read_already:
+            if part in self._read_already:
+                continue
+            if near:
                 message = f"is not a table that is read. Rename it to {near[0]}, or move it."
                 yield Problem(message, _named(part))
+            elif word := max((w for w in FILE_NAMES if w in key), key=key.rfind, default=None):
+                # As in 输变电检修. Its meaning is less sure than that of a misspelling.
+                table = FILE_NAMES[word][0]
+                if table not in SERIES:
+                    self.warnings.append(
+                        f"{short_name(_named(part))} is not a table that is read. If it holds "
+                        f"{word}, put its rows into {table}."
+                    )
 
     def __contains__(self, table: str) -> bool:
         return table in self._parts

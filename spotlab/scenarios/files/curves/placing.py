@@ -10,7 +10,7 @@ from spotlab.scenarios.errors import Problem
 from spotlab.scenarios.files.curves.labelling import Periods, as_moment
 from spotlab.scenarios.files.curves.layout import Curve
 from spotlab.scenarios.files.curves.options import SeriesOptions
-from spotlab.scenarios.files.curves.values import number_in, numbers_of
+from spotlab.scenarios.files.curves.values import is_energy, number_in, numbers_of
 from spotlab.scenarios.files.tables import MOST_CELLS, short_name
 from spotlab.scenarios.parsing.cells import BLANKS
 from spotlab.scenarios.parsing.times import DAY_MINUTES
@@ -53,6 +53,7 @@ class Demands:
     full: float | None = None  # for a share, the value that stands for 1
     capacity: str = ""  # in words, what `full` MW is
     may_clip: bool = False
+    is_stock: bool = False  # whether MWh stay MWh, and do not become the period's mean MW
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +110,9 @@ class Placing:
     def _readings(self, number: int) -> tuple[Ints, Floats, Ints, Ints]:
         part = self._parts[number]
         curve, step = part.curve, part.periods.step
-        value = numbers_of(curve, part.unit, step, self._demands.is_status)
+        value = numbers_of(curve, part.unit, self._demands.is_status)
+        if is_energy(part.unit) and not self._demands.is_stock:
+            value *= 60 / step
         start = part.periods.start[curve.entries]
         is_kept = part.periods.is_kept[curve.entries]
         if curve.times.axis.numbered_step:

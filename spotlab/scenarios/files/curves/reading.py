@@ -22,13 +22,14 @@ from spotlab.scenarios.files.curves.options import SeriesFile
 from spotlab.scenarios.files.curves.placing import Demands, Part, Placed, Placing
 from spotlab.scenarios.files.curves.scaling import Scaling
 from spotlab.scenarios.files.curves.titles import SERIES_UNITS, label_of
-from spotlab.scenarios.files.curves.values import kind_of
+from spotlab.scenarios.files.curves.values import is_energy, kind_of
 from spotlab.scenarios.files.headers import column_key, unit_key
 from spotlab.scenarios.files.tables import HEADER_WITHIN, MOST_CELLS, Sheet, short_name
 from spotlab.scenarios.profiles import ProfileNeed, profile_needs
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Series
 
+_WATER_FLOWS = ("m3/s", "m³/s", "立方米/秒")
 _UNIT_AT_THE_END = re.compile(r"(万千瓦|万kw|千瓦|(?<=[_ ])[kg]w)$", re.I)
 
 
@@ -158,6 +159,11 @@ class SeriesReader:
                     f"the unit {part.unit!r} is unknown. Give one such as MW or %. "
                     f"If it is no unit, name the curve in full: {whole!r}."
                 )
+                if part.unit in _WATER_FLOWS:
+                    message = (
+                        f"water in {part.unit} cannot be read. Give the MW that it can make: "
+                        "3.6 × m³/s ÷ the plant's m³ per kWh."
+                    )
             elif part.unit != parts[0].unit and (
                 None in (part.unit, parts[0].unit) or kind_of(part.unit) != kind_of(parts[0].unit)
             ):
@@ -182,6 +188,8 @@ class SeriesReader:
     def _place(self, name: str, parts: Sequence[Part], need: ProfileNeed) -> Placed | None:
         kind = kind_of(parts[0].unit)
         self._problems += self._scaling.problems(name, kind)
+        if kind == "power":
+            self._problems += self._scaling.stock_problems(name, is_energy(parts[0].unit))
         capacity_mw, capacity = self._scaling.capacity(name) if kind == "power" else (None, "")
         demands = Demands(
             span=range(as_minutes(need.first), as_minutes(need.end)),
@@ -189,6 +197,7 @@ class SeriesReader:
             full=capacity_mw or (1.0 if need.is_share else None),
             capacity=capacity,
             may_clip=self._scaling.is_output(name),
+            is_stock=self._scaling.is_stock(name),
         )
         placing = Placing(name, parts, demands, self._options)
         placed = placing.placed()

@@ -48,6 +48,22 @@ class Scaling:
     def is_output(self, profile: str) -> bool:
         return bool(self._with_meaning(profile, Meaning.OUTPUT))
 
+    def is_stock(self, profile: str) -> bool:
+        return bool(self._with_meaning(profile, Meaning.STOCK))
+
+    def stock_problems(self, profile: str, is_energy: bool) -> Iterator[Problem]:
+        """What daily limits and targets would misread, if the profile is in MW or in MWh."""
+        stocks = self._with_meaning(profile, Meaning.STOCK)
+        for use in stocks:
+            if not is_energy:
+                yield use.problem(use.column, f"{profile!r} is in MW. Name a curve in MWh.")
+            elif len(stocks) < len(self._uses[profile]):
+                message = f"{profile!r} is also read as power. Give this a curve of its own."
+                yield use.problem(use.column, message)
+            elif (use.scale or 0) > _LARGEST_SHARE:
+                message = "its profile is already in MWh. Give its share, such as 1."
+                yield use.problem(use.scale_column, message)
+
     def capacity(self, profile: str) -> tuple[float | None, str]:
         """The MW of which a curve in MW becomes a share, and those MW in words."""
         uses = self._with_meaning(profile, Meaning.OUTPUT)

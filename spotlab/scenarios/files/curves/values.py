@@ -23,8 +23,12 @@ def kind_of(unit: str | None) -> str:
     return "power" if kind == "energy" else kind
 
 
-def numbers_of(curve: Curve, unit: str | None, step: int, is_status: bool) -> Floats:
-    """NaN where a cell cannot be read. `step` is the minutes in one of its periods."""
+def is_energy(unit: str | None) -> bool:
+    return unit is not None and SERIES_UNITS[unit][0] == "energy"
+
+
+def numbers_of(curve: Curve, unit: str | None, is_status: bool) -> Floats:
+    """NaN where a cell cannot be read. Energy is in MWh."""
     values = _plain_numbers(curve) if unit is None or SERIES_UNITS[unit][1] == 1 else None
     if values is None:
         known = dict.fromkeys(curve.cells, np.nan)
@@ -33,8 +37,7 @@ def numbers_of(curve: Curve, unit: str | None, step: int, is_status: bool) -> Fl
                 known[cell] = number_in(cell, curve, unit, is_status)
         values = np.array([known[cell] for cell in curve.cells], float)
     values[np.abs(values) > LARGEST] = np.nan
-    is_energy = unit is not None and SERIES_UNITS[unit][0] == "energy"
-    return values * (60 / step) if is_energy else values
+    return values
 
 
 def _plain_numbers(curve: Curve) -> Floats | None:
