@@ -113,7 +113,12 @@ class Simulation(mesa.Model):
         submission = self._collect_bids()
         day_ahead = self._operator.clear(submission.bids, before)
         day, after = self._operator.run_later_stages(
-            self.day, day_ahead, before, submission.intraday_update, submission.real_time_update
+            self.day,
+            day_ahead,
+            before,
+            submission.intraday_update,
+            submission.real_time_update,
+            submission.operators_forecast(),
         )
         settled = self._settle(day, submission, before)
         self._audit(settled)

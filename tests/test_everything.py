@@ -42,6 +42,9 @@ CHOICES = {
     "two levels": {"inter_provincial.publish": "today"},
     "intraday": {"intraday.auctions": 2},
     "real time": {"real_time.minutes": 30, "recovery_band": 0.1},
+    "reliability": {"reliability_commitment": True, "real_time.minutes": 30},
+    "quick start": {"real_time.quick_start": True, "real_time.minutes": 30},
+    "meters alone": {"real_time.settles_alone": True, "real_time.minutes": 30},
     "samples": {"samples.count": 2, "samples.drawn": 10},
     "sequential": {"samples.count": 2, "samples.drawn": 10, "samples.clearing": "sequential"},
     "imbalance": {"imbalance": True},
@@ -65,6 +68,9 @@ REFUSED = {  # as docs/scenarios.md lists them
     *itertools.product(("intervals",), (*PRICING_RUN, *APART)),
     *itertools.product(APART, PRICING_RUN),
     *itertools.product(("real time", "samples", "sequential"), ("imbalance",)),
+    *itertools.product(("reliability", "quick start", "meters alone"), ("imbalance",)),
+    *itertools.product(("meters alone",), ("intraday", "real time", "as bid")),
+    ("quick start", "given"),
 }
 ALTERNATIVES = {("samples", "sequential"), *itertools.combinations(("joint", *APART), 2)}
 
@@ -72,12 +78,13 @@ ALTERNATIVES = {("samples", "sequential"), *itertools.combinations(("joint", *AP
 def with_choices(*names):
     base = with_regulation(random_market(5, days=2), 5)
     tie = spotlab.TieLine(name="tie", bus="a", trader="trader", max_mw=30, price=20)
+    share = 0.8 if "reliability" in names else 1
     base = base.replace(
         buses=[bus.replace(zone=str(i % 2)) for i, bus in enumerate(base.buses)],
         renewables=[spotlab.Renewable(name="wind", bus="b", capacity_mw=80, profile="wind")],
         tie_lines=[tie],
         senders=[Sender(name="far", tie_line="tie", capacity_mw=20, marginal_cost=12)],
-        strategies={"generator": "markup"},
+        strategies={"generator": "markup", "user": {"name": "fixed", "declared_share": share}},
         errors={"wind": {"sigma": 0.2}},
         repeat_series=True,
     )

@@ -125,6 +125,13 @@ class Information:
     def _prices_from(self, first: int, periods: int) -> InputPrices | None:
         return self._input_prices.window(first, periods) if self._input_prices.exists else None
 
+    def reliability(self, day: int, bids: Mapping[str, Any]) -> tuple[Floats, Floats]:
+        """The farms' day-ahead forecasts, and how the load's differs from what was declared."""
+        scenario = self._scenario
+        forecast = self._day_ahead.forecast(day * scenario.periods, scenario.horizon)
+        farm_mw = forecast.available[:, scenario.span("renewables")]
+        return farm_mw, forecast.base_load - self._declared_load(day, bids)
+
     def intraday(self, day: int, bids: Mapping[str, Any], opens: int) -> tuple[PreBidInfo, Floats]:
         """What is known as an auction opens, and how load differs from what was declared."""
         scenario, rule = self._scenario, self._scenario.rules.intraday

@@ -36,6 +36,13 @@ class BidSubmission:
             if isinstance(agent, TraderAgent):
                 self.bids[agent.name] = agent.declare(self.pre_bid, bulletin)
 
+    def operators_forecast(self) -> ForecastUpdate | None:
+        """What the operator expects of farms and users, if it commits for reliability."""
+        if not self._scenario.rules.reliability_commitment:
+            return None
+        farm_mw, load_change_mw = self._information.reliability(self.pre_bid.day, self.bids)
+        return ForecastUpdate(farm_mw, load_change_mw, offers={})
+
     def intraday_update(self, opens: int, position_mw: Floats) -> ForecastUpdate:
         """What the operator learns as an intraday auction opens."""
         now, load_change_mw = self._information.intraday(self.pre_bid.day, self.bids, opens)

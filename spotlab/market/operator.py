@@ -16,11 +16,13 @@ from spotlab.market.records.state import State
 from spotlab.market.records.trade import Bulletin, Supply
 from spotlab.market.stages.day_ahead import DayAheadMarket
 from spotlab.market.stages.delivery import DeliveryCheck
-from spotlab.market.stages.forecast_update import IntradayFeed, RealTimeFeed
+from spotlab.market.stages.forecast_update import ForecastUpdate, IntradayFeed, RealTimeFeed
 from spotlab.market.stages.inter_provincial import InterProvincialMarket
 from spotlab.market.stages.intraday import IntradayAuction
 from spotlab.market.stages.prior_schedule import EarlierStages
 from spotlab.market.stages.real_time import RealTimeMarket
+from spotlab.market.stages.reliability import ReliabilityStage
+from spotlab.scenarios.errors import InputError
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.stages import as_published
 from spotlab.scenarios.uncertainty.sampler import Samples
@@ -61,6 +63,9 @@ class Operator:
 
         self._inter_provincial = InterProvincialMarket(scenario) if rules.inter_provincial else None
         self._day_ahead = DayAheadMarket(scenario, grid, constraints)
+        self._reliability = None
+        if rules.reliability_commitment:
+            self._reliability = ReliabilityStage(scenario, grid, constraints)
         auctions = self._spans if rules.intraday else ()
         self._intraday = [IntradayAuction(scenario, grid, span, constraints) for span in auctions]
         self._real_time = RealTimeMarket(scenario, grid, constraints) if rules.real_time else None
@@ -96,8 +101,9 @@ class Operator:
         state: State,
         intraday_feed: IntradayFeed,
         real_time_feed: RealTimeFeed,
+        own_forecast: ForecastUpdate | None = None,
     ) -> tuple[MarketDay, State]:
-        """Run the day itself: each intraday auction, and then real time until the next.
+        """Run any reliability commitment, then each intraday auction and real time until the next.
 
         Args:
             day: The day's number, from 0.
@@ -105,6 +111,8 @@ class Operator:
             state: The state in which the day begins.
             intraday_feed: Gives newer forecasts and offers as an auction opens.
             real_time_feed: Gives the same before each real-time dispatch.
+            own_forecast: The operator's forecasts to the end of the look-ahead, which
+                `rules.reliability_commitment` needs.
 
         Returns:
             Every stage's result, and the state in which the day ends.
@@ -113,6 +121,11 @@ class Operator:
             return MarketDay(day, day_ahead, trade=day_ahead.trade), day_ahead.state
         congested = self._day_ahead.engine.watched
         earlier = EarlierStages.after_day_ahead(self._register, day_ahead.plan, congested)
+        reliability = None
+        if self._reliability:
+            if own_forecast is None:
+                raise InputError("A reliability commitment needs own_forecast. Give it.")
+            reliability, earlier = self._reliability.commit(earlier, state, own_forecast)
         traded: list[ClearingResult] = []
         dispatched: list[ClearingResult] = []
         for number, span in enumerate(self._spans):
@@ -129,7 +142,10 @@ class Operator:
             earlier = earlier.later(periods)
         intraday = ClearingResult.joined(traded) if traded else None
         real_time = ClearingResult.joined(dispatched) if dispatched else None
-        return MarketDay(day, day_ahead, intraday, real_time, day_ahead.trade), state
+        market = MarketDay(
+            day, day_ahead, intraday, real_time, day_ahead.trade, reliability=reliability
+        )
+        return market, state
 
     def breaches(self, day: MarketDay, day_ahead: Outcome) -> list[float | None]:
         """By how much the day's delivery broke each custom constraint, in its own units.
@@ -182,8 +198,8 @@ class Operator:
     @property
     def engines(self) -> list[ClearingEngine]:
         """Every stage's clearing engine, in the order of the day."""
-        stages = [self._day_ahead, *self._intraday, *filter(None, [self._real_time])]
-        return [stage.engine for stage in stages]  # type: ignore[attr-defined]
+        stages = [self._day_ahead, self._reliability, *self._intraday, self._real_time]
+        return [stage.engine for stage in stages if stage]  # type: ignore[attr-defined]
 
     def _senders_supply(self, bids: Mapping[str, Bid], before: State, old: bool = False) -> Supply:
         assert self._inter_provincial

@@ -70,7 +70,7 @@ class DailyFigures:
         expected_deployment = samples.cost.sum(axis=0) @ samples.probability if samples else 0
         return Daily(
             cost=final.cost.sum() + expected_deployment,
-            gap=max(day_ahead.gap, day.intraday.schedule.gap if day.intraday else 0.0),
+            gap=max(stage.schedule.gap for stage in day.clearings.values()),
             consumption=consumption,
             curtailment=final.curtailment.sum() * hours,
             unserved=final.shortage.sum() * hours,

@@ -106,6 +106,15 @@ class Result:
         return self.tree["inter_provincial"].to_dataset()
 
     @property
+    def reliability(self) -> xr.Dataset:
+        """The variables of `day_ahead` for the reliability commitment, which no one is paid for.
+
+        Raises:
+            InputError: If the run has no reliability commitment.
+        """
+        return tables.stage(self.tree, "reliability")
+
+    @property
     def intraday(self) -> xr.Dataset:
         """The variables of `day_ahead`, with each period from its own intraday auction.
 

@@ -84,7 +84,7 @@ def _slacks(tree: xr.DataTree, scenario: Scenario) -> Iterator[str]:
 
 
 def _penalties_in_prices(tree: xr.DataTree) -> Iterator[str]:
-    for name in tables.stages(tree):
+    for name in tables.markets(tree):
         stage = tables.stage(tree, name)
         if "penalty_price" not in stage:  # an older result
             continue
@@ -192,7 +192,7 @@ def _capped_offers(tree: xr.DataTree) -> Iterator[str]:
 
 
 def _capped_prices(tree: xr.DataTree) -> Iterator[str]:
-    for name in tables.stages(tree):
+    for name in tables.markets(tree):
         prices = tables.stage(tree, name)[["price", "energy_price", "congestion_price"]]
         if count := int(by_period(prices, _is_capped).sum()):
             periods = counted(count, f"{_adjective(name)} period")

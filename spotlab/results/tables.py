@@ -33,6 +33,11 @@ def stages(tree: xr.DataTree) -> list[str]:
     return [name for name in STAGES if name in tree.children]
 
 
+def markets(tree: xr.DataTree) -> list[str]:
+    """The stages whose prices are published."""
+    return [name for name in stages(tree) if name != "reliability"]
+
+
 def group(tree: xr.DataTree, name: str) -> xr.DataTree:
     """A stage with its subgroups."""
     if name not in stages(tree):

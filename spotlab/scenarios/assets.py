@@ -234,6 +234,11 @@ class Generator(Regulator):
     reservoir: Name | None = Field(
         default=None, description="The reservoir that it draws its water from, if it has one."
     )
+    start_time_h: NonNegative = Field(
+        default=0.0,
+        description="The hours from an order to start until it gives power. It only decides "
+        "whether `rules.real_time.quick_start` may start it.",
+    )
 
     @property
     def cost_curve(self) -> tuple[Step, ...]:

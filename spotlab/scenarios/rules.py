@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
+from spotlab.scenarios.commitment_rules import QuickStart, ReliabilityCommitment
 from spotlab.scenarios.contracts import StandardCurves
 from spotlab.scenarios.record import (
     LARGEST,
@@ -235,6 +236,11 @@ class SolverSettings(Record):
     )
 
 
+def _switched(given: Any) -> Any:
+    """`true` takes a table's defaults, and `false` leaves it out."""
+    return ({} if given else None) if isinstance(given, bool) else given
+
+
 class RealTime(Record):
     """The real-time market: a rolling economic dispatch (SCED).
 
@@ -254,6 +260,21 @@ class RealTime(Record):
         default=True,
         description="Whether wind and solar farms may change their offers in real time.",
     )
+    quick_start: QuickStart | None = Field(
+        default=None,
+        description="Whether real time may start and stop the units that are quick enough: true, "
+        "or a table.",
+    )
+    settles_alone: bool = Field(
+        default=False,
+        description="Whether all energy is settled at real-time prices. The day-ahead market then "
+        "only commits units, and buys reserve and regulation.",
+    )
+
+    @field_validator("quick_start", mode="before")
+    @classmethod
+    def _switch(cls, given: Any) -> Any:
+        return _switched(given)
 
     @property
     def periods(self) -> int:
@@ -648,8 +669,15 @@ class Rules(Record):
             return float(given)
         raise ValueError("Give a price per tonne of 0 or more, or the name of a profile")
 
+    reliability_commitment: ReliabilityCommitment | None = Field(
+        default=None,
+        description="Whether the operator commits units for its own forecasts after the day-ahead "
+        "market: true, or a table. It needs `real_time`.",
+    )
+
     @field_validator(
         "inter_provincial",
+        "reliability_commitment",
         "intraday",
         "real_time",
         "imbalance",
@@ -661,8 +689,7 @@ class Rules(Record):
     )
     @classmethod
     def _switch(cls, given: Any) -> Any:
-        """`true` takes a stage's defaults, and `false` leaves it out."""
-        return ({} if given else None) if isinstance(given, bool) else given
+        return _switched(given)
 
     @property
     def has_joint_samples(self) -> bool:
@@ -680,6 +707,30 @@ class Rules(Record):
             raise mistake("demand_side", "users on a fixed tariff need one. Set rules.tariff.")
         if self.recovery_band is not None and not self.real_time:
             raise mistake("recovery_band", "needs real time to compare with. Set rules.real_time.")
+        return self
+
+    @model_validator(mode="after")
+    def _later_commitment_is_possible(self) -> Self:
+        if self.reliability_commitment and not self.real_time:
+            message = "only real time runs on its statuses. Set rules.real_time, or remove this."
+            raise mistake("reliability_commitment", message)
+        if self.real_time and self.real_time.quick_start and self.commitment == "given":
+            message = "no status may change while commitment is given. Remove one of them."
+            raise mistake("real_time.quick_start", message)
+        return self
+
+    @model_validator(mode="after")
+    def _real_time_can_settle_alone(self) -> Self:
+        if not (self.real_time and self.real_time.settles_alone):
+            return self
+        for key, is_used in (
+            ("intraday", self.intraday),
+            ("recovery_band", self.recovery_band is not None),
+            ("pricing.pay_as_bid", self.pricing.pay_as_bid),
+        ):
+            if is_used:
+                message = f"leaves no earlier position for rules.{key}. Remove one of them."
+                raise mistake("real_time.settles_alone", message)
         return self
 
     @model_validator(mode="after")

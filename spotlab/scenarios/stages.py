@@ -5,7 +5,7 @@ from typing import Any
 
 from spotlab.scenarios.assets import Generator
 from spotlab.scenarios.record import Record
-from spotlab.scenarios.rules import Reserve, Strategies
+from spotlab.scenarios.rules import Pricing, Reserve, Strategies
 from spotlab.scenarios.scenario import Scenario
 
 
@@ -38,6 +38,20 @@ def in_auctions(scenario: Scenario) -> Scenario:
     return scenario.model_copy(
         update={"rules": scenario.rules.model_copy(update={"samples": None})}
     )
+
+
+def in_reliability(scenario: Scenario) -> Scenario:
+    """The scenario of the reliability commitment: one forecast, and no prices to publish."""
+    plain = {"samples": None, "intervals": None, "pricing": Pricing()}
+    return scenario.model_copy(update={"rules": scenario.rules.model_copy(update=plain)})
+
+
+def quick_starters(scenario: Scenario) -> list[bool]:
+    """For each generator, whether real time chooses its status."""
+    real_time = scenario.rules.real_time
+    if not (real_time and real_time.quick_start):
+        return [False] * len(scenario.generators)
+    return [real_time.quick_start.allows(g, real_time.look_ahead_h) for g in scenario.generators]
 
 
 def as_delivered(scenario: Scenario) -> Scenario:

@@ -10,9 +10,9 @@ from pytest import approx
 from spotlab import DcLine, Renewable, User, simulate
 from spotlab.market.audit import dc_lines, grid
 from spotlab.market.audit.money import ledger
-from tests.assets.random_assets import random_province
+from tests.assets.random_assets import ADDITIONS
 from tests.assets.test_line_outages import out
-from tests.markets import buses, line, market, unit, values
+from tests.markets import buses, line, market, random_market, unit, values, with_a_full_day
 from tests.scenarios.test_pypsa_optimum import HOURS, new_network, optimise
 from tests.scenarios.test_pypsa_optimum import pypsa as pypsa  # a fixture
 from tests.tampering import Added, Declared
@@ -213,7 +213,10 @@ TAMPERINGS = {
 @pytest.mark.slow
 def test_sequential_samples_keep_the_flows_that_energy_was_priced_on():
     """This schedule loses power round a loop, and its samples would rather that it dumped it."""
+    scenario = random_market(1046, days=2, periods=8)
+    for add in ADDITIONS.values():
+        scenario = add(scenario, 1046, 0.5)
     one_stage = {"days": 1, "rules.intraday": False, "rules.real_time": False}
-    scenario = random_province(1046, 0.5, days=2, periods=8).with_settings(one_stage)
+    scenario = with_a_full_day(scenario, 1046).with_settings(one_stage)
     assert scenario.rules.samples.clearing == "sequential" and len(scenario.dc_lines) == 2
     assert simulate(scenario).findings == []

@@ -1,7 +1,7 @@
 """Every check of the audit must catch a correct result that was tampered with.
 
 A new check needs an entry in `TAMPERINGS`, with a tampering for each place that tests it.
-A module in tests/assets may keep a `TAMPERINGS` of its own.
+A module in tests/assets or tests/rules may keep a `TAMPERINGS` of its own.
 """
 
 import ast
@@ -312,8 +312,9 @@ TAMPERINGS = {
     ledger.SETTLEMENT_PRICE: [Added(meshed, "settlement/seller_price", 1, 1)],
     ledger.CONGESTION_RENT: [Added(meshed, "settlement/payment", (2, -2, slice(2, 4)), [1, -1])],
 }
-for path in sorted(Path(__file__).parents[1].glob("assets/test_*.py")):
-    module = importlib.import_module(f"tests.assets.{path.stem}")
+TESTS = Path(__file__).parents[1]
+for path in sorted([*TESTS.glob("assets/test_*.py"), *TESTS.glob("rules/test_*.py")]):
+    module = importlib.import_module(f"tests.{path.parent.name}.{path.stem}")
     for check, more in getattr(module, "TAMPERINGS", {}).items():
         TAMPERINGS.setdefault(check, []).extend(more)
 

@@ -10,11 +10,13 @@ from spotlab.market.audit.facts import Earlier, Truth
 from spotlab.market.audit.findings import Finding, Findings
 from spotlab.market.audit.memory import Memory
 from spotlab.market.audit.money.ledger import MoneyAudit
+from spotlab.market.audit.reliability import OperatorsForecast
 from spotlab.market.audit.stage import StageAudit
 from spotlab.market.audit.trade import TradeAudit
 from spotlab.market.records.ledger import Ledger, MarketDay
+from spotlab.market.records.outcome import ClearingResult
 from spotlab.scenarios.scenario import Scenario
-from spotlab.scenarios.stages import as_delivered, in_auctions
+from spotlab.scenarios.stages import as_delivered, in_auctions, in_reliability
 
 __all__ = ["Auditor", "Finding"]
 
@@ -44,6 +46,10 @@ class Auditor:
 
         self._trade = TradeAudit(scenario) if rules.inter_provincial else None
         self._day_ahead = audit_of("day_ahead", scenario)
+        self._reliability = None
+        if rules.reliability_commitment:
+            self._reliability = audit_of("reliability", in_reliability(scenario))
+            self._forecasts = OperatorsForecast(scenario)
         self._intraday = audit_of("intraday", in_auctions(scenario)) if rules.intraday else None
         self._real_time = audit_of("real_time", self._delivered) if rules.real_time else None
         self.money = MoneyAudit(scenario)
@@ -79,22 +85,32 @@ class Auditor:
         """Each auction begins from what really happened before it."""
         before = self.memory.on_a_new_day()
         findings, self.memory = self._day_ahead.check(day.day, 0, day.day_ahead, before)
+        plan = day.day_ahead
+        if self._reliability and day.reliability:
+            forecasts = self._forecasts.of(day.day, truth)
+            earlier = Earlier(day.day_ahead, day.day_ahead, *forecasts)
+            findings += self._reliability.check(day.day, 0, day.reliability, before, earlier)[0]
+            if not plan.cleared(day.reliability.book, self._scenario.span("renewables")):
+                plan = day.reliability
         if day.intraday or day.real_time:
             for span in self._scenario.auctions:
-                findings += self._check_later_stages(day, span, before, truth)
+                findings += self._check_later_stages(day, plan, span, before, truth)
                 before = self.memory
         return findings
 
     def _check_later_stages(
-        self, day: MarketDay, span: slice, before: Memory, truth: Truth
+        self, day: MarketDay, plan: ClearingResult, span: slice, before: Memory, truth: Truth
     ) -> list[Finding]:
-        """One intraday auction, and real time until the next. Leaves `memory` at their end."""
+        """One intraday auction, and real time until the next. Leaves `memory` at their end.
+
+        `plan` is the schedule with which the day began.
+        """
         findings: list[Finding] = []
         day_ahead = day.day_ahead.during(span)
-        previous = day_ahead
+        previous = plan.during(span)
         if self._intraday and day.intraday:
             auction = day.intraday.during(span)
-            earlier = Earlier(day_ahead, previous)
+            earlier = Earlier(day_ahead, day_ahead)
             found, self.memory = self._intraday.check(day.day, span.start, auction, before, earlier)
             findings += found
             previous = auction
@@ -112,5 +128,5 @@ class Auditor:
 
     def _check_ledger(self, day: MarketDay, ledger: Ledger, truth: Truth) -> list[Finding]:
         found = Findings(self._delivered, day.day * self._delivered.periods)
-        self.money.check(day, ledger, truth, found)
+        self.money.check(day.as_settled(self._scenario.rules), ledger, truth, found)
         return found.findings

@@ -9,12 +9,14 @@ from spotlab.market.audit.findings import Findings
 from spotlab.market.audit.tables import column
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Bools
+from spotlab.scenarios.stages import quick_starters
 
 STATUS = Check("must-run, schedule or outage")
 MINIMUM_DOWN_TIME = Check("minimum down time")
 MINIMUM_UP_TIME = Check("minimum up time")
 MOST_STARTS = Check("most starts")
 START_TYPE = Check("start type")
+QUICK_STOP = Check("stop against the schedule")
 
 _MOMENT_H = 1e-6
 
@@ -33,6 +35,8 @@ class CommitmentAudit(Audit):
         self._is_given = np.array(
             [all_given or g.must_run or bool(g.status_profile) for g in generators], bool
         )
+        self._is_quick = np.array(quick_starters(scenario), bool) & (stage == "real_time")
+        self._is_given &= ~self._is_quick
         self._status = scenario.forecast([(1.0, g.status_profile) for g in generators])
 
     def check(self, facts: StageFacts, found: Findings) -> None:
@@ -42,6 +46,23 @@ class CommitmentAudit(Audit):
         found.at_most(STATUS, wrong_status * 1.0, self.scenario.generators)
         if (on != facts.was_on).any() or facts.schedule.start.any():
             self._check_switches(facts, must_be_off, found)
+        if self._is_quick.any():
+            self._check_quick_stops(facts, found)
+
+    def _check_quick_stops(self, facts: StageFacts, found: Findings) -> None:
+        """Where the rule forbids it, only an outage ahead ends a run that the schedule has."""
+        rule = self.scenario.rules.real_time
+        assert rule and rule.quick_start and facts.earlier
+        if rule.quick_start.stops:
+            return
+        planned_on = facts.earlier.previous.schedule.on
+        planned_on = planned_on.repeat(facts.periods // len(planned_on), axis=0)
+        is_derated = facts.available_ahead_mw[:, self._span] < self._max_mw
+        has_excuse = np.array(
+            [is_derated[t : t + rule.periods].any(axis=0) for t in range(facts.periods)]
+        )
+        stops = facts.was_on & ~facts.schedule.on & planned_on & self._is_quick
+        found.at_most(QUICK_STOP, (stops & ~has_excuse) * 1.0, self.scenario.generators)
 
     def _must_be_off(self, facts: StageFacts) -> Bools:
         """`[period, generator]`."""
@@ -50,9 +71,11 @@ class CommitmentAudit(Audit):
         is_out = (available_mw < self._max_mw) & too_little
         if self.stage == "real_time" and facts.earlier:
             # Real time keeps the planned statuses, and does not restart a unit that has failed.
+            # Quick-start units are the exception to both.
             planned_on = facts.earlier.previous.schedule.on
             planned_on = planned_on.repeat(facts.periods // len(planned_on), axis=0)
-            return ~planned_on | np.logical_or.accumulate(is_out & planned_on)
+            is_off = ~planned_on | np.logical_or.accumulate(is_out & planned_on)
+            return np.where(self._is_quick, is_out, is_off)
         scheduled_off = self._status.window(facts.first_period, facts.periods) == 0
         return is_out | scheduled_off
 

@@ -17,6 +17,10 @@ class Truth(Protocol):
         """`[period, unit]`: the MW that each unit could give."""
 
     @property
+    def base_load(self) -> Floats:
+        """`[period, user]`: the MW of load before any response to price."""
+
+    @property
     def load_error(self) -> Floats:
         """`[period, user]`: the MW by which load was above its forecast."""
 
@@ -27,9 +31,10 @@ class Earlier:
 
     Attributes:
         day_ahead: The day-ahead market, in its own periods.
-        previous: The stage just before this one, in its own periods: day ahead or intraday.
-        available: `[period, unit]`: the MW that each unit could really give. Real time only.
-        load_error: `[period, user]`: the MW by which load was above forecast. Real time only.
+        previous: The stage just before this one, in its own periods.
+        available: `[period, unit]`: the MW that each unit could really give, in real time. In
+            the reliability commitment it is the forecast of that.
+        load_error: `[period, user]`: the MW by which load was above what was declared, likewise.
     """
 
     day_ahead: ClearingResult

@@ -56,7 +56,7 @@ class SealedBidAudit(Audit):
         if self.stage == "intraday":  # generators and farms bid again
             price_change[:, self._producers] = 0
             mw_change[:, self._producers] = 0
-        elif real_time and real_time.rebid:
+        elif self.stage == "real_time" and real_time and real_time.rebid:
             price_change[:, self._farms] = 0
         found.at_most(SEALED_OFFERS, price_change, self._units, PRICE)
         found.at_most(SEALED_QUANTITIES, mw_change, self._units)

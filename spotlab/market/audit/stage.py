@@ -21,6 +21,7 @@ from spotlab.market.audit.offers import OfferAudit
 from spotlab.market.audit.penalties import PenaltyAudit
 from spotlab.market.audit.prices import PriceAudit
 from spotlab.market.audit.regulation import RegulationAudit
+from spotlab.market.audit.reliability import ReliabilityAudit
 from spotlab.market.audit.reserve import ReserveAudit
 from spotlab.market.audit.reservoirs import ReservoirAudit
 from spotlab.market.audit.samples import SampleAudit
@@ -35,6 +36,7 @@ from spotlab.scenarios.scenario import Scenario
 # samples, and then the price check, follow them all.
 AUDITS: list[type[Audit]] = [
     SealedBidAudit,
+    ReliabilityAudit,
     OfferAudit,
     MitigationAudit,
     DemandAudit,

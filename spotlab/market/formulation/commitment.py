@@ -121,6 +121,8 @@ class Commitment(Block):
         # One that idles for free can gain nothing by a stop, whatever its starts cost.
         idles_for_free = limits.idles_freely & (book.no_load_cost <= 0)
         held_on |= np.logical_and.accumulate(idles_for_free & before.on & inputs.may_run)
+        if inputs.held_on is not None:
+            held_on |= inputs.held_on & self.may_run
         self.must_run = np.where(limits.committable & ~is_free, held_on, self.may_run)
         self._transition.rhs[0] = before.on
 
@@ -128,7 +130,8 @@ class Commitment(Block):
         limits, before = self.limits, inputs.before
         start_cost = inputs.book.start_cost  # [generator, start type]
         if self._max_starts:
-            self._max_starts.rhs[:] = (limits.max_starts - before.today.starts).clip(0, 1e6)
+            starts_left = limits.max_starts - before.today.starts - inputs.starts_to_come
+            self._max_starts.rhs[:] = starts_left.clip(0, 1e6)
         self.start.cost[:, limits.committable] = start_cost[limits.committable, COLD]
         period = np.arange(len(inputs.may_run))[:, None]
         for kind, (taken, rows) in enumerate(self.discounts):

@@ -43,7 +43,7 @@ class Variables:
     are the same in every clearing of a stage, and the properties are not.
 
     Attributes:
-        stage: `day_ahead`, `intraday` or `real_time`.
+        stage: `day_ahead`, `reliability`, `intraday` or `real_time`.
         period_hours: The length of a period.
         dispatch: MW of net injection, over `time` and `unit`.
         on: Whether each generator runs, over `time` and `unit`.

@@ -11,7 +11,7 @@ from spotlab.market.records.grid import GridLimits
 from spotlab.market.records.outcome import ClearingResult, Schedule
 from spotlab.market.records.state import State
 from spotlab.market.register import Register
-from spotlab.scenarios.series import Bools, Floats
+from spotlab.scenarios.series import Bools, Floats, Ints
 from spotlab.scenarios.uncertainty.sampler import Samples
 
 
@@ -97,6 +97,8 @@ class ClearingInputs:
     interval: Interval | None = None
     planned: Schedule | None = None  # by an earlier clearing, for the same periods
     position_mw: Floats | None = None  # [period, unit], sold day ahead
+    held_on: Bools | None = None  # [period, generator]: on if it may run, as already decided
+    starts_to_come: Ints | int = 0  # [generator], kept for after a real-time window
 
     @classmethod
     def day_ahead(

@@ -8,11 +8,12 @@ from spotlab.market.records.meters import Meters
 from spotlab.market.records.outcome import ClearingResult, Schedule
 from spotlab.market.records.trade import Trade
 from spotlab.scenarios.checks import GRID_COMPANY, OTHER_PROVINCES
+from spotlab.scenarios.rules import Rules
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
 
 TRADE_ITEMS = ("inter_provincial", "losses", "tie_congestion", "pass_through")
-STAGES = ("day_ahead", "intraday", "real_time")
+STAGES = ("day_ahead", "reliability", "intraday", "real_time")
 ACCOUNT_KINDS = ("generator", "renewable", "trader", "storage", "user", "sender", "grid", "outside")
 
 
@@ -44,6 +45,8 @@ class MarketDay:
         real_time: The real-time clearings, end to end.
         trade: The inter-provincial market.
         meters: What was really delivered, if `rules.imbalance` settles it.
+        reliability: The reliability commitment, which is settled with no one.
+        settles_day_ahead: Whether day-ahead awards are positions. If not, real time settles all.
     """
 
     day: int
@@ -52,11 +55,29 @@ class MarketDay:
     real_time: ClearingResult | None = None
     trade: Trade | None = None
     meters: Meters | None = None
+    reliability: ClearingResult | None = None
+    settles_day_ahead: bool = True
+
+    @property
+    def clearings(self) -> dict[str, ClearingResult]:
+        """Every stage in order, by the name of its group in a result."""
+        return {name: stage for name in STAGES if (stage := getattr(self, name))}
 
     @property
     def stages(self) -> dict[str, ClearingResult]:
-        """In order, by the name of their ledger item and their group in a result."""
-        return {name: stage for name in STAGES if (stage := getattr(self, name))}
+        """The stages whose energy is settled, in order, by the name of their ledger item."""
+        unsettled = ("reliability",) if self.settles_day_ahead else ("day_ahead", "reliability")
+        return {name: stage for name, stage in self.clearings.items() if name not in unsettled}
+
+    def as_settled(self, rules: Rules) -> "MarketDay":
+        """The same day, knowing which of its stages these rules settle.
+
+        Args:
+            rules: The market's rules.
+        """
+        if rules.real_time and rules.real_time.settles_alone:
+            return replace(self, settles_day_ahead=False)
+        return self
 
     @property
     def final(self) -> ClearingResult:

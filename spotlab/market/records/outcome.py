@@ -167,6 +167,17 @@ class ClearingResult:
         run = self.scheduling_run
         return replace(self.schedule, **vars(run)) if run else self.schedule
 
+    def cleared(self, later: Book, farms: slice) -> bool:
+        """Whether this clearing already had a later book's load and farms' output.
+
+        Args:
+            later: A later stage's bids, for the same periods.
+            farms: The farms' span of the `unit` axis.
+        """
+        load_change_mw = later.fixed_demand - self.schedule.demand - self.schedule.shortage
+        farm_change_mw = later.offer_mw[:, farms, -1] - self.book.offer_mw[:, farms, -1]
+        return bool(np.abs(np.hstack([load_change_mw, farm_change_mw])).max() < 1e-6)
+
     def deployment_cost(self, hours: float) -> Floats:
         """`[period, unit]`: what the samples are expected to add, at offered prices.
 

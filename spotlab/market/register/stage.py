@@ -20,7 +20,7 @@ from spotlab.scenarios.output_limits import OutputProfiles
 from spotlab.scenarios.rules import SERVICES, Requirement
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Bools, Floats
-from spotlab.scenarios.stages import as_published
+from spotlab.scenarios.stages import as_published, quick_starters
 
 
 class Requirements:
@@ -43,7 +43,7 @@ class Register:
 
     Args:
         scenario: In the periods of the stage.
-        rolling_periods: For real time, the periods of each window.
+        stage: Which clearing of the day it is for.
         opens: For an intraday auction, its first period in the day.
         constraints: The user's custom constraints.
 
@@ -55,21 +55,19 @@ class Register:
     def __init__(
         self,
         scenario: Scenario,
+        stage: Literal["day_ahead", "reliability", "intraday", "real_time"] = "day_ahead",
         *,
-        rolling_periods: int | None = None,
-        opens: int | None = None,
+        opens: int = 0,
         constraints: Sequence[Any] = (),
     ) -> None:
         self._scenario = scenario
         self.rules = rules = scenario.rules
         self.constraints = constraints
-        self.stage: Literal["day_ahead", "intraday", "real_time"] = "day_ahead"
-        if rolling_periods is not None:
-            self.stage = "real_time"
-        elif opens is not None:
-            self.stage = "intraday"
-        self.periods = rolling_periods or scenario.horizon - (opens or 0)
-        self.day_periods = scenario.periods - (opens or 0)
+        self.stage = stage
+        self.periods = scenario.horizon - opens
+        if stage == "real_time" and rules.real_time:
+            self.periods = rules.real_time.periods
+        self.day_periods = scenario.periods - opens
         self.minutes = scenario.period_minutes
         self.hours = scenario.period_hours
         self._whole_day = scenario.periods
@@ -113,6 +111,8 @@ class Register:
 
     def _add_limits(self, scenario: Scenario) -> None:
         self.generators = GeneratorLimits(scenario)
+        if self.stage == "real_time":
+            self.generators.committable = np.array(quick_starters(scenario), bool)
         self.output_profiles = OutputProfiles(scenario)
         self.stores = StorageLimits(scenario.storage)
         self.cascade = Cascade(scenario) if scenario.reservoirs else None

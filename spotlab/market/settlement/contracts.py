@@ -13,7 +13,8 @@ class Contracts:
     """Contracted energy is paid at its price, and taken out of the day-ahead position.
 
     It is taken out at the LMP of the contract's bus. With no bus, it is taken out at each side's
-    own price, and the grid company bears the difference.
+    own price, and the grid company bears the difference. If real time alone is settled, it is taken
+    out of the meters at real-time prices.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -39,11 +40,12 @@ class Contracts:
         journal.pay_units("contract", agreed, self._seller)
         np.add.at(journal["contract"].T, buyer_accounts, -agreed.T)
 
-        lmp = journal.metered(day.day_ahead.schedule.price)[:, self._bus]
+        stage, first = next(iter(day.stages.items()))
+        lmp = journal.metered(first.schedule.price)[:, self._bus]
         seller_price = np.where(self._has_bus, lmp, prices.day_ahead.sellers[:, self._seller])
         buyer_price = np.where(self._has_bus, lmp, prices.day_ahead.users[:, self._buyer])
         from_seller = delivery_mwh * seller_price
         to_buyer = delivery_mwh * buyer_price
-        journal.pay_units("day_ahead", -from_seller, self._seller)
-        np.add.at(journal["day_ahead"].T, buyer_accounts, to_buyer.T)
+        journal.pay_units(stage, -from_seller, self._seller)
+        np.add.at(journal[stage].T, buyer_accounts, to_buyer.T)
         journal["contract_congestion"][:, journal.grid] = (from_seller - to_buyer).sum(axis=1)

@@ -33,7 +33,7 @@ class Settlement:
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        rules = scenario.rules
+        self._rules = rules = scenario.rules
         self.journal = Journal(scenario)
         self.cfds = RenewableCfds(scenario) if self.journal.has("renewable_cfd") else None
         self._energy = EnergyPayments(scenario)
@@ -60,6 +60,7 @@ class Settlement:
         Returns:
             The payments, and the day-ahead prices that units and users are settled at.
         """
+        day = day.as_settled(self._rules)
         journal = self.journal
         journal.open(day.delivered.demand)
 

@@ -25,8 +25,8 @@ class DayPrices:
 
     @property
     def day_ahead(self) -> StagePrices:
-        """Those of the day-ahead market."""
-        return self.stages["day_ahead"]
+        """Those of the day-ahead market, or of real time if that alone is settled."""
+        return next(iter(self.stages.values()))
 
     @property
     def final(self) -> StagePrices:

@@ -3,15 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from spotlab.market.bidding.curves import hourly_cost, split
 from spotlab.market.bidding.mitigation import MarketMonitor
 from spotlab.market.bidding.validation import BidValidator
 from spotlab.market.clearing.engine import ClearingEngine
 from spotlab.market.clearing.robust.forecast import IntervalForecast
 from spotlab.market.formulation.custom import CustomConstraint
-from spotlab.market.formulation.inputs import ClearingInputs
 from spotlab.market.powerflow import PowerFlow
 from spotlab.market.records.arrays import widened
 from spotlab.market.records.book import Book
@@ -19,7 +16,7 @@ from spotlab.market.records.outcome import ClearingResult
 from spotlab.market.records.state import State
 from spotlab.market.register import Register
 from spotlab.market.stages.forecast_update import IntradayFeed
-from spotlab.market.stages.prior_schedule import EarlierStages, regulation_to_hold
+from spotlab.market.stages.prior_schedule import EarlierStages
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
 from spotlab.scenarios.stages import in_auctions
@@ -35,7 +32,9 @@ class IntradayAuction:
         span: slice,
         constraints: Sequence[CustomConstraint],
     ) -> None:
-        self._register = Register(in_auctions(scenario), opens=span.start, constraints=constraints)
+        self._register = Register(
+            in_auctions(scenario), "intraday", opens=span.start, constraints=constraints
+        )
         self.engine = ClearingEngine(self._register, grid)
         self._traded_periods = span.stop - span.start
         self._validator = BidValidator(self._register)
@@ -56,15 +55,7 @@ class IntradayAuction:
         if self._intervals:
             book = self._split_at(book, earlier.position_mw)
 
-        planned = earlier.latest.schedule
-        inputs = ClearingInputs.day_ahead(register, book, before, available_mw)
-        inputs = replace(
-            inputs,
-            regulation_mw=regulation_to_hold(book),
-            export_mw=np.minimum(planned.export, inputs.export_limit_mw),
-            planned=planned,
-            position_mw=earlier.position_mw,
-        )
+        inputs = earlier.inputs(register, book, before, available_mw)
         if self._intervals:
             interval = self._intervals.intraday(register, inputs, self._traded_periods)
             inputs = replace(inputs, interval=interval)

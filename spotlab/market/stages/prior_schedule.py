@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spotlab.market.formulation.inputs import PlanAtHandover, TerminalTarget
+from spotlab.market.formulation.inputs import ClearingInputs, PlanAtHandover, TerminalTarget
 from spotlab.market.records.arrays import during
 from spotlab.market.records.book import Book
 from spotlab.market.records.outcome import ClearingResult
@@ -17,7 +17,7 @@ from spotlab.scenarios.series import Bools, Floats, Ints
 class EarlierStages:
     """From the present period to the end of the horizon, in day-ahead periods."""
 
-    latest: ClearingResult  # the day-ahead market's, or the last intraday auction's
+    latest: ClearingResult  # the day-ahead market's, or that of a later commitment or auction
     sealed: Book  # the day-ahead bids, as later stages take them
     position_mw: Floats  # [period, unit], sold day ahead
     congested: Ints  # the flow limits that mattered day ahead
@@ -40,6 +40,20 @@ class EarlierStages:
         )
         return cls(
             day_ahead, sealed, schedule.dispatch, congested, register.rules.has_joint_samples
+        )
+
+    def inputs(
+        self, register: Register, book: Book, before: State, available_mw: Floats
+    ) -> ClearingInputs:
+        """For a clearing that commits again to the end of the horizon, on a newer book."""
+        planned = self.latest.schedule
+        inputs = ClearingInputs.day_ahead(register, book, before, available_mw)
+        return replace(
+            inputs,
+            regulation_mw=regulation_to_hold(book),
+            export_mw=np.minimum(planned.export, inputs.export_limit_mw),
+            planned=planned,
+            position_mw=self.position_mw,
         )
 
     def later(self, periods: int) -> "EarlierStages":
@@ -89,9 +103,10 @@ class PriorSchedule:
         self._output_to_come_mwh = output_mwh[::-1].cumsum(axis=0)[::-1]
 
     def trip(self, period: int, is_out: Bools) -> None:
-        """A unit that is out when it should run stays off until it is committed again."""
+        """A unit that is out when it should run stays off, unless real time can start it."""
         window = slice(period, period + len(is_out))
-        has_tripped = np.logical_or.accumulate(is_out & self.on[window])
+        fails = is_out & self.on[window] & ~self._register.generators.committable
+        has_tripped = np.logical_or.accumulate(fails)
         self.on[window] &= ~has_tripped
         self.on[window.stop :] &= ~has_tripped[-1]
 
@@ -144,6 +159,7 @@ class PriorSchedule:
         ceiling_mw = np.maximum(available_mw[:, self._register.generator_span], limits.min_mw)
         for t in range(len(ceiling_mw) - 2, -1, -1):
             within_ramp_mw = ceiling_mw[t + 1] + limits.ramp_down_mw
-            reach_mw = np.where(self.on[t + 1], within_ramp_mw, limits.stop_mw)
+            # Real time chooses a quick-start unit's stops, so the planned ones do not bind it.
+            reach_mw = np.where(self.on[t + 1] | limits.committable, within_ramp_mw, limits.stop_mw)
             np.minimum(ceiling_mw[t], reach_mw, out=ceiling_mw[t])
         return ceiling_mw

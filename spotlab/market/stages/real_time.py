@@ -15,21 +15,20 @@ from spotlab.market.records.state import State
 from spotlab.market.register import Register
 from spotlab.market.stages.forecast_update import ForecastUpdate, RealTimeFeed
 from spotlab.market.stages.prior_schedule import EarlierStages, PriorSchedule, regulation_to_hold
+from spotlab.market.stages.quick_start import with_quick_starts
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.stages import in_real_time
 
 
 class RealTimeMarket:
-    """Statuses, imports, exports, regulation and bought blocks of demand stay as cleared."""
+    """Imports, exports, regulation, bought demand and all but quick starts stay as cleared."""
 
     def __init__(
         self, scenario: Scenario, grid: PowerFlow, constraints: Sequence[CustomConstraint]
     ) -> None:
         rule = scenario.rules.real_time
         assert rule
-        self._register = Register(
-            in_real_time(scenario), rolling_periods=rule.periods, constraints=constraints
-        )
+        self._register = Register(in_real_time(scenario), "real_time", constraints=constraints)
         self.engine = ClearingEngine(self._register, grid)
         self._periods_per_award = scenario.period_minutes // rule.minutes
         self._validator = BidValidator(self._register)
@@ -45,9 +44,13 @@ class RealTimeMarket:
         prior = PriorSchedule(register, earlier, self._periods_per_award, before)
         state = before
         delivered = []
+        last_window = None
         for period in range(periods * self._periods_per_award):
             inputs = self._inputs(prior, period, state, feed(prior.first + period))
+            if register.generators.committable.any():
+                inputs = with_quick_starts(inputs, register, prior, period, last_window)
             window = self.engine.clear(inputs, None if period else earlier.congested)
+            last_window = window.schedule
             delivered.append(window.during(slice(1)))
             state = register.state_after(state, delivered[-1])
         return ClearingResult.joined(delivered), state

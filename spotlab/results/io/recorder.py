@@ -107,7 +107,7 @@ class Recorder:
         day = settled.market
         self._first = day.day - self._days
         known = {"day_ahead": settled.forecast, "real_time": settled.actual}
-        for name, stage in day.stages.items():
+        for name, stage in day.clearings.items():
             self._record(name, stage.schedule, known.get(name))
             for group, (field, _) in PARTS.items():
                 self._record(f"{name}/{group}", getattr(stage, field))

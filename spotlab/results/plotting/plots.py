@@ -76,7 +76,8 @@ class Plots:
         self._add_line(fig, highest, "day ahead, all buses", fill="tonexty", **band)
 
     def _add_mean_prices(self, fig: go.Figure) -> None:
-        for colour, (name, stage) in zip(COLOURS, self._stages.items(), strict=False):
+        for colour, name in zip(COLOURS, tables.markets(self._tree), strict=False):
+            stage = self._stages[name]
             label = name.replace("_", " ")
             self._add_line(fig, tables.mean_price(stage), label, line={"color": colour})
         if "inter_provincial" in self._tree.children:

@@ -38,6 +38,7 @@ CHINESE = {
     "stop_cost": "停机成本 停机费用",
     "min_up_h": "最小开机时间 最小连续开机时间",
     "min_down_h": "最小停机时间 最小连续停机时间",
+    "start_time_h": "启动时间 启动通知时间",
     "max_starts": "最大启动次数",
     "ramp_up_mw_per_h": "上爬坡速率 向上爬坡速率",
     "ramp_down_mw_per_h": "下爬坡速率 向下爬坡速率",

@@ -12,12 +12,14 @@ class ContractDues:
     def __init__(self, scenario: Scenario, parties: Parties) -> None:
         self._scenario = scenario
         self._parties = parties
+        real_time = scenario.rules.real_time
+        self._item = "real_time" if real_time and real_time.settles_alone else "day_ahead"
         self._deliveries = Deliveries(scenario)
         self._party = {row.name: i for i, row in enumerate(parties.rows)}
         self._bus = {bus.name: i for i, bus in enumerate(scenario.buses)}
 
     def enter(self, expected: ExpectedLedger, day: int, planned: Position) -> None:
-        """Enter the day's deliveries, given the day-ahead position."""
+        """Enter the day's deliveries, given the first position that is settled."""
         parties = self._parties
         periods = self._scenario.periods
         delivery_mwh = parties.metered(self._deliveries.mw(day * periods, periods)) * parties.hours
@@ -28,5 +30,5 @@ class ContractDues:
                 spot = lmp[:, self._bus[contract.bus]] if contract.bus else planned.price[:, party]
                 account = parties.account[party]
                 expected["contract"][:, account] += sold_mwh * contract.price
-                expected["day_ahead"][:, account] -= sold_mwh * spot
+                expected[self._item][:, account] -= sold_mwh * spot
                 expected["contract_congestion"][:, expected.grid] += sold_mwh * spot
