@@ -1,4 +1,4 @@
-"""The two ways to tamper with a correct result."""
+"""The ways to tamper with a correct result."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -40,3 +40,15 @@ class Declared:
             for row in getattr(result.scenario, self._table)
         ]
         return result.scenario.replace(**{self._table: rows}), result.tree
+
+
+class Ruled:
+    """The result stays as it is, and its scenario has other rules."""
+
+    def __init__(self, honest, settings):
+        self.honest = honest
+        self._settings = settings
+
+    def tampered(self):
+        result = self.honest()
+        return result.scenario.with_settings(self._settings), result.tree

@@ -58,6 +58,7 @@ CHOICES = {
     "penalties": {"pricing.penalties": {"shortage": 300}},
     "zonal": {"pricing.sellers": "zonal_highest", "pricing.users": "uniform"},
     "as bid": {"pricing.pay_as_bid": True},
+    "offer form": {"offer_form": {"most_steps": 1, "one_curve": True}},
     "make whole": {"make_whole": True},
     "mitigation": {"mitigation.threshold": 3, "withholding": True},
     **{name: {} for name in ADDITIONS},  # which change the tables, not the rules

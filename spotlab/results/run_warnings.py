@@ -35,7 +35,7 @@ def run_warnings(tree: xr.DataTree, scenario: Scenario) -> Iterator[str]:
     yield from skipped_contingencies(tree, scenario)
     yield from _unproven_regret(tree, scenario)
     yield from _wide_gap(tree, scenario)
-    yield from _capped_offers(tree)
+    yield from _changed_offers(tree)
     yield from _capped_prices(tree)
 
 
@@ -181,14 +181,17 @@ def _wide_gap(tree: xr.DataTree, scenario: Scenario) -> Iterator[str]:
         )
 
 
-def _capped_offers(tree: xr.DataTree) -> Iterator[str]:
+def _changed_offers(tree: xr.DataTree) -> Iterator[str]:
     bids = tree["day_ahead/bids"].to_dataset()
-    capped = bids["unit"].to_numpy()[bids["offer_capped"].any("day").to_numpy()]
-    if len(capped):
-        names = ", ".join(capped[:_MOST_NAMES])
-        if len(capped) > _MOST_NAMES:
-            names += " and more"
-        yield f"A cap or floor changed the offers of {counted(len(capped), 'unit')}: {names}."
+    for flag, cause in (("offer_capped", "A cap or floor"), ("offer_reformed", "rules.offer_form")):
+        if flag not in bids:  # an older result
+            continue
+        changed = bids["unit"].to_numpy()[bids[flag].any("day").to_numpy()]
+        if len(changed):
+            names = ", ".join(changed[:_MOST_NAMES])
+            if len(changed) > _MOST_NAMES:
+                names += " and more"
+            yield f"{cause} changed the offers of {counted(len(changed), 'unit')}: {names}."
 
 
 def _capped_prices(tree: xr.DataTree) -> Iterator[str]:

@@ -8,6 +8,7 @@ from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from spotlab.scenarios.commitment_rules import QuickStart, ReliabilityCommitment
 from spotlab.scenarios.contracts import StandardCurves
+from spotlab.scenarios.offer_form import OfferForm
 from spotlab.scenarios.record import (
     LARGEST,
     Name,
@@ -674,9 +675,13 @@ class Rules(Record):
         description="Whether the operator commits units for its own forecasts after the day-ahead "
         "market: true, or a table. It needs `real_time`.",
     )
+    offer_form: OfferForm | None = Field(
+        default=None, description="The form that generators' day-ahead offers must have."
+    )
 
     @field_validator(
         "inter_provincial",
+        "offer_form",
         "reliability_commitment",
         "intraday",
         "real_time",

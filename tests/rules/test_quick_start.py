@@ -8,7 +8,7 @@ from pytest import approx
 from spotlab import simulate
 from spotlab.market.audit import commitment
 from tests.markets import market, outage, unit, values
-from tests.tampering import Declared
+from tests.tampering import Declared, Ruled
 
 CALM = [80] * 6
 PEAK = [80, 80, 150, 80, 80, 80]
@@ -82,18 +82,6 @@ def test_a_quick_unit_comes_back_after_a_trip():
     trip = outage("peaker", 2, 3).replace(forced=True)
     result = simulate(town([150] * 6, [150] * 6, more={"outages": [trip]}))
     assert peaker_mw(result) == approx([50, 50, 0, 50, 50, 50])
-
-
-class Ruled:
-    """The result stays as it is, and its scenario has other rules."""
-
-    def __init__(self, honest, settings):
-        self.honest = honest
-        self._settings = settings
-
-    def tampered(self):
-        result = self.honest()
-        return result.scenario.with_settings(self._settings), result.tree
 
 
 TAMPERINGS = {

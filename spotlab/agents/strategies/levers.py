@@ -8,6 +8,7 @@ import numpy as np
 from spotlab.agents.observation import Observation
 from spotlab.agents.strategies.sellers import Cost, farm_offer, orderly_markup
 from spotlab.agents.strategies.storage import OperatorScheduled
+from spotlab.market.bidding.form import in_form
 from spotlab.market.bids import Offer, StorageBid
 from spotlab.scenarios.assets import Generator, Renewable
 
@@ -60,7 +61,8 @@ def _withheld(share: float, seen: Observation) -> Offer:
     unit = seen.asset
     offered_mw = max(unit.max_mw * (1 - share), unit.min_mw)
     offer = _AT_COST.marked_up(seen, 0.0)
-    return replace(offer, to_mw=np.minimum(offer.to_mw, offered_mw))
+    offer = replace(offer, to_mw=np.minimum(offer.to_mw, offered_mw))
+    return in_form(offer, unit, seen.rules.offer_form, seen.periods)
 
 
 def _at_quantile(quantile: float, seen: Observation) -> Offer:

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from spotlab.agents.observation import Observation
 from spotlab.agents.protocols import markup_of
 from spotlab.agents.strategies.base import BuiltIn, Regulating
+from spotlab.market.bidding.form import in_form
 from spotlab.market.bids import Adjustment, Offer, ReserveOffer
 from spotlab.scenarios.assets import MOST_STEPS, Generator, Renewable
 from spotlab.scenarios.record import NonNegative, Number, mistake
@@ -74,7 +75,7 @@ class Cost(Regulating):
         costs = seen.cost_curve
         price = costs.price + markup * np.abs(costs.price)
         is_indexed = costs.price.ndim > 1
-        return Offer(
+        offer = Offer(
             costs.to_mw,
             price,
             fuel_index=costs.fuel_per_mwh * (1 + markup) if is_indexed else None,
@@ -85,6 +86,7 @@ class Cost(Regulating):
             reserve=self._reserve_offer(price),
             regulation=self.regulation(seen),
         )
+        return in_form(offer, unit, seen.rules.offer_form, seen.periods)
 
     def _adjustment(self, step_price: Floats) -> Adjustment | None:
         if self.up_margin is None and not self.down_margin:

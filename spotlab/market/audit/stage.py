@@ -17,6 +17,7 @@ from spotlab.market.audit.groups import GroupOutputAudit, GroupStatusAudit
 from spotlab.market.audit.memory import Memory
 from spotlab.market.audit.minimum_output import MinimumOutputAudit
 from spotlab.market.audit.mitigation import MitigationAudit
+from spotlab.market.audit.offer_form import OfferFormAudit
 from spotlab.market.audit.offers import OfferAudit
 from spotlab.market.audit.penalties import PenaltyAudit
 from spotlab.market.audit.prices import PriceAudit
@@ -38,6 +39,7 @@ AUDITS: list[type[Audit]] = [
     SealedBidAudit,
     ReliabilityAudit,
     OfferAudit,
+    OfferFormAudit,
     MitigationAudit,
     DemandAudit,
     ShiftAudit,

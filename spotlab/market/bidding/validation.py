@@ -47,10 +47,8 @@ class BidValidator:
             for name, bid in zip(stores, store_bids, strict=True)
         ]
 
-        offer_mw = _steps(register.units, [offer.to_mw for offer in offers], periods, "to_mw")
-        asked = _steps(register.units, [offer.price for offer in offers], periods, "price")
+        offer_mw, asked = curves_of(register.units, offers, periods)
         takers = np.array([offer.price_taker for offer in offers], bool)
-        _check_steps(register.units, offers, offer_mw, asked)
         self._check_quantities(offer_mw[..., -1], available_mw)
         generator_names = register.units[generators]
         _require(generator_names, ~takers[generators], "a generator cannot be a price taker.")
@@ -78,6 +76,7 @@ class BidValidator:
             offer_mw=offer_mw,
             offer_price=price,
             offer_capped=capped,
+            offer_reformed=np.zeros(len(offers), bool),
             mitigated=np.zeros((periods, generators.stop), bool),
             price_taker=takers,
             priority_price=priority_price,
@@ -233,14 +232,19 @@ def _offers_a_shift(bid: DemandBid) -> bool:
     return not (isinstance(bid.shift_share, float) and bid.shift_share == 0)
 
 
+def curves_of(names: Sequence[str], offers: list[Offer], periods: int) -> tuple[Floats, Floats]:
+    """The edges and prices `[period, name, step]` of offers, which must be rising curves."""
+    mw = _steps(names, [offer.to_mw for offer in offers], periods, "to_mw")
+    price = _steps(names, [offer.price for offer in offers], periods, "price")
+    _check_steps(names, offers, mw, price)
+    return mw, price
+
+
 def stacked_offers(
     bids: Mapping[str, Bid], names: Sequence[str], periods: int
 ) -> tuple[Floats, Floats]:
     """The edges and prices `[period, name, step]` of offers that need no further terms."""
-    offers = _of_type(bids, names, Offer)
-    mw = _steps(names, [offer.to_mw for offer in offers], periods, "to_mw")
-    price = _steps(names, [offer.price for offer in offers], periods, "price")
-    _check_steps(names, offers, mw, price)
+    mw, price = curves_of(names, _of_type(bids, names, Offer), periods)
     _require(names, mw[..., -1] >= 0, "the offered MW are negative. Give 0 or more.")
     return mw, price
 

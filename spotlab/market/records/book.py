@@ -16,6 +16,9 @@ class Book:
     offer_mw: Floats = over("time unit step", "MW", "upper end of each offered step")
     offer_price: Floats = over("time unit step", "money/MWh", "price of each step, after caps")
     offer_capped: Bools = over("unit", "1", "whether a cap or floor changed the offer")
+    offer_reformed: Bools = over(
+        "unit", "1", "whether the offer had to be brought into form", absent=False
+    )
     mitigated: Bools = over("time generator", "1", "whether mitigation lowered the offer")
     price_taker: Bools = over("unit", "1", "whether the unit has priority and names no price")
     priority_price: Floats = over("time", "money/MWh", "price at which price takers are curtailed")

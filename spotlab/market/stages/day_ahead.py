@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from spotlab.market.bidding.form import in_form
 from spotlab.market.bidding.indexation import Indexation
 from spotlab.market.bidding.mitigation import MarketMonitor
 from spotlab.market.bidding.validation import BidValidator
-from spotlab.market.bids import Bid
+from spotlab.market.bids import Bid, Offer
 from spotlab.market.clearing.engine import ClearingEngine
 from spotlab.market.clearing.robust.forecast import IntervalForecast
 from spotlab.market.formulation.custom import CustomConstraint
@@ -22,6 +23,7 @@ from spotlab.market.records.state import State
 from spotlab.market.records.trade import Trade
 from spotlab.market.register import Register
 from spotlab.scenarios.scenario import Scenario
+from spotlab.scenarios.series import Bools
 from spotlab.scenarios.uncertainty.sampler import Sampler, Samples
 from spotlab.scenarios.uncertainty.streams import random_stream
 
@@ -73,6 +75,7 @@ class DayAheadMarket:
         register = self.register
         periods = register.day_periods
         made_for = register.period_of(before) - days_old * periods
+        bids, _ = self._in_form(bids)
         book = self._validator.book(bids, register.available_mw(made_for, periods))
         if not days_old:
             return book
@@ -86,7 +89,8 @@ class DayAheadMarket:
         available_mw = register.available_mw(first, register.periods)
         today_mw = available_mw[: register.day_periods]
 
-        book = self._validator.book(bids, today_mw)
+        bids, is_reformed = self._in_form(bids)
+        book = replace(self._validator.book(bids, today_mw), offer_reformed=is_reformed)
         if self._monitor:
             book = self._monitor.mitigated(book, first, today_mw, register.rules.offer_floor)
         if look_ahead := register.periods - register.day_periods:
@@ -99,6 +103,19 @@ class DayAheadMarket:
             rng = random_stream(self._seed, f"samples {first}")
             return replace(inputs, samples=self._sampler.samples(first, register.periods, rng))
         return inputs
+
+    def _in_form(self, bids: Mapping[str, Bid]) -> tuple[Mapping[str, Bid], Bools]:
+        """The bids in the form that the rules ask for, and `[unit]`: which were not in it."""
+        register = self.register
+        is_reformed = np.zeros(len(register.units), bool)
+        if not (form := register.rules.offer_form):
+            return bids, is_reformed
+        formed = dict(bids)
+        for g, unit in enumerate(register.declared.generators):
+            if isinstance(offer := bids.get(unit.name), Offer):  # anything else is refused later
+                formed[unit.name] = in_form(offer, unit, form, register.day_periods)
+                is_reformed[g] = formed[unit.name] is not offer
+        return formed, is_reformed
 
     def _carried_on(self, book: Book, bids: Mapping[str, Bid], first: int, periods: int) -> Book:
         """Past the day its bids repeat, moved by the change in the operator's own forecasts."""
