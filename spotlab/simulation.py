@@ -222,6 +222,8 @@ class Simulation(mesa.Model):
         """All that carries over at the end of a block of days."""
         self._refuse_after_failure()
         auditor, cfds = self._auditor, self._settlement.cfds
+        capacity = self._settlement.capacity
+        capacity_dues = auditor.money.capacity if auditor else None
         return {
             "day": self.day,
             "state": self._state,
@@ -230,6 +232,8 @@ class Simulation(mesa.Model):
             "breaches": self._breaches,
             "audit": auditor and (auditor.memory, auditor.money.month),
             "cfds": cfds and cfds.month_so_far,
+            "capacity": capacity and (capacity.earned, capacity.used_mwh),
+            "capacity_dues": capacity_dues and capacity_dues.month,
             "models": [engine.shape() for engine in self._operator.engines],
             "agents": {name: agent.checkpoint() for name, agent in self.participants.items()},
         }
@@ -250,6 +254,10 @@ class Simulation(mesa.Model):
             self._auditor.memory, self._auditor.money.month = saved["audit"]
         if self._settlement.cfds:
             self._settlement.cfds.month_so_far = saved["cfds"]
+        if capacity := self._settlement.capacity:
+            capacity.earned, capacity.used_mwh = saved["capacity"]
+        if self._auditor and self._auditor.money.capacity:
+            self._auditor.money.capacity.month = saved["capacity_dues"]
         for engine, shape in zip(self._operator.engines, saved["models"], strict=True):
             if shape:
                 engine.rebuild(*shape)

@@ -56,6 +56,7 @@ CHOICES = {
     "zonal": {"pricing.sellers": "zonal_highest", "pricing.users": "uniform"},
     "as bid": {"pricing.pay_as_bid": True},
     "make whole": {"make_whole": True},
+    "capacity": {"capacity_payment": {"price_per_kw_year": 100, "technologies": ["thermal"]}},
     "mitigation": {"mitigation.threshold": 3, "withholding": True},
     **{name: {} for name in ADDITIONS},  # which change the tables, not the rules
 }

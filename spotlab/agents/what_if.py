@@ -49,6 +49,8 @@ class WhatIf:
         day = state.minute // (self._scenario.periods * self._scenario.period_minutes)
         if self._settlement.cfds:
             self._settlement.cfds.month_so_far[:] = 0
+        if self._settlement.capacity:
+            self._settlement.capacity.begin_month()
         ledger = self._settlement.settle(MarketDay(day, outcome, trade=outcome.trade))
         profit = ledger.payment.sum(axis=(0, 2))  # [account], over periods and items
         cost = self._costs.expected(day, outcome, state.on).sum(axis=0)

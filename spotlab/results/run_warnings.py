@@ -8,6 +8,7 @@ import xarray as xr
 
 from spotlab.results import block_records, tables
 from spotlab.results.breaches import breach_warnings
+from spotlab.results.capacity_deductions import deduction_warnings
 from spotlab.results.deviations import deviation_warnings
 from spotlab.results.line_outages import skipped_contingencies, unforeseen_line_outages
 from spotlab.results.pieces import by_period, in_pieces
@@ -28,6 +29,7 @@ def run_warnings(tree: xr.DataTree, scenario: Scenario) -> Iterator[str]:
     yield from unforeseen_line_outages(tree, scenario)
     yield from _coverage(tree, scenario)
     yield from _mitigation(tree)
+    yield from deduction_warnings(tree, scenario)
     yield from _slacks(tree, scenario)
     yield from _penalties_in_prices(tree)
     yield from _inputs_not_applied(scenario)

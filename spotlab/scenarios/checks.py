@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from spotlab.scenarios.capacity_payment import capacity_problems
 from spotlab.scenarios.contents import UNIT_TABLES, ScenarioContents
 from spotlab.scenarios.errors import SETTINGS, Problem, some_of, suggest
 from spotlab.scenarios.generator_checks import generator_problems
@@ -42,6 +43,7 @@ def cross_check(scenario: ScenarioContents) -> list[Problem]:
         *_unknown_names(scenario),
         *_series_cover_the_run(scenario),
         *_rules_fit_the_assets(scenario),
+        *capacity_problems(scenario.rules.capacity_payment, scenario.units),
         *_strategies_name_agents(scenario),
         *_assets_fit_the_rules(scenario),
         *_imports_have_a_source(scenario),

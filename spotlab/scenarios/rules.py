@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
+from spotlab.scenarios.capacity_payment import CapacityPayment
 from spotlab.scenarios.contracts import StandardCurves
 from spotlab.scenarios.record import (
     LARGEST,
@@ -632,6 +633,9 @@ class Rules(Record):
         description="The price of a tonne of CO2: a number, or the name of a profile. It is part "
         "of generators' true costs, at their emission rates.",
     )
+    capacity_payment: CapacityPayment | None = Field(
+        default=None, description="A monthly payment for available capacity, which users fund."
+    )
 
     @field_validator("carbon_price", mode="before")
     @classmethod
@@ -657,6 +661,7 @@ class Rules(Record):
         "samples",
         "intervals",
         "mitigation",
+        "capacity_payment",
         mode="before",
     )
     @classmethod

@@ -28,6 +28,7 @@ RULES = {
         "regulation": {"capacity": {"mw": 5}},
         "reserve": {"up": {"mw": 5}},
         "make_whole": True,
+        "capacity_payment": {"price_per_kw_year": 100, "technologies": ["thermal"]},
     },
     "samples": {
         "samples": {"count": 2, "drawn": 10},

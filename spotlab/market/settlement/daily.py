@@ -5,6 +5,7 @@ to zero is evidence that prices, awards and flows agree.
 """
 
 from spotlab.market.records.ledger import Ledger, MarketDay
+from spotlab.market.settlement.capacity import CapacityPayments
 from spotlab.market.settlement.cfds import RenewableCfds
 from spotlab.market.settlement.contracts import Contracts
 from spotlab.market.settlement.energy import EnergyPayments
@@ -29,13 +30,15 @@ class Settlement:
 
     Attributes:
         journal: The ledger of the day that is being settled.
-        cfds: Renewables' contracts for difference, if any. They alone carry over between days.
+        cfds: Renewables' contracts for difference, if any. They carry over between days.
+        capacity: The capacity payments, if any. They carry over too.
     """
 
     def __init__(self, scenario: Scenario) -> None:
         rules = scenario.rules
         self.journal = Journal(scenario)
         self.cfds = RenewableCfds(scenario) if self.journal.has("renewable_cfd") else None
+        self.capacity = CapacityPayments(scenario) if rules.capacity_payment else None
         self._energy = EnergyPayments(scenario)
         self._pay_as_bid = PayAsBid(scenario) if rules.pricing.pay_as_bid else None
         self._reserve = ReservePayments(scenario)
@@ -79,6 +82,8 @@ class Settlement:
             self._contracts.settle(journal, day, prices)
         if self.cfds:
             self.cfds.settle(journal, day, prices)
+        if self.capacity:
+            self.capacity.settle(journal, day)
         if self._recovery:
             self._recovery.settle(journal, day, prices)
         paid_when_short = self._imbalance.settle(journal, day, prices) if self._imbalance else None

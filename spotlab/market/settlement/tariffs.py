@@ -20,6 +20,7 @@ _MARKET_BILL = (
     "regulation_capacity",
     "regulation_mileage",
     "make_whole",
+    "capacity",
     "renewable_cfd",
     "recovery",
     "network_tariff",

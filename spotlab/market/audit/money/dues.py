@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from spotlab.market.audit.money.ancillary import RegulationDues, reserve_earnings
+from spotlab.market.audit.money.capacity import CapacityDues
 from spotlab.market.audit.money.cfds import CfdDues
 from spotlab.market.audit.money.contracts import ContractDues
 from spotlab.market.audit.money.energy import EnergyDues
@@ -30,6 +31,7 @@ class Dues:
         self._tariff_accounts = parties.account[parties.users][parties.on_tariff]
         self._energy = EnergyDues(scenario, parties)
         self.cfds = CfdDues(scenario, parties)
+        self.capacity = CapacityDues(scenario, parties) if rules.capacity_payment else None
         self._regulation = RegulationDues(scenario, parties) if rules.regulation else None
         self._uplift = UpliftDues(scenario, parties) if rules.make_whole else None
         self._contracts = ContractDues(scenario, parties) if scenario.contracts else None
@@ -51,6 +53,8 @@ class Dues:
         if expected.has("renewable_cfd"):
             owed = self.cfds.add_day(day.day, day.delivered.dispatch, final.price)
             self._enter_daily("renewable_cfd", owed, parties.farms, day)
+        if self.capacity:
+            self.capacity.enter(expected, day)
         if self._regulation:
             self._regulation.enter_charges(expected, day)
         if self._contracts:

@@ -26,6 +26,7 @@ class MoneyAudit:
         self._parties = Parties(scenario)
         self._prices = PartyPrices(scenario, self._parties)
         self._dues = Dues(scenario, self._parties)
+        self.capacity = self._dues.capacity  # whose month so far a checkpoint holds
         self._meters = MeterAudit(scenario, self._parties) if scenario.rules.imbalance else None
         ledger_items = items(scenario)
         self._cells = [f"{name} for {item}" for name in accounts(scenario) for item in ledger_items]
