@@ -44,6 +44,7 @@ if TYPE_CHECKING:
     from spotlab.market.bids import StorageBid as StorageBid
     from spotlab.market.errors import SolverError as SolverError
     from spotlab.market.operator import Operator as Operator
+    from spotlab.market.settlement.day_outcome import DayOutcome as DayOutcome
     from spotlab.results.comparison import compare as compare
     from spotlab.results.result import Result as Result
     from spotlab.results.result import open_result as open_result
@@ -88,6 +89,7 @@ _HOMES = {
     ),
     "market.operator": ("Operator",),
     "market.errors": ("SolverError",),
+    "market.settlement.day_outcome": ("DayOutcome",),
     "results.result": ("Result", "open_result"),
     "scenarios.assets": (
         "Generator",

@@ -11,10 +11,12 @@ from typing import Any
 from spotlab.agents.loading import check_strategies, files_of, with_files_in, with_files_moved
 from spotlab.agents.observation import Strategy
 from spotlab.market.formulation.custom import CustomConstraint
+from spotlab.market.settlement.custom import SettlementRules
 from spotlab.results.io import netcdf
 from spotlab.results.io.checkpoints import Checkpoints
 from spotlab.results.io.recorder import RecordedDays
 from spotlab.results.io.serialisation import from_plain, to_plain
+from spotlab.results.io.tree import custom_items_of
 from spotlab.results.result import Result, describe, open_result
 from spotlab.scenarios import catalogue
 from spotlab.scenarios.differences import differences
@@ -79,6 +81,7 @@ def simulate(
     strategies: Mapping[str, Strategy] | None = None,
     audit: bool = True,
     constraints: Sequence[CustomConstraint] = (),
+    settlement_rules: SettlementRules = (),
     on_day: Callable[[int], object] | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
@@ -94,6 +97,9 @@ def simulate(
         audit: Whether to check each day independently of the clearing. A failure gives a
             `RuntimeWarning`, and is listed in the result's `findings`.
         constraints: Functions that add constraints of your own to the clearing's linopy model.
+        settlement_rules: Functions that take a `DayOutcome`, and return the money that accounts
+            receive, by name. It must sum to zero. Each function is an item of the ledger, under
+            its own name, or under its key if they are given as a dict.
         on_day: A function that is called after each day, with the number of days done.
         out: A folder for results.nc, summary.json and report.html. Finished days are saved there
             as the run goes. By default, the result is only kept in memory.
@@ -114,7 +120,13 @@ def simulate(
     scenario = as_scenario(scenario, changes)
     if resume and out is not None:
         scenario = _with_curves_as_begun(scenario, Path(out))
-    model = Simulation(scenario, strategies, audit=audit, constraints=constraints)
+    model = Simulation(
+        scenario,
+        strategies,
+        audit=audit,
+        constraints=constraints,
+        settlement_rules=settlement_rules,
+    )
     if out is not None:
         result = _run_into(Path(out), model, on_day, overwrite, resume)
     elif resume:
@@ -189,6 +201,7 @@ def _run_into(
         _resume(progress, model, code)
     elif resume and (finished := _finished_result(folder)):
         _refuse_changes(folder, finished.scenario, scenario)
+        _refuse_other_settlement_rules(folder, custom_items_of(finished.tree), model)
         describe(finished, folder)
         return finished
     else:
@@ -253,12 +266,19 @@ def _resume(progress: Checkpoints, model: Simulation, code: list[str]) -> None:
         raise refused("the audit was switched on or off. Switch it back.")
     if stored["notes"]["constraints"] != now.constraints:
         raise refused("its custom constraints have changed. Give the same ones.")
+    _refuse_other_settlement_rules(progress.folder, stored["notes"].get("custom_items", []), model)
     if "unsaved" in stored:
         raise refused(
             f"a strategy holds {stored['unsaved']}, which cannot be saved. "
             "Give it state() and restore(state), and start again."
         )
     model.restore(from_plain(stored["state"]))
+
+
+def _refuse_other_settlement_rules(folder: Path, before: list[str], model: Simulation) -> None:
+    if before != model.notes().custom_items:
+        message = "cannot be resumed: its settlement rules have changed. Give the same, in order."
+        raise InputError(Problem(message, str(folder)))
 
 
 def _refuse_changes(folder: Path, before: Scenario, now: Scenario) -> None:

@@ -23,6 +23,7 @@ from spotlab.market.operator import Operator
 from spotlab.market.records.ledger import MarketDay, accounts
 from spotlab.market.records.state import State
 from spotlab.market.records.trade import Bulletin
+from spotlab.market.settlement.custom import CustomPayments, SettlementRules
 from spotlab.market.settlement.daily import Settlement
 from spotlab.results.daily import DailyFigures
 from spotlab.results.io.recorder import RecordedDays, Recorder
@@ -47,6 +48,7 @@ class Simulation(mesa.Model):
             of agent.
         audit: Whether to audit each day.
         constraints: Functions that each add a custom constraint to every clearing.
+        settlement_rules: Functions that each add an item to the ledger, as `simulate` takes them.
 
     Attributes:
         day: How many days have run.
@@ -70,6 +72,7 @@ class Simulation(mesa.Model):
         *,
         audit: bool = True,
         constraints: Sequence[CustomConstraint] = (),
+        settlement_rules: SettlementRules = (),
     ) -> None:
         super().__init__(rng=scenario.seed)
         self.scenario = scenario
@@ -92,9 +95,11 @@ class Simulation(mesa.Model):
 
         self._operator = Operator(scenario, constraints)
         self._settlement = Settlement(scenario)
-        self._auditor = Auditor(scenario, bool(constraints)) if audit else None
+        self._custom_payments = CustomPayments(scenario, settlement_rules)
+        custom_items = self._custom_payments.names
+        self._auditor = Auditor(scenario, bool(constraints), custom_items) if audit else None
         unit_account = self._settlement.journal.unit_account
-        self._information = Information(scenario, unit_account, constraints)
+        self._information = Information(scenario, unit_account, constraints, settlement_rules)
         self._constraint_names = names_of(constraints)
         self._breaches: list[Breach] = []
 
@@ -179,7 +184,7 @@ class Simulation(mesa.Model):
         meters = self._information.meters(day, actual)
         if self.scenario.rules.imbalance:
             day = dataclasses.replace(day, meters=meters)
-        ledger = self._settlement.settle(day)
+        ledger = self._custom_payments.added_to(self._settlement.settle(day), day)
         earnings = self._information.earnings(day, before, ledger)
         return SettledDay(day, submission.pre_bid.forecast, actual, ledger, earnings, meters)
 
@@ -216,6 +221,7 @@ class Simulation(mesa.Model):
             learned={name: s.state() for name, s in strategies.items() if isinstance(s, Learner)},
             constraints=self._constraint_names,
             breaches=self._breaches,
+            custom_items=self._custom_payments.names,
         )
 
     def checkpoint(self) -> dict[str, Any]:

@@ -19,6 +19,7 @@ from spotlab.market.records.outcome import Schedule
 from spotlab.market.records.state import State
 from spotlab.market.records.trade import Trade
 from spotlab.market.register import Register
+from spotlab.market.settlement.custom import SettlementRules
 from spotlab.market.settlement.metering import Metering
 from spotlab.scenarios.running_costs import InputPrices, InputPriceSeries
 from spotlab.scenarios.scenario import Scenario
@@ -91,7 +92,11 @@ class Information:
     """Keeps the series and the true costs, and hands out only what a day has revealed."""
 
     def __init__(
-        self, scenario: Scenario, unit_account: Ints, constraints: Sequence[CustomConstraint]
+        self,
+        scenario: Scenario,
+        unit_account: Ints,
+        constraints: Sequence[CustomConstraint],
+        settlement_rules: SettlementRules = (),
     ) -> None:
         self._scenario = scenario
         self._delivered = as_delivered(scenario)
@@ -99,6 +104,7 @@ class Information:
         self._unit_account = unit_account
         self._sender_accounts = account_span(scenario, "sender")
         self._constraints = constraints
+        self._settlement_rules = settlement_rules
         self._costs = TrueCosts(self._delivered)
         self._day_ahead = _Series(scenario)
         self._metered = _Series(self._delivered)
@@ -231,7 +237,8 @@ class Information:
         stored_value = self._stored.value(today, before.soc_mwh, day.final.schedule.soc[-1])
 
         def trial(changes: Mapping[str, Any]) -> Mapping[str, float]:
-            self.what_if = self.what_if or WhatIf(self._scenario, self._constraints)
+            if self.what_if is None:
+                self.what_if = WhatIf(self._scenario, self._constraints, self._settlement_rules)
             _, firm_profit = self.what_if.clear({**bids, **changes}, before)
             return firm_profit
 

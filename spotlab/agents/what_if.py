@@ -9,9 +9,10 @@ from spotlab.agents.stored_energy import StoredEnergy
 from spotlab.market.bids import Bid
 from spotlab.market.formulation.custom import CustomConstraint
 from spotlab.market.operator import Operator
-from spotlab.market.records.ledger import MarketDay, accounts
+from spotlab.market.records.ledger import MarketDay, accounts, items
 from spotlab.market.records.outcome import Schedule
 from spotlab.market.records.state import State
+from spotlab.market.settlement.custom import CustomPayments, SettlementRules
 from spotlab.market.settlement.daily import Settlement
 from spotlab.scenarios.assets import firm_of
 from spotlab.scenarios.scenario import Scenario
@@ -34,11 +35,18 @@ class Firms:
 class WhatIf:
     """The day-ahead market alone, with its contracts and its settlement."""
 
-    def __init__(self, scenario: Scenario, constraints: Sequence[CustomConstraint] = ()) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        constraints: Sequence[CustomConstraint] = (),
+        settlement_rules: SettlementRules = (),
+    ) -> None:
+        run_items = items(scenario)
         scenario = _day_ahead_only(scenario)
         self._scenario = scenario
         self._operator = Operator(scenario, constraints)
         self._settlement = Settlement(scenario)
+        self._custom_payments = CustomPayments(scenario, settlement_rules, run_items)
         self._costs = TrueCosts(scenario)
         self._firms = Firms(scenario)
         self._stored = StoredEnergy(scenario)
@@ -51,7 +59,8 @@ class WhatIf:
             self._settlement.cfds.month_so_far[:] = 0
         if self._settlement.capacity:
             self._settlement.capacity.begin_month()
-        ledger = self._settlement.settle(MarketDay(day, outcome, trade=outcome.trade))
+        market_day = MarketDay(day, outcome, trade=outcome.trade)
+        ledger = self._custom_payments.added_to(self._settlement.settle(market_day), market_day)
         profit = ledger.payment.sum(axis=(0, 2))  # [account], over periods and items
         cost = self._costs.expected(day, outcome, state.on).sum(axis=0)
         np.subtract.at(profit, self._settlement.journal.unit_account, cost)

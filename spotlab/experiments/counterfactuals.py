@@ -18,7 +18,7 @@ from spotlab.market.records.reservoirs import ReservoirSchedule
 from spotlab.market.records.state import State, Water
 from spotlab.market.register.reservoirs import Cascade
 from spotlab.results import tables
-from spotlab.results.io.tree import replayed, replayed_days
+from spotlab.results.io.tree import custom_items_of, replayed, replayed_days
 from spotlab.results.result import Result
 from spotlab.scenarios.assets import Generator, Storage, firm_of
 from spotlab.scenarios.errors import InputError
@@ -37,6 +37,7 @@ class Counterfactuals:
                 "A result does not keep its custom constraints, so it cannot be cleared again."
             )
         self._scenario = result.scenario
+        self._has_custom_items = bool(custom_items_of(result.tree))
         self._what_if = WhatIf(result.scenario)
         self._input_prices = InputPriceSeries(result.scenario)
         self._days = [
@@ -61,6 +62,11 @@ class Counterfactuals:
 
     def deviations(self, markups: Sequence[float] | None) -> pd.DataFrame:
         """By firm: its daily profit, and its gain from the best action that it could take alone."""
+        if self._has_custom_items:
+            raise InputError(
+                "A result does not keep its custom settlement rules, so the profits of other "
+                "offers cannot be worked out."
+            )
         choices: list[tuple[Lever, float]] = [("markup", m) for m in markups or ACTIONS["markup"]]
         if self._scenario.rules.withholding:
             choices += [("withholding", share) for share in ACTIONS["withholding"] if share]

@@ -16,7 +16,7 @@ from spotlab.results.explanation import Explanation, explain
 from spotlab.results.export import export
 from spotlab.results.io import netcdf
 from spotlab.results.io.checkpoints import Checkpoints
-from spotlab.results.io.tree import replayed_days
+from spotlab.results.io.tree import custom_items_of, replayed_days
 from spotlab.results.plotting.plots import Plots
 from spotlab.results.report import card, run_report
 from spotlab.results.slacks import slack_table
@@ -304,7 +304,7 @@ class Result:
                 "To be able to repeat it, remove record_days."
             )
         has_own_constraints = self.tree.attrs["constraints"] != "[]"
-        auditor = Auditor(self.scenario, has_own_constraints)
+        auditor = Auditor(self.scenario, has_own_constraints, custom_items_of(self.tree))
         return [str(finding) for day in replayed_days(self.tree) for finding in auditor.check(*day)]
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:

@@ -10,6 +10,7 @@ from spotlab.results import block_records, tables
 from spotlab.results.breaches import breach_warnings
 from spotlab.results.capacity_deductions import deduction_warnings
 from spotlab.results.deviations import deviation_warnings
+from spotlab.results.io.tree import custom_items_of
 from spotlab.results.line_outages import skipped_contingencies, unforeseen_line_outages
 from spotlab.results.pieces import by_period, in_pieces
 from spotlab.results.slacks import Slack, slack_tables
@@ -59,6 +60,8 @@ def _coverage(tree: xr.DataTree, scenario: Scenario) -> Iterator[str]:
         yield f"Totals cover every day. Details, and the warnings below, cover the last {kept:,}."
     if own := json.loads(tree.attrs["constraints"]):
         yield f"With custom constraints ({', '.join(own)}), prices are not audited against awards."
+    if own := custom_items_of(tree):
+        yield f"Custom settlement rules ({', '.join(own)}) are audited only for summing to zero."
 
 
 def _mitigation(tree: xr.DataTree) -> Iterator[str]:

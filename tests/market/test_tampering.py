@@ -1,7 +1,7 @@
 """Every check of the audit must catch a correct result that was tampered with.
 
 A new check needs an entry in `TAMPERINGS`, with a tampering for each place that tests it.
-A module in tests/assets may keep a `TAMPERINGS` of its own.
+A module in tests/assets or tests/rules may keep a `TAMPERINGS` of its own.
 """
 
 import ast
@@ -48,7 +48,7 @@ from spotlab.market.audit.auditor import Auditor
 from spotlab.market.audit.checks import all_checks
 from spotlab.market.audit.findings import Findings
 from spotlab.market.audit.money import imbalance, ledger
-from spotlab.results.io.tree import replayed_days
+from spotlab.results.io.tree import custom_items_of, replayed_days
 from tests.markets import buses, line, market, outage, unit
 from tests.tampering import Added, Declared
 
@@ -312,8 +312,9 @@ TAMPERINGS = {
     ledger.SETTLEMENT_PRICE: [Added(meshed, "settlement/seller_price", 1, 1)],
     ledger.CONGESTION_RENT: [Added(meshed, "settlement/payment", (2, -2, slice(2, 4)), [1, -1])],
 }
-for path in sorted(Path(__file__).parents[1].glob("assets/test_*.py")):
-    module = importlib.import_module(f"tests.assets.{path.stem}")
+TESTS = Path(__file__).parents[1]
+for path in sorted([*TESTS.glob("assets/test_*.py"), *TESTS.glob("rules/test_*.py")]):
+    module = importlib.import_module(f"tests.{path.parent.name}.{path.stem}")
     for check, more in getattr(module, "TAMPERINGS", {}).items():
         TAMPERINGS.setdefault(check, []).extend(more)
 
@@ -339,7 +340,7 @@ def failures(tampering):
 
 
 def checks_failed(scenario, tree):
-    auditor = Auditor(scenario)
+    auditor = Auditor(scenario, custom_items=custom_items_of(tree))
     return {finding.check for day in replayed_days(tree) for finding in auditor.check(*day)}
 
 

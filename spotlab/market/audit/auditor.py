@@ -4,6 +4,8 @@ Nothing here comes from the formulation, the power flow or the settlement. The a
 own memory of earlier days, so it also checks the state that the operator carries over.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from spotlab.market.audit.facts import Earlier, Truth
@@ -26,13 +28,16 @@ class Auditor:
         scenario: The scenario that was run.
         own_constraints: Whether the clearing had custom constraints. The audit cannot see them,
             so it then skips the checks that need marginal prices.
+        custom_items: The ledger items of the user's own settlement rules.
 
     Attributes:
         memory: The state at the end of the last day that was checked.
         money: The audit of the ledger.
     """
 
-    def __init__(self, scenario: Scenario, own_constraints: bool = False) -> None:
+    def __init__(
+        self, scenario: Scenario, own_constraints: bool = False, custom_items: Sequence[str] = ()
+    ) -> None:
         rules = scenario.rules
         self._scenario = scenario
         self._delivered = as_delivered(scenario)
@@ -46,7 +51,7 @@ class Auditor:
         self._day_ahead = audit_of("day_ahead", scenario)
         self._intraday = audit_of("intraday", in_auctions(scenario)) if rules.intraday else None
         self._real_time = audit_of("real_time", self._delivered) if rules.real_time else None
-        self.money = MoneyAudit(scenario)
+        self.money = MoneyAudit(scenario, custom_items)
         self.memory = Memory.initial(scenario)
 
     def check(self, day: MarketDay, ledger: Ledger, truth: Truth) -> list[Finding]:

@@ -38,6 +38,7 @@ class RunNotes:
         learned: Each learner's state.
         constraints: The names of the custom constraints.
         breaches: Each day on which delivery broke one of them.
+        custom_items: The ledger items of the user's own settlement rules.
     """
 
     strategies: Mapping[str, str]
@@ -45,6 +46,7 @@ class RunNotes:
     learned: Mapping[str, Any]
     constraints: Sequence[str] = ()
     breaches: Sequence[Breach] = ()
+    custom_items: Sequence[str] = ()
 
 
 class Layout:
@@ -120,7 +122,7 @@ class Layout:
             dims = field["dims"] if field["timed"] else ("day", *field["dims"])
             units = field["units"].replace("money", scenario.currency)
             variables[group][name] = dims, array, {"units": units, "long_name": field["long_name"]}
-        labels = _labels(scenario, notes.strategies)
+        labels = _labels(scenario, notes)
         groups = {g: self._labelled(g, xr.Dataset(v), labels) for g, v in variables.items()}
         return with_scenario(scenario, notes, groups)
 
@@ -155,9 +157,16 @@ def with_scenario(
         "learned": json.dumps(notes.learned),
         "constraints": json.dumps(notes.constraints),
         "constraint_breaches": json.dumps(notes.breaches),
+        "custom_items": json.dumps(notes.custom_items),
         "scenario": text,
     }
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups, "scenario": series})
+
+
+def custom_items_of(tree: xr.DataTree) -> list[str]:
+    """The ledger items of the user's own settlement rules. An older result has none."""
+    names: list[str] = json.loads(tree.attrs.get("custom_items", "[]"))
+    return names
 
 
 def replayed(kind: type[R], data: xr.Dataset, day: int, days: int) -> R:
@@ -244,7 +253,7 @@ def _replayed_day(
     return market, record(Ledger, "settlement"), actual
 
 
-def _labels(scenario: Scenario, strategies: Mapping[str, str]) -> dict[str, Any]:
+def _labels(scenario: Scenario, notes: RunNotes) -> dict[str, Any]:
     def text(dim: str, values: Any) -> tuple[str, np.ndarray]:
         return dim, np.array(list(values), dtype=str)
 
@@ -273,8 +282,8 @@ def _labels(scenario: Scenario, strategies: Mapping[str, str]) -> dict[str, Any]
         "trader": text("trader", scenario.traders),
         "account": text("account", kinds),
         "kind": text("account", kinds.values()),
-        "strategy": text("account", (strategies.get(name, "") for name in kinds)),
-        "item": text("item", items(scenario)),
+        "strategy": text("account", (notes.strategies.get(name, "") for name in kinds)),
+        "item": text("item", [*items(scenario), *notes.custom_items]),
         "product": text("product", RESERVE_PRODUCTS),
         "slack": text("slack", PENALTIES),
         "service": text("service", SERVICES),

@@ -1,10 +1,13 @@
 """The ledger, against what each account is due for each item under the rules."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from spotlab.market.audit.checks import Check
 from spotlab.market.audit.facts import Truth
 from spotlab.market.audit.findings import CENT, PRICE, Findings
+from spotlab.market.audit.money.custom import check_custom_items
 from spotlab.market.audit.money.dues import Dues
 from spotlab.market.audit.money.imbalance import MeterAudit
 from spotlab.market.audit.money.parties import Parties
@@ -22,7 +25,8 @@ CONGESTION_RENT = Check("congestion rent")
 class MoneyAudit:
     """Checks each day's ledger. Give it each day in turn."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, custom_items: Sequence[str] = ()) -> None:
+        self._custom_items = custom_items
         self._parties = Parties(scenario)
         self._prices = PartyPrices(scenario, self._parties)
         self._dues = Dues(scenario, self._parties)
@@ -51,7 +55,10 @@ class MoneyAudit:
         ]
         if self._meters:
             self._meters.check(day, truth, found)
-        self._check_payments(ledger.payment, self._dues.of(day, positions), found)
+        due = self._dues.of(day, positions)
+        market_payment, custom_payment = np.split(ledger.payment, [due.shape[2]], axis=2)
+        self._check_payments(market_payment, due, found)
+        check_custom_items(custom_payment, self._custom_items, found)
 
         user_price = self._dues.user_price(day, positions[0])
         due_price = np.concatenate([positions[0].price[:, parties.units], user_price], axis=1)
