@@ -60,6 +60,7 @@ CHOICES = {
     "as bid": {"pricing.pay_as_bid": True},
     "offer form": {"offer_form": {"most_steps": 1, "one_curve": True}},
     "make whole": {"make_whole": True},
+    "capacity": {"capacity_payment": {"price_per_kw_year": 100, "technologies": ["thermal"]}},
     "mitigation": {"mitigation.threshold": 3, "withholding": True},
     **{name: {} for name in ADDITIONS},  # which change the tables, not the rules
 }

@@ -8,7 +8,9 @@ import xarray as xr
 
 from spotlab.results import block_records, tables
 from spotlab.results.breaches import breach_warnings
+from spotlab.results.capacity_deductions import deduction_warnings
 from spotlab.results.deviations import deviation_warnings
+from spotlab.results.io.tree import custom_items_of
 from spotlab.results.line_outages import skipped_contingencies, unforeseen_line_outages
 from spotlab.results.pieces import by_period, in_pieces
 from spotlab.results.slacks import Slack, slack_tables
@@ -28,6 +30,7 @@ def run_warnings(tree: xr.DataTree, scenario: Scenario) -> Iterator[str]:
     yield from unforeseen_line_outages(tree, scenario)
     yield from _coverage(tree, scenario)
     yield from _mitigation(tree)
+    yield from deduction_warnings(tree, scenario)
     yield from _slacks(tree, scenario)
     yield from _penalties_in_prices(tree)
     yield from _inputs_not_applied(scenario)
@@ -57,6 +60,8 @@ def _coverage(tree: xr.DataTree, scenario: Scenario) -> Iterator[str]:
         yield f"Totals cover every day. Details, and the warnings below, cover the last {kept:,}."
     if own := json.loads(tree.attrs["constraints"]):
         yield f"With custom constraints ({', '.join(own)}), prices are not audited against awards."
+    if own := custom_items_of(tree):
+        yield f"Custom settlement rules ({', '.join(own)}) are audited only for summing to zero."
 
 
 def _mitigation(tree: xr.DataTree) -> Iterator[str]:

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
+from spotlab.scenarios.capacity_payment import CapacityPayment
 from spotlab.scenarios.commitment_rules import QuickStart, ReliabilityCommitment
 from spotlab.scenarios.contracts import StandardCurves
 from spotlab.scenarios.offer_form import OfferForm
@@ -654,6 +655,9 @@ class Rules(Record):
         description="The price of a tonne of CO2: a number, or the name of a profile. It is part "
         "of generators' true costs, at their emission rates.",
     )
+    capacity_payment: CapacityPayment | None = Field(
+        default=None, description="A monthly payment for available capacity, which users fund."
+    )
 
     @field_validator("carbon_price", mode="before")
     @classmethod
@@ -690,6 +694,7 @@ class Rules(Record):
         "samples",
         "intervals",
         "mitigation",
+        "capacity_payment",
         mode="before",
     )
     @classmethod

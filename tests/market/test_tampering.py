@@ -48,7 +48,7 @@ from spotlab.market.audit.auditor import Auditor
 from spotlab.market.audit.checks import all_checks
 from spotlab.market.audit.findings import Findings
 from spotlab.market.audit.money import imbalance, ledger
-from spotlab.results.io.tree import replayed_days
+from spotlab.results.io.tree import custom_items_of, replayed_days
 from tests.markets import buses, line, market, outage, unit
 from tests.tampering import Added, Declared
 
@@ -340,7 +340,7 @@ def failures(tampering):
 
 
 def checks_failed(scenario, tree):
-    auditor = Auditor(scenario)
+    auditor = Auditor(scenario, custom_items=custom_items_of(tree))
     return {finding.check for day in replayed_days(tree) for finding in auditor.check(*day)}
 
 
