@@ -278,8 +278,8 @@ class Intraday(Record):
     )
     pricing: Literal["nodal", "uniform"] = Field(
         default="nodal",
-        description="An auction settles at `nodal` prices, or at one `uniform` price, weighted by "
-        "generation.",
+        description="An auction settles at `nodal` prices, or at one `uniform` price, weighted as "
+        "`pricing.uniform_weights` says.",
     )
 
 
@@ -502,8 +502,12 @@ class Pricing(Record):
     users: Literal[Zonal, "uniform"] = Field(
         default="nodal",
         description="Users pay their `nodal` price, their zone's highest (`zonal_highest`), its "
-        "mean weighted by their load (`zonal_weighted`), or one `uniform` price, "
-        "weighted by generation.",
+        "mean weighted by their load (`zonal_weighted`), or one `uniform` price.",
+    )
+    uniform_weights: Literal["generation", "load"] = Field(
+        default="generation",
+        description="Whether a uniform price is the mean of LMPs weighted by `generation` or by "
+        "`load`. See [settlement](settlement.md#the-uniform-price).",
     )
     pay_as_bid: bool = Field(
         default=False,

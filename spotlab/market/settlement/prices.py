@@ -73,8 +73,10 @@ class SettlementPrices:
         return _zonal_mean(schedule.price, self._zone, buses, mw)
 
     def _uniform(self, schedule: Schedule) -> Floats:
-        """`[period, bus]`: the mean of all LMPs, weighted by what was sold at each."""
+        """`[period, bus]`: the mean of all LMPs, weighted by what was sold, or bought, at each."""
         one_zone = np.zeros_like(self._zone)
+        if self._pricing.uniform_weights == "load":
+            return _zonal_mean(schedule.price, one_zone, self.user_bus, schedule.demand)
         return _zonal_mean(schedule.price, one_zone, self.unit_bus, schedule.dispatch)
 
 

@@ -9,13 +9,15 @@ from spotlab.scenarios.series import Bools, Floats
 
 
 class PartyPrices:
-    """A zonal mean is weighted by its own side's volumes, and a uniform price by the sellers'."""
+    """A zonal mean is weighted by its own side's volumes, and a uniform price as ruled."""
 
     def __init__(self, scenario: Scenario, parties: Parties) -> None:
         self._rules = scenario.rules
         self._bus = parties.bus
         self._is_unit = np.zeros(len(parties.rows), bool)
         self._is_unit[parties.units] = True
+        by_load = scenario.rules.pricing.uniform_weights == "load"
+        self._weighs_uniform = ~self._is_unit if by_load else self._is_unit  # [party]
         zone = np.array([bus.zone or "" for bus in scenario.buses])
         self._zones = [zone == name for name in np.unique(zone)]  # each is [bus]
         self._whole_grid = np.ones(len(zone), bool)
@@ -31,7 +33,7 @@ class PartyPrices:
         price = schedule.price[:, self._bus]
         for side, rule in ((self._is_unit, seller_rule), (~self._is_unit, user_rule)):
             if rule == "uniform":
-                price[:, side] = self._mean(schedule, self._whole_grid, self._is_unit)[:, None]
+                price[:, side] = self._uniform(schedule)[:, None]
             elif rule != "nodal":
                 for zone in self._zones:
                     if rule == "zonal_highest":
@@ -40,6 +42,10 @@ class PartyPrices:
                         zonal = self._mean(schedule, zone, side)
                     price[:, side & zone[self._bus]] = zonal[:, None]
         return price
+
+    def _uniform(self, schedule: Schedule) -> Floats:
+        """`[period]`: the one price of the whole grid."""
+        return self._mean(schedule, self._whole_grid, self._weighs_uniform)
 
     def _mean(self, schedule: Schedule, area: Bools, side: Bools) -> Floats:
         """`[period]`: an area's LMPs by one side's volumes there, or with none their plain mean."""
