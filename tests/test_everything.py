@@ -55,6 +55,7 @@ CHOICES = {
     "penalties": {"pricing.penalties": {"shortage": 300}},
     "zonal": {"pricing.sellers": "zonal_highest", "pricing.users": "uniform"},
     "by load": {"pricing.users": "uniform", "pricing.uniform_weights": "load"},
+    "hourly": {"pricing.hourly": "all"},
     "as bid": {"pricing.pay_as_bid": True},
     "make whole": {"make_whole": True},
     "mitigation": {"mitigation.threshold": 3, "withholding": True},

@@ -14,6 +14,7 @@ from spotlab.scenarios.limit_checks import limit_problems
 from spotlab.scenarios.profiles import ProfileNeed, profile_needs, profile_uses
 from spotlab.scenarios.section_limits import crossed_section_limits
 from spotlab.scenarios.series import Series
+from spotlab.scenarios.settlement_checks import settlement_problems
 
 GRID_COMPANY = "grid_company"
 OTHER_PROVINCES = "other_provinces"
@@ -46,6 +47,7 @@ def cross_check(scenario: ScenarioContents) -> list[Problem]:
         *_assets_fit_the_rules(scenario),
         *_imports_have_a_source(scenario),
         *_stores_keep_to_their_schedules(scenario),
+        *settlement_problems(scenario),
     ]
     # These look names up, so they wait until all names are right.
     problems = problems or [*_islands_are_live(scenario), *_values_are_usable(scenario)]

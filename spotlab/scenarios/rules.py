@@ -509,6 +509,11 @@ class Pricing(Record):
         description="Whether a uniform price is the mean of LMPs weighted by `generation` or by "
         "`load`. See [settlement](settlement.md#the-uniform-price).",
     )
+    hourly: Literal["none", "users", "all"] = Field(
+        default="none",
+        description="Who is settled at the mean of each hour's prices, in every stage: `none`, "
+        "`users` or `all`. See [settlement](settlement.md#hourly-prices).",
+    )
     pay_as_bid: bool = Field(
         default=False,
         description="Whether generators and farms are paid their day-ahead offers. Users then get "

@@ -97,7 +97,7 @@ def item_uses(scenario: Scenario) -> dict[str, bool]:
         "recovery": rules.recovery_band is not None,
         "congestion_rent": True,
         "contract_congestion": scenario.contracts,
-        "price_averaging": not all_nodal or one_intraday_price,
+        "price_averaging": not all_nodal or one_intraday_price or rules.pricing.hourly != "none",
         "surplus": True,
         "retail": rules.tariff is not None,
         "network_tariff": rules.network_tariff,

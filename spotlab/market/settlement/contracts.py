@@ -39,7 +39,7 @@ class Contracts:
         journal.pay_units("contract", agreed, self._seller)
         np.add.at(journal["contract"].T, buyer_accounts, -agreed.T)
 
-        lmp = journal.metered(day.day_ahead.schedule.price)[:, self._bus]
+        lmp = prices.day_ahead.buses[:, self._bus]
         seller_price = np.where(self._has_bus, lmp, prices.day_ahead.sellers[:, self._seller])
         buyer_price = np.where(self._has_bus, lmp, prices.day_ahead.users[:, self._buyer])
         from_seller = delivery_mwh * seller_price

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spotlab.market.records.arrays import in_groups
 from spotlab.market.records.outcome import Schedule
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats, Ints
@@ -15,6 +16,7 @@ class StagePrices(NamedTuple):
 
     sellers: Floats  # [period, unit]
     users: Floats  # [period, user]
+    buses: Floats  # [period, bus], for the contracts that name one
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,7 @@ class SettlementPrices:
 
     def __init__(self, scenario: Scenario) -> None:
         self._pricing = scenario.rules.pricing
+        self._day_minutes = scenario.periods * scenario.period_minutes
         auctions = scenario.rules.intraday
         self._one_intraday_price = bool(auctions and auctions.pricing == "uniform")
         position = {bus.name: i for i, bus in enumerate(scenario.buses)}
@@ -60,7 +63,20 @@ class SettlementPrices:
                 self._pricing.sellers, schedule, self.unit_bus, schedule.dispatch
             )
             for_users = self._by_rule(self._pricing.users, schedule, self.user_bus, schedule.demand)
-        return StagePrices(for_sellers[:, self.unit_bus], for_users[:, self.user_bus])
+        for_contracts = schedule.price
+        if self._pricing.hourly != "none":
+            for_users = self._hourly(for_users)
+        if self._pricing.hourly == "all":
+            for_sellers = self._hourly(for_sellers)
+            for_contracts = self._hourly(for_contracts)
+        return StagePrices(
+            for_sellers[:, self.unit_bus], for_users[:, self.user_bus], for_contracts
+        )
+
+    def _hourly(self, price: Floats) -> Floats:
+        """A day's `price[period, bus]`, with the plain mean of its hour in each period."""
+        periods_per_hour = max(len(price) * 60 // self._day_minutes, 1)
+        return in_groups(price, periods_per_hour).mean(axis=1).repeat(periods_per_hour, axis=0)
 
     def _by_rule(self, rule: str, schedule: Schedule, buses: Ints, mw: Floats) -> Floats:
         """`[period, bus]`, for the side of the market that has the volumes `mw` at `buses`."""

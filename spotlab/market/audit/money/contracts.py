@@ -21,7 +21,7 @@ class ContractDues:
         parties = self._parties
         periods = self._scenario.periods
         delivery_mwh = parties.metered(self._deliveries.mw(day * periods, periods)) * parties.hours
-        lmp = parties.metered(planned.schedule.price)
+        lmp = planned.bus_price
         for contract, mwh in zip(self._scenario.contracts, delivery_mwh.T, strict=True):
             for name, sold_mwh in ((contract.seller, mwh), (contract.buyer, -mwh)):
                 party = self._party[name]

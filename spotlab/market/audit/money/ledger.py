@@ -44,10 +44,7 @@ class MoneyAudit:
     def check(self, day: MarketDay, ledger: Ledger, truth: Truth, found: Findings) -> None:
         """Test the day's meters, payments and settlement prices, in the periods of the meters."""
         parties = self._parties
-        positions = [
-            parties.position(stage.schedule, self._prices.of(name, stage.schedule))
-            for name, stage in day.stages.items()
-        ]
+        positions = self._prices.positions(day)
         if self._meters:
             self._meters.check(day, truth, found)
         self._check_payments(ledger.payment, self._dues.of(day, positions), found)

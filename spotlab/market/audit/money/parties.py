@@ -20,11 +20,13 @@ class Position:
         schedule: The stage's schedule, in its own periods.
         net_mw: `[metered period, party]`: output, with load as negative output.
         price: `[metered period, party]`: the price that settles the stage, in money per MWh.
+        bus_price: `[metered period, bus]`: the same for the contracts that name a bus.
     """
 
     schedule: Schedule
     net_mw: Floats
     price: Floats
+    bus_price: Floats
 
 
 class Parties:
@@ -63,10 +65,12 @@ class Parties:
         parts = self.periods // len(values)
         return values if parts == 1 else values.repeat(parts, axis=0)
 
-    def position(self, schedule: Schedule, price: Floats) -> Position:
-        """A stage's position, given its `price[period, party]`."""
+    def position(self, schedule: Schedule, price: Floats, bus_price: Floats) -> Position:
+        """A stage's position, given its `price[period, party]` and `bus_price[period, bus]`."""
         net_mw = np.concatenate([schedule.dispatch, -schedule.demand], axis=1)
-        return Position(schedule, self.metered(net_mw), self.metered(price))
+        return Position(
+            schedule, self.metered(net_mw), self.metered(price), self.metered(bus_price)
+        )
 
 
 def shares(mw: Floats) -> Floats:

@@ -1,8 +1,9 @@
-"""The prices that parties are due: nodal, zonal or uniform."""
+"""The prices that parties are due: nodal, zonal or uniform, by period or by hour."""
 
 import numpy as np
 
-from spotlab.market.audit.money.parties import Parties
+from spotlab.market.audit.money.parties import Parties, Position
+from spotlab.market.records.ledger import MarketDay
 from spotlab.market.records.outcome import Schedule
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Bools, Floats
@@ -13,6 +14,8 @@ class PartyPrices:
 
     def __init__(self, scenario: Scenario, parties: Parties) -> None:
         self._rules = scenario.rules
+        self._parties = parties
+        self._day_minutes = scenario.periods * scenario.period_minutes
         self._bus = parties.bus
         self._is_unit = np.zeros(len(parties.rows), bool)
         self._is_unit[parties.units] = True
@@ -22,7 +25,26 @@ class PartyPrices:
         self._zones = [zone == name for name in np.unique(zone)]  # each is [bus]
         self._whole_grid = np.ones(len(zone), bool)
 
-    def of(self, stage: str, schedule: Schedule) -> Floats:
+    def positions(self, day: MarketDay) -> list[Position]:
+        """Each stage's position, with the prices that settle it."""
+        return [self._position(name, stage.schedule) for name, stage in day.stages.items()]
+
+    def _position(self, stage: str, schedule: Schedule) -> Position:
+        price = self._by_period(stage, schedule)
+        bus_price = schedule.price
+        if self._rules.pricing.hourly == "all":
+            price = self._hourly(price)
+            bus_price = self._hourly(bus_price)
+        elif self._rules.pricing.hourly == "users":
+            price = np.where(self._is_unit, price, self._hourly(price))
+        return self._parties.position(schedule, price, bus_price)
+
+    def _hourly(self, price: Floats) -> Floats:
+        """Each period takes the mean of the periods that begin in the same hour as it does."""
+        hour = np.arange(len(price)) * self._day_minutes // len(price) // 60
+        return np.array([price[hour == own_hour].mean(axis=0) for own_hour in hour])
+
+    def _by_period(self, stage: str, schedule: Schedule) -> Floats:
         """`[period, party]`, in money per MWh."""
         seller_rule: str = self._rules.pricing.sellers
         user_rule: str = self._rules.pricing.users
