@@ -58,6 +58,7 @@ CHOICES = {
     "hourly": {"pricing.hourly": "all"},
     "as bid": {"pricing.pay_as_bid": True},
     "make whole": {"make_whole": True},
+    "approved cost": {"make_whole": True, "make_whole_cost": "lower"},
     "mitigation": {"mitigation.threshold": 3, "withholding": True},
     **{name: {} for name in ADDITIONS},  # which change the tables, not the rules
 }

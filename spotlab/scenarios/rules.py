@@ -591,6 +591,11 @@ class Rules(Record):
         description="Whether uplift tops up a generator's revenue for each day to its offered "
         "cost.",
     )
+    make_whole_cost: Literal["offered", "lower"] = Field(
+        default="offered",
+        description="The cost that uplift covers: the `offered` one, or the `lower` of that and "
+        "the generator's true cost. See [settlement](settlement.md#make-whole-on-approved-cost).",
+    )
     recovery_band: Share | None = Field(
         default=None,
         description="The share by which a user or a farm may misdeclare its quantity before its "

@@ -6,15 +6,16 @@ from datetime import timedelta
 import numpy as np
 
 from spotlab.market.records.ledger import MarketDay, account_span
+from spotlab.market.settlement.approved_costs import ApprovedCosts
 from spotlab.market.settlement.journal import Journal
 from spotlab.scenarios.decomposition import Deliveries
 from spotlab.scenarios.scenario import Scenario
-from spotlab.scenarios.series import Bools
+from spotlab.scenarios.series import Bools, Floats
 from spotlab.scenarios.uncertainty.outages import all_outages
 
 
 class MakeWhole:
-    """Tops up a day's market revenue to offered cost, for units that the operator chose to run."""
+    """Tops up a day's market revenue to cost, for units that the operator chose to run."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._periods = scenario.periods
@@ -28,14 +29,23 @@ class MakeWhole:
         self._physical_deliveries = Deliveries(scenario.model_copy(update={"contracts": physical}))
         self._physical_sellers = np.array([contract.seller for contract in physical], str)
         self._failures = _failures_by_day(scenario)
+        is_limited = scenario.rules.make_whole_cost == "lower"
+        self._approved = ApprovedCosts(scenario) if is_limited else None
 
     def settle(self, journal: Journal, day: MarketDay) -> None:
         """Call it when the journal holds market revenue, and no contracts yet."""
-        offered_cost = day.final.schedule.cost + day.final.deployment_cost(journal.hours)
         revenue = journal.payment[:, self._accounts].sum(axis=(0, 2))
-        loss = offered_cost[:, self._generators].sum(axis=0) - revenue
+        loss = self._covered_cost(day, journal.hours) - revenue
         uplift = loss.clip(min=0) * self._is_eligible(day.day)
         journal.pay_daily_from_users("make_whole", uplift, self._generators)
+
+    def _covered_cost(self, day: MarketDay, period_hours: float) -> Floats:
+        """`[generator]`: the day's offered cost, or the lower of that and the approved one."""
+        offered_cost = day.final.schedule.cost + day.final.deployment_cost(period_hours)
+        offered_cost = offered_cost[:, self._generators]
+        if self._approved:
+            return self._approved.lower_of(day, offered_cost)
+        return offered_cost.sum(axis=0)
 
     def _is_eligible(self, day: int) -> Bools:
         """`[generator]`. One that fails during the day bears the cost of buying its award back."""

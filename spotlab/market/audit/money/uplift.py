@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from spotlab.market.audit.money.approved_costs import UnapprovedCosts
 from spotlab.market.audit.money.parties import Parties
 from spotlab.market.records.ledger import MarketDay
 from spotlab.scenarios.decomposition import Deliveries
@@ -18,12 +19,16 @@ class UpliftDues:
         self._parties = parties
         self._deliveries = Deliveries(scenario)
         self._forced_outages = [outage for outage in all_outages(scenario) if outage.forced]
+        is_limited = scenario.rules.make_whole_cost == "lower"
+        self._unapproved = UnapprovedCosts(scenario) if is_limited else None
 
     def of(self, day: MarketDay, revenue: Floats) -> Floats:
         """`[generator]`, for the whole day, given the market's `revenue[generator]`."""
         generators = self._parties.generators
         cost = day.final.schedule.cost + day.final.deployment_cost(self._parties.hours)
         loss = cost[:, generators].sum(axis=0) - revenue
+        if self._unapproved:
+            loss -= self._unapproved.of(day, cost[:, generators])
         return np.where(self._is_eligible(day.day), np.maximum(loss, 0), 0.0)
 
     def _is_eligible(self, day: int) -> Bools:
