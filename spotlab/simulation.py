@@ -221,6 +221,8 @@ class Simulation(mesa.Model):
     def checkpoint(self) -> dict[str, Any]:
         """All that carries over at the end of a block of days."""
         self._refuse_after_failure()
+        cap = self._settlement.secondary_cap
+        cap_dues = self._auditor.money.secondary_cap if self._auditor else None
         auditor, cfds = self._auditor, self._settlement.cfds
         return {
             "day": self.day,
@@ -228,6 +230,8 @@ class Simulation(mesa.Model):
             "last_bids": dict(self._last_bids) if self.scenario.rules.inter_provincial else {},
             "findings": self._findings,
             "breaches": self._breaches,
+            "secondary_cap": cap and (dict(cap.days_above), dict(cap.hours_at_cap)),
+            "secondary_cap_dues": cap_dues and dict(cap_dues.last_calm),
             "audit": auditor and (auditor.memory, auditor.money.month),
             "cfds": cfds and cfds.month_so_far,
             "models": [engine.shape() for engine in self._operator.engines],
@@ -248,6 +252,10 @@ class Simulation(mesa.Model):
         self._breaches = saved.get("breaches", [])
         if self._auditor:
             self._auditor.memory, self._auditor.money.month = saved["audit"]
+        if cap := self._settlement.secondary_cap:
+            cap.days_above, cap.hours_at_cap = map(dict, saved["secondary_cap"])
+        if self._auditor and self._auditor.money.secondary_cap:
+            self._auditor.money.secondary_cap.last_calm = dict(saved["secondary_cap_dues"])
         if self._settlement.cfds:
             self._settlement.cfds.month_so_far = saved["cfds"]
         for engine, shape in zip(self._operator.engines, saved["models"], strict=True):

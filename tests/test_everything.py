@@ -55,6 +55,10 @@ CHOICES = {
     "penalties": {"pricing.penalties": {"shortage": 300}},
     "zonal": {"pricing.sellers": "zonal_highest", "pricing.users": "uniform"},
     "by load": {"pricing.users": "uniform", "pricing.uniform_weights": "load"},
+    "secondary cap": {
+        "price_cap": 25,
+        "secondary_cap": {"days": 1, "trigger_price": 10, "hours": 1, "daily_mean": 18},
+    },
     "hourly": {"pricing.hourly": "all"},
     "as bid": {"pricing.pay_as_bid": True},
     "make whole": {"make_whole": True},

@@ -47,6 +47,8 @@ class WhatIf:
         """The schedule, and for each account the profit and stored value of its whole firm."""
         outcome = self._operator.clear(bids, state)
         day = state.minute // (self._scenario.periods * self._scenario.period_minutes)
+        if self._settlement.secondary_cap:
+            self._settlement.secondary_cap.forget()
         if self._settlement.cfds:
             self._settlement.cfds.month_so_far[:] = 0
         ledger = self._settlement.settle(MarketDay(day, outcome, trade=outcome.trade))

@@ -11,6 +11,7 @@ from spotlab.results.breaches import breach_warnings
 from spotlab.results.deviations import deviation_warnings
 from spotlab.results.line_outages import skipped_contingencies, unforeseen_line_outages
 from spotlab.results.pieces import by_period, in_pieces
+from spotlab.results.settlement_warnings import secondary_cap_warnings
 from spotlab.results.slacks import Slack, slack_tables
 from spotlab.scenarios.cautions import cautions
 from spotlab.scenarios.decomposition import years_without_breaks
@@ -37,6 +38,7 @@ def run_warnings(tree: xr.DataTree, scenario: Scenario) -> Iterator[str]:
     yield from _wide_gap(tree, scenario)
     yield from _capped_offers(tree)
     yield from _capped_prices(tree)
+    yield from secondary_cap_warnings(tree, scenario)
 
 
 def counted(number: int, noun: str) -> str:

@@ -17,6 +17,7 @@ from spotlab.scenarios.record import (
     Share,
     mistake,
 )
+from spotlab.scenarios.secondary_cap import SecondaryCap
 
 
 class Requirement(Record):
@@ -632,6 +633,11 @@ class Rules(Record):
         default=None,
         description="The highest published price, per MWh. Higher prices are lowered to it.",
     )
+    secondary_cap: SecondaryCap | None = Field(
+        default=None,
+        description="A lower cap on settlement prices, which acts when prices stay high. See "
+        "[settlement](settlement.md#the-secondary-price-cap).",
+    )
     reserve: Reserve = Field(
         default=Reserve(), description="The reserve requirements. By default there are none."
     )
@@ -671,6 +677,7 @@ class Rules(Record):
         "samples",
         "intervals",
         "mitigation",
+        "secondary_cap",
         mode="before",
     )
     @classmethod

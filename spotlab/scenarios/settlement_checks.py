@@ -5,15 +5,38 @@ from collections.abc import Iterator
 from spotlab.scenarios.contents import ScenarioContents
 from spotlab.scenarios.errors import SETTINGS, Problem
 
+_NEEDS_HOURS = "needs a day of whole hours, and periods that divide an hour or last whole hours."
+
 
 def settlement_problems(scenario: ScenarioContents) -> Iterator[Problem]:
     """Everything that a settlement rule needs and the scenario lacks."""
+    for key, message in _secondary_cap_mistakes(scenario):
+        yield Problem(message, SETTINGS, None, f"rules.secondary_cap.{key}")
+    if scenario.rules.pricing.hourly != "none" and not _keeps_to_hours(scenario):
+        message = f"{_NEEDS_HOURS} Change them, or remove this."
+        yield Problem(message, SETTINGS, None, "rules.pricing.hourly")
+
+
+def _secondary_cap_mistakes(scenario: ScenarioContents) -> Iterator[tuple[str, str]]:
+    """Each is a key of the cap's table, and what is wrong with it."""
     rules = scenario.rules
-    if rules.pricing.hourly != "none" and not _keeps_to_hours(scenario):
-        message = "needs a day of whole hours, and periods that divide an hour or last whole hours."
-        yield Problem(
-            f"{message} Change them, or remove this.", SETTINGS, None, "rules.pricing.hourly"
-        )
+    if not (cap := rules.secondary_cap):
+        return
+    if cap.days and cap.threshold(rules.offer_cap) is None:
+        yield "trigger_price", "is needed. Give it or rules.offer_cap, or set days to 0."
+    if cap.hours and rules.price_cap is None:
+        yield "hours", "counts hours at the price cap. Set rules.price_cap, or set this to 0."
+    if cap.hours and not _keeps_to_hours(scenario):
+        yield "hours", f"{_NEEDS_HOURS} Change them, or set this to 0."
+    if not (cap.days or cap.hours):
+        return
+    level = cap.level(rules.price_cap)
+    if level is None:
+        yield "price", "is needed. Give it, or rules.price_cap."
+    elif rules.price_cap is not None and level > rules.price_cap:
+        yield "price", f"{level:g} is above rules.price_cap. Give a lower one."
+    elif rules.price_floor is not None and level < rules.price_floor:
+        yield "price", f"{level:g} is below rules.price_floor. Give a higher one."
 
 
 def _keeps_to_hours(scenario: ScenarioContents) -> bool:

@@ -24,12 +24,16 @@ class Ledger:
         payment: What each account receives for each item, in money. Each period sums to zero.
         seller_price: The day-ahead price that each unit is paid, in money per MWh.
         user_price: The day-ahead price that each user pays, with tariffs, in money per MWh.
+        secondary_cut: The most that a secondary cap took off any LMP, in money per MWh.
     """
 
     payment: Floats = over("time account item", "money", "positive when received")
     seller_price: Floats = over("time unit", "money/MWh", "day-ahead price that the unit is paid")
     user_price: Floats = over(
         "time user", "money/MWh", "day-ahead price that the user pays, with tariffs"
+    )
+    secondary_cut: Floats = over(
+        "time", "money/MWh", "most that the secondary cap took off an LMP of any stage", absent=0
     )
 
 
@@ -81,6 +85,7 @@ def item_uses(scenario: Scenario) -> dict[str, bool]:
     ties = scenario.tie_lines
     all_nodal = rules.pricing.sellers == rules.pricing.users == "nodal"
     one_intraday_price = rules.intraday and rules.intraday.pricing == "uniform"
+    departs_from_lmps = rules.pricing.hourly != "none" or rules.secondary_cap
     applies = {
         "contract": scenario.contracts,
         "day_ahead": True,
@@ -97,7 +102,7 @@ def item_uses(scenario: Scenario) -> dict[str, bool]:
         "recovery": rules.recovery_band is not None,
         "congestion_rent": True,
         "contract_congestion": scenario.contracts,
-        "price_averaging": not all_nodal or one_intraday_price or rules.pricing.hourly != "none",
+        "price_averaging": not all_nodal or one_intraday_price or departs_from_lmps,
         "surplus": True,
         "retail": rules.tariff is not None,
         "network_tariff": rules.network_tariff,

@@ -14,6 +14,7 @@ from spotlab.market.settlement.pay_as_bid import PayAsBid
 from spotlab.market.settlement.recovery import ProfitRecovery
 from spotlab.market.settlement.regulation import RegulationPayments
 from spotlab.market.settlement.reserve import ReservePayments
+from spotlab.market.settlement.secondary_cap import SecondaryCapping, largest_cut
 from spotlab.market.settlement.tariffs import Tariffs
 from spotlab.market.settlement.tie_lines import TieLinePayments
 from spotlab.market.settlement.trade import TradePayments
@@ -29,13 +30,15 @@ class Settlement:
 
     Attributes:
         journal: The ledger of the day that is being settled.
-        cfds: Renewables' contracts for difference, if any. They alone carry over between days.
+        cfds: Renewables' contracts for difference, if any. They carry over between days.
+        secondary_cap: The secondary price cap, if any. Its triggers carry over too.
     """
 
     def __init__(self, scenario: Scenario) -> None:
         rules = scenario.rules
         self.journal = Journal(scenario)
         self.cfds = RenewableCfds(scenario) if self.journal.has("renewable_cfd") else None
+        self.secondary_cap = SecondaryCapping(scenario) if rules.secondary_cap else None
         self._energy = EnergyPayments(scenario)
         self._pay_as_bid = PayAsBid(scenario) if rules.pricing.pay_as_bid else None
         self._reserve = ReservePayments(scenario)
@@ -63,7 +66,8 @@ class Settlement:
         journal = self.journal
         journal.open(day.delivered.demand)
 
-        prices = self._energy.settle(journal, day)
+        capped = self.secondary_cap.apply(day) if self.secondary_cap else {}
+        prices = self._energy.settle(journal, day, capped)
         user_price = prices.day_ahead.users
         if self._pay_as_bid:
             refund_per_mwh = self._pay_as_bid.settle(journal, day, prices)
@@ -92,4 +96,5 @@ class Settlement:
             payment=journal.close(),
             seller_price=prices.day_ahead.sellers,
             user_price=self._tariffs.price_paid(user_price),
+            secondary_cut=largest_cut(journal, day, capped),
         )

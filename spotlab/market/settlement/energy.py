@@ -1,5 +1,7 @@
 """Energy in each stage, and the congestion rent that its prices leave with the grid company."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from spotlab.market.records.arrays import IN_SAMPLES
@@ -25,12 +27,20 @@ class EnergyPayments:
         self._dc_from_bus = np.array([position[dc.from_bus] for dc in scenario.dc_lines], np.intp)
         self._dc_to_bus = np.array([position[dc.to_bus] for dc in scenario.dc_lines], np.intp)
 
-    def settle(self, journal: Journal, day: MarketDay) -> DayPrices:
-        """Book every stage, and return the prices that each was settled at."""
+    def settle(self, journal: Journal, day: MarketDay, capped: Mapping[str, Schedule]) -> DayPrices:
+        """Book every stage, and return the prices that each was settled at.
+
+        Args:
+            journal: The day's ledger.
+            day: The result of each stage.
+            capped: By stage, its schedule with the LMPs that a secondary cap leaves, if any.
+        """
         prices = {}
         before = None
         for stage, result in day.stages.items():
-            prices[stage] = self._settle_stage(journal, stage, result.schedule, before)
+            own_periods = self._prices.of(capped.get(stage, result.schedule), stage)
+            prices[stage] = StagePrices(*map(journal.metered, own_periods))
+            self._settle_stage(journal, stage, result.schedule, before, prices[stage])
             before = result.schedule
         if day.day_ahead.balancing and self._settles_samples:
             self._settle_samples(journal, day.day_ahead.balancing, day.day_ahead.schedule)
@@ -55,15 +65,19 @@ class EnergyPayments:
             rent += value @ samples.probability * journal.hours
 
     def _settle_stage(
-        self, journal: Journal, stage: str, schedule: Schedule, before: Schedule | None
-    ) -> StagePrices:
+        self,
+        journal: Journal,
+        stage: str,
+        schedule: Schedule,
+        before: Schedule | None,
+        price: StagePrices,
+    ) -> None:
         metered = journal.metered
 
         def change_mwh(field: str) -> Floats:
             earlier_mw = metered(getattr(before, field)) if before else 0.0
             return (metered(getattr(schedule, field)) - earlier_mw) * journal.hours
 
-        price = StagePrices(*map(metered, self._prices.of(schedule, stage)))
         sold_mwh = change_mwh("dispatch")
         used_mwh = change_mwh("demand")
         journal.pay_units(stage, sold_mwh * price.sellers)
@@ -77,7 +91,6 @@ class EnergyPayments:
             from_users = (used_mwh * (price.users - lmp[:, self._prices.user_bus])).sum(axis=1)
             to_sellers = (sold_mwh * (price.sellers - lmp[:, self._prices.unit_bus])).sum(axis=1)
             journal["price_averaging"][:, journal.grid] += from_users - to_sellers
-        return price
 
     def _settle_samples(self, journal: Journal, samples: Balancing, planned: Schedule) -> None:
         """With no real time, each sample's changes are paid at its prices, by its chance."""

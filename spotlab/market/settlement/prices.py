@@ -73,6 +73,13 @@ class SettlementPrices:
             for_sellers[:, self.unit_bus], for_users[:, self.user_bus], for_contracts
         )
 
+    def daily_mean(self, schedule: Schedule) -> float:
+        """The mean of a day's uniform prices, each weighted by the volume that it is made from."""
+        _, mw = self._uniform_weights(schedule)
+        total_mw = np.where(mw > 1e-6, mw, 0).sum(axis=1)
+        weights = total_mw if total_mw.any() else None
+        return float(np.average(self._uniform(schedule)[:, 0], weights=weights))
+
     def _hourly(self, price: Floats) -> Floats:
         """A day's `price[period, bus]`, with the plain mean of its hour in each period."""
         periods_per_hour = max(len(price) * 60 // self._day_minutes, 1)
@@ -91,9 +98,13 @@ class SettlementPrices:
     def _uniform(self, schedule: Schedule) -> Floats:
         """`[period, bus]`: the mean of all LMPs, weighted by what was sold, or bought, at each."""
         one_zone = np.zeros_like(self._zone)
+        return _zonal_mean(schedule.price, one_zone, *self._uniform_weights(schedule))
+
+    def _uniform_weights(self, schedule: Schedule) -> tuple[Ints, Floats]:
+        """The buses of the parties that weigh the uniform price, and their MW in each period."""
         if self._pricing.uniform_weights == "load":
-            return _zonal_mean(schedule.price, one_zone, self.user_bus, schedule.demand)
-        return _zonal_mean(schedule.price, one_zone, self.unit_bus, schedule.dispatch)
+            return self.user_bus, schedule.demand
+        return self.unit_bus, schedule.dispatch
 
 
 def _zonal_highest(lmp: Floats, zone_of_bus: Ints) -> Floats:

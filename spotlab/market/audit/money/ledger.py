@@ -9,6 +9,7 @@ from spotlab.market.audit.money.dues import Dues
 from spotlab.market.audit.money.imbalance import MeterAudit
 from spotlab.market.audit.money.parties import Parties
 from spotlab.market.audit.money.prices import PartyPrices
+from spotlab.market.audit.money.secondary_cap import CappedLmps
 from spotlab.market.records.ledger import Ledger, MarketDay, account_span, accounts, items
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
@@ -25,6 +26,9 @@ class MoneyAudit:
     def __init__(self, scenario: Scenario) -> None:
         self._parties = Parties(scenario)
         self._prices = PartyPrices(scenario, self._parties)
+        self._priced = (*self._parties.rows, "the secondary cap")
+        # A checkpoint holds the state of its triggers.
+        self.secondary_cap = CappedLmps(scenario) if scenario.rules.secondary_cap else None
         self._dues = Dues(scenario, self._parties)
         self._meters = MeterAudit(scenario, self._parties) if scenario.rules.imbalance else None
         ledger_items = items(scenario)
@@ -44,15 +48,19 @@ class MoneyAudit:
     def check(self, day: MarketDay, ledger: Ledger, truth: Truth, found: Findings) -> None:
         """Test the day's meters, payments and settlement prices, in the periods of the meters."""
         parties = self._parties
-        positions = self._prices.positions(day)
+        capped = self.secondary_cap.of(day) if self.secondary_cap else {}
+        positions = self._prices.positions(day, capped)
         if self._meters:
             self._meters.check(day, truth, found)
         self._check_payments(ledger.payment, self._dues.of(day, positions), found)
 
         user_price = self._dues.user_price(day, positions[0])
-        due_price = np.concatenate([positions[0].price[:, parties.units], user_price], axis=1)
-        stated_price = np.concatenate([ledger.seller_price, ledger.user_price], axis=1)
-        found.zero(SETTLEMENT_PRICE, stated_price - due_price, parties.rows, PRICE)
+        cut = self._prices.largest_cut(day, capped)
+        due_price = np.column_stack([positions[0].price[:, parties.units], user_price, cut])
+        stated_price = np.column_stack(
+            [ledger.seller_price, ledger.user_price, ledger.secondary_cut]
+        )
+        found.zero(SETTLEMENT_PRICE, stated_price - due_price, self._priced, PRICE)
 
     def _check_payments(self, payment: Floats, due: Floats, found: Findings) -> None:
         """Both are `[period, account, item]`. Every cell is compared."""

@@ -1,5 +1,8 @@
 """The prices that parties are due: nodal, zonal or uniform, by period or by hour."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 import numpy as np
 
 from spotlab.market.audit.money.parties import Parties, Position
@@ -25,13 +28,28 @@ class PartyPrices:
         self._zones = [zone == name for name in np.unique(zone)]  # each is [bus]
         self._whole_grid = np.ones(len(zone), bool)
 
-    def positions(self, day: MarketDay) -> list[Position]:
-        """Each stage's position, with the prices that settle it."""
-        return [self._position(name, stage.schedule) for name, stage in day.stages.items()]
+    def positions(self, day: MarketDay, capped: Mapping[str, Floats]) -> list[Position]:
+        """Each stage's position, with the prices that settle it.
 
-    def _position(self, stage: str, schedule: Schedule) -> Position:
-        price = self._by_period(stage, schedule)
-        bus_price = schedule.price
+        Args:
+            day: The result of each stage.
+            capped: By stage, the LMPs `[period, bus]` that a secondary cap leaves, if any.
+        """
+        return [
+            self._position(name, stage.schedule, capped.get(name))
+            for name, stage in day.stages.items()
+        ]
+
+    def largest_cut(self, day: MarketDay, capped: Mapping[str, Floats]) -> Floats:
+        """`[metered period]`: the most by which a `capped` LMP is below the published one."""
+        parties = self._parties
+        cuts = [parties.metered(day.stages[s].schedule.price - lmp) for s, lmp in capped.items()]
+        return np.column_stack([np.zeros(parties.periods), *cuts]).max(axis=1)
+
+    def _position(self, stage: str, schedule: Schedule, capped_lmp: Floats | None) -> Position:
+        as_settled = schedule if capped_lmp is None else replace(schedule, price=capped_lmp)
+        price = self._by_period(stage, as_settled)
+        bus_price = as_settled.price
         if self._rules.pricing.hourly == "all":
             price = self._hourly(price)
             bus_price = self._hourly(bus_price)
