@@ -223,6 +223,8 @@ class Simulation(mesa.Model):
         self._refuse_after_failure()
         cap = self._settlement.secondary_cap
         cap_dues = self._auditor.money.secondary_cap if self._auditor else None
+        band = self._settlement.contract_band
+        band_dues = self._auditor.money.contract_band if self._auditor else None
         auditor, cfds = self._auditor, self._settlement.cfds
         return {
             "day": self.day,
@@ -232,6 +234,8 @@ class Simulation(mesa.Model):
             "breaches": self._breaches,
             "secondary_cap": cap and (dict(cap.days_above), dict(cap.hours_at_cap)),
             "secondary_cap_dues": cap_dues and dict(cap_dues.last_calm),
+            "contract_band": band and band.month_so_far,
+            "contract_band_dues": band_dues and (band_dues.month, band_dues.contract_value),
             "audit": auditor and (auditor.memory, auditor.money.month),
             "cfds": cfds and cfds.month_so_far,
             "models": [engine.shape() for engine in self._operator.engines],
@@ -256,6 +260,10 @@ class Simulation(mesa.Model):
             cap.days_above, cap.hours_at_cap = map(dict, saved["secondary_cap"])
         if self._auditor and self._auditor.money.secondary_cap:
             self._auditor.money.secondary_cap.last_calm = dict(saved["secondary_cap_dues"])
+        if self._settlement.contract_band:
+            self._settlement.contract_band.month_so_far = saved["contract_band"]
+        if self._auditor and (band_dues := self._auditor.money.contract_band):
+            band_dues.month, band_dues.contract_value = saved["contract_band_dues"]
         if self._settlement.cfds:
             self._settlement.cfds.month_so_far = saved["cfds"]
         for engine, shape in zip(self._operator.engines, saved["models"], strict=True):

@@ -59,6 +59,7 @@ CHOICES = {
         "price_cap": 25,
         "secondary_cap": {"days": 1, "trigger_price": 10, "hours": 1, "daily_mean": 18},
     },
+    "contract band": {"contract_band": {"user_min_share": 0.9, "seller_max_share": 0.1}},
     "hourly": {"pricing.hourly": "all"},
     "as bid": {"pricing.pay_as_bid": True},
     "make whole": {"make_whole": True},
@@ -79,10 +80,12 @@ ALTERNATIVES = {("samples", "sequential"), *itertools.combinations(("joint", *AP
 def with_choices(*names):
     base = with_regulation(random_market(5, days=2), 5)
     tie = spotlab.TieLine(name="tie", bus="a", trader="trader", max_mw=30, price=20)
+    deal = spotlab.Contract(name="deal", seller="g0", buyer="u_a", price=40, mw=15)
     base = base.replace(
         buses=[bus.replace(zone=str(i % 2)) for i, bus in enumerate(base.buses)],
         renewables=[spotlab.Renewable(name="wind", bus="b", capacity_mw=80, profile="wind")],
         tie_lines=[tie],
+        contracts=[deal] if "contract band" in names else [],
         senders=[Sender(name="far", tie_line="tie", capacity_mw=20, marginal_cost=12)],
         strategies={"generator": "markup"},
         errors={"wind": {"sigma": 0.2}},

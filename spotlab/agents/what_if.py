@@ -49,6 +49,8 @@ class WhatIf:
         day = state.minute // (self._scenario.periods * self._scenario.period_minutes)
         if self._settlement.secondary_cap:
             self._settlement.secondary_cap.forget()
+        if self._settlement.contract_band:
+            self._settlement.contract_band.begin_month()
         if self._settlement.cfds:
             self._settlement.cfds.month_so_far[:] = 0
         ledger = self._settlement.settle(MarketDay(day, outcome, trade=outcome.trade))

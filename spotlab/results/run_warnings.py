@@ -11,7 +11,7 @@ from spotlab.results.breaches import breach_warnings
 from spotlab.results.deviations import deviation_warnings
 from spotlab.results.line_outages import skipped_contingencies, unforeseen_line_outages
 from spotlab.results.pieces import by_period, in_pieces
-from spotlab.results.settlement_warnings import secondary_cap_warnings
+from spotlab.results.settlement_warnings import contract_band_warnings, secondary_cap_warnings
 from spotlab.results.slacks import Slack, slack_tables
 from spotlab.scenarios.cautions import cautions
 from spotlab.scenarios.decomposition import years_without_breaks
@@ -27,6 +27,7 @@ def run_warnings(tree: xr.DataTree, scenario: Scenario) -> Iterator[str]:
     yield from breach_warnings(tree)
     yield from deviation_warnings(tree, scenario)
     yield from unforeseen_line_outages(tree, scenario)
+    yield from contract_band_warnings(tree, scenario)
     yield from _coverage(tree, scenario)
     yield from _mitigation(tree)
     yield from _slacks(tree, scenario)

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
+from spotlab.scenarios.contract_band import ContractBand
 from spotlab.scenarios.contracts import StandardCurves
 from spotlab.scenarios.record import (
     LARGEST,
@@ -603,6 +604,11 @@ class Rules(Record):
         "profit on the error is recovered. By default nothing is recovered. It needs "
         "`real_time`.",
     )
+    contract_band: ContractBand | None = Field(
+        default=None,
+        description="Recovers the gain of a party whose contracted share of its monthly energy is "
+        "outside a band. See [settlement](settlement.md#the-band-of-contracted-energy).",
+    )
     standard_curves: StandardCurves = Field(
         default=StandardCurves(),
         description="The weights by which standard curves spread contracts' energy.",
@@ -678,6 +684,7 @@ class Rules(Record):
         "intervals",
         "mitigation",
         "secondary_cap",
+        "contract_band",
         mode="before",
     )
     @classmethod

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from spotlab.scenarios.contents import ScenarioContents
-from spotlab.scenarios.errors import SETTINGS, Problem
+from spotlab.scenarios.errors import SETTINGS, Problem, suggest
 
 _NEEDS_HOURS = "needs a day of whole hours, and periods that divide an hour or last whole hours."
 
@@ -12,9 +12,24 @@ def settlement_problems(scenario: ScenarioContents) -> Iterator[Problem]:
     """Everything that a settlement rule needs and the scenario lacks."""
     for key, message in _secondary_cap_mistakes(scenario):
         yield Problem(message, SETTINGS, None, f"rules.secondary_cap.{key}")
+    yield from _contract_band_problems(scenario)
     if scenario.rules.pricing.hourly != "none" and not _keeps_to_hours(scenario):
         message = f"{_NEEDS_HOURS} Change them, or remove this."
         yield Problem(message, SETTINGS, None, "rules.pricing.hourly")
+
+
+def _contract_band_problems(scenario: ScenarioContents) -> Iterator[Problem]:
+    if not (band := scenario.rules.contract_band):
+        return
+    if not scenario.contracts:
+        message = "there are no contracts to price a recovery by. Add some, or remove this."
+        yield Problem(message, SETTINGS, None, "rules.contract_band")
+    producers = scenario.units[: scenario.span("renewables").stop]
+    known = sorted({unit.technology for unit in producers})
+    for technology in band.technologies:
+        if technology not in known:
+            message = f"no generator or farm is of {technology!r}. {suggest(technology, known)}"
+            yield Problem(message, SETTINGS, None, "rules.contract_band.technologies")
 
 
 def _secondary_cap_mistakes(scenario: ScenarioContents) -> Iterator[tuple[str, str]]:

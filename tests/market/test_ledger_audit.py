@@ -25,6 +25,7 @@ RULES = {
         "intraday": {"auctions": 1},
         "real_time": {"minutes": 60, "look_ahead_h": 1},
         "recovery_band": 0.01,
+        "contract_band": {"seller_min_share": 0.9},
         "regulation": {"capacity": {"mw": 5}},
         "reserve": {"up": {"mw": 5}},
         "make_whole": True,

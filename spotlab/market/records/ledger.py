@@ -110,6 +110,7 @@ def item_uses(scenario: Scenario) -> dict[str, bool]:
         "import": ties and not rules.inter_provincial,
         **dict.fromkeys(TRADE_ITEMS, rules.inter_provincial),
         "export": any(tie.export_mw for tie in ties),
+        "contract_recovery": rules.contract_band,
     }
     return {item: bool(used) for item, used in applies.items()}
 

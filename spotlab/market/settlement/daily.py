@@ -6,6 +6,7 @@ to zero is evidence that prices, awards and flows agree.
 
 from spotlab.market.records.ledger import Ledger, MarketDay
 from spotlab.market.settlement.cfds import RenewableCfds
+from spotlab.market.settlement.contract_band import ContractRecovery
 from spotlab.market.settlement.contracts import Contracts
 from spotlab.market.settlement.energy import EnergyPayments
 from spotlab.market.settlement.imbalance import ImbalancePayments
@@ -32,6 +33,7 @@ class Settlement:
         journal: The ledger of the day that is being settled.
         cfds: Renewables' contracts for difference, if any. They carry over between days.
         secondary_cap: The secondary price cap, if any. Its triggers carry over too.
+        contract_band: The recovery of contracted shares, if any. Its month carries over too.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -39,6 +41,7 @@ class Settlement:
         self.journal = Journal(scenario)
         self.cfds = RenewableCfds(scenario) if self.journal.has("renewable_cfd") else None
         self.secondary_cap = SecondaryCapping(scenario) if rules.secondary_cap else None
+        self.contract_band = ContractRecovery(scenario) if rules.contract_band else None
         self._energy = EnergyPayments(scenario)
         self._pay_as_bid = PayAsBid(scenario) if rules.pricing.pay_as_bid else None
         self._reserve = ReservePayments(scenario)
@@ -81,6 +84,8 @@ class Settlement:
             self._regulation.charge_payers(journal, day)
         if self._contracts:
             self._contracts.settle(journal, day, prices)
+        if self.contract_band:
+            self.contract_band.settle(journal, day, prices)
         if self.cfds:
             self.cfds.settle(journal, day, prices)
         if self._recovery:

@@ -22,6 +22,7 @@ _MARKET_BILL = (
     "make_whole",
     "renewable_cfd",
     "recovery",
+    "contract_recovery",
     "network_tariff",
     "pass_through",
 )

@@ -6,6 +6,7 @@ import numpy as np
 
 from spotlab.market.audit.money.ancillary import RegulationDues, reserve_earnings
 from spotlab.market.audit.money.cfds import CfdDues
+from spotlab.market.audit.money.contract_band import ContractBandDues
 from spotlab.market.audit.money.contracts import ContractDues
 from spotlab.market.audit.money.energy import EnergyDues
 from spotlab.market.audit.money.expected import ExpectedLedger
@@ -33,6 +34,7 @@ class Dues:
         self._regulation = RegulationDues(scenario, parties) if rules.regulation else None
         self._uplift = UpliftDues(scenario, parties) if rules.make_whole else None
         self._contracts = ContractDues(scenario, parties) if scenario.contracts else None
+        self.contract_band = ContractBandDues(scenario, parties) if rules.contract_band else None
         self._tie_lines = TieLineDues(scenario, parties) if scenario.tie_lines else None
         self._trade = TradeDues(scenario, parties) if rules.inter_provincial else None
 
@@ -55,6 +57,8 @@ class Dues:
             self._regulation.enter_charges(expected, day)
         if self._contracts:
             self._contracts.enter(expected, day.day, planned)
+        if self.contract_band:
+            self.contract_band.enter(expected, day, positions)
         if rules.recovery_band is not None:
             gains = recovered(parties, planned, final, rules.recovery_band)
             expected.transfer("recovery", -gains, np.s_[:], expected.grid)

@@ -31,6 +31,7 @@ class MoneyAudit:
         self.secondary_cap = CappedLmps(scenario) if scenario.rules.secondary_cap else None
         self._dues = Dues(scenario, self._parties)
         self._meters = MeterAudit(scenario, self._parties) if scenario.rules.imbalance else None
+        self.contract_band = self._dues.contract_band  # whose month so far a checkpoint holds
         ledger_items = items(scenario)
         self._cells = [f"{name} for {item}" for name in accounts(scenario) for item in ledger_items]
         self._grid = account_span(scenario, "grid").start

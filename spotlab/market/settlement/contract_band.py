@@ -1,0 +1,132 @@
+"""The recovery of gains from contracting too little or too much of a month's energy."""
+
+import numpy as np
+
+from spotlab.market.records.ledger import MarketDay, accounts
+from spotlab.market.settlement.journal import Journal
+from spotlab.market.settlement.prices import DayPrices
+from spotlab.scenarios.decomposition import Deliveries
+from spotlab.scenarios.scenario import Scenario
+from spotlab.scenarios.series import Bools, Floats
+
+_LEAST_MWH = 1e-6
+
+
+class ContractRecovery:
+    """Each day books the change in what is owed for the month so far, so a run may end on any day.
+
+    Attributes:
+        month_so_far: The month's running totals, by name. `metered_mwh`, `contracted_mwh` and
+            `booked` are `[account]`. `contracts` and `spot` each hold some MWh and their value,
+            which give the two mean prices.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        assert scenario.rules.contract_band
+        self._rule = rule = scenario.rules.contract_band
+        self._scenario = scenario
+        self._deliveries = Deliveries(scenario)
+
+        contracts = scenario.contracts
+        unit_position = {unit.name: i for i, unit in enumerate(scenario.units)}
+        user_position = {user.name: i for i, user in enumerate(scenario.users)}
+        bus_position = {bus.name: i for i, bus in enumerate(scenario.buses)}
+        self._seller = np.array([unit_position[c.seller] for c in contracts])
+        self._buyer = np.array([user_position[c.buyer] for c in contracts])
+        self._has_bus = np.array([bool(c.bus) for c in contracts])
+        self._bus = np.array([bus_position[c.bus] if c.bus else 0 for c in contracts])
+        self._price = np.array([c.price for c in contracts])
+
+        producers = scenario.units[: scenario.span("renewables").stop]
+        named = [unit for unit in producers if unit.technology in rule.technologies]
+        all_on_tariff = scenario.rules.demand_side == "fixed_tariff"
+        in_market = [user for user in scenario.users if not (all_on_tariff or user.on_tariff)]
+        names = list(accounts(scenario))
+        self._is_seller = np.isin(names, [unit.name for unit in named or scenario.generators])
+        self._is_user = np.isin(names, [user.name for user in scenario.users])
+        self._is_market_user = np.isin(names, [user.name for user in in_market])
+        self.begin_month()
+
+    def begin_month(self) -> None:
+        """Set the running totals to zero."""
+        by_account = ("metered_mwh", "contracted_mwh", "booked")
+        self.month_so_far: dict[str, Floats] = {
+            name: np.zeros(len(self._is_user)) for name in by_account
+        }
+        self.month_so_far |= {"contracts": np.zeros(2), "spot": np.zeros(2)}
+
+    def settle(self, journal: Journal, day: MarketDay, prices: DayPrices) -> None:
+        """Count the day into the month, and book what it adds in its last period."""
+        if self._month_of(day.day) != self._month_of(day.day - 1):
+            self.begin_month()
+        self._count(journal, day, prices)
+        owed = self._owed(journal.grid)
+        journal["contract_recovery"][-1] = owed - self.month_so_far["booked"]
+        self.month_so_far["booked"] = owed
+
+    def _count(self, journal: Journal, day: MarketDay, prices: DayPrices) -> None:
+        month = self.month_so_far
+        periods = self._scenario.periods
+        output_mwh = day.delivered.dispatch.clip(min=0).sum(axis=0) * journal.hours
+        np.add.at(month["metered_mwh"], journal.unit_account, output_mwh)
+        month["metered_mwh"][journal.users] += (
+            day.delivered.demand.clip(min=0).sum(axis=0) * journal.hours
+        )
+
+        delivery_mw = self._deliveries.mw(day.day * periods, periods)
+        delivery_mwh = journal.metered(delivery_mw) * journal.hours  # [period, contract]
+        for party in (journal.unit_account[self._seller], journal.users.start + self._buyer):
+            np.add.at(month["contracted_mwh"], party, delivery_mwh.sum(axis=0))
+        month["contracts"] += [delivery_mwh.sum(), (delivery_mwh * self._price).sum()]
+
+        if self._rule.spot_price == "at_delivery":
+            final = prices.final
+            spot_mwh = delivery_mwh
+            spot_price = np.where(
+                self._has_bus, final.buses[:, self._bus], final.users[:, self._buyer]
+            )
+        else:
+            spot_mwh = journal.metered(day.day_ahead.schedule.dispatch).clip(min=0) * journal.hours
+            spot_price = prices.day_ahead.sellers
+        month["spot"] += [spot_mwh.sum(), (spot_mwh * spot_price).sum()]
+
+    def _owed(self, grid: int) -> Floats:
+        """`[account]`: what each receives for the month so far. `grid` is the grid company's."""
+        rule = self._rule
+        premium = self._contract_premium()
+        user_excess_mwh = self._excess_mwh(rule.user_min_share, rule.user_max_share)
+        seller_excess_mwh = self._excess_mwh(rule.seller_min_share, rule.seller_max_share)
+        # Where contracts are dearer than spot, sellers gain by more of them and users by fewer.
+        from_users = (-user_excess_mwh * premium).clip(min=0) * self._is_market_user
+        from_sellers = (seller_excess_mwh * premium).clip(min=0) * self._is_seller
+
+        gets_users_money = self._is_seller if rule.users_pay_to == "sellers" else self._is_user
+        received = from_users.sum() * self._shares(gets_users_money, grid)
+        received += from_sellers.sum() * self._shares(self._is_user, grid)
+        return (received - from_users - from_sellers) * rule.factor
+
+    def _contract_premium(self) -> float:
+        """The month's mean contract price less its spot price, or 0 while either is unknown."""
+        contract_mwh, contract_value = self.month_so_far["contracts"]
+        spot_mwh, spot_value = self.month_so_far["spot"]
+        if min(contract_mwh, spot_mwh) <= _LEAST_MWH:
+            return 0.0
+        return float(contract_value / contract_mwh - spot_value / spot_mwh)
+
+    def _excess_mwh(self, min_share: float | None, max_share: float | None) -> Floats:
+        """`[account]`: the contracted energy above the band. It is negative below the band."""
+        metered_mwh = self.month_so_far["metered_mwh"]
+        contracted_mwh = self.month_so_far["contracted_mwh"]
+        least_mwh = -np.inf if min_share is None else min_share * metered_mwh
+        most_mwh = np.inf if max_share is None else max_share * metered_mwh
+        return contracted_mwh - contracted_mwh.clip(least_mwh, most_mwh)
+
+    def _shares(self, receives: Bools, grid: int) -> Floats:
+        """`[account]`: shares by the month's energy. If there is none, the grid company has all."""
+        mwh = self.month_so_far["metered_mwh"] * receives
+        if mwh.sum() <= _LEAST_MWH:
+            return np.where(np.arange(len(mwh)) == grid, 1.0, 0.0)
+        return mwh / mwh.sum()
+
+    def _month_of(self, day: int) -> np.datetime64:
+        return self._scenario.times(day * self._scenario.periods, 1)[0].astype("datetime64[M]")
