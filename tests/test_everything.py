@@ -57,10 +57,18 @@ CHOICES = {
     "relaxed": {"pricing.commitment": "relaxed"},
     "penalties": {"pricing.penalties": {"shortage": 300}},
     "zonal": {"pricing.sellers": "zonal_highest", "pricing.users": "uniform"},
+    "by load": {"pricing.users": "uniform", "pricing.uniform_weights": "load"},
+    "secondary cap": {
+        "price_cap": 25,
+        "secondary_cap": {"days": 1, "trigger_price": 10, "hours": 1, "daily_mean": 18},
+    },
+    "contract band": {"contract_band": {"user_min_share": 0.9, "seller_max_share": 0.1}},
+    "hourly": {"pricing.hourly": "all"},
     "as bid": {"pricing.pay_as_bid": True},
     "offer form": {"offer_form": {"most_steps": 1, "one_curve": True}},
     "make whole": {"make_whole": True},
     "capacity": {"capacity_payment": {"price_per_kw_year": 100, "technologies": ["thermal"]}},
+    "approved cost": {"make_whole": True, "make_whole_cost": "lower"},
     "mitigation": {"mitigation.threshold": 3, "withholding": True},
     **{name: {} for name in ADDITIONS},  # which change the tables, not the rules
 }
@@ -81,10 +89,12 @@ def with_choices(*names):
     base = with_regulation(random_market(5, days=2), 5)
     tie = spotlab.TieLine(name="tie", bus="a", trader="trader", max_mw=30, price=20)
     share = 0.8 if "reliability" in names else 1
+    deal = spotlab.Contract(name="deal", seller="g0", buyer="u_a", price=40, mw=15)
     base = base.replace(
         buses=[bus.replace(zone=str(i % 2)) for i, bus in enumerate(base.buses)],
         renewables=[spotlab.Renewable(name="wind", bus="b", capacity_mw=80, profile="wind")],
         tie_lines=[tie],
+        contracts=[deal] if "contract band" in names else [],
         senders=[Sender(name="far", tie_line="tie", capacity_mw=20, marginal_cost=12)],
         strategies={"generator": "markup", "user": {"name": "fixed", "declared_share": share}},
         errors={"wind": {"sigma": 0.2}},

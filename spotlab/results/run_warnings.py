@@ -13,6 +13,7 @@ from spotlab.results.deviations import deviation_warnings
 from spotlab.results.io.tree import custom_items_of
 from spotlab.results.line_outages import skipped_contingencies, unforeseen_line_outages
 from spotlab.results.pieces import by_period, in_pieces
+from spotlab.results.settlement_warnings import contract_band_warnings, secondary_cap_warnings
 from spotlab.results.slacks import Slack, slack_tables
 from spotlab.scenarios.cautions import cautions
 from spotlab.scenarios.decomposition import years_without_breaks
@@ -28,6 +29,7 @@ def run_warnings(tree: xr.DataTree, scenario: Scenario) -> Iterator[str]:
     yield from breach_warnings(tree)
     yield from deviation_warnings(tree, scenario)
     yield from unforeseen_line_outages(tree, scenario)
+    yield from contract_band_warnings(tree, scenario)
     yield from _coverage(tree, scenario)
     yield from _mitigation(tree)
     yield from deduction_warnings(tree, scenario)
@@ -40,6 +42,7 @@ def run_warnings(tree: xr.DataTree, scenario: Scenario) -> Iterator[str]:
     yield from _wide_gap(tree, scenario)
     yield from _changed_offers(tree)
     yield from _capped_prices(tree)
+    yield from secondary_cap_warnings(tree, scenario)
 
 
 def counted(number: int, noun: str) -> str:

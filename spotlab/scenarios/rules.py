@@ -8,6 +8,7 @@ from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from spotlab.scenarios.capacity_payment import CapacityPayment
 from spotlab.scenarios.commitment_rules import QuickStart, ReliabilityCommitment
+from spotlab.scenarios.contract_band import ContractBand
 from spotlab.scenarios.contracts import StandardCurves
 from spotlab.scenarios.offer_form import OfferForm
 from spotlab.scenarios.record import (
@@ -20,6 +21,7 @@ from spotlab.scenarios.record import (
     Share,
     mistake,
 )
+from spotlab.scenarios.secondary_cap import SecondaryCap
 
 
 class Requirement(Record):
@@ -301,8 +303,8 @@ class Intraday(Record):
     )
     pricing: Literal["nodal", "uniform"] = Field(
         default="nodal",
-        description="An auction settles at `nodal` prices, or at one `uniform` price, weighted by "
-        "generation.",
+        description="An auction settles at `nodal` prices, or at one `uniform` price, weighted as "
+        "`pricing.uniform_weights` says.",
     )
 
 
@@ -525,8 +527,17 @@ class Pricing(Record):
     users: Literal[Zonal, "uniform"] = Field(
         default="nodal",
         description="Users pay their `nodal` price, their zone's highest (`zonal_highest`), its "
-        "mean weighted by their load (`zonal_weighted`), or one `uniform` price, "
-        "weighted by generation.",
+        "mean weighted by their load (`zonal_weighted`), or one `uniform` price.",
+    )
+    uniform_weights: Literal["generation", "load"] = Field(
+        default="generation",
+        description="Whether a uniform price is the mean of LMPs weighted by `generation` or by "
+        "`load`. See [settlement](settlement.md#the-uniform-price).",
+    )
+    hourly: Literal["none", "users", "all"] = Field(
+        default="none",
+        description="Who is settled at the mean of each hour's prices, in every stage: `none`, "
+        "`users` or `all`. See [settlement](settlement.md#hourly-prices).",
     )
     pay_as_bid: bool = Field(
         default=False,
@@ -605,11 +616,21 @@ class Rules(Record):
         description="Whether uplift tops up a generator's revenue for each day to its offered "
         "cost.",
     )
+    make_whole_cost: Literal["offered", "lower"] = Field(
+        default="offered",
+        description="The cost that uplift covers: the `offered` one, or the `lower` of that and "
+        "the generator's true cost. See [settlement](settlement.md#make-whole-on-approved-cost).",
+    )
     recovery_band: Share | None = Field(
         default=None,
         description="The share by which a user or a farm may misdeclare its quantity before its "
         "profit on the error is recovered. By default nothing is recovered. It needs "
         "`real_time`.",
+    )
+    contract_band: ContractBand | None = Field(
+        default=None,
+        description="Recovers the gain of a party whose contracted share of its monthly energy is "
+        "outside a band. See [settlement](settlement.md#the-band-of-contracted-energy).",
     )
     standard_curves: StandardCurves = Field(
         default=StandardCurves(),
@@ -640,6 +661,11 @@ class Rules(Record):
     price_cap: Number | None = Field(
         default=None,
         description="The highest published price, per MWh. Higher prices are lowered to it.",
+    )
+    secondary_cap: SecondaryCap | None = Field(
+        default=None,
+        description="A lower cap on settlement prices, which acts when prices stay high. See "
+        "[settlement](settlement.md#the-secondary-price-cap).",
     )
     reserve: Reserve = Field(
         default=Reserve(), description="The reserve requirements. By default there are none."
@@ -695,6 +721,8 @@ class Rules(Record):
         "intervals",
         "mitigation",
         "capacity_payment",
+        "secondary_cap",
+        "contract_band",
         mode="before",
     )
     @classmethod

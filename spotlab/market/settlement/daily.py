@@ -7,6 +7,7 @@ to zero is evidence that prices, awards and flows agree.
 from spotlab.market.records.ledger import Ledger, MarketDay
 from spotlab.market.settlement.capacity import CapacityPayments
 from spotlab.market.settlement.cfds import RenewableCfds
+from spotlab.market.settlement.contract_band import ContractRecovery
 from spotlab.market.settlement.contracts import Contracts
 from spotlab.market.settlement.energy import EnergyPayments
 from spotlab.market.settlement.imbalance import ImbalancePayments
@@ -15,6 +16,7 @@ from spotlab.market.settlement.pay_as_bid import PayAsBid
 from spotlab.market.settlement.recovery import ProfitRecovery
 from spotlab.market.settlement.regulation import RegulationPayments
 from spotlab.market.settlement.reserve import ReservePayments
+from spotlab.market.settlement.secondary_cap import SecondaryCapping, largest_cut
 from spotlab.market.settlement.tariffs import Tariffs
 from spotlab.market.settlement.tie_lines import TieLinePayments
 from spotlab.market.settlement.trade import TradePayments
@@ -32,6 +34,8 @@ class Settlement:
         journal: The ledger of the day that is being settled.
         cfds: Renewables' contracts for difference, if any. They carry over between days.
         capacity: The capacity payments, if any. They carry over too.
+        secondary_cap: The secondary price cap, if any. Its triggers carry over too.
+        contract_band: The recovery of contracted shares, if any. Its month carries over too.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -39,6 +43,8 @@ class Settlement:
         self.journal = Journal(scenario)
         self.cfds = RenewableCfds(scenario) if self.journal.has("renewable_cfd") else None
         self.capacity = CapacityPayments(scenario) if rules.capacity_payment else None
+        self.secondary_cap = SecondaryCapping(scenario) if rules.secondary_cap else None
+        self.contract_band = ContractRecovery(scenario) if rules.contract_band else None
         self._energy = EnergyPayments(scenario)
         self._pay_as_bid = PayAsBid(scenario) if rules.pricing.pay_as_bid else None
         self._reserve = ReservePayments(scenario)
@@ -67,7 +73,8 @@ class Settlement:
         journal = self.journal
         journal.open(day.delivered.demand)
 
-        prices = self._energy.settle(journal, day)
+        capped = self.secondary_cap.apply(day) if self.secondary_cap else {}
+        prices = self._energy.settle(journal, day, capped)
         user_price = prices.day_ahead.users
         if self._pay_as_bid:
             refund_per_mwh = self._pay_as_bid.settle(journal, day, prices)
@@ -81,6 +88,8 @@ class Settlement:
             self._regulation.charge_payers(journal, day)
         if self._contracts:
             self._contracts.settle(journal, day, prices)
+        if self.contract_band:
+            self.contract_band.settle(journal, day, prices)
         if self.cfds:
             self.cfds.settle(journal, day, prices)
         if self.capacity:
@@ -98,4 +107,5 @@ class Settlement:
             payment=journal.close(),
             seller_price=prices.day_ahead.sellers,
             user_price=self._tariffs.price_paid(user_price),
+            secondary_cut=largest_cut(journal, day, capped),
         )

@@ -23,6 +23,7 @@ _MARKET_BILL = (
     "capacity",
     "renewable_cfd",
     "recovery",
+    "contract_recovery",
     "network_tariff",
     "pass_through",
 )
