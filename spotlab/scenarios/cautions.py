@@ -5,6 +5,7 @@ from datetime import timedelta
 
 import numpy as np
 
+from spotlab.scenarios.presets import COAL
 from spotlab.scenarios.profiles import Meaning, profile_needs, profile_uses
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats, Series
@@ -13,7 +14,7 @@ _ODD_RATIO = 5  # between a profile's mean in two series: 万千瓦 against MW i
 
 
 def cautions(scenario: Scenario) -> list[str]:
-    """Warnings about the way in which the scenario's profiles will be read."""
+    """Warnings about how profiles will be read, and about settings that have no effect."""
     return [
         *_multiplied_by_zero(scenario),
         *_statuses_between_periods(scenario),
@@ -21,7 +22,28 @@ def cautions(scenario: Scenario) -> list[str]:
         *_gaps_in_the_look_ahead(scenario),
         *_errors_that_nothing_follows(scenario),
         *_reservoirs_without_a_plant(scenario),
+        *_rules_that_do_not_fit(scenario),
     ]
+
+
+def _rules_that_do_not_fit(scenario: Scenario) -> Iterator[str]:
+    """A preset brings these rules to any scenario, so they cannot be refused."""
+    rules = scenario.rules
+    if rules.preset and scenario.currency != "CNY":
+        yield (
+            f"The prices of the preset {rules.preset} are in CNY, and are read as "
+            f"{scenario.currency}. Give your own limits and capacity price beside it."
+        )
+    if rules.contract_band and not scenario.contracts:
+        yield "There are no contracts, so rules.contract_band recovers nothing."
+    technologies = {unit.technology for unit in scenario.units}
+    for key in ("capacity_payment", "contract_band"):
+        rule = getattr(rules, key)
+        if rule and COAL in rule.technologies and COAL not in technologies:
+            yield (
+                f"No unit has the technology {COAL!r}, which rules.{key}.technologies names. "
+                "Give your own technologies there."
+            )
 
 
 def _in_run(scenario: Scenario, series: Series, profile: str) -> Floats:

@@ -172,7 +172,7 @@ class Reader:
 
     def _settings(self, changes: Mapping[str, Any]) -> Settings:
         given, dotted = self.source.settings()
-        given = overridden(given, {**dotted, **changes})
+        given = overridden(overridden(given, dotted), changes)
         _check_format_version(given.pop("format_version", None))
         input_keys = given.keys() & Inputs.model_fields.keys()
         self._inputs = inputs = _inputs_from({key: given.pop(key) for key in input_keys})

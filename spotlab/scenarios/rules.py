@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
@@ -11,6 +12,7 @@ from spotlab.scenarios.commitment_rules import QuickStart, ReliabilityCommitment
 from spotlab.scenarios.contract_band import ContractBand
 from spotlab.scenarios.contracts import StandardCurves
 from spotlab.scenarios.offer_form import OfferForm
+from spotlab.scenarios.presets import PresetName, with_preset
 from spotlab.scenarios.record import (
     LARGEST,
     Name,
@@ -708,6 +710,16 @@ class Rules(Record):
     offer_form: OfferForm | None = Field(
         default=None, description="The form that generators' day-ahead offers must have."
     )
+    preset: PresetName | None = Field(
+        default=None,
+        description="A province's rules, `shandong` or `anhui`, for the keys that are not given "
+        "beside it.",
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _preset_fills_the_rest(cls, given: Any) -> Any:
+        return with_preset(given) if isinstance(given, Mapping) else given
 
     @field_validator(
         "inter_provincial",

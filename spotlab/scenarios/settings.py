@@ -12,6 +12,7 @@ from pydantic import Field, ValidationError, model_validator
 
 from spotlab.scenarios.contracts import Day
 from spotlab.scenarios.errors import SETTINGS, InputError, Problem
+from spotlab.scenarios.presets import preset_settings
 from spotlab.scenarios.record import Name, Record, mistake, problems_in
 from spotlab.scenarios.rules import Rules, Strategies
 from spotlab.scenarios.uncertainty.errors import ForecastError
@@ -152,16 +153,22 @@ def settings_from(given: Mapping[str, Any], changes: Mapping[str, Any]) -> Setti
 
 
 def overridden(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Nested settings with values replaced at dotted keys."""
+    """Nested settings with values replaced at dotted keys.
+
+    A preset among the changes replaces the settings that it has, and the other changes then
+    replace its own.
+    """
     result = copy.deepcopy(dict(settings))
-    for key, value in changes.items():
+    preset = preset_settings(changes.get("rules.preset"))
+    from_preset = [(f"rules.{key}", copy.deepcopy(value)) for key, value in preset.items()]
+    for key, value in [*from_preset, *changes.items()]:
         *parents, last = key.split(".")
         table = result
         for depth, parent in enumerate(parents):
             child = table.setdefault(parent, {})
             if parents[0] == "strategies" and isinstance(child, str):
                 child = table[parent] = {"name": child}
-            if child is None or (isinstance(child, bool) and parents[:depth] == ["rules"]):
+            if child is None or (isinstance(child, bool) and parents[0] == "rules"):
                 child = table[parent] = {}  # a stage that was off, or on with its defaults
             if not isinstance(child, dict):
                 owner = ".".join(parents[: depth + 1])

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from spotlab.scenarios.contents import ScenarioContents
 from spotlab.scenarios.errors import SETTINGS, Problem, suggest
+from spotlab.scenarios.presets import COAL
 
 _NEEDS_HOURS = "needs a day of whole hours, and periods that divide an hour or last whole hours."
 
@@ -21,13 +22,10 @@ def settlement_problems(scenario: ScenarioContents) -> Iterator[Problem]:
 def _contract_band_problems(scenario: ScenarioContents) -> Iterator[Problem]:
     if not (band := scenario.rules.contract_band):
         return
-    if not scenario.contracts:
-        message = "there are no contracts to price a recovery by. Add some, or remove this."
-        yield Problem(message, SETTINGS, None, "rules.contract_band")
     producers = scenario.units[: scenario.span("renewables").stop]
     known = sorted({unit.technology for unit in producers})
     for technology in band.technologies:
-        if technology not in known:
+        if technology not in (*known, COAL):
             message = f"no generator or farm is of {technology!r}. {suggest(technology, known)}"
             yield Problem(message, SETTINGS, None, "rules.contract_band.technologies")
 

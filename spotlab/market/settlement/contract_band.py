@@ -31,18 +31,19 @@ class ContractRecovery:
         unit_position = {unit.name: i for i, unit in enumerate(scenario.units)}
         user_position = {user.name: i for i, user in enumerate(scenario.users)}
         bus_position = {bus.name: i for i, bus in enumerate(scenario.buses)}
-        self._seller = np.array([unit_position[c.seller] for c in contracts])
-        self._buyer = np.array([user_position[c.buyer] for c in contracts])
-        self._has_bus = np.array([bool(c.bus) for c in contracts])
-        self._bus = np.array([bus_position[c.bus] if c.bus else 0 for c in contracts])
+        self._seller = np.array([unit_position[c.seller] for c in contracts], np.intp)
+        self._buyer = np.array([user_position[c.buyer] for c in contracts], np.intp)
+        self._has_bus = np.array([bool(c.bus) for c in contracts], bool)
+        self._bus = np.array([bus_position[c.bus] if c.bus else 0 for c in contracts], np.intp)
         self._price = np.array([c.price for c in contracts])
 
         producers = scenario.units[: scenario.span("renewables").stop]
         named = [unit for unit in producers if unit.technology in rule.technologies]
+        sellers = named if rule.technologies else scenario.generators
         all_on_tariff = scenario.rules.demand_side == "fixed_tariff"
         in_market = [user for user in scenario.users if not (all_on_tariff or user.on_tariff)]
         names = list(accounts(scenario))
-        self._is_seller = np.isin(names, [unit.name for unit in named or scenario.generators])
+        self._is_seller = np.isin(names, [unit.name for unit in sellers])
         self._is_user = np.isin(names, [user.name for user in scenario.users])
         self._is_market_user = np.isin(names, [user.name for user in in_market])
         self.begin_month()

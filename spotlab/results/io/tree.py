@@ -249,7 +249,7 @@ def _replayed_day(
         meters = record(Meters, "meters")
         actual = record(Actual, "meters")
     trade = record(Trade, "inter_provincial") if "inter_provincial" in groups else None
-    market = MarketDay(number, **stages, trade=trade, meters=meters)
+    market = MarketDay(number, **stages, trade=trade, meters=meters, settles_day_ahead=True)
     return market, record(Ledger, "settlement"), actual
 
 
