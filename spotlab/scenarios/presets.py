@@ -36,7 +36,6 @@ PRESETS: dict[str, dict[str, Any]] = {
     "shandong": {
         **_IN_BOTH,
         "real_time.quick_start": True,
-        "demand_side": "price_and_quantity",
         "offer_form.least_width": 0.05,
         "offer_floor": -80,
         "offer_cap": 1300,
@@ -53,7 +52,6 @@ PRESETS: dict[str, dict[str, Any]] = {
     "anhui": {
         **_IN_BOTH,
         "real_time.quick_start": None,
-        "demand_side": "quantity",
         "offer_form.least_width": 0.1,
         "offer_floor": 0,
         "offer_cap": 1100,

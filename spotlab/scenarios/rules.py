@@ -713,7 +713,7 @@ class Rules(Record):
     preset: PresetName | None = Field(
         default=None,
         description="A province's rules, `shandong` or `anhui`, for the keys that are not given "
-        "beside it.",
+        "beside it. See [presets](presets.md).",
     )
 
     @model_validator(mode="before")

@@ -148,6 +148,6 @@ def test_a_band_that_cannot_apply_is_refused(band, said):
 
 
 def test_without_contracts_nothing_is_recovered_and_a_warning_says_so():
-    result = spotlab.simulate(lopsided(40).replace(contracts=[]))
+    result = simulate(lopsided(40).replace(contracts=[]))
     assert not result.settlement["payment"].sel(item="contract_recovery").any()
     assert any("no contracts" in warning for warning in result.summary.warnings)
