@@ -47,7 +47,8 @@ def test_keys_beside_a_preset_win_and_leave_the_rest_of_their_table(real_time):
 def test_keys_in_the_same_file_win_in_any_order(tmp_path):
     spotlab.save_scenario(small(), tmp_path)
     (tmp_path / "scenario.toml").write_text(
-        'periods_per_day = 2\n[rules]\noffer_cap = 900\npreset = "anhui"\nprice_cap = 950\n'
+        "format_version = 1\nperiods_per_day = 2\n"
+        '[rules]\noffer_cap = 900\npreset = "anhui"\nprice_cap = 950\n'
     )
     assert limits(load(tmp_path).rules) == (0, 900, 0, 950)
 
