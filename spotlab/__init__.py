@@ -69,6 +69,7 @@ if TYPE_CHECKING:
     from spotlab.scenarios.grid import Section as Section
     from spotlab.scenarios.groups import Group as Group
     from spotlab.scenarios.reservoirs import Reservoir as Reservoir
+    from spotlab.scenarios.retailers import Retailer as Retailer
     from spotlab.scenarios.rules import Rules as Rules
     from spotlab.scenarios.running_costs import CostCurve as CostCurve
     from spotlab.scenarios.scenario import Scenario as Scenario
@@ -106,6 +107,7 @@ _HOMES = {
     "scenarios.grid": ("Bus", "DcLine", "Line", "Section"),
     "scenarios.groups": ("Group",),
     "scenarios.reservoirs": ("Reservoir",),
+    "scenarios.retailers": ("Retailer",),
     "scenarios.rules": ("Rules",),
     "scenarios.running_costs": ("CostCurve",),
     "scenarios.scenario": ("Scenario",),

@@ -11,6 +11,7 @@ import spotlab
 from spotlab import InputError, Sender, simulate
 from tests.assets.random_assets import ADDITIONS
 from tests.markets import market, random_market, unit, values, with_regulation
+from tests.rules.test_retailers import with_retailers
 
 HERE = Path(__file__).parent
 
@@ -69,6 +70,7 @@ CHOICES = {
     "make whole": {"make_whole": True},
     "capacity": {"capacity_payment": {"price_per_kw_year": 100, "technologies": ["thermal"]}},
     "approved cost": {"make_whole": True, "make_whole_cost": "lower"},
+    "retailers": {},
     "mitigation": {"mitigation.threshold": 3, "withholding": True},
     **{name: {} for name in ADDITIONS},  # which change the tables, not the rules
 }
@@ -81,6 +83,8 @@ REFUSED = {  # as docs/scenarios.md lists them
     *itertools.product(("reliability", "quick start", "meters alone"), ("imbalance",)),
     *itertools.product(("meters alone",), ("intraday", "real time", "as bid")),
     ("quick start", "given"),
+    ("retailers", "tariff"),
+    ("retailers", "contract band"),
 }
 ALTERNATIVES = {("samples", "sequential"), *itertools.combinations(("joint", *APART), 2)}
 
@@ -107,7 +111,7 @@ def with_choices(*names):
     for name, add in ADDITIONS.items():
         if name in names:
             scenario = add(scenario, seed=5, chance=1)
-    return scenario
+    return with_retailers(scenario) if "retailers" in names else scenario
 
 
 def covering():

@@ -147,6 +147,8 @@ def _settlement_parts(tree: xr.DataTree, scenario: Scenario, plots: Plots) -> It
         "profit": f"Profit, {money}",
     }
     text = "Payments sum to zero. A user's profit is minus its bill."
+    if scenario.retailers:
+        text += " A retailer's is what its users pay it, less what it pays in the market."
     if scenario.storage:
         totals["stored_value"] = f"Stored value, {money}"
         text += " Stored value is the worth of the change in a store's energy, beside its profit."

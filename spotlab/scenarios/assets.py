@@ -470,6 +470,26 @@ class User(Record):
         description="The share of each period's load that can move up or down, with the day's "
         "energy kept.",
     )
+    firm: Name | None = Field(
+        default=None,
+        description="The retailer that buys for it, which must be among the `retailers`. By "
+        "default it has none.",
+    )
+    retail_price: Number | None = Field(
+        default=None,
+        description="A fixed price per MWh of its own, in place of its retailer's `price` or "
+        "`margin`. The retailer's `profile` multiplies it.",
+    )
+
+    @model_validator(mode="after")
+    def _has_one_supplier(self) -> Self:
+        if self.firm and self.on_tariff:
+            raise mistake(
+                "firm", "the grid company buys for a user on the tariff. Remove firm or on_tariff."
+            )
+        if self.retail_price is not None and not self.firm:
+            raise mistake("retail_price", "is paid to a retailer. Name one as firm, or remove it.")
+        return self
 
     @model_validator(mode="after")
     def _only_load_shifts(self) -> Self:

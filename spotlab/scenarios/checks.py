@@ -13,6 +13,7 @@ from spotlab.scenarios.generator_checks import generator_problems
 from spotlab.scenarios.grid import islands
 from spotlab.scenarios.limit_checks import limit_problems
 from spotlab.scenarios.profiles import ProfileNeed, profile_needs, profile_uses
+from spotlab.scenarios.retailers import retail_problems
 from spotlab.scenarios.section_limits import crossed_section_limits
 from spotlab.scenarios.series import Series
 from spotlab.scenarios.settlement_checks import settlement_problems
@@ -30,6 +31,7 @@ LIMITS = {
     "reservoirs": 1000,
     "groups": 2000,
     "users": 100_000,
+    "retailers": 5000,
 }
 LARGEST_DAY = 20_000_000
 _ASSET_TABLES = (*UNIT_TABLES, "users")
@@ -45,6 +47,7 @@ def cross_check(scenario: ScenarioContents) -> list[Problem]:
         *_series_cover_the_run(scenario),
         *_rules_fit_the_assets(scenario),
         *capacity_problems(scenario.rules.capacity_payment, scenario.units),
+        *retail_problems(scenario.retailers, scenario.users, scenario.contracts, scenario.rules),
         *_strategies_name_agents(scenario),
         *_assets_fit_the_rules(scenario),
         *_imports_have_a_source(scenario),
@@ -72,6 +75,8 @@ def name_problems(scenario: ScenarioContents, unread: Collection[str]) -> list[P
         reported |= {"units", "sellers", "generators and farms"}
     if reported & {"lines", "dc_lines"}:
         reported.add("lines and DC lines")
+    if reported & {"users", "retailers"}:
+        reported |= {"users", "users and retailers"}
 
     def is_reported(message: str) -> bool:
         return any(message.startswith(name) or f"among the {name}." in message for name in reported)
@@ -128,7 +133,7 @@ def _repeated_names(scenario: ScenarioContents) -> Iterator[Problem]:
         (("reservoirs",), {}),
         (("groups",), {}),
         (("contracts",), {}),
-        ((*_ASSET_TABLES, "senders"), accounts),
+        ((*_ASSET_TABLES, "senders", "retailers"), accounts),
     ]
     for tables, taken in namespaces:
         for table, row, item in _rows(scenario, *tables):
@@ -158,6 +163,8 @@ def _unknown_names(scenario: ScenarioContents) -> Iterator[Problem]:
         "sellers": {unit.name for unit in scenario.units[: scenario.span("storage").start]},
         "tie_lines": {tie.name for tie in scenario.tie_lines},
         "users": {user.name for user in scenario.users},
+        "retailers": {retailer.name for retailer in scenario.retailers},
+        "users and retailers": {row.name for *_, row in _rows(scenario, "users", "retailers")},
         "forecasts": set(scenario.forecasts.names if scenario.forecasts else ()),
     }
     unknown = 0
@@ -177,7 +184,8 @@ def _unknown_names(scenario: ScenarioContents) -> Iterator[Problem]:
     for tables, column, among in (
         ((*_ASSET_TABLES, "contracts"), "bus", "buses"),
         (("contracts",), "seller", "sellers"),
-        (("contracts",), "buyer", "users"),
+        (("contracts",), "buyer", "users and retailers" if scenario.retailers else "users"),
+        (("users",), "firm", "retailers"),
         (("lines", "dc_lines"), "from_bus", "buses"),
         (("lines", "dc_lines"), "to_bus", "buses"),
         (("generators",), "reservoir", "reservoirs"),

@@ -22,6 +22,7 @@ from spotlab.scenarios.grid import Bus, DcLine, Line, Section
 from spotlab.scenarios.groups import Group
 from spotlab.scenarios.record import Record
 from spotlab.scenarios.reservoirs import Reservoir
+from spotlab.scenarios.retailers import Retailer
 from spotlab.scenarios.series import Profiles, Series
 from spotlab.scenarios.settings import Settings
 
@@ -38,6 +39,7 @@ TABLES: dict[str, type[Record]] = {
     "senders": Sender,
     "storage": Storage,
     "users": User,
+    "retailers": Retailer,
     "outages": Outage,
     "contracts": Contract,
 }
@@ -91,6 +93,9 @@ class ScenarioContents(Settings):
     )
     groups: tuple[Group, ...] = Field(
         default=(), description="The groups of units with joint limits."
+    )
+    retailers: tuple[Retailer, ...] = Field(
+        default=(), description="The firms that buy for users, and their retail terms."
     )
 
     @property

@@ -25,7 +25,7 @@ Hour = Annotated[float, Field(ge=0, le=24)]
 
 
 class Contract(Record):
-    """A medium- or long-term contract between a seller and a user.
+    """A medium- or long-term contract between a seller and a user or a retailer.
 
     Its quantity is either `mw` times its profile, or `energy_mwh` spread over its term along a
     curve.
@@ -33,7 +33,7 @@ class Contract(Record):
 
     name: Name = Field(description="Its name, which no other contract may have.")
     seller: Name = Field(description="The generator, farm or tie-line that sells.")
-    buyer: Name = Field(description="The user that buys.")
+    buyer: Name = Field(description="The user or retailer that buys.")
     price: Number = Field(description="The contract price, per MWh.")
     kind: Literal["financial", "physical"] = Field(
         default="financial",

@@ -54,6 +54,7 @@ class ProfileUse:
 _COLUMNS = (
     ("renewables", "profile", Meaning.OUTPUT, "capacity_mw"),
     ("users", "profile", Meaning.POWER, "load_mw"),
+    ("retailers", "profile", Meaning.PRICE, "price"),
     ("contracts", "profile", Meaning.POWER, "mw"),
     ("senders", "profile", Meaning.OUTPUT, "capacity_mw"),
     ("generators", "status_profile", Meaning.STATUS, None),

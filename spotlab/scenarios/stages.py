@@ -100,6 +100,11 @@ def as_published(scenario: Scenario) -> Scenario:
             "renewables": without(scenario.renewables, marginal_cost=0.0),
             "senders": without(scenario.senders, marginal_cost=0.0),
             "storage": without(scenario.storage, wear_cost=0.0, mileage_cost=0.0),
+            "users": tuple(
+                user.model_copy(update={"retail_price": None}) if user.firm else user
+                for user in scenario.users
+            ),
+            "retailers": without(scenario.retailers, price=None, profile=None, margin=0.0),
             "contracts": without([c for c in scenario.contracts if c.kind == "physical"], price=0),
             "outages": tuple(outage for outage in scenario.outages if not outage.forced),
             "strategies": Strategies(),

@@ -14,7 +14,17 @@ from spotlab.scenarios.series import Floats
 
 TRADE_ITEMS = ("inter_provincial", "losses", "tie_congestion", "pass_through")
 STAGES = ("day_ahead", "reliability", "intraday", "real_time")
-ACCOUNT_KINDS = ("generator", "renewable", "trader", "storage", "user", "sender", "grid", "outside")
+ACCOUNT_KINDS = (
+    "generator",
+    "renewable",
+    "trader",
+    "storage",
+    "user",
+    "retailer",
+    "sender",
+    "grid",
+    "outside",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +135,7 @@ def item_uses(scenario: Scenario) -> dict[str, bool]:
         "contract_congestion": scenario.contracts,
         "price_averaging": not all_nodal or one_intraday_price or departs_from_lmps,
         "surplus": True,
-        "retail": rules.tariff is not None,
+        "retail": rules.tariff is not None or scenario.retailers,
         "network_tariff": rules.network_tariff,
         "wheeling": rules.inter_provincial or any(tie.wheeling for tie in ties),
         "import": ties and not rules.inter_provincial,
@@ -145,6 +155,7 @@ def accounts(scenario: Scenario) -> dict[str, str]:
         **dict.fromkeys(scenario.traders, "trader"),
         **{unit.name: "storage" for unit in scenario.storage},
         **{user.name: "user" for user in scenario.users},
+        **{retailer.name: "retailer" for retailer in scenario.retailers},
         **{unit.name: "sender" for unit in scenario.active_senders},
         GRID_COMPANY: "grid",
         OTHER_PROVINCES: "outside",

@@ -4,9 +4,11 @@ import numpy as np
 
 from spotlab.market.records.ledger import MarketDay
 from spotlab.market.settlement.journal import Journal
+from spotlab.market.settlement.portfolios import Portfolios
 from spotlab.market.settlement.prices import DayPrices
 from spotlab.scenarios.decomposition import Deliveries
 from spotlab.scenarios.scenario import Scenario
+from spotlab.scenarios.series import Floats
 
 
 class Contracts:
@@ -14,18 +16,22 @@ class Contracts:
 
     It is taken out at the LMP of the contract's bus. With no bus, it is taken out at each side's
     own price, and the grid company bears the difference. If real time alone is settled, it is taken
-    out of the meters at real-time prices.
+    out of the meters at real-time prices. A retailer's own price is the mean of its users' prices,
+    weighted by what it bought for each.
     """
 
     def __init__(self, scenario: Scenario) -> None:
         contracts = scenario.contracts
         self._periods = scenario.periods
         self._deliveries = Deliveries(scenario)
+        self._portfolios = Portfolios(scenario) if scenario.retailers else None
         unit_position = {unit.name: i for i, unit in enumerate(scenario.units)}
-        user_position = {user.name: i for i, user in enumerate(scenario.users)}
+        buyers = [user.name for user in scenario.users]
+        buyers += [retailer.name for retailer in scenario.retailers]  # as their accounts follow
+        buyer_position = {name: i for i, name in enumerate(buyers)}
         bus_position = {bus.name: i for i, bus in enumerate(scenario.buses)}
         self._seller = np.array([unit_position[c.seller] for c in contracts])
-        self._buyer = np.array([user_position[c.buyer] for c in contracts])
+        self._buyer = np.array([buyer_position[c.buyer] for c in contracts])
         self._has_bus = np.array([bool(c.bus) for c in contracts])
         self._bus = np.array([bus_position[c.bus] if c.bus else 0 for c in contracts])
         self._price = np.array([c.price for c in contracts])
@@ -43,9 +49,17 @@ class Contracts:
         stage = next(iter(day.stages))
         lmp = prices.day_ahead.buses[:, self._bus]
         seller_price = np.where(self._has_bus, lmp, prices.day_ahead.sellers[:, self._seller])
-        buyer_price = np.where(self._has_bus, lmp, prices.day_ahead.users[:, self._buyer])
+        bought_mw = journal.metered(day.stages[stage].schedule.demand)
+        own_price = self._buyer_prices(prices.day_ahead.users, bought_mw)
+        buyer_price = np.where(self._has_bus, lmp, own_price[:, self._buyer])
         from_seller = delivery_mwh * seller_price
         to_buyer = delivery_mwh * buyer_price
         journal.pay_units(stage, -from_seller, self._seller)
         np.add.at(journal[stage].T, buyer_accounts, to_buyer.T)
         journal["contract_congestion"][:, journal.grid] = (from_seller - to_buyer).sum(axis=1)
+
+    def _buyer_prices(self, user_price: Floats, bought_mw: Floats) -> Floats:
+        """`[period, buyer]`: each user's price, and then each retailer's."""
+        if not self._portfolios:
+            return user_price
+        return np.hstack([user_price, self._portfolios.mean_price(user_price, bought_mw)])

@@ -16,6 +16,7 @@ from spotlab.market.settlement.pay_as_bid import PayAsBid
 from spotlab.market.settlement.recovery import ProfitRecovery
 from spotlab.market.settlement.regulation import RegulationPayments
 from spotlab.market.settlement.reserve import ReservePayments
+from spotlab.market.settlement.retail import RetailBills
 from spotlab.market.settlement.secondary_cap import SecondaryCapping, largest_cut
 from spotlab.market.settlement.tariffs import Tariffs
 from spotlab.market.settlement.tie_lines import TieLinePayments
@@ -56,12 +57,13 @@ class Settlement:
         self._tie_lines = TieLinePayments(scenario) if scenario.tie_lines else None
         self._trade = TradePayments(scenario) if rules.inter_provincial else None
         self._tariffs = Tariffs(scenario)
+        self._retail = RetailBills(scenario) if scenario.retailers else None
 
     def settle(self, day: MarketDay) -> Ledger:
         """Book the day's payments.
 
         Their order matters three times. Uplift tops up what is booked before it, traders pass on
-        a share of all that they have made, and the retail tariff replaces a user's whole bill.
+        a share of all that they have made, and a retail bill replaces a user's market bill.
 
         Args:
             day: The result of each stage.
@@ -102,10 +104,14 @@ class Settlement:
         if self._trade:
             self._trade.settle(journal, day, prices, paid_when_short)
         self._tariffs.settle(journal, day)
+        user_price = self._tariffs.price_paid(user_price)
+        if self._retail:
+            self._retail.settle(journal, day)
+            user_price = self._retail.price_paid(journal, day, user_price)
 
         return Ledger(
             payment=journal.close(),
             seller_price=prices.day_ahead.sellers,
-            user_price=self._tariffs.price_paid(user_price),
+            user_price=user_price,
             secondary_cut=largest_cut(journal, day, capped),
         )

@@ -17,7 +17,7 @@ class Journal:
         periods: The number of metered periods in a day.
         hours: The length of each.
         unit_account: `[unit]`: the position of its account. A tie-line's is its trader's.
-        users: The span of the users' accounts. `senders` and `traders` are likewise.
+        users: The span of the users' accounts. `senders`, `traders` and `retailers` are likewise.
         grid: The position of the grid company's account.
         outside: The position of the other provinces' account.
     """
@@ -32,6 +32,7 @@ class Journal:
         owners = [u.trader if isinstance(u, TieLine) else u.name for u in scenario.units]
         self.unit_account = np.array([account[name] for name in owners], np.intp)
         self.users = account_span(scenario, "user")
+        self.retailers = account_span(scenario, "retailer")
         self.senders = account_span(scenario, "sender")
         self.traders = account_span(scenario, "trader")
         self.grid = account_span(scenario, "grid").start

@@ -40,7 +40,7 @@ class Tariffs:
         self._on_tariff = np.array([everyone or user.on_tariff for user in scenario.users])
 
     def settle(self, journal: Journal, day: MarketDay) -> None:
-        """Call it last, when users' market bills are complete."""
+        """Call it when users' market bills are complete."""
         used_mwh = day.delivered.demand * journal.hours
         if self._network_tariff:
             journal["network_tariff"][:, journal.users] = -used_mwh * self._network_tariff

@@ -16,8 +16,9 @@ def _by_word(entries: dict[str, str]) -> dict[str, list[str]]:
 
 # A word that stands for several columns means whichever the table has.
 CHINESE = {
+    "firm": "发电集团 所属公司 业主 售电公司 所属售电公司 售电公司名称",
     "name": "名称 机组名称 节点名称 母线名称 线路名称 用户名称 场站名称 合同名称 "
-    "断面名称 水库名称 机组群名称 机组群名 机组 编号",
+    "断面名称 水库名称 机组群名称 机组群名 机组 编号 售电公司 售电公司名称",
     "bus": "节点 母线 所在节点 接入节点 节点编号",
     "zone": "分区 区域 价区",
     "reference": "参考节点 平衡节点",
@@ -26,7 +27,6 @@ CHINESE = {
     "reactance": "电抗",
     "rating_mw": "容量 限额 传输容量 输电限额",
     "technology": "类型 机组类型 电源类型",
-    "firm": "发电集团 所属公司 业主",
     "max_mw": "最大出力 出力上限 装机容量 额定容量 额定出力 容量 上限 限额 断面限额 最大功率",
     "min_mw": "最小出力 出力下限 最小技术出力 下限 最小功率",
     "capacity_mw": "装机容量 额定容量 容量",
@@ -47,7 +47,7 @@ CHINESE = {
     "initial_mw": "初始出力",
     "regulation_mw": "调频容量",
     "performance": "调频性能",
-    "profile": "曲线 负荷曲线 出力曲线",
+    "profile": "曲线 负荷曲线 出力曲线 分时曲线",
     "price_taker": "价格接受者",
     "power_mw": "功率 额定功率 放电功率 最大放电功率",
     "energy_mwh": "电量 容量 额定容量 储能容量",
@@ -59,7 +59,9 @@ CHINESE = {
     "tie_line": "联络线",
     "wheeling": "输电价格 过网费",
     "loss": "网损率 线损率",
-    "price": "价格 电价 报价",
+    "retail_price": "零售电价 零售价格",
+    "price": "价格 电价 报价 零售电价 零售价格",
+    "margin": "加价 服务费",
     "generator": "机组 机组名称",
     "to_mw": "终点出力 段末出力",
     "seller": "卖方 售电方",
@@ -115,7 +117,7 @@ FILE_NAMES = _by_word(
             "generators": "机组 发电机组",
         },
         **{"dc_lines": "直流线路 直流", "reservoirs": "水库"},
-        **{"groups": "机组群", "group_units": "机组群成员"},
+        **{"groups": "机组群", "group_units": "机组群成员", "retailers": "售电公司"},
         **{"renewables": "新能源", "storage": "储能", "users": "用户", "tie_lines": "联络线"},
         **{"senders": "送端机组", "outages": "检修", "contracts": "合同", "cost_steps": "分段报价"},
         **{
@@ -189,7 +191,7 @@ _KINDS = (
     ("mwh", "energy"),
     ("mw", "power"),
     ("_h", "hours"),
-    (("price", "marginal_cost", "wear_cost", "wheeling", "water_value"), "price"),
+    (("price", "marginal_cost", "wear_cost", "wheeling", "water_value", "margin"), "price"),
     ("_cost", "money"),
 )
 

@@ -32,6 +32,7 @@ ABOUT = {
     "storage": "Power is measured at the grid, and energy inside the store.",
     "users": "Each user's load is load_mw times its profile.",
     "outages": "From start until end, a unit or a line has only available_mw.",
+    "retailers": "Firms that buy for users: a fixed price, or a margin on the wholesale cost.",
     "contracts": "Give mw, or energy_mwh with a term.",
     "forecasts": "Day-ahead profiles. A time is the start of its period.",
     "short_term": "Newer forecasts of some profiles.",

@@ -1,9 +1,10 @@
 """What is due under contracts between sellers and buyers."""
 
 from spotlab.market.audit.money.expected import ExpectedLedger
-from spotlab.market.audit.money.parties import Parties, Position
+from spotlab.market.audit.money.parties import Parties, Position, portfolio_shares
 from spotlab.scenarios.decomposition import Deliveries
 from spotlab.scenarios.scenario import Scenario
+from spotlab.scenarios.series import Floats
 
 
 class ContractDues:
@@ -26,9 +27,18 @@ class ContractDues:
         lmp = planned.bus_price
         for contract, mwh in zip(self._scenario.contracts, delivery_mwh.T, strict=True):
             for name, sold_mwh in ((contract.seller, mwh), (contract.buyer, -mwh)):
-                party = self._party[name]
-                spot = lmp[:, self._bus[contract.bus]] if contract.bus else planned.price[:, party]
-                account = parties.account[party]
+                account, own_price = self._account_and_price(name, planned)
+                spot = lmp[:, self._bus[contract.bus]] if contract.bus else own_price
                 expected["contract"][:, account] += sold_mwh * contract.price
                 expected[self._item][:, account] -= sold_mwh * spot
                 expected["contract_congestion"][:, expected.grid] += sold_mwh * spot
+
+    def _account_and_price(self, name: str, planned: Position) -> tuple[int, Floats]:
+        """One side's account and its own `[period]` price. A retailer's is its users' mean."""
+        parties = self._parties
+        if name not in parties.portfolio:
+            party = self._party[name]
+            return parties.account[party], planned.price[:, party]
+        users = [parties.users.start + user for user in parties.portfolio[name]]
+        weighted = planned.price[:, users] * portfolio_shares(-planned.net_mw[:, users])
+        return parties.retailer_account[name], weighted.sum(axis=1)

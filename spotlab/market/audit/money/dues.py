@@ -14,6 +14,7 @@ from spotlab.market.audit.money.expected import ExpectedLedger
 from spotlab.market.audit.money.imbalance import imbalance_dues
 from spotlab.market.audit.money.parties import Parties, Position
 from spotlab.market.audit.money.recovery import recovered
+from spotlab.market.audit.money.retail import RetailDues
 from spotlab.market.audit.money.trade import TieLineDues, TradeDues
 from spotlab.market.audit.money.uplift import UpliftDues
 from spotlab.market.records.ledger import MarketDay
@@ -39,6 +40,7 @@ class Dues:
         self.contract_band = ContractBandDues(scenario, parties) if rules.contract_band else None
         self._tie_lines = TieLineDues(scenario, parties) if scenario.tie_lines else None
         self._trade = TradeDues(scenario, parties) if rules.inter_provincial else None
+        self._retail = RetailDues(scenario, parties) if scenario.retailers else None
 
     def of(self, day: MarketDay, positions: Sequence[Position]) -> Floats:
         """`[period, account, item]`, given each stage's position. The next call overwrites it."""
@@ -76,6 +78,8 @@ class Dues:
         if self._trade:
             self._trade.enter(expected, day, positions, for_missing_imports)
         self._enter_tariffs(day)
+        if self._retail:
+            self._retail.enter(expected, day)
         return expected.due
 
     def user_price(self, day: MarketDay, planned: Position) -> Floats:
@@ -88,7 +92,7 @@ class Dues:
             load_mwh = np.maximum(day.delivered.demand, 0).sum(axis=1) * parties.hours
             price -= (refund / np.where(load_mwh > 0, load_mwh, np.inf))[:, None]
         price[:, parties.on_tariff] = rules.tariff or 0
-        return price
+        return self._retail.user_price(day, price) if self._retail else price
 
     def _enter_market_revenue(self, day: MarketDay, positions: Sequence[Position]) -> None:
         """Energy and ancillary services, which are all that uplift counts."""

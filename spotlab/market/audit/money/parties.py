@@ -39,6 +39,8 @@ class Parties:
         bus: `[party]`: the position of its bus.
         account: `[party]`: the position of its account. A tie-line's is its trader's.
         on_tariff: `[user]`: whether it pays the tariff in place of the market's prices.
+        portfolio: By retailer's name: the positions of its users among all users.
+        retailer_account: By retailer's name: the position of its account.
         periods: The number of metered periods in a day.
         hours: The length of each.
     """
@@ -56,6 +58,11 @@ class Parties:
         self.account = np.array([position[getattr(row, "trader", row.name)] for row in self.rows])
         everyone = scenario.rules.demand_side == "fixed_tariff"
         self.on_tariff = np.array([everyone or user.on_tariff for user in scenario.users], bool)
+        self.retailer_account = {row.name: position[row.name] for row in scenario.retailers}
+        self.portfolio: dict[str, list[int]] = {name: [] for name in self.retailer_account}
+        for i, user in enumerate(scenario.users):
+            if user.firm:
+                self.portfolio[user.firm].append(i)
         delivered = as_delivered(scenario)
         self.periods = delivered.periods
         self.hours = delivered.period_hours
@@ -78,3 +85,9 @@ def shares(mw: Floats) -> Floats:
     counted_mw = np.where(mw > 1e-9, mw, 0.0)
     total_mw = counted_mw.sum(axis=-1, keepdims=True)
     return counted_mw / np.where(total_mw > 0, total_mw, 1)
+
+
+def portfolio_shares(load_mw: Floats) -> Floats:
+    """As `shares`, of `load_mw[period, user]`. They are equal in a period without load."""
+    by_load = shares(load_mw)
+    return np.where(by_load.any(axis=1, keepdims=True), by_load, 1 / load_mw.shape[1])
