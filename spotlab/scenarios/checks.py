@@ -47,7 +47,7 @@ def cross_check(scenario: ScenarioContents) -> list[Problem]:
         *_series_cover_the_run(scenario),
         *_rules_fit_the_assets(scenario),
         *capacity_problems(scenario.rules.capacity_payment, scenario.units),
-        *retail_problems(scenario.retailers, scenario.users, scenario.contracts, scenario.rules),
+        *retail_problems(scenario.retailers, scenario.users, scenario.rules),
         *_strategies_name_agents(scenario),
         *_assets_fit_the_rules(scenario),
         *_imports_have_a_source(scenario),

@@ -6,7 +6,6 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from spotlab.scenarios.assets import User
-from spotlab.scenarios.contracts import Contract
 from spotlab.scenarios.errors import SETTINGS, Problem
 from spotlab.scenarios.record import Name, Number, Record, mistake
 from spotlab.scenarios.rules import Rules
@@ -49,10 +48,9 @@ class Retailer(Record):
 def retail_problems(
     retailers: Sequence[Retailer],
     users: Sequence[User],
-    contracts: Sequence[Contract],
     rules: Rules,
 ) -> Iterator[Problem]:
-    """Where the retailers do not fit the users, the contracts or the rules."""
+    """Where the retailers do not fit the users or the rules."""
     if retailers and rules.demand_side == "fixed_tariff":
         message = (
             "with 'fixed_tariff' the grid company buys for every user, so no retailer can. "
@@ -64,11 +62,3 @@ def retail_problems(
         if retailer.name not in named:
             message = f"no user has {retailer.name!r} as its firm. Give it a user, or remove it."
             yield Problem(message, "retailers", row, "name")
-    names = {retailer.name for retailer in retailers}
-    for row, contract in enumerate(contracts, start=1):
-        if rules.contract_band and contract.buyer in names:
-            message = (
-                "rules.contract_band tests each user's own contracts, and cannot count a "
-                "retailer's. Name one of its users as the buyer, or remove rules.contract_band."
-            )
-            yield Problem(message, "contracts", row, "buyer")

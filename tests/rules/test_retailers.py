@@ -164,14 +164,22 @@ def test_the_retailer_pays_for_what_its_users_did_not_declare(alone, market_bill
     assert paid(result, "volt") == {"contract": -1200, "retail": 3000} | market_bill
 
 
-def test_the_contract_band_tests_each_user_and_the_retailer_pays():
+@pytest.mark.parametrize(
+    ("buyer", "mw", "received"),
+    [
+        # Contracts cost 30 more than spot. The town is 54 MWh short, and pays 1,620. The portfolio
+        # has two thirds of all load, and so gets two thirds of what is recovered.
+        ("volt", 40, -28 * 30 + (28 * 30 + 1620) * 2 / 3),  # 80 MWh, where it needs 108
+        ("mill", 60, 1620 * 2 / 3),  # the mill's 120 MWh cover the shop too
+    ],
+)
+def test_the_contract_band_judges_a_portfolio_as_a_whole(buyer, mw, received):
     band = {"rules.contract_band": {"user_min_share": 0.9}}
-    with pytest.raises(InputError, match="cannot count a retailer's"):
-        retailing(band, contracts=[HEDGE])
-    scenario = retailing(band, price=25, contracts=[HEDGE.replace(buyer="town", price=50)])
-    direct = simulate(scenario.with_settings({"users.*.firm": None, "retailers": []}))
-    due = sum(paid(direct, user)["contract_recovery"] for user in ("mill", "shop"))
-    assert paid(simulate(scenario), "volt")["contract_recovery"] == approx(due, abs=0.01)
+    contract = HEDGE.replace(buyer=buyer, price=50, mw=mw)
+    result = simulate(retailing(band, days=2, price=25, contracts=[contract]))
+    assert result.findings == []
+    assert paid(result, "volt")["contract_recovery"] == approx(2 * received, abs=0.01)
+    assert paid(result, "town")["contract_recovery"] == approx(-2 * received, abs=0.01)
 
 
 def test_users_respond_to_the_retail_price():

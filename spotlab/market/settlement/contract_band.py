@@ -4,6 +4,7 @@ import numpy as np
 
 from spotlab.market.records.ledger import MarketDay, accounts
 from spotlab.market.settlement.journal import Journal
+from spotlab.market.settlement.portfolios import Portfolios, buyer_positions
 from spotlab.market.settlement.prices import DayPrices
 from spotlab.scenarios.decomposition import Deliveries
 from spotlab.scenarios.scenario import Scenario
@@ -26,13 +27,13 @@ class ContractRecovery:
         self._rule = rule = scenario.rules.contract_band
         self._scenario = scenario
         self._deliveries = Deliveries(scenario)
+        self._portfolios = Portfolios(scenario)
 
         contracts = scenario.contracts
         unit_position = {unit.name: i for i, unit in enumerate(scenario.units)}
-        user_position = {user.name: i for i, user in enumerate(scenario.users)}
         bus_position = {bus.name: i for i, bus in enumerate(scenario.buses)}
         self._seller = np.array([unit_position[c.seller] for c in contracts], np.intp)
-        self._buyer = np.array([user_position[c.buyer] for c in contracts], np.intp)
+        self._buyer = buyer_positions(scenario)
         self._has_bus = np.array([bool(c.bus) for c in contracts], bool)
         self._bus = np.array([bus_position[c.bus] if c.bus else 0 for c in contracts], np.intp)
         self._price = np.array([c.price for c in contracts])
@@ -61,6 +62,7 @@ class ContractRecovery:
         if self._month_of(day.day) != self._month_of(day.day - 1):
             self.begin_month()
         self._count(journal, day, prices)
+        self._pool_portfolios(journal.users)
         owed = self._owed(journal.grid)
         journal["contract_recovery"][-1] = owed - self.month_so_far["booked"]
         self.month_so_far["booked"] = owed
@@ -83,14 +85,27 @@ class ContractRecovery:
         if self._rule.spot_price == "at_delivery":
             final = prices.final
             spot_mwh = delivery_mwh
+            own_price = self._portfolios.buyer_prices(final.users, day.delivered.demand)
             spot_price = np.where(
-                self._has_bus, final.buses[:, self._bus], final.users[:, self._buyer]
+                self._has_bus, final.buses[:, self._bus], own_price[:, self._buyer]
             )
         else:
             first = next(iter(day.stages.values()))
             spot_mwh = journal.metered(first.schedule.dispatch).clip(min=0) * journal.hours
             spot_price = prices.day_ahead.sellers
         month["spot"] += [spot_mwh.sum(), (spot_mwh * spot_price).sum()]
+
+    def _pool_portfolios(self, users: slice) -> None:
+        """Spread a portfolio's contracts over its users, so that each has the same share."""
+        portfolios = self._portfolios
+        contracted_mwh = self.month_so_far["contracted_mwh"]
+        customers = users.start + portfolios.customers
+        retailers = slice(users.stop, users.stop + len(self._scenario.retailers))
+        users_own_mwh = portfolios.totals(contracted_mwh[None, customers])[0]
+        pooled_mwh = contracted_mwh[retailers] + users_own_mwh
+        share = portfolios.shares(self.month_so_far["metered_mwh"][None, users])[0]
+        contracted_mwh[customers] = pooled_mwh[portfolios.retailer] * share
+        contracted_mwh[retailers] = 0
 
     def _owed(self, grid: int) -> Floats:
         """`[account]`: what each receives for the month so far. `grid` is the grid company's."""

@@ -4,11 +4,10 @@ import numpy as np
 
 from spotlab.market.records.ledger import MarketDay
 from spotlab.market.settlement.journal import Journal
-from spotlab.market.settlement.portfolios import Portfolios
+from spotlab.market.settlement.portfolios import Portfolios, buyer_positions
 from spotlab.market.settlement.prices import DayPrices
 from spotlab.scenarios.decomposition import Deliveries
 from spotlab.scenarios.scenario import Scenario
-from spotlab.scenarios.series import Floats
 
 
 class Contracts:
@@ -24,14 +23,11 @@ class Contracts:
         contracts = scenario.contracts
         self._periods = scenario.periods
         self._deliveries = Deliveries(scenario)
-        self._portfolios = Portfolios(scenario) if scenario.retailers else None
+        self._portfolios = Portfolios(scenario)
         unit_position = {unit.name: i for i, unit in enumerate(scenario.units)}
-        buyers = [user.name for user in scenario.users]
-        buyers += [retailer.name for retailer in scenario.retailers]  # as their accounts follow
-        buyer_position = {name: i for i, name in enumerate(buyers)}
         bus_position = {bus.name: i for i, bus in enumerate(scenario.buses)}
         self._seller = np.array([unit_position[c.seller] for c in contracts])
-        self._buyer = np.array([buyer_position[c.buyer] for c in contracts])
+        self._buyer = buyer_positions(scenario)
         self._has_bus = np.array([bool(c.bus) for c in contracts])
         self._bus = np.array([bus_position[c.bus] if c.bus else 0 for c in contracts])
         self._price = np.array([c.price for c in contracts])
@@ -50,16 +46,10 @@ class Contracts:
         lmp = prices.day_ahead.buses[:, self._bus]
         seller_price = np.where(self._has_bus, lmp, prices.day_ahead.sellers[:, self._seller])
         bought_mw = journal.metered(day.stages[stage].schedule.demand)
-        own_price = self._buyer_prices(prices.day_ahead.users, bought_mw)
+        own_price = self._portfolios.buyer_prices(prices.day_ahead.users, bought_mw)
         buyer_price = np.where(self._has_bus, lmp, own_price[:, self._buyer])
         from_seller = delivery_mwh * seller_price
         to_buyer = delivery_mwh * buyer_price
         journal.pay_units(stage, -from_seller, self._seller)
         np.add.at(journal[stage].T, buyer_accounts, to_buyer.T)
         journal["contract_congestion"][:, journal.grid] = (from_seller - to_buyer).sum(axis=1)
-
-    def _buyer_prices(self, user_price: Floats, bought_mw: Floats) -> Floats:
-        """`[period, buyer]`: each user's price, and then each retailer's."""
-        if not self._portfolios:
-            return user_price
-        return np.hstack([user_price, self._portfolios.mean_price(user_price, bought_mw)])

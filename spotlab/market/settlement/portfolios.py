@@ -3,7 +3,7 @@
 import numpy as np
 
 from spotlab.scenarios.scenario import Scenario
-from spotlab.scenarios.series import Floats
+from spotlab.scenarios.series import Floats, Ints
 
 _LEAST_MW = 1e-9
 
@@ -43,3 +43,17 @@ class Portfolios:
     def mean_price(self, price: Floats, load_mw: Floats) -> Floats:
         """`[period, retailer]`: its users' `price[period, user]`, weighted by their load."""
         return self.totals(price[:, self.customers] * self.shares(load_mw))
+
+    def buyer_prices(self, price: Floats, load_mw: Floats) -> Floats:
+        """`[period, buyer]`: each user's `price[period, user]`, and then each retailer's mean."""
+        if not self._retailer_count:
+            return price
+        return np.hstack([price, self.mean_price(price, load_mw)])
+
+
+def buyer_positions(scenario: Scenario) -> Ints:
+    """`[contract]`: its buyer's position among the users and then the retailers, as accounts go."""
+    names = [user.name for user in scenario.users]
+    names += [retailer.name for retailer in scenario.retailers]
+    position = {name: i for i, name in enumerate(names)}
+    return np.array([position[contract.buyer] for contract in scenario.contracts], np.intp)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from spotlab.market.audit.money.expected import ExpectedLedger
-from spotlab.market.audit.money.parties import Parties, Position
+from spotlab.market.audit.money.parties import Parties, Position, portfolio_shares
 from spotlab.market.records.ledger import MarketDay
 from spotlab.scenarios.decomposition import Deliveries
 from spotlab.scenarios.scenario import Scenario
@@ -69,12 +69,14 @@ class ContractBandDues:
         for contract, mw in zip(self._scenario.contracts, delivery_mw.T, strict=True):
             mwh = mw * parties.hours
             seller = self._party[contract.seller]
-            buyer = self._party[contract.buyer]
-            contracted_mwh[[seller, buyer]] += mwh.sum()
+            buyers = self._users_of(contract.buyer)
+            # A portfolio is judged as a whole, so any of its users may hold its contracts.
+            contracted_mwh[[seller, buyers[0]]] += mwh.sum()
             self.contract_value += float(mwh.sum() * contract.price)
             if self._rule.spot_price == "at_delivery":
                 bus = contract.bus
-                price = final.bus_price[:, self._bus[bus]] if bus else final.price[:, buyer]
+                weighted = final.price[:, buyers] * portfolio_shares(metered_mw[:, buyers])
+                price = final.bus_price[:, self._bus[bus]] if bus else weighted.sum(axis=1)
                 spot_mwh[seller] += mwh.sum()
                 spot_value[seller] += mwh @ price
         if self._rule.spot_price == "day_ahead_mean":
@@ -83,10 +85,20 @@ class ContractBandDues:
             spot_mwh[units] += sold_mwh.sum(axis=0)
             spot_value[units] += (sold_mwh * planned.price[:, units]).sum(axis=0)
 
+    def _users_of(self, buyer: str) -> list[int]:
+        """The parties that a buyer buys for: a retailer's users, or else itself."""
+        if buyer not in self._parties.portfolio:
+            return [self._party[buyer]]
+        return list(self._users[self._parties.portfolio[buyer]])
+
     def _owed(self) -> Floats:
         """`[party]`, for the month so far. What no party receives is the grid company's."""
         rule = self._rule
         metered_mwh, contracted_mwh, spot_mwh, spot_value = self.month
+        contracted_mwh = contracted_mwh.copy()
+        for users in map(self._users_of, self._parties.portfolio):
+            share = portfolio_shares(metered_mwh[None, users])[0]
+            contracted_mwh[users] = contracted_mwh[users].sum() * share
         owed = np.zeros(len(metered_mwh))
         all_contracts_mwh = contracted_mwh[self._parties.units].sum()
         if all_contracts_mwh <= _LEAST_MWH or spot_mwh.sum() <= _LEAST_MWH:
