@@ -39,7 +39,16 @@ def _rules_that_do_not_fit(scenario: Scenario) -> Iterator[str]:
     technologies = {unit.technology for unit in scenario.units}
     for key in ("capacity_payment", "contract_band"):
         rule = getattr(rules, key)
-        if rule and COAL in rule.technologies and COAL not in technologies:
+        if not rule:
+            continue
+        named = {technology.casefold() for technology in rule.technologies}
+        for other in sorted(technologies - set(rule.technologies)):
+            if other.casefold() in named:
+                yield (
+                    f"rules.{key} leaves out the technology {other!r}, which differs only in case "
+                    "from one that it names. Spell them alike."
+                )
+        if COAL in rule.technologies and COAL not in technologies:
             yield (
                 f"No unit has the technology {COAL!r}, which rules.{key}.technologies names. "
                 "Give your own technologies there."

@@ -1,10 +1,10 @@
 """The settings of the band within which a party must contract its monthly energy."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from spotlab.scenarios.record import Name, Record, mistake
+from spotlab.scenarios.record import Name, Record, mistake, none_if_false
 
 Multiple = Annotated[float, Field(ge=0, le=100)]
 
@@ -45,6 +45,13 @@ class ContractBand(Record):
         description="Who shares what is recovered from users: all `users`, as in Shandong, or the "
         "`sellers`, as in Anhui. What is recovered from sellers always goes to users.",
     )
+
+    @field_validator(
+        "user_min_share", "user_max_share", "seller_min_share", "seller_max_share", mode="before"
+    )
+    @classmethod
+    def _false_is_none(cls, given: Any) -> Any:
+        return none_if_false(given)
 
     @model_validator(mode="after")
     def _limits_make_a_band(self) -> Self:

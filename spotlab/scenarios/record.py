@@ -45,6 +45,13 @@ Share = Annotated[float, Field(ge=0, le=1)]
 Efficiency = Annotated[float, Field(gt=0, le=1)]
 
 
+def none_if_false(given: Any) -> Any:
+    """For a value that may be absent. TOML can only say `false`, which must not be read as 0."""
+    if given is True:
+        raise ValueError("Give its value, or false for none")
+    return None if given is False else given
+
+
 class _RecordClass(type(BaseModel)):  # type: ignore[misc]
     """Makes a record's class raise InputError when it is called, and keeps its `help()` short."""
 

@@ -22,8 +22,11 @@ from spotlab.scenarios.record import (
     Record,
     Share,
     mistake,
+    none_if_false,
 )
 from spotlab.scenarios.secondary_cap import SecondaryCap
+
+_PRESETS_SET_IT = " A preset may have switched it on."
 
 
 class Requirement(Record):
@@ -741,6 +744,20 @@ class Rules(Record):
     def _switch(cls, given: Any) -> Any:
         return _switched(given)
 
+    @field_validator(
+        "recovery_band",
+        "tariff",
+        "offer_floor",
+        "offer_cap",
+        "price_floor",
+        "price_cap",
+        "preset",
+        mode="before",
+    )
+    @classmethod
+    def _false_is_none(cls, given: Any) -> Any:
+        return none_if_false(given)
+
     @property
     def has_joint_samples(self) -> bool:
         """Whether samples clear with the schedule, so that its prices hold their expected ones."""
@@ -762,11 +779,11 @@ class Rules(Record):
     @model_validator(mode="after")
     def _later_commitment_is_possible(self) -> Self:
         if self.reliability_commitment and not self.real_time:
-            message = "only real time runs on its statuses. Set rules.real_time, or remove this."
-            raise mistake("reliability_commitment", message)
+            message = "only real time runs on its statuses. Set rules.real_time, or set this false."
+            raise mistake("reliability_commitment", message + _PRESETS_SET_IT)
         if self.real_time and self.real_time.quick_start and self.commitment == "given":
-            message = "no status may change while commitment is given. Remove one of them."
-            raise mistake("real_time.quick_start", message)
+            message = "no status may change while commitment is given. Set this to false."
+            raise mistake("real_time.quick_start", message + _PRESETS_SET_IT)
         return self
 
     @model_validator(mode="after")

@@ -1,10 +1,10 @@
 """The settings of the secondary price cap."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from spotlab.scenarios.record import Number, Positive, Record, mistake
+from spotlab.scenarios.record import Number, Positive, Record, mistake, none_if_false
 
 DEFAULT_SHARE_OF_PRICE_CAP = 0.8
 
@@ -45,6 +45,11 @@ class SecondaryCap(Record):
         description="The highest mean uniform price of a day, per MWh. A stage that exceeds it "
         "has all its prices scaled down to meet it, as in Anhui. By default there is none.",
     )
+
+    @field_validator("price", "trigger_price", "daily_mean", mode="before")
+    @classmethod
+    def _false_is_none(cls, given: Any) -> Any:
+        return none_if_false(given)
 
     @model_validator(mode="after")
     def _has_a_trigger(self) -> Self:

@@ -80,6 +80,7 @@ def test_a_table_that_a_preset_switches_on_takes_further_keys():
         {"capacity_payment": False},
         {"real_time": {"quick_start": False}},
         {"price_floor": None},
+        {"price_cap": False, "secondary_cap": False},
         {"contract_band": {"user_min_share": None}},
     ],
 )
@@ -90,6 +91,22 @@ def test_a_rule_that_is_switched_off_stays_off_once_stored(beside, tmp_path):
     simulate(scenario, out=tmp_path / "result")
     for stored in (load(tmp_path / "scenario"), open_result(tmp_path / "result").scenario):
         assert stored.rules.model_dump() == scenario.rules.model_dump()
+
+
+def test_false_switches_a_number_off_and_is_not_read_as_zero():
+    off = dict.fromkeys(["real_time", "reliability_commitment", "recovery_band"], False)
+    band = {"seller_max_share": False}
+    rules = Rules(preset="anhui", price_cap=False, offer_cap=False, contract_band=band, **off)
+    assert limits(rules) == (0, None, 0, None)
+    assert rules.recovery_band is rules.contract_band.seller_max_share is None
+    with pytest.raises(InputError, match="Give its value, or false"):
+        Rules(price_cap=True)
+
+
+def test_a_technology_in_another_case_is_warned_of():
+    units = [unit("a", 50, 20, technology="coal"), unit("b", 50, 30, technology="Coal")]
+    warnings = simulate(small(preset="anhui").replace(generators=units)).summary.warnings
+    assert any("leaves out the technology 'Coal'" in warning for warning in warnings)
 
 
 @pytest.mark.parametrize("name", ["shangdong", 3, ["anhui"]])
