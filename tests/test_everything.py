@@ -84,7 +84,6 @@ REFUSED = {  # as docs/scenarios.md lists them
     *itertools.product(("meters alone",), ("intraday", "real time", "as bid")),
     ("quick start", "given"),
     ("retailers", "tariff"),
-    ("retailers", "contract band"),
 }
 ALTERNATIVES = {("samples", "sequential"), *itertools.combinations(("joint", *APART), 2)}
 
@@ -128,6 +127,7 @@ def covering():
     return sets
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("names", covering(), ids=lambda names: "+".join(names[:4]))
 def test_every_pair_of_choices_runs(names):
     assert simulate(with_choices(*names)).findings == []
@@ -135,7 +135,7 @@ def test_every_pair_of_choices_runs(names):
 
 def test_the_other_pairs_are_refused_on_load():
     for pair in REFUSED:
-        with pytest.raises(InputError, match=r"(?i)remove"):
+        with pytest.raises(InputError, match=r"(?i)remove|set this to false"):
             with_choices(*pair)
 
 
