@@ -48,6 +48,7 @@ if TYPE_CHECKING:
     from spotlab.results.comparison import compare as compare
     from spotlab.results.result import Result as Result
     from spotlab.results.result import open_result as open_result
+    from spotlab.results.validation.comparison import PriceComparison as PriceComparison
     from spotlab.running import clear as clear
     from spotlab.running import load as load
     from spotlab.running import simulate as simulate
@@ -117,6 +118,7 @@ _HOMES = {
     "experiments.sweeps": ("Sweep", "open_sweep", "sweep"),
     "experiments.environment": ("environment",),
     "results.comparison": ("compare",),
+    "results.validation.comparison": ("PriceComparison",),
 }
 _MODULES = {
     "measures": "experiments.measures",

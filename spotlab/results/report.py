@@ -1,44 +1,28 @@
 """report.html: one page that opens offline."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from html import escape
 from importlib import resources
 
 import jinja2
 import pandas as pd
-import plotly.graph_objects as go
 import xarray as xr
 from plotly.offline import get_plotlyjs
 
 from spotlab.results import tables
+from spotlab.results.part import Part as Part
 from spotlab.results.pieces import in_pieces
 from spotlab.results.plotting.plots import Plots
 from spotlab.results.run_warnings import counted
 from spotlab.results.slacks import largest_slacks
 from spotlab.results.summary import Summary
+from spotlab.results.validation.runs import ObservedRun
+from spotlab.results.validation.sections import run_parts
 from spotlab.scenarios.scenario import Scenario
 from spotlab.version import __version__
 
 MOST_ROWS = 60
 _MOST_LINES_DRAWN = 499
-
-
-@dataclass(frozen=True, eq=False)
-class Part:
-    """A section of a report's page.
-
-    Attributes:
-        title: Its heading.
-        text: A paragraph below the heading.
-        figures: Its plotly figures.
-        table: Its table, whose index is not shown.
-    """
-
-    title: str
-    text: str = ""
-    figures: Sequence[go.Figure] = ()
-    table: pd.DataFrame | None = None
 
 
 def page(
@@ -105,6 +89,7 @@ def _market_parts(
     if 0 < len(scenario.lines) + len(scenario.dc_lines) <= _MOST_LINES_DRAWN:
         prices.append(plots.grid())
     yield Part("Prices", figures=prices)
+    yield from run_parts(ObservedRun(tree, scenario), scenario.currency)
     energy = pd.DataFrame(summary.generation_mwh.items(), columns=["Technology", "Net output, MWh"])
     yield Part("Dispatch", figures=[plots.dispatch()] if several_periods else [], table=energy)
     if tree["daily/action"].notnull().any():

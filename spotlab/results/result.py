@@ -21,9 +21,12 @@ from spotlab.results.plotting.plots import Plots
 from spotlab.results.report import card, run_report
 from spotlab.results.slacks import slack_table
 from spotlab.results.summary import Summary, summarise
+from spotlab.results.validation.comparison import PriceComparison
+from spotlab.results.validation.runs import ObservedRun
 from spotlab.scenarios.decomposition import Deliveries
 from spotlab.scenarios.errors import InputError, suggest
 from spotlab.scenarios.files.writing import claim_folder
+from spotlab.scenarios.observed import PriceCurve
 from spotlab.scenarios.scenario import Scenario
 
 
@@ -297,6 +300,51 @@ class Result:
             raise InputError(f"There is no bus {bus!r}. {suggest(str(bus), buses, 'Name a bus.')}")
         period = tables.period_at(self.scenario, data, time)
         return explain(self.scenario, self.tree, stage, period, str(bus))
+
+    def against_observed(
+        self, stage: str = "day_ahead", bus: str | int | None = None
+    ) -> PriceComparison:
+        """Compare the recorded days' prices with one of the scenario's `observed` curves.
+
+        If the two have periods of different lengths, the shorter ones are averaged.
+
+        Args:
+            stage: `day_ahead` or `real_time`.
+            bus: The bus whose LMP to compare. By default the observed system price is compared
+                with the mean LMP, weighted by load.
+
+        Returns:
+            Both prices and the baselines `yesterday` and `curve`, with their errors and figures.
+
+        Raises:
+            InputError: If the scenario has no such curve, or the run no such market.
+
+        Example:
+            >>> scenario = spotlab.load("five_bus").replace(observed={"day_ahead": [25] * 24})
+            >>> comparison = spotlab.simulate(scenario, days=1).against_observed()
+            >>> list(comparison.prices.columns)
+            ['observed', 'simulated', 'yesterday', 'curve']
+        """
+        curve = PriceCurve(stage, None if bus is None else str(bus))
+        return ObservedRun(self.tree, self.scenario).comparison(curve)
+
+    def price_errors(self) -> pd.DataFrame:
+        """The errors against every `observed` curve whose market the run has.
+
+        Returns:
+            The rows of `PriceComparison.errors` for each curve, indexed by the curve's name and
+            then by `simulated`, `yesterday` or `curve`.
+
+        Raises:
+            InputError: If there is no such curve.
+
+        Example:
+            >>> scenario = spotlab.load("five_bus").replace(observed={"day_ahead 4": [25] * 24})
+            >>> errors = spotlab.simulate(scenario, days=1).price_errors()
+            >>> int(errors.loc[("day_ahead 4", "simulated"), "periods"])
+            24
+        """
+        return ObservedRun(self.tree, self.scenario).errors()
 
     def audit(self) -> list[str]:
         """Check the recorded schedules, prices and payments against the rules anew.

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from spotlab.results.run_warnings import run_warnings
+from spotlab.results.validation.runs import ObservedRun
 from spotlab.scenarios.scenario import Scenario
 
 
@@ -42,6 +43,9 @@ class Summary:
         audit_passed: Whether the audit found nothing. None if it was switched off.
         audit_findings: What the audit found.
         warnings: What was guessed, clipped, left unmet or priced by a penalty.
+        day_ahead_mae: The mean absolute error against the observed day-ahead system price, or
+            without one over all observed buses, on the recorded days. None without such prices.
+        real_time_mae: The same for real time.
     """
 
     format_version: int
@@ -66,6 +70,8 @@ class Summary:
     audit_passed: bool | None
     audit_findings: tuple[str, ...]
     warnings: tuple[str, ...]
+    day_ahead_mae: float | None = None
+    real_time_mae: float | None = None
 
     def headlines(self) -> list[tuple[str, str]]:
         """The main figures as pairs of a label and a formatted value, for a terminal or a page."""
@@ -78,6 +84,9 @@ class Summary:
         ]
         if self.real_time_price is not None:
             lines.append(("Mean real-time price", f"{self.real_time_price:,.2f} {per_mwh}"))
+        for stage, mae in (("Day-ahead", self.day_ahead_mae), ("Real-time", self.real_time_mae)):
+            if mae is not None:
+                lines.append((f"{stage} price error (MAE)", f"{mae:,.2f} {per_mwh}"))
         lines += [
             ("Price paid by users", f"{self.user_price:,.2f} {per_mwh}"),
             ("Consumption", f"{self.consumption_mwh:,.0f} MWh"),
@@ -103,6 +112,7 @@ def summarise(tree: xr.DataTree, scenario: Scenario, findings: Sequence[str] | N
         return float(np.average(daily[price], weights=daily[load] if total[load] else None))
 
     final_price = weighted_mean("final_price", "consumption")
+    observed = ObservedRun(tree, scenario)
     return Summary(
         format_version=int(tree.attrs["format_version"]),
         spotlab_version=tree.attrs["spotlab_version"],
@@ -125,5 +135,7 @@ def summarise(tree: xr.DataTree, scenario: Scenario, findings: Sequence[str] | N
         congestion_rent=total["congestion_rent"],
         audit_passed=None if findings is None else not findings,
         audit_findings=tuple(findings or ()),
-        warnings=tuple(run_warnings(tree, scenario)),
+        warnings=(*run_warnings(tree, scenario), *observed.warnings()),
+        day_ahead_mae=observed.mae("day_ahead"),
+        real_time_mae=observed.mae("real_time"),
     )

@@ -43,7 +43,8 @@ TABLES: dict[str, type[Record]] = {
     "outages": Outage,
     "contracts": Contract,
 }
-SERIES = ("forecasts", "short_term", "actuals")
+PROFILE_SERIES = ("forecasts", "short_term", "actuals")
+SERIES = (*PROFILE_SERIES, "observed")
 UNIT_TABLES = ("generators", "renewables", "tie_lines", "storage")  # in the `unit` axis's order
 
 
@@ -96,6 +97,12 @@ class ScenarioContents(Settings):
     )
     retailers: tuple[Retailer, ...] = Field(
         default=(), description="The firms that buy for users, and their retail terms."
+    )
+    observed: Series | None = Field(
+        default=None,
+        description="A real market's prices per MWh, to compare results with, in the form of "
+        "`forecasts`. The curves are `day_ahead` and `real_time`, or for one bus `day_ahead BUS` "
+        "and `real_time BUS`. They may have gaps, and no agent sees them.",
     )
 
     @property

@@ -52,5 +52,8 @@ def _series_spans(scenario: ScenarioContents) -> Iterator[tuple[str, str]]:
     for name in SERIES:
         if series := getattr(scenario, name):
             span = f"{series.start:%Y-%m-%d %H:%M} to {series.end:%Y-%m-%d %H:%M}"
-            text = f"{len(series.names)} profiles, {span}, every {series.minutes} minutes"
+            curves = f"{len(series.names)} profiles"
+            if name == "observed":
+                curves = counted(len(series.names), "price curve")
+            text = f"{curves}, {span}, every {series.minutes} minutes"
             yield name.replace("_", " ").capitalize(), text

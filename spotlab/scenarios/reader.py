@@ -15,7 +15,9 @@ from spotlab.scenarios.assets import User
 from spotlab.scenarios.cases.matpower import matpower_fields
 from spotlab.scenarios.cases.pypsa_grid import read_pypsa_grid
 from spotlab.scenarios.checks import name_problems
+from spotlab.scenarios.contents import PROFILE_SERIES
 from spotlab.scenarios.errors import SETTINGS, InputError, Problem, refuse, suggest
+from spotlab.scenarios.files.curves.observed import ObservedReader
 from spotlab.scenarios.files.curves.options import SeriesFile, SeriesOptions
 from spotlab.scenarios.files.curves.reading import SeriesRead, SeriesReader
 from spotlab.scenarios.files.curves.scaling import Scaling
@@ -62,6 +64,11 @@ class Inputs(SeriesOptions):
         default=SeriesFile(),
         description="The file and the curves of the outcomes. By default they are in the file of "
         "this name.",
+    )
+    observed: SeriesFile = Field(
+        default=SeriesFile(),
+        description="The file and the curves of the observed prices. By default they are in the "
+        "file of this name.",
     )
 
     def for_series(self, name: str) -> SeriesFile:
@@ -293,9 +300,13 @@ class Reader:
             kinds = {name: kind_of(unit) for name, unit in forecasts.units.items()}
             found = {"forecasts": forecasts.series} | Scaling(scenario).rescaled(kinds)
             found |= self._with_grid_load(found.get("users", scenario.users), forecasts)
-        for name in SERIES[1:]:
+        for name in PROFILE_SERIES[1:]:
             later = self._attempt(name, self._series, name, scenario, known)
             found[name] = later and later.series
+        # A file named observed.csv may hold another series, whose settings then name it.
+        if self._inputs.observed.model_fields_set or not self.source.is_read_already("observed"):
+            observed = self._attempt("observed", self._series, "observed", scenario)
+            found["observed"] = observed and observed.series
         return found
 
     def _series(
@@ -310,7 +321,10 @@ class Reader:
         sheets = self.source.series_sheets(name, options.file, options.sheet, self._inputs.encoding)
         first = sheets[0].source
         self._series_files[name] = first.partition(", sheet ")[0] if sheets[1:] else first
-        read = SeriesReader(name, options, scenario).read(sheets, known)
+        if name == "observed":
+            read = ObservedReader(options, scenario).read(sheets)
+        else:
+            read = SeriesReader(name, options, scenario).read(sheets, known)
         self.source.warnings += read.warnings
         self.readings += [f"{name}: {reading}" for reading in read.readings]
         return read

@@ -110,6 +110,7 @@ def as_published(scenario: Scenario) -> Scenario:
             "strategies": Strategies(),
             "short_term": None,
             "actuals": None,
+            "observed": None,
             "seed": 0,
         }
     )

@@ -22,11 +22,12 @@ LOADED_BELOW = 2**28  # bytes; a larger result is read as it is needed
 
 def packed(scenario: Scenario) -> tuple[str, xr.Dataset]:
     """The settings and tables as JSON, and the series as arrays."""
+    units = {"observed": f"{scenario.currency}/MWh"}
     series = {
         name: xr.DataArray(
             given.to_frame().pipe(lambda frame: frame.set_axis(frame.index.as_unit("s"))),
             dims=(f"{name}_time", f"{name}_profile"),
-            attrs={"units": "1", "minutes": given.minutes},
+            attrs={"units": units.get(name, "1"), "minutes": given.minutes},
         )
         for name in SERIES
         if (given := getattr(scenario, name))

@@ -124,6 +124,7 @@ FILE_NAMES = _by_word(
             "forecasts": "预测 日前预测",
             "short_term": "超短期预测",
             "actuals": "实际",
+            "observed": "实际价格 实际电价 历史价格 历史电价 observed_prices",
             "settings": "设置",
         },
     }

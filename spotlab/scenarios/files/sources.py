@@ -103,6 +103,10 @@ class Source:
                         f"{word}, put its rows into {table}."
                     )
 
+    def is_read_already(self, table: str) -> bool:
+        """Whether the file of this table's name has been read, as the file of some series."""
+        return any(part in self._read_already for part in self._parts.get(table, ()))
+
     def __contains__(self, table: str) -> bool:
         return table in self._parts
 

@@ -37,6 +37,7 @@ ABOUT = {
     "forecasts": "Day-ahead profiles. A time is the start of its period.",
     "short_term": "Newer forecasts of some profiles.",
     "actuals": "What some profiles turn out to be.",
+    "observed": "A real market's prices per MWh, to compare results with.",
 }
 
 

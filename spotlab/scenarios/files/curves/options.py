@@ -43,7 +43,7 @@ class SeriesOptions(Record):
 
 
 class SeriesFile(SeriesOptions):
-    """The table `[forecasts]`, `[short_term]` or `[actuals]`."""
+    """The table `[forecasts]`, `[short_term]`, `[actuals]` or `[observed]`."""
 
     file: Annotated[tuple[str, ...], BeforeValidator(_one_or_more)] = Field(
         default=(),
@@ -69,5 +69,6 @@ class SeriesFile(SeriesOptions):
     unit: Name | None = Field(
         default=None,
         description="The unit of power, or of energy per period, of curves for which the file "
-        "gives none. It does not apply to prices or statuses.",
+        "gives none. It does not apply to prices or statuses, except that under `[observed]` it "
+        "may be the unit of the prices.",
     )

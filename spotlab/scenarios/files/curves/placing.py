@@ -54,6 +54,7 @@ class Demands:
     capacity: str = ""  # in words, what `full` MW is
     may_clip: bool = False
     is_stock: bool = False  # whether MWh stay MWh, and do not become the period's mean MW
+    keeps_gaps: bool = False  # whether empty cells and absent rows stay NaN, even in `span`
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +105,10 @@ class Placing:
         values = np.full(slot[-1] + 1, np.nan)
         values[slot] = self._value
         is_doubled = self._settle_doubles(values, slot)
-        self._settle_gaps(values, slot, np.isnan(values) & ~is_doubled)
+        if self._demands.keeps_gaps:
+            self._refuse_unreadable_cells()
+        else:
+            self._settle_gaps(values, slot, np.isnan(values) & ~is_doubled)
         return Placed(first, self._step, values / (self._demands.full or 1))
 
     def _readings(self, number: int) -> tuple[Ints, Floats, Ints, Ints]:
@@ -298,6 +302,13 @@ class Placing:
         else:
             message = f"{time} appears twice: here and in row {row}. Keep one."
         self._refuse_time(later, message)
+
+    def _refuse_unreadable_cells(self) -> None:
+        """An empty cell is a gap, but one that holds anything else is a mistake."""
+        missing = np.flatnonzero(np.isnan(self._value) & self._in_run(self._start))
+        unreadable = [reading for reading in missing if self._cell(reading) not in BLANKS]
+        for reading in unreadable[:_MOST_PROBLEMS]:
+            self._refuse_cell(reading, f"{self._unreadable(reading)} Or leave the cell empty.")
 
     def _settle_gaps(self, values: Floats, slot: Ints, is_missing: Bools) -> None:
         filled = []

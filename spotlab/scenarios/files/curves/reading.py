@@ -43,58 +43,15 @@ class SeriesRead:
     warnings: Sequence[str]
 
 
-class SeriesReader:
-    """Reads `forecasts`, `short_term` or `actuals`. Only what the run uses can stop it.
-
-    Args:
-        name: Which of the three series it is.
-        options: How to read the files.
-        scenario: The scenario so far, without its series.
-    """
+class CurveReader:
+    """What the readers of all series share: finding the curves of sheets, and their periods."""
 
     def __init__(self, name: str, options: SeriesFile, scenario: Scenario) -> None:
         self._name, self._options, self._scenario = name, options, scenario
-        self._needs = profile_needs(scenario, name)
-        self._scaling = Scaling(scenario)
         self._run = range(as_minutes(scenario.start_time), as_minutes(scenario.end_time))
         self._periods: dict[Times, Periods] = {}
         self._problems: list[Problem] = []
         self._warnings: list[str] = []
-
-    def read(self, sheets: Sequence[Sheet], known: Sequence[str] | None) -> SeriesRead:
-        """`known` are the forecasts' profiles: a later series keeps no others."""
-        titles = {name: name for name in self._needs} | self._options.columns
-        curves, unread = self._curves(sheets, titles)
-        index = CurveIndex(curves, titles.values())
-        matches = {name: index.find(title) for name, title in titles.items()}
-        self._refuse_unfound(matches, titles, index, unread)
-
-        parts = {name: self._parts(name, found) for name, found in matches.items() if found}
-        used = {name: own for name, own in parts.items() if name in self._needs and own}
-        placed = {name: self._place(name, own, self._needs[name]) for name, own in used.items()}
-        refuse(dict.fromkeys(self._problems))
-        profiles = {name: values for name, values in placed.items() if values}
-        self._refuse_short_profiles(profiles, used)
-
-        taken = {match.curve for found in matches.values() for match in found}
-        spare = {name: own for name, own in parts.items() if name not in self._needs and own}
-        spare |= self._spare_parts(index, taken, titles)
-        if known is not None:
-            self._warn_of_strays([name for name in spare if name not in known], used)
-            spare = {name: own for name, own in spare.items() if name in known}
-        profiles |= self._spare_profiles(spare, profiles)
-        if not profiles and known is None and self._needs:
-            message = "has no values. Give a time column and a profile."
-            raise InputError(*unread.values() or [Problem(message, sheets[0].source)])
-
-        readings = self._describe_times([part for own in used.values() for part in own])
-        readings += _describe_units(used)
-        return SeriesRead(
-            series=_joined(profiles, sheets[0].source) if profiles else None,
-            units={name: own[0].unit for name, own in used.items()},
-            readings=readings,
-            warnings=self._warnings,
-        )
 
     def _curves(
         self, sheets: Sequence[Sheet], titles: Mapping[str, str]
@@ -145,6 +102,81 @@ class SeriesReader:
             told, minutes = self._options.time_labels, self._scenario.period_minutes
             self._periods[times] = periods_of(times, told, self._run, minutes)
         return self._periods[times]
+
+    def _describe_times(self, parts: Sequence[Part]) -> list[str]:
+        """How each used table's times were taken. Doubts also go to the warnings."""
+        readings: dict[str, list[str]] = {}
+        for times in dict.fromkeys(part.curve.times for part in parts):
+            periods, source = self._periods_of(times), short_name(times.source)
+            verdict = periods.verdict
+            side, other = ("end", "start") if verdict.are_ends else ("start", "end")
+            taken = f"the {side}s of {periods.step}-minute periods, as {verdict.reason}"
+            readings.setdefault(taken, []).append(source)
+            if verdict.is_weak:
+                self._warnings.append(
+                    f"{source}: times were taken as the {side}s of periods on weak evidence: "
+                    f'{verdict.reason}. Set time_labels = "{side}" or "{other}" to settle it.'
+                )
+            if times.axis.doubt:
+                self._warnings.append(f"{source}: {times.axis.doubt}. Give times to settle it.")
+            if times.axis.is_utc:
+                self._warnings.append(
+                    f"{source}: times are in UTC, so each market day begins at midnight UTC."
+                )
+        return [
+            f"{sources[0]}{f' and {len(sources) - 1} more' * (len(sources) > 1)}: {taken}"
+            for taken, sources in readings.items()
+        ]
+
+
+class SeriesReader(CurveReader):
+    """Reads `forecasts`, `short_term` or `actuals`. Only what the run uses can stop it.
+
+    Args:
+        name: Which of the three series it is.
+        options: How to read the files.
+        scenario: The scenario so far, without its series.
+    """
+
+    def __init__(self, name: str, options: SeriesFile, scenario: Scenario) -> None:
+        super().__init__(name, options, scenario)
+        self._needs = profile_needs(scenario, name)
+        self._scaling = Scaling(scenario)
+
+    def read(self, sheets: Sequence[Sheet], known: Sequence[str] | None) -> SeriesRead:
+        """`known` are the forecasts' profiles: a later series keeps no others."""
+        titles = {name: name for name in self._needs} | self._options.columns
+        curves, unread = self._curves(sheets, titles)
+        index = CurveIndex(curves, titles.values())
+        matches = {name: index.find(title) for name, title in titles.items()}
+        self._refuse_unfound(matches, titles, index, unread)
+
+        parts = {name: self._parts(name, found) for name, found in matches.items() if found}
+        used = {name: own for name, own in parts.items() if name in self._needs and own}
+        placed = {name: self._place(name, own, self._needs[name]) for name, own in used.items()}
+        refuse(dict.fromkeys(self._problems))
+        profiles = {name: values for name, values in placed.items() if values}
+        self._refuse_short_profiles(profiles, used)
+
+        taken = {match.curve for found in matches.values() for match in found}
+        spare = {name: own for name, own in parts.items() if name not in self._needs and own}
+        spare |= self._spare_parts(index, taken, titles)
+        if known is not None:
+            self._warn_of_strays([name for name in spare if name not in known], used)
+            spare = {name: own for name, own in spare.items() if name in known}
+        profiles |= self._spare_profiles(spare, profiles)
+        if not profiles and known is None and self._needs:
+            message = "has no values. Give a time column and a profile."
+            raise InputError(*unread.values() or [Problem(message, sheets[0].source)])
+
+        readings = self._describe_times([part for own in used.values() for part in own])
+        readings += describe_units(used)
+        return SeriesRead(
+            series=joined(profiles, sheets[0].source) if profiles else None,
+            units={name: own[0].unit for name, own in used.items()},
+            readings=readings,
+            warnings=self._warnings,
+        )
 
     def _parts(self, name: str, matches: Sequence[Match]) -> list[Part]:
         """Empty if a unit is unknown, or if the curves' units measure different things."""
@@ -277,33 +309,8 @@ class SeriesReader:
             if (cure := suggest(name, strays[:500], " ")).strip():
                 self._warnings.append(f"The {self._name} have no curve {name!r}. {cure}")
 
-    def _describe_times(self, parts: Sequence[Part]) -> list[str]:
-        """How each used table's times were taken. Doubts also go to the warnings."""
-        readings: dict[str, list[str]] = {}
-        for times in dict.fromkeys(part.curve.times for part in parts):
-            periods, source = self._periods_of(times), short_name(times.source)
-            verdict = periods.verdict
-            side, other = ("end", "start") if verdict.are_ends else ("start", "end")
-            taken = f"the {side}s of {periods.step}-minute periods, as {verdict.reason}"
-            readings.setdefault(taken, []).append(source)
-            if verdict.is_weak:
-                self._warnings.append(
-                    f"{source}: times were taken as the {side}s of periods on weak evidence: "
-                    f'{verdict.reason}. Set time_labels = "{side}" or "{other}" to settle it.'
-                )
-            if times.axis.doubt:
-                self._warnings.append(f"{source}: {times.axis.doubt}. Give times to settle it.")
-            if times.axis.is_utc:
-                self._warnings.append(
-                    f"{source}: times are in UTC, so each market day begins at midnight UTC."
-                )
-        return [
-            f"{sources[0]}{f' and {len(sources) - 1} more' * (len(sources) > 1)}: {taken}"
-            for taken, sources in readings.items()
-        ]
 
-
-def _describe_units(used: Mapping[str, Sequence[Part]]) -> list[str]:
+def describe_units(used: Mapping[str, Sequence[Part]]) -> list[str]:
     by_unit: dict[str, list[str]] = {}
     for name, parts in used.items():
         unit = f"in {parts[0].unit}" if parts[0].unit else "as plain numbers"
@@ -316,7 +323,7 @@ def _mentions(sheet: Sheet, keys: set[str]) -> bool:
     return bool(keys) and any(column_key(label_of(cell).stem) in keys for cell in cells)
 
 
-def _joined(profiles: Mapping[str, Placed], source: str) -> Series:
+def joined(profiles: Mapping[str, Placed], source: str) -> Series:
     """The profiles on the finest of their time axes."""
     first = min(placed.start for placed in profiles.values())
     end = max(placed.end for placed in profiles.values())
