@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from spotlab.scenarios.series import Floats
+from spotlab.scenarios.series import Floats, Ints
 
 CURVE_DAYS = 14
 CURVE_GROUPS = 25
@@ -36,7 +36,7 @@ def _by_curve(day_of_period: np.ndarray, space_mw: Floats, price: Floats) -> Flo
     predicted = np.full(len(price), np.nan)
     is_known = ~np.isnan(space_mw) & ~np.isnan(price)
     day_starts = np.unique(day_of_period, return_index=True)[1]
-    earlier_days = []  # the known periods of each day that has some
+    earlier_days: list[Ints] = []  # the known periods of each day that has some
     for periods in np.split(np.arange(len(price)), day_starts[1:]):
         if earlier_days:
             recent = np.concatenate(earlier_days[-CURVE_DAYS:])

@@ -46,6 +46,7 @@ _NO = {
     "non",
 }
 BLANKS = {"", "-", "--", "—", "——", "–", "－", "/"}
+MISSING_WORDS = {"", "nan", "na", "n/a", "#n/a", "none", "null", "<na>"}  # in lower case
 _ESCAPED = ("=", "+", "-", "@", "#")
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _NUMBER_IN_ANY_FORM = re.compile(r"'?[+-]?[.,]?\d[\d., '’]*([eE][+-]?\d+)? ?%?")

@@ -7,11 +7,10 @@ from pathlib import Path
 from spotlab.scenarios.errors import InputError, Problem
 from spotlab.scenarios.files.headers import column_key
 from spotlab.scenarios.files.tables import Table, read_csv
-from spotlab.scenarios.parsing.cells import as_name
+from spotlab.scenarios.parsing.cells import MISSING_WORDS, as_name
 from spotlab.scenarios.record import LARGEST
 
 _HEADER_WITHIN = 30  # rows
-_MISSING = {"", "nan", "na", "n/a", "#n/a", "none", "null", "<na>"}
 _INFINITE = {"inf": math.inf, "+inf": math.inf, "infinity": math.inf, "-inf": -math.inf}
 
 
@@ -68,7 +67,7 @@ def columns_of(table: Table, known: Collection[str]) -> dict[str, int]:
 def number_in(table: Table, cell: str, line: int, column: str) -> float:
     """A cell's number, which may be infinite. An empty cell gives NaN, as it does in pandas."""
     word = cell.lower()
-    if word in _MISSING:
+    if word in MISSING_WORDS:
         return math.nan
     if word in _INFINITE:
         return _INFINITE[word]

@@ -46,7 +46,8 @@ class Curve:
     table: Table
     column: str | None = None  # the title above its cells, unless that is a time
     unit: str | None = None  # from a column or a row of units
-    caption_unit: str | None = None
+    caption_unit: str | None = None  # of power or energy
+    caption_price_unit: str | None = None
 
     @cached_property
     def name(self) -> str:
@@ -98,8 +99,15 @@ class _Page:
     @cached_property
     def caption_unit(self) -> str | None:
         """The one unit of power or energy that the captions state."""
+        return self._stated_unit({*UNITS["power"], *UNITS["energy"]})
+
+    @cached_property
+    def caption_price_unit(self) -> str | None:
+        return self._stated_unit(set(UNITS["price"]))
+
+    def _stated_unit(self, among: set[str]) -> str | None:
         stated = {unit_key(u) for line in self.caption_lines for u in _CAPTION_UNIT.findall(line)}
-        units = stated & {*UNITS["power"], *UNITS["energy"]}
+        units = stated & among
         return units.pop() if len(units) == 1 else None
 
     def day(self, otherwise: date) -> date:
@@ -312,6 +320,7 @@ def _run_curves(
             table=page.table,
             unit=unit or (shared.unit if shared.unit in SERIES_UNITS else None),
             caption_unit=page.caption_unit,
+            caption_price_unit=page.caption_price_unit,
         )
 
 
@@ -353,6 +362,7 @@ def _long_curves(sheet: Sheet, rows: Sequence[Row], hints: Hints) -> list[Curve]
                     column=column.title,
                     unit=unit or units.get(column.title) or (title.unit if is_nameless else None),
                     caption_unit=page.caption_unit,
+                    caption_price_unit=page.caption_price_unit,
                 )
             )
     return curves

@@ -13,7 +13,8 @@ from spotlab.scenarios.files.curves.titles import SERIES_UNITS
 from spotlab.scenarios.files.curves.values import kind_of
 from spotlab.scenarios.files.headers import column_key, unit_key
 from spotlab.scenarios.files.tables import Sheet, short_name
-from spotlab.scenarios.observed import PriceCurve, misnaming
+from spotlab.scenarios.observed import OBSERVED_STAGES, PriceCurve, misnaming
+from spotlab.scenarios.parsing.cells import looks_like_a_number
 from spotlab.scenarios.scenario import Scenario
 
 _PRICE_IN_CHINESE = ("价格", "电价", "出清价格", "出清电价", "节点价格", "节点电价", "")
@@ -40,6 +41,8 @@ class ObservedReader(CurveReader):
 
     def read(self, sheets: Sequence[Sheet]) -> SeriesRead:
         """Read the curves that `columns` lists, or else all whose titles name a price."""
+        if (unit := self._options.unit) and not _is_a_price(unit_key(unit)):
+            raise InputError(Problem(_no_price_unit(unit), SETTINGS, None, "observed.unit"))
         matches = self._listed(sheets) if self._options.columns else self._recognised(sheets)
         parts = {name: [self._part(match) for match in own] for name, own in matches.items()}
         refuse(dict.fromkeys(self._problems))
@@ -70,6 +73,7 @@ class ObservedReader(CurveReader):
         curves, unread = self._curves(sheets, {title: title for title in _STAGE_OF_TITLE})
         is_a_download = bool(self._options.file)
         matches: dict[str, list[Match]] = defaultdict(list)
+        at_other_buses: dict[str, None] = {}
         for curve in curves:
             name = self._name_of(curve)
             message = self._misnaming(name)
@@ -77,6 +81,13 @@ class ObservedReader(CurveReader):
                 matches[name].append(Match(curve, own_unit(curve)))
             elif not is_a_download:
                 self._problems.append(_in_title(curve, message))
+            elif PriceCurve.named(name).stage in OBSERVED_STAGES:
+                at_other_buses[curve.name] = None
+        if at_other_buses:
+            self._warnings.append(
+                f"The observed prices leave out {some_of(at_other_buses, '')}, for which no bus "
+                "was found. To say which curves to read, set observed.columns."
+            )
         if not is_a_download:
             self._problems += unread.values()
         if not matches and not self._problems:
@@ -89,31 +100,35 @@ class ObservedReader(CurveReader):
 
     def _name_of(self, curve: Curve) -> str:
         """The scenario's name for a curve. A title that names no stage is left as it is."""
-        if misnaming(curve.name, self._buses) is None:
-            return curve.name
+        if PriceCurve.named(curve.name).bus in self._buses and not self._misnaming(curve.name):
+            return curve.name  # exactly, for two buses may differ only in case
         key = column_key(curve.name)
         for title, stage in _STAGE_OF_TITLE.items():
             if key == title:
-                return stage
+                return PriceCurve(stage, self._bus_beside(curve)).name
             for rest in (key.removeprefix(f"{title}_"), key.removesuffix(f"_{title}")):
                 if rest != key:
                     return PriceCurve(stage, self._bus_of_key.get(rest, rest)).name
-        # A sheet's name or a caption may give the stage, above a table of days or of buses.
+        # A sheet's name or a whole column may give the stage, above a table of days or of buses.
         for label in curve.context:
             if stage := _STAGE_OF_TITLE.get(column_key(label.name), ""):
                 is_the_price = key in (*_PRICE_IN_CHINESE, "price")
-                bus = None if is_the_price else self._bus_of_key.get(key, curve.name)
-                return PriceCurve(stage, bus).name
+                if is_the_price:
+                    return PriceCurve(stage, self._bus_beside(curve)).name
+                return PriceCurve(stage, self._bus_of_key.get(key, curve.name)).name
         return curve.name
 
+    def _bus_beside(self, curve: Curve) -> str | None:
+        """The bus that a sheet's name or a whole column names. A number may be a sheet's month."""
+        names = (label.name for label in curve.context if not looks_like_a_number(label.name))
+        bus = next((name for name in names if name in self._buses), None)
+        return bus if len(self._buses) > 1 else None
+
     def _part(self, match: Match) -> Part:
-        """A unit for the whole file serves only if it is that of a price."""
         curve = match.curve
-        for_the_file = (curve.caption_unit, unit_key(self._options.unit or ""))
-        unit = match.unit or next(filter(_is_a_price, for_the_file), None)
+        unit = match.unit or curve.caption_price_unit or unit_key(self._options.unit or "") or None
         if unit and not _is_a_price(unit):
-            message = f"{unit!r} is no unit of a price. Give one such as CNY/MWh, or another curve."
-            self._problems.append(_in_title(curve, message))
+            self._problems.append(_in_title(curve, _no_price_unit(unit)))
         return Part.of(curve, self._periods_of(curve.times), unit)
 
     def _place(self, name: str, parts: Sequence[Part]) -> Placed | None:
@@ -126,6 +141,10 @@ class ObservedReader(CurveReader):
 
 def _is_a_price(unit: str | None) -> bool:
     return unit in SERIES_UNITS and kind_of(unit) == "price"
+
+
+def _no_price_unit(unit: str) -> str:
+    return f"{unit!r} is no unit of a price. Give prices, in a unit such as CNY/MWh or 元/kWh."
 
 
 def _in_title(curve: Curve, message: str) -> Problem:

@@ -12,7 +12,7 @@ from spotlab.scenarios.files.curves.layout import Curve
 from spotlab.scenarios.files.curves.options import SeriesOptions
 from spotlab.scenarios.files.curves.values import is_energy, number_in, numbers_of
 from spotlab.scenarios.files.tables import MOST_CELLS, short_name
-from spotlab.scenarios.parsing.cells import BLANKS
+from spotlab.scenarios.parsing.cells import BLANKS, MISSING_WORDS
 from spotlab.scenarios.parsing.times import DAY_MINUTES
 from spotlab.scenarios.series import Bools, Floats, Ints
 
@@ -304,9 +304,10 @@ class Placing:
         self._refuse_time(later, message)
 
     def _refuse_unreadable_cells(self) -> None:
-        """An empty cell is a gap, but one that holds anything else is a mistake."""
+        """An empty cell or an N/A is a gap, but any other text is a mistake."""
+        gaps = BLANKS | MISSING_WORDS
         missing = np.flatnonzero(np.isnan(self._value) & self._in_run(self._start))
-        unreadable = [reading for reading in missing if self._cell(reading) not in BLANKS]
+        unreadable = [r for r in missing.tolist() if self._cell(r).lower() not in gaps]
         for reading in unreadable[:_MOST_PROBLEMS]:
             self._refuse_cell(reading, f"{self._unreadable(reading)} Or leave the cell empty.")
 
