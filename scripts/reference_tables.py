@@ -17,6 +17,7 @@ from pydantic.fields import FieldInfo
 
 from spotlab.scenarios.files.curves.options import SeriesFile, SeriesOptions
 from spotlab.scenarios.files.rows import DETAILS
+from spotlab.scenarios.offers import HistoricalOffer
 from spotlab.scenarios.reader import Inputs
 from spotlab.scenarios.reference import fields_in_reading_order, introduction
 from spotlab.scenarios.rules import Rules
@@ -101,6 +102,7 @@ def file_sections() -> str:
         if detail:
             columns = table(detail.model, "Column")
             sections.append(section(f"`{detail.file}.csv`", detail.model, columns))
+    sections.append(section("`offers.csv`", HistoricalOffer, table(HistoricalOffer, "Column")))
     return "\n\n".join(sections)
 
 

@@ -68,6 +68,7 @@ if TYPE_CHECKING:
     from spotlab.scenarios.grid import Line as Line
     from spotlab.scenarios.grid import Section as Section
     from spotlab.scenarios.groups import Group as Group
+    from spotlab.scenarios.offers import HistoricalOffer as HistoricalOffer
     from spotlab.scenarios.reservoirs import Reservoir as Reservoir
     from spotlab.scenarios.retailers import Retailer as Retailer
     from spotlab.scenarios.rules import Rules as Rules
@@ -106,6 +107,7 @@ _HOMES = {
     "scenarios.errors": ("InputError",),
     "scenarios.grid": ("Bus", "DcLine", "Line", "Section"),
     "scenarios.groups": ("Group",),
+    "scenarios.offers": ("HistoricalOffer",),
     "scenarios.reservoirs": ("Reservoir",),
     "scenarios.retailers": ("Retailer",),
     "scenarios.rules": ("Rules",),

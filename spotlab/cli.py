@@ -192,6 +192,8 @@ def new(
 @app.command()
 def check(scenario: Source, changes: Set = None) -> None:
     """Report every mistake in a scenario, without running it or its strategies."""
+    from spotlab.agents.loading import chosen_replays
+    from spotlab.agents.replay_warnings import replay_warnings
     from spotlab.scenarios.cautions import cautions
 
     loaded = _load(scenario, _parse_settings(changes))
@@ -199,7 +201,8 @@ def check(scenario: Source, changes: Set = None) -> None:
     readings = [("Read", reading) for reading in loaded.readings]
     _print_pairs([*loaded.scenario.overview(), *readings])
     out.print("No mistakes found.")
-    _warn([*loaded.scenario.notes, *cautions(loaded.scenario)])
+    of_replay = replay_warnings(loaded.scenario, chosen_replays(loaded.scenario))
+    _warn([*loaded.scenario.notes, *cautions(loaded.scenario), *of_replay])
 
 
 @app.command()

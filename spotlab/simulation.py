@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import mesa
@@ -13,6 +13,7 @@ from spotlab.agents.loading import make_strategies
 from spotlab.agents.observation import Strategy
 from spotlab.agents.participants import Positions, roster
 from spotlab.agents.protocols import action_of
+from spotlab.agents.replay_warnings import replay_warnings
 from spotlab.agents.strategies.base import BuiltIn
 from spotlab.agents.strategies.learner import Learner
 from spotlab.agents.submission import BidSubmission
@@ -227,7 +228,13 @@ class Simulation(mesa.Model):
             constraints=self._constraint_names,
             breaches=self._breaches,
             custom_items=self._custom_payments.names,
+            warnings=self._replay_warnings,
         )
+
+    @cached_property
+    def _replay_warnings(self) -> list[str]:
+        strategies = {name: agent.strategy for name, agent in self.participants.items()}
+        return replay_warnings(self.scenario, strategies)
 
     def checkpoint(self) -> dict[str, Any]:
         """All that carries over at the end of a block of days."""

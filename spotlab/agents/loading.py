@@ -19,6 +19,7 @@ from spotlab.agents.protocols import Hooks, can_bid
 from spotlab.agents.strategies import BUILT_IN
 from spotlab.agents.strategies.base import reason_to_refuse
 from spotlab.agents.strategies.learner import Learner
+from spotlab.agents.strategies.replay import Replay
 from spotlab.scenarios.assets import firm_of
 from spotlab.scenarios.checks import SETTINGS
 from spotlab.scenarios.errors import InputError, Problem, refuse, suggest
@@ -42,6 +43,12 @@ def check_strategies(scenario: Scenario) -> None:
     refuse(
         problem for chosen in one_for_each_key.values() for problem in _problems(scenario, chosen)
     )
+
+
+def chosen_replays(scenario: Scenario) -> dict[str, Replay]:
+    """The strategy of each agent for which a checked scenario chooses `replay`."""
+    choices = (chosen for chosen in _choices(scenario) if chosen.choice.name == "replay")
+    return {chosen.agent: Replay(**chosen.choice.parameters) for chosen in choices}
 
 
 def with_files_in(folder: Path, scenario: Scenario) -> Scenario:

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from spotlab.market.records.trade import Bulletin
+from spotlab.scenarios.offers import OfferTable
 from spotlab.scenarios.rules import Rules
 from spotlab.scenarios.running_costs import CostCurve, offerable_costs
 from spotlab.scenarios.series import Floats
@@ -39,6 +40,8 @@ class Observation:
         fuel_price: For a generator with a `fuel_profile`, its fuel's price, in money per unit of
             fuel.
         carbon_price: For a generator, the price of a tonne of CO2, if the rules have one.
+        offers: Its own rows of the scenario's table of offers, up to the last period to bid for.
+            It is None for a unit that has no rows there.
     """
 
     asset: Any
@@ -55,6 +58,7 @@ class Observation:
     bulletin: Bulletin | None = None
     fuel_price: Floats | None = None
     carbon_price: Floats | None = None
+    offers: OfferTable | None = None
 
     @property
     def periods(self) -> int:

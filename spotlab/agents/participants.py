@@ -62,6 +62,7 @@ class Participant(mesa.Agent):
         self._rules = scenario.rules
         self._period_h = scenario.period_hours
         self._account = positions.account[name]
+        self._offers = scenario.offers.of(name)
         self._locate(scenario, positions)
 
     @property
@@ -113,6 +114,7 @@ class Participant(mesa.Agent):
             rules=self._rules,
             rng=self.stream,
             forecast_mw=self._own_mw(pre_bid.forecast),
+            offers=self._offers.until(pre_bid.times[-1]) if self._offers else None,
             **more,
         )
 

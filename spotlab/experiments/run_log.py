@@ -67,7 +67,8 @@ def fingerprint(scenario: Scenario, measures: Mapping[str, Callable[..., float]]
     tables = [getattr(scenario, name) for name in SERIES]
     series = [(t.start, t.minutes, t.names, t.values.tobytes()) for t in tables if t]
     code = {name: _code(measure) for name, measure in measures.items()}
-    return digest([__version__, settings, series, code])
+    offers = [scenario.offers.content()] if scenario.offers else []  # else stored keys would change
+    return digest([__version__, settings, series, code, *offers])
 
 
 def _code(function: Any) -> Any:

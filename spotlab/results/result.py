@@ -17,6 +17,7 @@ from spotlab.results.export import export
 from spotlab.results.io import netcdf
 from spotlab.results.io.checkpoints import Checkpoints
 from spotlab.results.io.tree import custom_items_of, replayed_days
+from spotlab.results.offers import recorded_offers
 from spotlab.results.plotting.plots import Plots
 from spotlab.results.report import card, run_report
 from spotlab.results.slacks import slack_table
@@ -199,6 +200,21 @@ class Result:
         return xr.DataArray(
             mw, [times, ("contract", names)], name="delivery", attrs={"units": "MW"}
         )
+
+    def offers(self) -> pd.DataFrame:
+        """The recorded offers of generators, farms and senders, after caps and mitigation.
+
+        Returns:
+            A row for each step, with the columns of `HistoricalOffer`: for a `day` where an offer
+            is the same all day, and otherwise for a `time`. A scenario takes it as its `offers`.
+
+        Example:
+            >>> result = spotlab.simulate("five_bus", days=1)
+            >>> again = result.scenario.replace(offers=result.offers())
+            >>> again.offers[0].unit
+            'unit_1'
+        """
+        return recorded_offers(self.tree, self.scenario)
 
     def learned(self) -> pd.DataFrame:
         """What each learning agent knows at the end of the run, in its last state.

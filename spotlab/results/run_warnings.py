@@ -26,6 +26,7 @@ def run_warnings(tree: xr.DataTree, scenario: Scenario) -> Iterator[str]:
     """The warnings about the scenario itself, then those about its run."""
     yield from scenario.notes
     yield from cautions(scenario)
+    yield from json.loads(tree.attrs.get("warnings", "[]"))
     yield from breach_warnings(tree)
     yield from deviation_warnings(tree, scenario)
     yield from unforeseen_line_outages(tree, scenario)

@@ -12,6 +12,7 @@ from spotlab.scenarios.errors import SETTINGS, Problem, some_of, suggest
 from spotlab.scenarios.generator_checks import generator_problems
 from spotlab.scenarios.grid import islands
 from spotlab.scenarios.limit_checks import limit_problems
+from spotlab.scenarios.offer_checks import offer_problems
 from spotlab.scenarios.profiles import ProfileNeed, profile_needs, profile_uses
 from spotlab.scenarios.retailers import retail_problems
 from spotlab.scenarios.section_limits import crossed_section_limits
@@ -44,6 +45,7 @@ def cross_check(scenario: ScenarioContents) -> list[Problem]:
     problems = [
         *_repeated_names(scenario),
         *_unknown_names(scenario),
+        *offer_problems(scenario),
         *_series_cover_the_run(scenario),
         *_rules_fit_the_assets(scenario),
         *capacity_problems(scenario.rules.capacity_payment, scenario.units),

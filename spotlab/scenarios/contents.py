@@ -20,6 +20,7 @@ from spotlab.scenarios.assets import (
 from spotlab.scenarios.contracts import Contract
 from spotlab.scenarios.grid import Bus, DcLine, Line, Section
 from spotlab.scenarios.groups import Group
+from spotlab.scenarios.offers import OfferTable
 from spotlab.scenarios.record import Record
 from spotlab.scenarios.reservoirs import Reservoir
 from spotlab.scenarios.retailers import Retailer
@@ -96,6 +97,12 @@ class ScenarioContents(Settings):
     )
     retailers: tuple[Retailer, ...] = Field(
         default=(), description="The firms that buy for users, and their retail terms."
+    )
+    offers: OfferTable = Field(
+        default_factory=OfferTable,
+        exclude=True,  # like the series, it is too large for JSON
+        description="The historical offers that the strategy `replay` bids. Give a list of "
+        "`HistoricalOffer`, or a DataFrame with their columns.",
     )
 
     @property

@@ -9,7 +9,7 @@ from spotlab.scenarios.scenario import SERIES, Scenario
 def differences(before: Scenario, now: Scenario) -> list[str]:
     """What would change a run. Notes do not, and a later release may word them otherwise."""
     old, new = (scenario.model_dump(exclude={*SERIES, "notes"}) for scenario in (before, now))
-    series = (name for name in SERIES if getattr(before, name) != getattr(now, name))
+    series = (name for name in (*SERIES, "offers") if getattr(before, name) != getattr(now, name))
     return [*_changes("", old, new), *(f"{name} changed" for name in series)]
 
 

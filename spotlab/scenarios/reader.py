@@ -20,8 +20,10 @@ from spotlab.scenarios.files.curves.options import SeriesFile, SeriesOptions
 from spotlab.scenarios.files.curves.reading import SeriesRead, SeriesReader
 from spotlab.scenarios.files.curves.scaling import Scaling
 from spotlab.scenarios.files.curves.values import kind_of
+from spotlab.scenarios.files.offers import read_offers
 from spotlab.scenarios.files.rows import DETAILS, FILES, Detail, cells_of
 from spotlab.scenarios.files.sources import Source
+from spotlab.scenarios.offers import OFFERS, OfferTable
 from spotlab.scenarios.record import Record, problems_in
 from spotlab.scenarios.scenario import (
     FORMAT_VERSION,
@@ -125,6 +127,7 @@ class Reader:
         settings = self._attempt("settings", self._settings, changes) or Settings()
         fields: dict[str, Any] = dict(settings)
         fields |= {t: self._attempt(t, self._table, t) or [] for t in TABLES}
+        fields[OFFERS] = self._attempt(OFFERS, self._offers, settings)
         if self._inputs.grid:
             grid_path = self.source.folder / self._inputs.grid
             fields |= self._attempt("buses", self._grid, grid_path, fields) or {}
@@ -147,6 +150,8 @@ class Reader:
         row = problem.row
         if table not in FILES:
             return self.source.locate(problem)
+        if table == OFFERS:  # its problems have their rows in the file already
+            return self._in_file(table, problem)
         if table in self._series_files:
             return replace(problem, source=self._series_files[table], row=None)
         is_own_row = table in self.source and (row or 0) <= len(self._rows[table])
@@ -226,6 +231,11 @@ class Reader:
         valid = list(self._validated(table, model, rows))
         self._rows[table] = [row for row, _ in valid]
         return [record for _, record in valid]
+
+    def _offers(self, settings: Settings) -> OfferTable | None:
+        if "settings" in self._unread:  # how long a period is, is not known
+            return None
+        return read_offers(self.source, self._inputs.encoding, settings.period_minutes)
 
     def _attach(self, table: str, detail: Detail, rows: list[tuple[int, dict[str, Any]]]) -> bool:
         """Put a detail file's rows into their owners' cells. False if some were unusable."""

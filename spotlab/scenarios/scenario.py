@@ -13,6 +13,8 @@ from spotlab.scenarios.contents import SERIES as SERIES
 from spotlab.scenarios.contents import TABLES as TABLES
 from spotlab.scenarios.contents import ScenarioContents
 from spotlab.scenarios.errors import InputError, counted, refuse, suggest
+from spotlab.scenarios.offer_checks import as_offer_table
+from spotlab.scenarios.offers import OfferTable
 from spotlab.scenarios.overview import overview_of
 from spotlab.scenarios.record import Record
 from spotlab.scenarios.series import Series, as_series
@@ -51,6 +53,11 @@ class Scenario(ScenarioContents):
             return given
         start = datetime.combine(info.data.get("start", date.today()), time())
         return as_series(given, str(info.field_name), start, info.data.get("period_minutes", 60))
+
+    @field_validator("offers", mode="before")
+    @classmethod
+    def _from_rows(cls, given: Any, info: ValidationInfo) -> OfferTable:
+        return as_offer_table(given, info.data.get("period_minutes", 60))
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

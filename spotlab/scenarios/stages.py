@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from spotlab.scenarios.assets import Generator
+from spotlab.scenarios.offers import OfferTable
 from spotlab.scenarios.record import Record
 from spotlab.scenarios.rules import Pricing, Reserve, Strategies
 from spotlab.scenarios.scenario import Scenario
@@ -107,6 +108,7 @@ def as_published(scenario: Scenario) -> Scenario:
             "retailers": without(scenario.retailers, price=None, profile=None, margin=0.0),
             "contracts": without([c for c in scenario.contracts if c.kind == "physical"], price=0),
             "outages": tuple(outage for outage in scenario.outages if not outage.forced),
+            "offers": OfferTable(),
             "strategies": Strategies(),
             "short_term": None,
             "actuals": None,

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from spotlab.agents.strategies import BUILT_IN
+from spotlab.agents.strategies import BUILT_IN, SendAtCost
 from spotlab.agents.strategies.learner import Learner
 from spotlab.agents.strategies.levers import ACTIONS
 
@@ -30,7 +30,7 @@ def parameter_table(learners):
         for name, strategy in classes.items():
             if issubclass(strategy, Learner) != learners:
                 continue
-            label = f"a sender's `{name}`" if kind == "sender" else f"`{name}`"
+            label = f"a sender's `{name}`" if strategy is SendAtCost else f"`{name}`"
             for parameter, field in strategy.model_fields.items():
                 cells = f"`{parameter}` | {default_of(field)} | {field.description}"
                 shared = learners and parameter in Learner.model_fields

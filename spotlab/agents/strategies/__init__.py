@@ -14,6 +14,7 @@ from spotlab.agents.protocols import (
 )
 from spotlab.agents.strategies.base import BuiltIn
 from spotlab.agents.strategies.learning import Bandit, BestResponse, Policy, QLearning, RothErev
+from spotlab.agents.strategies.replay import Replay
 from spotlab.agents.strategies.sellers import Cost, Forecast, Markup, SendAtCost
 from spotlab.agents.strategies.storage import Arbitrage, OperatorScheduled
 from spotlab.agents.strategies.traders import Bilevel, ImportWhenCheaper
@@ -39,6 +40,7 @@ __all__ = [
     "Policy",
     "QLearning",
     "Rebidding",
+    "Replay",
     "ReportsAction",
     "Resumable",
     "RothErev",
@@ -55,8 +57,14 @@ _LEARNERS: dict[str, type[BuiltIn]] = {
     "bandit": Bandit,
 }
 BUILT_IN: dict[str, dict[str, type[BuiltIn]]] = {
-    "generator": {"cost": Cost, "markup": Markup, **_LEARNERS, "best_response": BestResponse},
-    "renewable": {"forecast": Forecast, **_LEARNERS},
+    "generator": {
+        "cost": Cost,
+        "markup": Markup,
+        "replay": Replay,
+        **_LEARNERS,
+        "best_response": BestResponse,
+    },
+    "renewable": {"forecast": Forecast, "replay": Replay, **_LEARNERS},
     "storage": {
         "operator": OperatorScheduled,
         "arbitrage": Arbitrage,
@@ -65,5 +73,5 @@ BUILT_IN: dict[str, dict[str, type[BuiltIn]]] = {
     },
     "user": {"fixed": Fixed, "elastic": Elastic, "bidding": Bidding, "operator": OperatorShifted},
     "trader": {"import_when_cheaper": ImportWhenCheaper, "bilevel": Bilevel},
-    "sender": {"cost": SendAtCost},
+    "sender": {"cost": SendAtCost, "replay": Replay},
 }

@@ -6,18 +6,28 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from spotlab.results.io import hdf5
 from spotlab.scenarios.contracts import STANDARD_CURVES
 from spotlab.scenarios.errors import InputError, Problem
+from spotlab.scenarios.offers import OFFERS, STEP, OfferTable
 from spotlab.scenarios.scenario import SERIES, Scenario
 from spotlab.scenarios.series import Series
 
 FORMAT_VERSION = 1
 FILE_NAME = "results.nc"
 LOADED_BELOW = 2**28  # bytes; a larger result is read as it is needed
+_OFFER_UNITS = {
+    "unit": "1",
+    "is_daily": "1",
+    "to_mw": "MW",
+    "price": "money/MWh",
+    "no_load_cost": "money/h",
+    "start_cost": "money",
+}
 
 
 def packed(scenario: Scenario) -> tuple[str, xr.Dataset]:
@@ -34,6 +44,25 @@ def packed(scenario: Scenario) -> tuple[str, xr.Dataset]:
     return scenario.model_dump_json(exclude=set(SERIES), exclude_none=True), xr.Dataset(series)
 
 
+def packed_offers(offers: OfferTable) -> dict[str, xr.Dataset]:
+    """The group that holds a table of historical offers, if there is one."""
+    if not offers:
+        return {}
+    columns = {
+        name: ("offer_row", offers.steps[name], {"units": units})
+        for name, units in _OFFER_UNITS.items()
+    }
+    columns["start"] = ("offer_row", offers.steps["start"].astype("datetime64[s]"), {})
+    return {OFFERS: xr.Dataset(columns, attrs={"unit_names": json.dumps(offers.units)})}
+
+
+def _unpacked_offers(group: xr.DataTree) -> OfferTable:
+    steps = np.empty(group.sizes["offer_row"], STEP)
+    for name, values in group.data_vars.items():
+        steps[str(name)] = values.to_numpy()
+    return OfferTable(json.loads(group.attrs["unit_names"]), steps)
+
+
 def unpacked(tree: xr.DataTree) -> Scenario:
     series = {}
     for name, values in tree["scenario"].data_vars.items():
@@ -44,6 +73,8 @@ def unpacked(tree: xr.DataTree) -> Scenario:
     if any(contract["curve"] in STANDARD_CURVES for contract in fields["contracts"]):
         # A run that stored no such key settled its contracts without it, and is audited so.
         fields["rules"]["standard_curves"].setdefault("break_weekends", False)
+    if OFFERS in tree.children:
+        fields[OFFERS] = _unpacked_offers(tree.children[OFFERS])
     return Scenario.model_validate(fields | series)
 
 

@@ -16,7 +16,7 @@ from spotlab.market.records.meters import Meters
 from spotlab.market.records.outcome import PENALTIES, ClearingResult, Schedule
 from spotlab.market.records.trade import Trade
 from spotlab.market.register import START_TYPES
-from spotlab.results.io.netcdf import FORMAT_VERSION, packed
+from spotlab.results.io.netcdf import FORMAT_VERSION, packed, packed_offers
 from spotlab.results.io.recorder import PARTS, RecordedDays, about, block_records
 from spotlab.results.pieces import piece_slices
 from spotlab.scenarios.rules import RESERVE_PRODUCTS, SERVICES
@@ -39,6 +39,7 @@ class RunNotes:
         constraints: The names of the custom constraints.
         breaches: Each day on which delivery broke one of them.
         custom_items: The ledger items of the user's own settlement rules.
+        warnings: Where the strategies departed from the historical offers.
     """
 
     strategies: Mapping[str, str]
@@ -47,6 +48,7 @@ class RunNotes:
     constraints: Sequence[str] = ()
     breaches: Sequence[Breach] = ()
     custom_items: Sequence[str] = ()
+    warnings: Sequence[str] = ()
 
 
 class Layout:
@@ -158,8 +160,10 @@ def with_scenario(
         "constraints": json.dumps(notes.constraints),
         "constraint_breaches": json.dumps(notes.breaches),
         "custom_items": json.dumps(notes.custom_items),
+        "warnings": json.dumps(notes.warnings),
         "scenario": text,
     }
+    groups = {**groups, **packed_offers(scenario.offers)}
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups, "scenario": series})
 
 

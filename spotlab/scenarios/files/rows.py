@@ -18,7 +18,8 @@ from spotlab.scenarios.files.headers import (
     split_unit,
 )
 from spotlab.scenarios.files.sources import Source
-from spotlab.scenarios.files.tables import Table, short_name, table_in
+from spotlab.scenarios.files.tables import HEADER_WITHIN, Score, Sheet, Table, short_name, table_in
+from spotlab.scenarios.offers import OFFERS
 from spotlab.scenarios.parsing.cells import BLANKS, as_name, as_yes_or_no, is_percentage, scaled
 from spotlab.scenarios.parsing.times import as_day, as_time
 from spotlab.scenarios.record import Name, Number, Record
@@ -67,7 +68,7 @@ DETAILS = {
     "sections": Detail("section_lines", SectionLineRow, "section", "lines"),
     "groups": Detail("group_units", GroupUnitRow, "group", "units"),
 }
-FILES = (*TABLES, *SERIES, *(detail.file for detail in DETAILS.values()))
+FILES = (*TABLES, OFFERS, *SERIES, *(detail.file for detail in DETAILS.values()))
 
 
 def cells_of(
@@ -82,13 +83,7 @@ def cells_of(
     def score(cells: typing.Sequence[str]) -> int:
         return len({column_of(cell, fields)[0] for cell in cells[:200]} & fields.keys())
 
-    sheet, *more = source.sheets(name, score, code_page)
-    if more:
-        raise InputError(
-            Problem(f"also looks like {name}. Keep them on one sheet.", more[0].source)
-        )
-    if len(sheet.rows) > MOST_ROWS:
-        raise InputError(Problem(f"has more than the limit of {MOST_ROWS:,} rows.", sheet.source))
+    sheet = one_sheet(source, name, score, code_page, MOST_ROWS)
     table = table_in(
         sheet, score, ", ".join(key for key, field in fields.items() if field.is_required())
     )
@@ -106,6 +101,20 @@ def cells_of(
         yield row, values
 
 
+def one_sheet(
+    source: Source, name: str, score: Score, code_page: str | None, most_rows: int
+) -> Sheet:
+    """The file or sheet that holds a table."""
+    sheet, *more = source.sheets(name, score, code_page)
+    if more:
+        raise InputError(
+            Problem(f"also looks like {name}. Keep them on one sheet.", more[0].source)
+        )
+    if len(sheet.rows) > most_rows + HEADER_WITHIN:
+        raise InputError(Problem(f"has more than the limit of {most_rows:,} rows.", sheet.source))
+    return sheet
+
+
 def _readers(
     table: Table, fields: Mapping[str, Any]
 ) -> dict[int, tuple[str, Callable[[str], Any]]]:
@@ -120,7 +129,7 @@ def _readers(
                 raise ValueError(f"is a second {column}. Keep one.")
             if column in fields:
                 seen.add(column)
-                readers[j] = column, _cell_reader(table, column, unit, fields[column].annotation)
+                readers[j] = column, cell_reader(table, column, unit, fields[column].annotation)
             elif column not in COMMENTS:
                 raise ValueError(f"is not a known column. {suggest(column, fields)}")
         except ValueError as error:
@@ -143,7 +152,7 @@ def _doubtful_percentages(table: Table) -> Iterator[str]:
                     )
 
 
-def _cell_reader(
+def cell_reader(
     table: Table, column: str, unit: str | None, annotation: Any
 ) -> Callable[[str], Any]:
     size = factor(column, unit)

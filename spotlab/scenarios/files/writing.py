@@ -13,6 +13,7 @@ from spotlab.scenarios.files.curves.titles import is_plain_title
 from spotlab.scenarios.files.rows import DETAILS, FILES
 from spotlab.scenarios.files.sheets import write_workbook
 from spotlab.scenarios.files.tables import as_cell, write_table
+from spotlab.scenarios.offers import OFFERS, OfferTable
 from spotlab.scenarios.scenario import FORMAT_VERSION, SERIES, TABLES, Scenario, Settings
 
 ABOUT = {
@@ -34,6 +35,7 @@ ABOUT = {
     "outages": "From start until end, a unit or a line has only available_mw.",
     "retailers": "Firms that buy for users: a fixed price, or a margin on the wholesale cost.",
     "contracts": "Give mw, or energy_mwh with a term.",
+    "offers": "Each row is a step of what a unit offered for a day, or for the period from time.",
     "forecasts": "Day-ahead profiles. A time is the start of its period.",
     "short_term": "Newer forecasts of some profiles.",
     "actuals": "What some profiles turn out to be.",
@@ -131,12 +133,22 @@ def _tables(scenario: Scenario) -> Iterator[tuple[str, list[Any]]]:
     for table, parts in details.items():
         if parts:
             yield DETAILS[table].file, [list(DETAILS[table].model.model_fields), *parts]
+    if scenario.offers:
+        yield OFFERS, _offer_rows(scenario.offers)
     for name in SERIES:
         if series := getattr(scenario, name):
             titles = [title if is_plain_title(title) else f"'{title}" for title in series.names]
             frame = series.to_frame()
             rows = frame.astype(object).where(frame.notna(), None).itertuples()
             yield name, [["time", *titles], *rows]
+
+
+def _offer_rows(offers: OfferTable) -> list[Any]:
+    frame = offers.to_frame()
+    for column, form in (("day", "%Y-%m-%d"), ("time", "%Y-%m-%d %H:%M")):
+        if column in frame:
+            frame[column] = frame[column].dt.strftime(form)
+    return [list(frame), *frame.astype(object).where(frame.notna(), None).to_numpy().tolist()]
 
 
 def _columns_in_use(table: str, rows: Sequence[Any]) -> list[str]:
