@@ -20,6 +20,7 @@ from spotlab.scenarios.assets import (
 from spotlab.scenarios.contracts import Contract
 from spotlab.scenarios.grid import Bus, DcLine, Line, Section
 from spotlab.scenarios.groups import Group
+from spotlab.scenarios.offers import OfferTable
 from spotlab.scenarios.record import Record
 from spotlab.scenarios.reservoirs import Reservoir
 from spotlab.scenarios.retailers import Retailer
@@ -103,6 +104,12 @@ class ScenarioContents(Settings):
         description="A real market's prices per MWh, to compare results with, in the form of "
         "`forecasts`. The curves are `day_ahead` and `real_time`, or for one bus `day_ahead BUS` "
         "and `real_time BUS`. They may have gaps, and no agent sees them.",
+    )
+    offers: OfferTable = Field(
+        default_factory=OfferTable,
+        exclude=True,  # like the series, it is too large for JSON
+        description="The historical offers that the strategy `replay` bids. Give a list of "
+        "`HistoricalOffer`, or a DataFrame with their columns.",
     )
 
     @property
