@@ -48,7 +48,9 @@ Overwrite = Annotated[
 Set = Annotated[
     list[str] | None,
     typer.Option(
-        "--set", metavar="KEY=VALUE", help="Change a key of scenario.toml. May be repeated."
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a key of scenario.toml, or a table. May be repeated.",
     ),
 ]
 

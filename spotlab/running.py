@@ -59,10 +59,10 @@ class LoadedScenario:
 def read_scenario(source: str | Path, settings: Mapping[str, Any]) -> LoadedScenario:
     """What `load` does, with the notes on the files that the command line prints."""
     path = catalogue.find(source)
-    keys, cells = split_settings(settings)
+    keys, edits = split_settings(settings)
     reader = catalogue.reader_for(path)
     scenario = reader.scenario(keys) if reader else catalogue.read_case(path, keys)
-    scenario = scenario.with_settings(cells) if cells else scenario
+    scenario = scenario.with_settings(edits) if edits else scenario
     try:
         scenario = with_files_in(path if path.is_dir() else path.parent, scenario)
         check_strategies(scenario)

@@ -19,7 +19,7 @@ from spotlab.agents.protocols import Hooks, can_bid
 from spotlab.agents.strategies import BUILT_IN
 from spotlab.agents.strategies.base import reason_to_refuse
 from spotlab.agents.strategies.learner import Learner
-from spotlab.scenarios.assets import firm_of
+from spotlab.scenarios.assets import Unit, firm_of
 from spotlab.scenarios.checks import SETTINGS
 from spotlab.scenarios.errors import InputError, Problem, refuse, suggest
 from spotlab.scenarios.record import problems_in
@@ -38,7 +38,7 @@ class _AgentChoice(NamedTuple):
 
 def check_strategies(scenario: Scenario) -> None:
     """Refuse unknown names and unusable parameters. No code of the user's is run."""
-    one_for_each_key = {chosen.key: chosen for chosen in _choices(scenario)}
+    one_for_each_key = {(chosen.key, chosen.kind): chosen for chosen in _choices(scenario)}
     refuse(
         problem for chosen in one_for_each_key.values() for problem in _problems(scenario, chosen)
     )
@@ -81,6 +81,7 @@ def with_files_moved(scenario: Scenario, moved: Callable[[str], str]) -> Scenari
     new = old.replace(
         **{kind: placed(getattr(old, kind)) for kind in BUILT_IN},
         agents={name: placed(choice) for name, choice in old.agents.items()},
+        technologies={name: placed(choice) for name, choice in old.technologies.items()},
     )
     return scenario if new.model_dump() == old.model_dump() else scenario.replace(strategies=new)
 
@@ -124,10 +125,14 @@ def _check_given(given: Mapping[str, Strategy], known_names: list[str]) -> None:
 
 def _choices(scenario: Scenario) -> Iterator[_AgentChoice]:
     strategies = scenario.strategies
-    for agent_class, name, _ in roster(scenario):
+    for agent_class, name, asset in roster(scenario):
         kind = agent_class.kind
+        technology = asset.technology if isinstance(asset, Unit) else None
         if name in strategies.agents:
             yield _AgentChoice(name, kind, f"strategies.agents.{name}", strategies.agents[name])
+        elif technology in strategies.technologies:
+            key = f"strategies.technologies.{technology}"
+            yield _AgentChoice(name, kind, key, strategies.technologies[technology])
         else:
             yield _AgentChoice(name, kind, f"strategies.{kind}", getattr(strategies, kind))
 

@@ -2,7 +2,7 @@
 
 import tomllib
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
@@ -25,7 +25,8 @@ from spotlab.running import as_scenario, simulate
 from spotlab.scenarios.errors import InputError, Problem, suggest
 from spotlab.scenarios.files.text import read_text
 from spotlab.scenarios.record import Record, problems_in
-from spotlab.scenarios.scenario import Scenario
+from spotlab.scenarios.scenario import TABLES, Scenario
+from spotlab.scenarios.table_edits import needed_columns
 from spotlab.version import __version__
 
 __all__ = ["Sweep", "open_sweep", "sweep"]
@@ -235,16 +236,31 @@ def sweep_from(path: Path, **how: Any) -> Sweep:
     source = beside if beside.exists() else given.scenario
     scenario = as_scenario(source, dict(_dotted(given.settings)))
     arguments = given.model_dump(include={"points", "replications", "measures", "last_days"})
-    return sweep(scenario, dict(_dotted(given.vary)), folder=path.parent, **arguments, **how)
+    rows = {f"{t}.{getattr(row, 'name', '*')}" for t in TABLES for row in getattr(scenario, t)}
+    return sweep(scenario, dict(_dotted(given.vary, rows)), folder=path.parent, **arguments, **how)
 
 
-def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """TOML nests a dotted key that has no quotes. Named variants stay as they are."""
+def _dotted(
+    table: Mapping[str, Any], rows: Container[str] = (), prefix: str = ""
+) -> Iterator[tuple[str, Any]]:
+    """TOML nests a dotted key that has no quotes. Named variants and new rows stay as they are.
+
+    `rows` are the keys of the rows that are known to exist, such as `generators.unit_1`.
+    """
     for key, value in table.items():
         nested = prefix or key in Scenario.model_fields
-        if isinstance(value, dict) and value and nested and "name" not in value:
-            yield from _dotted(value, f"{prefix}{key}.")
-        elif isinstance(value, dict) and all(isinstance(v, dict) for v in value.values()):
-            yield prefix + key, {name: dict(_dotted(settings)) for name, settings in value.items()}
+        if not isinstance(value, dict) or (prefix + key not in rows and _is_a_row(prefix, value)):
+            yield prefix + key, value
+        elif value and nested and "name" not in value:
+            yield from _dotted(value, rows, f"{prefix}{key}.")
+        elif all(isinstance(v, dict) for v in value.values()):
+            yield prefix + key, {name: dict(_dotted(each, rows)) for name, each in value.items()}
         else:
             yield prefix + key, value
+
+
+def _is_a_row(prefix: str, cells: Mapping[str, Any]) -> bool:
+    """Whether these cells lie under a table's name, and fill all that a new row of it needs."""
+    table = prefix.partition(".")[0]
+    needed = needed_columns(table) if table in TABLES else []
+    return bool(needed) and all(column in cells for column in needed)

@@ -322,6 +322,12 @@ def _strategies_name_agents(scenario: ScenarioContents) -> Iterator[Problem]:
         yield Problem(
             f"there is no such agent. {cure}", SETTINGS, None, f"strategies.agents.{name}"
         )
+    bidding_units = (*scenario.generators, *scenario.renewables, *scenario.storage)
+    technologies = sorted({unit.technology for unit in bidding_units})
+    for technology in scenario.strategies.technologies.keys() - technologies:
+        cure = suggest(technology, technologies)
+        message = f"no generator, farm or store has this technology. {cure}"
+        yield Problem(message, SETTINGS, None, f"strategies.technologies.{technology}")
 
 
 def _assets_fit_the_rules(scenario: ScenarioContents) -> Iterator[Problem]:

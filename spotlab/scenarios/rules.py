@@ -5,7 +5,14 @@ import numbers
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    ConfigDict,
+    Field,
+    SerializerFunctionWrapHandler,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from spotlab.scenarios.capacity_payment import CapacityPayment
 from spotlab.scenarios.commitment_rules import QuickStart, ReliabilityCommitment
@@ -866,7 +873,7 @@ class StrategyChoice(Record):
 
 
 class Strategies(Record):
-    """The strategy of each kind of agent, and those of single agents."""
+    """The strategy of each kind of agent, and those of technologies and of single agents."""
 
     generator: StrategyChoice = Field(
         default=StrategyChoice(name="cost"), description="The strategy of generators."
@@ -889,5 +896,15 @@ class Strategies(Record):
     )
     agents: dict[Name, StrategyChoice] = Field(
         default_factory=dict,
-        description="The strategies of single agents, by name, in place of that of their kind.",
+        description="The strategies of single agents, by name, in place of any other.",
     )
+    technologies: dict[Name, StrategyChoice] = Field(
+        default_factory=dict,
+        description="The strategies of all generators, farms and stores of a technology, by its "
+        "name, in place of that of their kind.",
+    )
+
+    @model_serializer(mode="wrap")
+    def _without_empty_technologies(self, dump: SerializerFunctionWrapHandler) -> Any:
+        """Stored sweeps know their runs by this dump, which must not change where it is unused."""
+        return {key: value for key, value in dump(self).items() if value or key != "technologies"}

@@ -1,24 +1,26 @@
 """A whole, checked input to a simulation."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from datetime import date, datetime, time
 from html import escape
 from typing import Any, Self
 
 from pydantic import ValidationInfo, field_validator, model_validator
 
+from spotlab.scenarios.arithmetic import is_arithmetic
 from spotlab.scenarios.checks import cross_check
 from spotlab.scenarios.contents import SERIES as SERIES
 from spotlab.scenarios.contents import TABLES as TABLES
 from spotlab.scenarios.contents import ScenarioContents
-from spotlab.scenarios.errors import InputError, counted, refuse, suggest
+from spotlab.scenarios.errors import counted, refuse
 from spotlab.scenarios.overview import overview_of
 from spotlab.scenarios.record import Record
 from spotlab.scenarios.series import Series, as_series
 from spotlab.scenarios.settings import DAY_MINUTES as DAY_MINUTES
 from spotlab.scenarios.settings import Settings as Settings
 from spotlab.scenarios.settings import settings_from
+from spotlab.scenarios.table_edits import edited_tables, is_for_a_table
 
 FORMAT_VERSION = 1
 
@@ -79,50 +81,41 @@ class Scenario(ScenarioContents):
         return overview_of(self)
 
     def with_settings(self, settings: Mapping[str, Any]) -> "Scenario":
-        """Make a checked copy with some settings, tables or cells changed.
+        """Make a checked copy with some settings, tables, rows or cells changed.
 
         Args:
-            settings: The new values, by dotted key. A key is one of scenario.toml, such as
-                `rules.price_cap`; a table's name; or a cell, such as `generators.unit_1.max_mw`.
-                A `*` in place of the row's name, as in `users.*.on_tariff`, means every row.
+            settings: The new values, by dotted key, which apply in their order. A key is one of
+                scenario.toml, such as `rules.price_cap`; a table's name; a row, such as
+                `storage.battery`, which a dict of cells adds; or a cell, such as
+                `generators.unit_1.max_mw`. In place of a row's name, `*` means every row and
+                `technology:solar` those of a technology. A key that ends in `.scale` or `.add`
+                multiplies the number that is there, or adds to it.
 
         Example:
-            >>> spotlab.load("five_bus").with_settings({"rules.price_cap": 800}).rules.price_cap
+            >>> scenario = spotlab.load("five_bus")
+            >>> scenario.with_settings({"rules.price_cap": 800}).rules.price_cap
             800.0
+            >>> larger = scenario.with_settings({"generators.*.max_mw.scale": 2})
+            >>> larger.generators[0].max_mw / scenario.generators[0].max_mw
+            2.0
         """
-        keys, cells = split_settings(settings)
-        tables: dict[str, Any] = {}
-        for key, value in cells.items():
-            table, _, cell = key.partition(".")
-            rows = tables.get(table, getattr(self, table))
-            tables[table] = _edited(rows, table, cell, value)
+        tables = edited_tables(self, {k: v for k, v in settings.items() if is_for_a_table(k)})
+        keys = {key: value for key, value in settings.items() if not is_for_a_table(key)}
         current = self.model_dump(include=set(Settings.model_fields))
         return self.replace(**dict(settings_from(current, keys)), **tables)
 
 
 def split_settings(settings: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Those for scenario.toml, and those for the tables."""
-    cells = {key: value for key, value in settings.items() if key.partition(".")[0] in TABLES}
-    return {key: value for key, value in settings.items() if key not in cells}, cells
+    """Those that apply as scenario.toml is read, and those that need the whole scenario.
 
-
-def _edited(rows: Sequence[Any], table: str, cell: str, value: Any) -> list[Any]:
-    """A table's rows with the `cell` NAME.COLUMN set. Without a cell, `value` is all rows."""
-    if not cell:
-        if not isinstance(value, list | tuple):
-            raise InputError(
-                f"cannot set {table}: give a list of rows, or set {table}.NAME.COLUMN."
-            )
-        return [TABLES[table](**row) if isinstance(row, Mapping) else row for row in value]
-    name, _, column = cell.rpartition(".")
-    names = [getattr(row, "name", "*") for row in rows]
-    if name != "*" and name not in names:
-        cure = suggest(name, names, f"Write {table}.NAME.COLUMN, with * for every row.")
-        raise InputError(f"cannot set {table}.{cell}: there is no {name!r}. {cure}")
-    return [
-        row.replace(**{column: value}) if name in ("*", own) else row
-        for row, own in zip(rows, names, strict=True)
-    ]
+    The latter are the tables', and those that scale or shift a rule, which may be a default.
+    """
+    later = {
+        key: value
+        for key, value in settings.items()
+        if is_for_a_table(key) or (key.startswith("rules.") and is_arithmetic(key))
+    }
+    return {key: value for key, value in settings.items() if key not in later}, later
 
 
 def _natural_order(row: Record) -> tuple[Any, ...]:

@@ -10,6 +10,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, ValidationError, model_validator
 
+from spotlab.scenarios.arithmetic import arithmetic, is_arithmetic, is_number
 from spotlab.scenarios.contracts import Day
 from spotlab.scenarios.errors import SETTINGS, InputError, Problem
 from spotlab.scenarios.presets import preset_settings
@@ -160,8 +161,10 @@ def overridden(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[
     """
     result = copy.deepcopy(dict(settings))
     preset = preset_settings(changes.get("rules.preset"))
-    from_preset = [(f"rules.{key}", copy.deepcopy(value)) for key, value in preset.items()]
+    from_preset = [(f"rules.{key}", value) for key, value in preset.items()]
     for key, value in [*from_preset, *changes.items()]:
+        if is_arithmetic(key):
+            key, value = _worked_out(result, key, value)
         *parents, last = key.split(".")
         table = result
         for depth, parent in enumerate(parents):
@@ -174,5 +177,18 @@ def overridden(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[
                 owner = ".".join(parents[: depth + 1])
                 raise InputError(Problem(f"cannot set {key}: {owner} holds a single value."))
             table = child
-        table[last] = value
+        table[last] = copy.deepcopy(value)  # a later key may change a part of it
     return result
+
+
+def _worked_out(settings: Mapping[str, Any], key: str, amount: Any) -> tuple[str, Any]:
+    """The key and the new value of the number that a key with `.scale` or `.add` changes."""
+    target = key.rpartition(".")[0]
+    old: Any = settings
+    for part in target.split("."):
+        old = old.get(part) if isinstance(old, Mapping) else None
+    if is_number(old):
+        return target, arithmetic(key, amount)(old)
+    if key.startswith("rules.") and not isinstance(old, Mapping):
+        raise InputError(f"cannot set {key}: {target} holds no number. Set it to a value instead.")
+    return key, amount  # a key that is itself called scale or add, such as a strategy's parameter
