@@ -12,7 +12,7 @@ from spotlab.scenarios.files.curves.layout import Curve
 from spotlab.scenarios.files.curves.options import SeriesOptions
 from spotlab.scenarios.files.curves.values import is_energy, number_in, numbers_of
 from spotlab.scenarios.files.tables import MOST_CELLS, short_name
-from spotlab.scenarios.parsing.cells import BLANKS
+from spotlab.scenarios.parsing.cells import BLANKS, MISSING_WORDS
 from spotlab.scenarios.parsing.times import DAY_MINUTES
 from spotlab.scenarios.series import Bools, Floats, Ints
 
@@ -54,6 +54,7 @@ class Demands:
     capacity: str = ""  # in words, what `full` MW is
     may_clip: bool = False
     is_stock: bool = False  # whether MWh stay MWh, and do not become the period's mean MW
+    keeps_gaps: bool = False  # whether empty cells and absent rows stay NaN, even in `span`
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +105,10 @@ class Placing:
         values = np.full(slot[-1] + 1, np.nan)
         values[slot] = self._value
         is_doubled = self._settle_doubles(values, slot)
-        self._settle_gaps(values, slot, np.isnan(values) & ~is_doubled)
+        if self._demands.keeps_gaps:
+            self._refuse_unreadable_cells()
+        else:
+            self._settle_gaps(values, slot, np.isnan(values) & ~is_doubled)
         return Placed(first, self._step, values / (self._demands.full or 1))
 
     def _readings(self, number: int) -> tuple[Ints, Floats, Ints, Ints]:
@@ -298,6 +302,14 @@ class Placing:
         else:
             message = f"{time} appears twice: here and in row {row}. Keep one."
         self._refuse_time(later, message)
+
+    def _refuse_unreadable_cells(self) -> None:
+        """An empty cell or an N/A is a gap, but any other text is a mistake."""
+        gaps = BLANKS | MISSING_WORDS
+        missing = np.flatnonzero(np.isnan(self._value) & self._in_run(self._start))
+        unreadable = [r for r in missing.tolist() if self._cell(r).lower() not in gaps]
+        for reading in unreadable[:_MOST_PROBLEMS]:
+            self._refuse_cell(reading, f"{self._unreadable(reading)} Or leave the cell empty.")
 
     def _settle_gaps(self, values: Floats, slot: Ints, is_missing: Bools) -> None:
         filled = []
