@@ -30,6 +30,9 @@ if TYPE_CHECKING:
     from spotlab.agents.observation import Feedback as Feedback
     from spotlab.agents.observation import Observation as Observation
     from spotlab.experiments import measures as measures
+    from spotlab.experiments.calibration.fitting import calibrate as calibrate
+    from spotlab.experiments.calibration.parameters import Parameter as Parameter
+    from spotlab.experiments.calibration.result import Calibration as Calibration
     from spotlab.experiments.environment import environment as environment
     from spotlab.experiments.metrics import settling as settling
     from spotlab.experiments.studies import run_study as run_study
@@ -116,6 +119,9 @@ _HOMES = {
     "running": ("clear", "load", "simulate"),
     "simulation": ("Simulation",),
     "experiments.sweeps": ("Sweep", "open_sweep", "sweep"),
+    "experiments.calibration.fitting": ("calibrate",),
+    "experiments.calibration.parameters": ("Parameter",),
+    "experiments.calibration.result": ("Calibration",),
     "experiments.environment": ("environment",),
     "results.comparison": ("compare",),
     "results.validation.comparison": ("PriceComparison",),

@@ -11,15 +11,13 @@ from typing import Annotated, Any
 import numpy as np
 import xarray as xr
 from pydantic import Field, ValidationError
-from rich import progress as bars
-from rich.console import Console
 
 from spotlab.agents.loading import check_strategies, files_of, with_files_in
 from spotlab.experiments import measures as built_in
 from spotlab.experiments.designs import Design, design
 from spotlab.experiments.run_log import RunLog, digest, fingerprint
 from spotlab.experiments.sweep_result import SWEEP_FORMAT, Sweep, open_sweep
-from spotlab.experiments.workers import contents, each_done, with_contents
+from spotlab.experiments.workers import contents, each_done, progress_bar, with_contents
 from spotlab.results.result import Result
 from spotlab.running import as_scenario, simulate
 from spotlab.scenarios.errors import InputError, Problem, suggest
@@ -107,7 +105,7 @@ def sweep(
 
     log = RunLog(None if out is None else Path(out))
     missing = [i for i, key in enumerate(keys) if key not in log.figures]
-    with _progress_bar(shown=progress) as bar:
+    with progress_bar(shown=progress) as bar:
         task = bar.add_task("", total=len(jobs), completed=len(jobs) - len(missing))
         outcomes = each_done(_measured, shared, [jobs[i] for i in missing], workers, client)
         for position, outcome in outcomes:
@@ -118,11 +116,6 @@ def sweep(
     if out is not None:
         result.save(out)
     return result
-
-
-def _progress_bar(shown: bool) -> bars.Progress:
-    columns = ("Run", bars.MofNCompleteColumn(), bars.BarColumn(), bars.TimeRemainingColumn())
-    return bars.Progress(*columns, console=Console(stderr=True), disable=not shown)
 
 
 def _dataset(

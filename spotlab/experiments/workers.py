@@ -8,9 +8,13 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
+
+from rich import progress as bars
+from rich.console import Console
 
 from spotlab.agents.loading import files_of, with_files_moved
 from spotlab.results.result import Result
@@ -35,14 +39,29 @@ def each_done(
 
     `client` is a dask Client or a scheduler's address. One worker needs no cluster.
     """
+    with pool(len(jobs), workers, client) as each_done_in_pool:
+        yield from each_done_in_pool(work, shared, jobs)
+
+
+@contextmanager
+def pool(
+    most_jobs: int, workers: int | None = None, client: Any = None
+) -> Iterator[Callable[..., Iterator[tuple[int, Any]]]]:
+    """An `each_done(work, shared, jobs)` that keeps its workers from one batch to the next."""
     if workers is not None and not 1 <= workers <= 1024:
         raise InputError("Give 1 to 1,024 workers.")
-    workers = min(workers or _cores(), len(jobs))
-    if (client is None and workers <= 1) or not jobs:
-        yield from _in_this_process(work, shared, jobs)
+    workers = min(workers or _cores(), most_jobs)
+    if (client is None and workers <= 1) or not most_jobs:
+        yield _in_this_process
     else:
         with _connected(client, workers) as connected:
-            yield from _on_cluster(connected, work, shared, jobs)
+            yield partial(_on_cluster, connected)
+
+
+def progress_bar(shown: bool) -> bars.Progress:
+    """A bar that counts runs, on standard error."""
+    columns = ("Run", bars.MofNCompleteColumn(), bars.BarColumn(), bars.TimeRemainingColumn())
+    return bars.Progress(*columns, console=Console(stderr=True), disable=not shown)
 
 
 def _in_this_process(

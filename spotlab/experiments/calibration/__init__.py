@@ -1,0 +1,1 @@
+"""Fitting settings to observed prices on some days, and judging them on others."""
