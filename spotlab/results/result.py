@@ -325,7 +325,7 @@ class Result:
             >>> list(comparison.prices.columns)
             ['observed', 'simulated', 'yesterday', 'curve']
         """
-        curve = PriceCurve(stage, None if bus is None else str(bus))
+        curve = PriceCurve.named(stage) if bus is None else PriceCurve(stage, str(bus))
         return ObservedRun(self.tree, self.scenario).comparison(curve)
 
     def price_errors(self) -> pd.DataFrame:

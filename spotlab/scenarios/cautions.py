@@ -5,6 +5,7 @@ from datetime import timedelta
 
 import numpy as np
 
+from spotlab.scenarios.observed import observed_cautions
 from spotlab.scenarios.presets import COAL
 from spotlab.scenarios.profiles import Meaning, profile_needs, profile_uses
 from spotlab.scenarios.scenario import Scenario
@@ -23,6 +24,7 @@ def cautions(scenario: Scenario) -> list[str]:
         *_errors_that_nothing_follows(scenario),
         *_reservoirs_without_a_plant(scenario),
         *_rules_that_do_not_fit(scenario),
+        *observed_cautions(scenario),
     ]
 
 

@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 import spotlab
+from spotlab.results.io.checkpoints import Checkpoints
 from spotlab.results.validation.baselines import baselines
 from spotlab.results.validation.sections import comparison_parts, verdict
 
@@ -201,10 +202,11 @@ def test_without_a_system_price_the_headline_covers_all_buses_on_the_recorded_da
 
 
 @pytest.mark.parametrize("start", ["2024-03-02", "2026-03-02"])
-def test_prices_of_other_days_give_a_warning_and_no_error(start, tmp_path):
-    result = spotlab.simulate(market(half_days([1, 2], start).to_frame("day_ahead")))
+def test_prices_of_other_days_give_a_warning_and_no_error(start):
+    result = spotlab.simulate(market(half_days([10, 20], start).to_frame("day_ahead")))
     assert result.summary.day_ahead_mae is None
-    assert f"cover no period of the run. They lie between {start}" in result.summary.warnings[-1]
+    (warning,) = (w for w in result.summary.warnings if "observed" in w)
+    assert f"cover no period of the run. The series runs from {start}" in warning
     assert result.price_errors()["periods"].tolist() == [0, 0, 0]
 
 
@@ -216,6 +218,14 @@ def test_real_time_is_compared_in_its_own_periods():
     result = spotlab.simulate(scenario)
     assert result.summary.real_time_mae == approx(4)
     assert len(result.against_observed("real_time", "north").prices) == 48
+
+
+@pytest.mark.slow
+def test_a_checkpoint_keeps_them(tmp_path):
+    scenario = market(OBSERVED)
+    checkpoints = Checkpoints(tmp_path)
+    checkpoints.begin(scenario)
+    assert checkpoints.scenario() == scenario
 
 
 @pytest.mark.slow

@@ -6,6 +6,7 @@ import pytest
 
 import spotlab
 from spotlab.experiments.run_log import fingerprint
+from spotlab.scenarios.cautions import cautions
 from spotlab.scenarios.files.sheets import write_workbook
 from spotlab.scenarios.overview import overview_of
 from spotlab.scenarios.stages import as_published
@@ -147,6 +148,12 @@ def test_they_are_saved_with_their_gaps(tmp_path, name):
     spotlab.save_scenario(scenario, tmp_path / name)
     assert spotlab.load(tmp_path / name) == scenario
     assert dict(overview_of(scenario))["Observed"].startswith("2 price curves, 2025-02-27 01:00")
+
+
+def test_prices_that_seem_to_be_per_kwh_are_questioned():
+    assert cautions(town(observed={"day_ahead": PRICES})) == []
+    (caution,) = cautions(town(observed={"day_ahead": IN_KWH}))
+    assert 'observed.unit = "CNY/kWh"' in caution
 
 
 def test_traders_are_not_shown_them():

@@ -88,9 +88,8 @@ class PriceComparison:
 
         All are taken over the same periods: those that every baseline with any prices covers.
         """
-        is_empty = self._compared[self.baselines].isna().all()
-        shared = self._compared.drop(columns=is_empty.index[is_empty]).dropna()
-        return figures.errors_by_hour(shared, self.currency)
+        empty = [name for name in self.baselines if self._compared[name].isna().all()]
+        return figures.errors_by_hour(self._compared.drop(columns=empty), self.currency)
 
     @property
     def _compared(self) -> pd.DataFrame:

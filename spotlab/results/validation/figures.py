@@ -61,7 +61,11 @@ def duration_curves(prices: pd.DataFrame, currency: str) -> go.Figure:
 
 
 def errors_by_hour(prices: pd.DataFrame, currency: str) -> go.Figure:
-    fig = figure("Errors by hour of the day", f"{currency}/MWh", "Hour that begins at")
+    title = "Errors by hour of the day"
+    if prices.isna().any(axis=None):
+        prices = prices.dropna()
+        title += f" (in the {len(prices):,} periods that the baselines cover)"
+    fig = figure(title, f"{currency}/MWh", "Start of the hour")
     errors = prices.drop(columns="observed").sub(prices["observed"], axis=0)
     hours = pd.DatetimeIndex(prices.index).hour
     bias = errors["simulated"].groupby(hours).mean()

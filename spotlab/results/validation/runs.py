@@ -14,7 +14,7 @@ from spotlab.results import tables
 from spotlab.results.validation.baselines import baselines
 from spotlab.results.validation.comparison import PriceComparison
 from spotlab.scenarios.errors import InputError, some_of, suggest
-from spotlab.scenarios.observed import PriceCurve, observed_curves
+from spotlab.scenarios.observed import PriceCurve, observed_curves, outside_the_run
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats, Series
 
@@ -58,9 +58,9 @@ class ObservedRun:
 
     def errors(self) -> pd.DataFrame:
         """The errors of every curve, indexed by its name and then by whose prices they are."""
-        if not self.curves:
-            self._observed(self._all_curves[0] if self._all_curves else PriceCurve("day_ahead"))
-        errors = {curve.name: self.comparison(curve).errors() for curve in self.curves}
+        # With nothing to compare, the attempt raises an error that says what is lacking.
+        curves = self.curves or self._all_curves or [PriceCurve("day_ahead")]
+        errors = {curve.name: self.comparison(curve).errors() for curve in curves}
         return pd.concat(errors, names=["observed", "prices"])
 
     def mae(self, stage: str) -> float | None:
@@ -68,8 +68,10 @@ class ObservedRun:
         curves = [curve for curve in self.curves if curve.stage == stage]
         if PriceCurve(stage) in curves:
             curves = [PriceCurve(stage)]
-        errors = self.own_errors.loc[[curve.name for curve in curves]] if curves else None
-        if errors is None or not errors["periods"].any():
+        if not curves:
+            return None
+        errors = self.own_errors.loc[[curve.name for curve in curves]]
+        if not errors["periods"].any():
             return None
         return float(np.average(errors["mae"].fillna(0), weights=errors["periods"]))
 
@@ -80,41 +82,27 @@ class ObservedRun:
         return pd.concat(rows).set_axis(list(self._without_baselines))
 
     def warnings(self) -> Iterator[str]:
-        """What the errors leave out."""
-        if len(self.curves) < len(self._all_curves):
-            yield (
-                "The observed real-time prices are not compared, as the run has no real-time "
-                "market. Set rules.real_time."
-            )
-        names_by_cover: dict[tuple[int, int], list[str]] = defaultdict(list)
+        """What the errors leave out, beyond what the scenario's own cautions say."""
+        if not self.curves:
+            return
+        outside = outside_the_run(self._scenario)
+        names_by_gaps: dict[tuple[int, int], list[str]] = defaultdict(list)
         for name, comparison in self._without_baselines.items():
-            is_known = comparison.prices["observed"].notna()
-            names_by_cover[int(is_known.sum()), len(is_known)].append(name)
-        yield from self._cover_warnings(names_by_cover)
-        recorded_days = self._tree["day_ahead/bids"].sizes["day"]
-        if self.curves and recorded_days < self._tree["daily"].sizes["day"]:
+            is_missing = comparison.prices["observed"].isna()
+            if is_missing.any() and name not in outside:
+                names_by_gaps[int(is_missing.sum()), len(is_missing)].append(name)
+        for missing, periods in sorted(names_by_gaps, reverse=True)[:_MOST_WARNINGS]:
+            yield (
+                f"The observed prices {some_of(names_by_gaps[missing, periods], '')} lack "
+                f"{missing:,} of the run's {periods:,} periods, which the errors leave out."
+            )
+        if len(names_by_gaps) > _MOST_WARNINGS:
+            yield "More observed curves have gaps. price_errors() counts the periods of each."
+        if self._tree["day_ahead/bids"].sizes["day"] < self._tree["daily"].sizes["day"]:
             yield (
                 "Errors against observed prices cover only the days that record_days kept. "
                 "Remove it to compare every day."
             )
-
-    def _cover_warnings(self, names_by_cover: dict[tuple[int, int], list[str]]) -> Iterator[str]:
-        """Each key counts the periods that have an observed price, and then all periods."""
-        observed = self._scenario.observed
-        uncovered = [n for (known, _), own in names_by_cover.items() if not known for n in own]
-        if observed and uncovered:
-            yield (
-                f"The observed prices {some_of(uncovered, '')} cover no period of the run. They "
-                f"lie between {observed.start:%Y-%m-%d %H:%M} and {observed.end:%Y-%m-%d %H:%M}."
-            )
-        partial = sorted(cover for cover in names_by_cover if 0 < cover[0] < cover[1])
-        for known, periods in partial[:_MOST_WARNINGS]:
-            yield (
-                f"The observed prices {some_of(names_by_cover[known, periods], '')} lack "
-                f"{periods - known:,} of the run's {periods:,} periods, which the errors leave out."
-            )
-        if len(partial) > _MOST_WARNINGS:
-            yield "More observed curves have gaps. price_errors() counts the periods of each."
 
     @cached_property
     def _without_baselines(self) -> dict[str, PriceComparison]:
@@ -126,9 +114,9 @@ class ObservedRun:
         if observed is None:
             raise InputError("This scenario has no observed prices. Add observed.csv to it.")
         if curve.name not in observed.names:
-            pairs = some_of([c.name for c in self._all_curves], curve.stage)
+            known = some_of(observed.names, curve.stage)
             cure = suggest(
-                curve.name, observed.names, f"Give the stage and bus of one of: {pairs}."
+                curve.name, observed.names, f"Give the stage and bus of one of: {known}."
             )
             raise InputError(f"There are no observed prices {curve.name!r}. {cure}")
         if curve.stage not in self._tree.children:

@@ -12,7 +12,8 @@ from spotlab.scenarios.observed import OBSERVED_STAGES
 
 _BASELINES = {
     "yesterday": "repeats the latest earlier day",
-    "curve": f"gives the price that the same bidding space fetched on {CURVE_DAYS} earlier days",
+    "curve": "gives the price that the same bidding space, which is load less renewable output, "
+    f"fetched on up to {CURVE_DAYS} earlier days",
 }
 
 
@@ -78,8 +79,8 @@ def _relative(error: float, baseline: float) -> str:
 def error_table(errors: pd.DataFrame, currency: str, first_column: str) -> pd.DataFrame:
     """Rows of `PriceComparison.errors`, with titles for a page."""
     per_mwh = f"{currency}/MWh"
-    if errors["mae"].equals(errors["simulated_mae"]) or errors["periods"].nunique() == 1:
-        errors = errors.drop(columns="simulated_mae")  # it would only repeat a figure
+    if errors["periods"].nunique() == 1 or errors["mae"].equals(errors["simulated_mae"]):
+        errors = errors.drop(columns="simulated_mae")  # it would only repeat figures
     titles = {
         "mae": f"Mean absolute error (MAE), {per_mwh}",
         "rmse": f"RMSE, {per_mwh}",
