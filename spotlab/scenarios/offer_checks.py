@@ -202,31 +202,31 @@ def offer_problems(scenario: ScenarioContents) -> Iterator[Problem]:
     if not table:
         return
     steps = table.steps
-    lowest_mw = {unit.name: min(unit.min_mw, 0.0) for unit in scenario.generators}
-    lowest_mw |= {unit.name: 0.0 for unit in (*scenario.renewables, *scenario.senders)}
+    sellers = [unit.name for unit in scenario.generators]
+    sellers += [farm.name for farm in scenario.renewables]
+    sellers += [sender.name for sender in scenario.senders]
 
     def problem(step: int, column: str, message: str) -> Problem:
         return Problem(message, OFFERS, int(table.rows[step]), column)
 
-    unknown = [u for u, name in enumerate(table.units) if name not in lowest_mw]
-    others = {unit.name for unit in (*scenario.storage, *scenario.tie_lines, *scenario.users)}
-    for u in unknown[:_MOST_PROBLEMS]:
-        name = table.units[u]
-        cure = suggest(name, lowest_mw, "Correct it, or remove its rows.")
-        if name in others:
+    for name in sorted(set(table.units) - set(sellers))[:_MOST_PROBLEMS]:
+        cure = suggest(name, sellers, "Correct it, or remove its rows.")
+        if any(unit.name == name for unit in scenario.units):
             cure = "Only their offers can be replayed. Remove its rows."
-        own = np.flatnonzero(steps["unit"] == u)
+        own = np.flatnonzero(steps["unit"] == table.units.index(name))
         message = f"{name!r} is not among the generators, farms and senders. {cure}"
         yield problem(own[table.rows[own].argmin()], "unit", message)
 
-    for step in np.flatnonzero(steps["start"].view(np.int64) % scenario.period_minutes)[:20]:
+    minutes_into_period = steps["start"].view(np.int64) % scenario.period_minutes
+    for step in np.flatnonzero(minutes_into_period)[:_MOST_PROBLEMS]:
         message = (
             f"{steps['start'][step].item():%Y-%m-%d %H:%M} is not the start of a period of "
             f"{scenario.period_minutes} minutes. Correct it, or change period_minutes."
         )
         yield problem(step, "time", message)
 
-    lowest_by_unit = np.array([lowest_mw.get(name, -np.inf) for name in table.units])
+    pumps = {unit.name for unit in scenario.generators if unit.min_mw < 0}
+    is_a_pump = np.array([name in pumps for name in table.units])
     negative = np.flatnonzero(steps["to_mw"] < 0)
-    for step in negative[lowest_by_unit[steps["unit"][negative]] == 0][:_MOST_PROBLEMS]:
+    for step in negative[~is_a_pump[steps["unit"][negative]]][:_MOST_PROBLEMS]:
         yield problem(step, "to_mw", "is negative, but the unit does not pump. Give 0 or more.")

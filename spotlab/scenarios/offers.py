@@ -94,7 +94,7 @@ class OfferTable:
         step = self.steps[index]
         start: datetime = step["start"].item()
         when: dict[str, Any] = {"day": start.date()} if step["is_daily"] else {"time": start}
-        costs = {cost: float(step[cost]) for cost in FIXED_COSTS if not np.isnan(step[cost])}
+        costs = {cost: step[cost] for cost in FIXED_COSTS if not np.isnan(step[cost])}
         unit = self.units[step["unit"]]
         return HistoricalOffer(unit=unit, to_mw=step["to_mw"], price=step["price"], **when, **costs)
 

@@ -14,7 +14,7 @@ from spotlab.scenarios.contents import TABLES as TABLES
 from spotlab.scenarios.contents import ScenarioContents
 from spotlab.scenarios.errors import InputError, counted, refuse, suggest
 from spotlab.scenarios.offer_checks import as_offer_table
-from spotlab.scenarios.offers import OfferTable
+from spotlab.scenarios.offers import OFFERS, OfferTable
 from spotlab.scenarios.overview import overview_of
 from spotlab.scenarios.record import Record
 from spotlab.scenarios.series import Series, as_series
@@ -54,7 +54,7 @@ class Scenario(ScenarioContents):
         start = datetime.combine(info.data.get("start", date.today()), time())
         return as_series(given, str(info.field_name), start, info.data.get("period_minutes", 60))
 
-    @field_validator("offers", mode="before")
+    @field_validator(OFFERS, mode="before")
     @classmethod
     def _from_rows(cls, given: Any, info: ValidationInfo) -> OfferTable:
         return as_offer_table(given, info.data.get("period_minutes", 60))
@@ -98,7 +98,7 @@ class Scenario(ScenarioContents):
             800.0
         """
         keys, cells = split_settings(settings)
-        tables: dict[str, Any] = {}
+        tables: dict[str, Any] = {OFFERS: cells.pop(OFFERS)} if OFFERS in cells else {}
         for key, value in cells.items():
             table, _, cell = key.partition(".")
             rows = tables.get(table, getattr(self, table))
@@ -110,6 +110,8 @@ class Scenario(ScenarioContents):
 def split_settings(settings: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Those for scenario.toml, and those for the tables."""
     cells = {key: value for key, value in settings.items() if key.partition(".")[0] in TABLES}
+    if OFFERS in settings:  # which can only be set as a whole
+        cells[OFFERS] = settings[OFFERS]
     return {key: value for key, value in settings.items() if key not in cells}, cells
 
 

@@ -26,7 +26,7 @@ def default_of(field):
 def parameter_table(learners):
     """A row for each parameter, with all the strategies that share it."""
     users = {}
-    for kind, classes in BUILT_IN.items():
+    for classes in BUILT_IN.values():
         for name, strategy in classes.items():
             if issubclass(strategy, Learner) != learners:
                 continue

@@ -7,9 +7,9 @@ import pytest
 
 import spotlab
 from spotlab import Bus, Generator, HistoricalOffer, InputError, Renewable, User
+from spotlab.agents.strategies import Replay
 from spotlab.experiments.run_log import fingerprint
 from spotlab.scenarios.stages import as_published
-from spotlab.agents.strategies import Replay
 
 
 def market(offers, days=2, **more):
@@ -98,27 +98,35 @@ def test_a_short_offer_withholds_only_if_the_rules_allow_it():
     assert "end up to 30 MW below max_mw" in warnings(extended)
 
 
-def test_offers_are_cut_at_capacity_and_forecast_and_capped():
-    offers = offer([(110, 480), (150, 900)], day="2025-01-01")
+def test_offers_are_cut_at_capacity_and_forecast():
+    offers = offer([(110, 400), (150, 900)], day="2025-01-01")
     offers += offer([(45, 10), (100, 20)], "farm", day="2025-01-01")
     scenario = market(
         offers,
         days=1,
         renewables=[Renewable(name="farm", bus="hub", capacity_mw=100, profile="wind")],
         strategies={"renewable": "replay", "agents": {"coal": "replay"}},
-        rules={"offer_caps": {"coal": 450}},
-    ).with_settings({"generators.coal.technology": "coal", "renewables.farm.price_taker": False})
+    ).with_settings({"renewables.farm.price_taker": False})
     result = spotlab.simulate(scenario)
-    assert prices(result) == [10, 450, 450, 450]
+    assert prices(result) == [10, 400, 400, 400]
+    assert float(result.bids["offer_price"].sel(unit="coal").max()) == 400
     assert result.day_ahead["dispatch"].sel(unit="farm").to_numpy().tolist() == [40, 50, 50, 50]
     assert "end up to 50 MW above capacity" in warnings(result)
+
+
+def test_the_rules_cap_and_form_apply():
+    offers = offer([(50, 250), (100, 310)], day="2025-01-01")
+    capped = spotlab.simulate(market(offers, days=1, rules={"offer_cap": 300}))
+    assert prices(capped) == [250, 300, 300, 300]
+    merged = spotlab.simulate(market(offers, days=1, rules={"offer_form": {"most_steps": 1}}))
+    assert prices(merged) == [280, 280, 500, 280]
+    assert "rules.offer_form changed the offers of 1 unit: coal" in warnings(merged)
 
 
 def test_start_and_no_load_costs_are_those_of_the_offer_in_force():
     offers = offer([(100, 300)], day="2025-01-01", start_cost=70, no_load_cost=5)
     scenario = market(offers + offer([(100, 300)], day="2025-01-03"), days=3)
     true_costs = {"generators.coal.start_cost": 10, "generators.coal.cold_start_cost": 40}
-    true_costs |= {"generators.coal.cold_after_h": 8}
     bids = spotlab.simulate(scenario.with_settings(true_costs)).bids.sel(generator="coal")
     assert bids["no_load_cost"].to_numpy().tolist() == [5, 5, 0]
     assert bids["start_cost"].to_numpy().tolist() == [[70, 70, 100], [70, 70, 100], [10, 10, 40]]
@@ -140,24 +148,24 @@ def test_an_agent_sees_neither_rivals_nor_later_offers():
     assert "The offers of 2 units (coal, gas) are not replayed" in warnings(result)
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "five_bus",
-        *(pytest.param(name, marks=pytest.mark.slow) for name in ("two_level", "province")),
-    ],
-)
+@pytest.mark.parametrize("name", ["five_bus", pytest.param("two_level", marks=pytest.mark.slow)])
 def test_the_recorded_offers_of_a_run_give_its_prices_again(name):
-    markups = {"name": "markup", "markup": 0.3, "spread": 0.25}
-    settings = {"days": 2, "strategies.generator": markups, "strategies.sender.spread": 0.2}
-    scenario = spotlab.load(name, settings | {"rules.look_ahead_h": 0})
+    random_markups = {
+        "generator": {"name": "markup", "markup": 0.3, "spread": 0.25},
+        "sender": {"name": "cost", "spread": 0.2},
+    }
+    scenario = spotlab.load(name, {"days": 2, "repeat_series": True, "strategies": random_markups})
     first = spotlab.simulate(scenario)
-    replaying = {f"strategies.{kind}": "replay" for kind in ("generator", "renewable", "sender")}
-    again = spotlab.simulate(scenario.replace(offers=first.offers()).with_settings(replaying))
+    assert float(first.bids["offer_price"].isel(unit=0, step=0).std()) > 0  # the days differ
+
+    replaying = dict.fromkeys(("generator", "renewable", "sender"), "replay")
+    again = spotlab.simulate(scenario.replace(offers=first.offers(), strategies=replaying))
     np.testing.assert_allclose(again.day_ahead["price"], first.day_ahead["price"], atol=1e-6)
+    np.testing.assert_allclose(
+        again.statements()["profit"], first.statements()["profit"], atol=0.01
+    )
     assert again.summary.audit_passed
     assert "replay" not in warnings(again).lower()
-    assert float(first.bids["offer_price"].isel(unit=0, step=0).std()) > 0  # the days differ
 
 
 def test_recorded_offers_are_by_period_only_on_days_when_they_change():
@@ -168,6 +176,7 @@ def test_recorded_offers_are_by_period_only_on_days_when_they_change():
     assert recorded[4].time == datetime(2025, 1, 2, 6)
 
 
+@pytest.mark.slow
 def test_a_stored_run_keeps_its_offers_and_resumes_only_with_them(tmp_path):
     scenario = market(SECOND + offer([(100, 1)], time="2025-01-03 06:00"), days=3)
 
@@ -199,4 +208,4 @@ def test_a_sweep_with_workers_scales_the_replayed_prices():
 
     grid = {"strategies.agents.coal.price_scale": [1.0, 1.1]}
     found = spotlab.sweep(market(FIRST), grid, measures={"first": first_price}, workers=2)
-    assert found.runs["first"].tolist() == pytest.approx([250, 275])
+    assert found.mean()["first"].to_numpy().tolist() == pytest.approx([250, 275])

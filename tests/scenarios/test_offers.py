@@ -43,8 +43,10 @@ def read(tmp_path):
         "unit_3,2025-03-01,08:00,520,50,,",
         "机组名称,日期,时段,第1段出力(万千瓦),第一段报价,出力2,价格2(元/千瓦时)|"
         "unit_3,2025年3月1日,,20,30,520,0.045|unit_3,2025年3月1日,9,52,50,0,0",
+        "机组,日期,时刻,段号,起始出力,终止出力,申报价格|unit_3,20250301,,1,100,200,30|"
+        "unit_3,20250301,,2,200,520,45|unit_3,20250301,8:00,1,100,520,50",
     ],
-    ids=["long", "widths", "wide", "Chinese"],
+    ids=["long", "widths", "wide", "Chinese wide", "Chinese long"],
 )
 def test_every_form_gives_the_same_steps(read, text):
     name = "offers" if text.isascii() else "历史报价"
@@ -68,6 +70,10 @@ HEAD = "unit,day,to_mw,price|unit_3,2025-03-01,200,30|"
         ("unit,day,time,to_mw,price|unit_3,2025-03-01,24:00,9,9", 2, "time", "end of a period"),
         ("unit,time,to_mw,price|unit_3,08:00,9,9", 2, "time", "has no date"),
         ("unit,day,period,to_mw,price|unit_3,2025-03-01,96,9,9", 2, "period", "from 1 to 24"),
+        (
+            "unit,day,from_mw,to_mw,price|unit_3,2025-03-01,0,5,1|unit_3,2025-03-01,7,9,2",
+            *(3, "from_mw", "ends at 5 MW"),
+        ),
         ("unit,day,to_mw,prise|unit_3,2025-03-01,9,9", 1, "prise", "Did you mean 'price'"),
         ("unit,day,to_mw_1,price_1,to_mw_2|unit_3,2025-03-01,1,2,3", 1, "price_2", "is missing"),
         (
@@ -102,7 +108,7 @@ def test_a_frame_is_taken_and_checked(five_bus):
     frame = pd.DataFrame([step.model_dump() for step in reversed(STEPS)])
     scenario = five_bus.replace(offers=frame)
     assert list(scenario.offers) == STEPS
-    assert five_bus.replace(offers=scenario.offers.to_frame()) == scenario
+    assert five_bus.with_settings({"offers": scenario.offers.to_frame()}) == scenario
     assert scenario.with_settings({"seed": 5}).offers is scenario.offers
     with pytest.raises(InputError, match="offers, row 2, column price: 'x' cannot be used"):
         five_bus.replace(offers=frame.assign(price=[1, "x", 3]))

@@ -64,6 +64,7 @@ CHINESE = {
     "margin": "加价 服务费",
     "generator": "机组 机组名称",
     "to_mw": "终点出力 段末出力 终止出力 出力 申报出力",
+    "from_mw": "起始出力 起点出力",
     "width_mw": "段容量 段长",
     "day": "日期 运行日 运行日期",
     "time": "时间 时刻",
@@ -122,7 +123,7 @@ FILE_NAMES = _by_word(
         },
         **{"dc_lines": "直流线路 直流", "reservoirs": "水库"},
         **{"groups": "机组群", "group_units": "机组群成员", "retailers": "售电公司"},
-        **{"offers": "历史报价 历史申报"},
+        **{"offers": "历史报价 报价"},
         **{"renewables": "新能源", "storage": "储能", "users": "用户", "tie_lines": "联络线"},
         **{"senders": "送端机组", "outages": "检修", "contracts": "合同", "cost_steps": "分段报价"},
         **{

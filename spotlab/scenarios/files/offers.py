@@ -20,8 +20,8 @@ from spotlab.scenarios.parsing.times import as_time, read_mark
 
 _TYPES: dict[str, Any] = {
     name: field.annotation for name, field in HistoricalOffer.model_fields.items()
-} | {"width_mw": float}
-_OF_A_STEP = ("to_mw", "width_mw", "price")
+} | {"from_mw": float, "width_mw": float}
+_OF_A_STEP = ("from_mw", "to_mw", "width_mw", "price")
 _STEP_NUMBERS = {"step", "segment", "band", "段号", "段序号", "报价段"}  # to_mw gives the order
 _NUMERALS = "一二三四五六七八九十"
 # As in to_mw_1, Price 1, 出力1, 第1段出力 and 第一段报价.
@@ -41,14 +41,16 @@ def read_offers(source: Source, code_page: str | None, period_minutes: int) -> O
 
     sheet = one_sheet(source, OFFERS, score, code_page, MOST_OFFER_ROWS)
     table = table_in(sheet, score, "unit, day, to_mw, price")
-    columns = _read_columns(table)
-    frame = _one_row_for_each_step(columns)
+    frame = _one_row_for_each_step(_read_columns(table))
     refuse_too_many(len(frame))
     if "time" in frame:
         frame["time"] = _with_dates(frame)
     if "width_mw" in frame:
         frame = _with_ends(frame)
-    return offer_table(frame, period_minutes)
+    offers = offer_table(frame, period_minutes)
+    if "from_mw" in frame:
+        refuse(_gaps_between_steps(frame))
+    return offers
 
 
 def _meaning(title: str) -> tuple[Column, str | None]:
@@ -160,14 +162,16 @@ def _one_row_for_each_step(columns: Mapping[Column, pd.Series]) -> pd.DataFrame:
 
 def _with_dates(frame: pd.DataFrame) -> list[datetime | None]:
     """The column `time`, in which each time of day has taken its row's date."""
-    days = frame["day"] if "day" in frame else [None] * len(frame)
+    days = frame.reindex(columns=["day"])["day"]
     times = []
     for row, day, time in zip(frame.index, days, frame["time"], strict=True):
-        if isinstance(time, timedelta) and pd.isna(day):
+        if not isinstance(time, timedelta):
+            times.append(time)
+        elif pd.isna(day):
             message = "has no date. Write it as in 2025-03-01 08:15, or give the column day."
             raise InputError(Problem(message, OFFERS, row, "time"))
-        is_a_clock = isinstance(time, timedelta) and pd.notna(time)
-        times.append(datetime(day.year, day.month, day.day) + time if is_a_clock else time)
+        else:
+            times.append(datetime(day.year, day.month, day.day) + time)
     return times
 
 
@@ -177,8 +181,22 @@ def _with_ends(frame: pd.DataFrame) -> pd.DataFrame:
         Problem("must be 0 or more. Give the step's width.", OFFERS, row, "width_mw")
         for row in frame.index[~(frame["width_mw"] >= 0)][:_MOST_PROBLEMS]
     )
-    offer = [column for column in ("unit", "day", "time", "period") if column in frame]
+    offer = _offer_columns(frame)
     frame = frame.sort_values("price", kind="stable")
     frame["to_mw"] = frame.groupby(offer, dropna=False)["width_mw"].cumsum().round(9).to_numpy()
     is_empty = frame["width_mw"].eq(0) & frame.duplicated([*offer, "to_mw"])
     return frame[~is_empty.to_numpy()]
+
+
+def _gaps_between_steps(frame: pd.DataFrame) -> Iterator[Problem]:
+    """A step's start adds nothing to the end of the step below, but the two must agree."""
+    frame = frame.sort_values("to_mw", kind="stable")
+    end_mw = frame.groupby(_offer_columns(frame), dropna=False)["to_mw"].shift().to_numpy()
+    for step in np.flatnonzero(abs(frame["from_mw"] - end_mw) > 1e-6)[:_MOST_PROBLEMS]:
+        message = f"the step below ends at {end_mw[step]:g} MW. Begin this one there."
+        yield Problem(message, OFFERS, int(frame.index[step]), "from_mw")
+
+
+def _offer_columns(frame: pd.DataFrame) -> list[str]:
+    """The columns in which the steps of one offer agree."""
+    return [column for column in ("unit", "day", "time", "period") if column in frame]
