@@ -15,7 +15,7 @@ from spotlab.scenarios.contents import TABLES as TABLES
 from spotlab.scenarios.contents import ScenarioContents
 from spotlab.scenarios.errors import counted, refuse
 from spotlab.scenarios.offer_checks import as_offer_table
-from spotlab.scenarios.offers import OfferTable
+from spotlab.scenarios.offers import OFFERS, OfferTable
 from spotlab.scenarios.overview import overview_of
 from spotlab.scenarios.record import Record
 from spotlab.scenarios.series import Series, as_series
@@ -56,7 +56,7 @@ class Scenario(ScenarioContents):
         start = datetime.combine(info.data.get("start", date.today()), time())
         return as_series(given, str(info.field_name), start, info.data.get("period_minutes", 60))
 
-    @field_validator("offers", mode="before")
+    @field_validator(OFFERS, mode="before")
     @classmethod
     def _from_rows(cls, given: Any, info: ValidationInfo) -> OfferTable:
         return as_offer_table(given, info.data.get("period_minutes", 60))

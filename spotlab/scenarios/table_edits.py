@@ -7,6 +7,7 @@ from spotlab.scenarios.arithmetic import arithmetic, is_arithmetic, is_number
 from spotlab.scenarios.assets import Generator, Step
 from spotlab.scenarios.contents import TABLES, ScenarioContents
 from spotlab.scenarios.errors import InputError, suggest
+from spotlab.scenarios.offers import OFFERS
 from spotlab.scenarios.record import Record
 
 _BY_TECHNOLOGY = "technology:"
@@ -14,7 +15,7 @@ _BY_TECHNOLOGY = "technology:"
 
 def is_for_a_table(key: str) -> bool:
     """Whether a dotted key changes a table, and not scenario.toml."""
-    return key.partition(".")[0] in TABLES
+    return key == OFFERS or key.partition(".")[0] in TABLES
 
 
 def edited_tables(scenario: ScenarioContents, edits: Mapping[str, Any]) -> dict[str, list[Any]]:
@@ -24,7 +25,10 @@ def edited_tables(scenario: ScenarioContents, edits: Mapping[str, Any]) -> dict[
     agree can change one after the other.
     """
     tables: dict[str, _Table] = {}
+    offers = {OFFERS: edits[OFFERS]} if OFFERS in edits else {}  # which are only set as a whole
     for key, value in edits.items():
+        if key in offers:
+            continue
         name = key.partition(".")[0]
         if name not in tables:
             tables[name] = _Table(name, getattr(scenario, name))
@@ -32,7 +36,7 @@ def edited_tables(scenario: ScenarioContents, edits: Mapping[str, Any]) -> dict[
             tables[name].edit(key, value)
         except _Refusal as refusal:
             raise InputError(f"cannot set {key}: {refusal}") from None
-    return {name: [row.checked() for row in table.rows] for name, table in tables.items()}
+    return offers | {name: [row.checked() for row in table.rows] for name, table in tables.items()}
 
 
 def needed_columns(table: str) -> list[str]:
