@@ -8,6 +8,7 @@ Where to begin:
     simulate, clear, Simulation: Run it to its end, for one day at cost, or day by day.
     Result, compare, measures: Study the outcome.
     strategies, Observation, Offer: Choose how agents bid, or write a strategy of your own.
+    backcast, calibrate: Fit a market to real prices.
     sweep, run_study: Run many settings, or rerun a paper's experiments.
 
 Power is in MW, energy in MWh, and prices are in the scenario's currency per MWh. The names in
@@ -30,6 +31,8 @@ if TYPE_CHECKING:
     from spotlab.agents.observation import Feedback as Feedback
     from spotlab.agents.observation import Observation as Observation
     from spotlab.experiments import measures as measures
+    from spotlab.experiments.backcasting.outcome import Backcast as Backcast
+    from spotlab.experiments.backcasting.walk import backcast as backcast
     from spotlab.experiments.calibration.fitting import calibrate as calibrate
     from spotlab.experiments.calibration.parameters import Parameter as Parameter
     from spotlab.experiments.calibration.result import Calibration as Calibration
@@ -64,6 +67,7 @@ if TYPE_CHECKING:
     from spotlab.scenarios.assets import User as User
     from spotlab.scenarios.catalogue import bundled as bundled
     from spotlab.scenarios.catalogue import copy_template as copy_template
+    from spotlab.scenarios.catalogue import example_disclosure as example_disclosure
     from spotlab.scenarios.contracts import Contract as Contract
     from spotlab.scenarios.errors import InputError as InputError
     from spotlab.scenarios.files.writing import save_scenario as save_scenario
@@ -83,6 +87,8 @@ if TYPE_CHECKING:
 # The module that defines each public name.
 _HOMES = {
     "agents.observation": ("Feedback", "Observation"),
+    "experiments.backcasting.outcome": ("Backcast",),
+    "experiments.backcasting.walk": ("backcast",),
     "experiments.metrics": ("settling",),
     "experiments.studies": ("run_study",),
     "market.bids": (
@@ -106,7 +112,7 @@ _HOMES = {
         "TieLine",
         "User",
     ),
-    "scenarios.catalogue": ("bundled", "copy_template"),
+    "scenarios.catalogue": ("bundled", "copy_template", "example_disclosure"),
     "scenarios.contracts": ("Contract",),
     "scenarios.errors": ("InputError",),
     "scenarios.grid": ("Bus", "DcLine", "Line", "Section"),

@@ -128,6 +128,62 @@ def clear(
 
 
 @app.command()
+def backcast(
+    file: Annotated[Path, typer.Argument(help="A province's disclosure, as it was downloaded.")],
+    use: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="ROLE=COLUMN",
+            help="Say which column plays a role. price and load are needed. The others are wind, "
+            "solar, renewables, hydro, other, import, export and online. May be repeated.",
+        ),
+    ] = None,
+    more: Annotated[list[str] | None, typer.Argument(metavar="", hidden=True)] = None,
+    first_day: Annotated[
+        str | None, typer.Option("--from", help="The first day to simulate, as in 2025-01-15.")
+    ] = None,
+    last_day: Annotated[
+        str | None, typer.Option("--to", help="The last day to simulate, which is included.")
+    ] = None,
+    scenario: Annotated[
+        str | None,
+        typer.Option(help="Your own grid, fleet and rules.", show_default="one assumed bus"),
+    ] = None,
+    changes: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="Say how to read the file: sheet, unit, time_labels, encoding, currency and more.",
+        ),
+    ] = None,
+    folder: Out = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Calibrate a market to a disclosure file, and simulate each day from earlier prices."""
+    columns = _parse_roles([*(use or ()), *(more or ())])  # one --use may have several after it
+    with _output(folder, f"{file.stem}_backcast", overwrite) as folder:
+        done = spotlab.backcast(
+            file,
+            columns,
+            first_day=first_day,
+            last_day=last_day,
+            scenario=scenario,
+            reading=_parse_settings(changes),
+            out=folder,
+            overwrite=True,
+        )
+    out.print(f"Backcast of {done.scenario.name}", style="bold")
+    _print_pairs([*done.headlines(), *(("Read", reading) for reading in done.readings)])
+    findings = done.result.summary.audit_findings
+    _warn([*done.warnings, *(f"Audit: {finding}" for finding in findings[:20])])
+    out.print(f"Wrote backcast.csv and report.html to {folder}", soft_wrap=True)
+    out.print(f"To run the calibrated market: spotlab run {folder / 'scenario'}", soft_wrap=True)
+    if findings:
+        raise typer.Exit(1)
+
+
+@app.command()
 def study(
     name: Annotated[str, typer.Argument(help="One of those that `spotlab list` shows.")],
     folder: Out = None,
@@ -274,6 +330,16 @@ def _parse_settings(changes: list[str] | None) -> dict[str, Any]:
             raise InputError(f"--set {change}: write KEY=VALUE, as in rules.price_cap=800.")
         settings[key.strip()] = toml_value(text)
     return settings
+
+
+def _parse_roles(pairs: Sequence[str]) -> dict[str, list[str]]:
+    columns: dict[str, list[str]] = {}
+    for pair in pairs:
+        role, equals, title = pair.partition("=")
+        if not equals:
+            raise InputError(f"--use {pair}: write ROLE=COLUMN, as in price=日前电价.")
+        columns.setdefault(role.strip(), []).append(title.strip())
+    return columns
 
 
 @contextmanager

@@ -45,10 +45,15 @@ def check_strategies(scenario: Scenario) -> None:
     )
 
 
+def chosen_strategies(scenario: Scenario) -> dict[str, StrategyChoice]:
+    """What the scenario chooses for each agent: by its name, its technology or its kind."""
+    return {chosen.agent: chosen.choice for chosen in _choices(scenario)}
+
+
 def chosen_replays(scenario: Scenario) -> dict[str, Replay]:
     """The strategy of each agent for which a checked scenario chooses `replay`."""
-    choices = (chosen for chosen in _choices(scenario) if chosen.choice.name == "replay")
-    return {chosen.agent: Replay(**chosen.choice.parameters) for chosen in choices}
+    choices = chosen_strategies(scenario).items()
+    return {agent: Replay(**c.parameters) for agent, c in choices if c.name == "replay"}
 
 
 def with_files_in(folder: Path, scenario: Scenario) -> Scenario:

@@ -106,7 +106,7 @@ def sweep(
     log = RunLog(None if out is None else Path(out))
     missing = [i for i, key in enumerate(keys) if key not in log.figures]
     with progress_bar(shown=progress) as bar:
-        task = bar.add_task("", total=len(jobs), completed=len(jobs) - len(missing))
+        task = bar.add_task("Run", total=len(jobs), completed=len(jobs) - len(missing))
         outcomes = each_done(_measured, shared, [jobs[i] for i in missing], workers, client)
         for position, outcome in outcomes:
             log.add(keys[missing[position]], outcome)

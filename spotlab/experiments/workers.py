@@ -59,8 +59,9 @@ def pool(
 
 
 def progress_bar(shown: bool) -> bars.Progress:
-    """A bar that counts runs, on standard error."""
-    columns = ("Run", bars.MofNCompleteColumn(), bars.BarColumn(), bars.TimeRemainingColumn())
+    """Bars on standard error. Each task's description says what it counts, such as "Run"."""
+    counts = bars.MofNCompleteColumn()
+    columns = ("{task.description}", counts, bars.BarColumn(), bars.TimeRemainingColumn())
     return bars.Progress(*columns, console=Console(stderr=True), disable=not shown)
 
 

@@ -36,6 +36,19 @@ def bundled() -> dict[str, str]:
     }
 
 
+def example_disclosure() -> Path:
+    """Find the invented disclosure file that comes with spotlab, to try `backcast` on.
+
+    Returns:
+        The path of a CSV file with a month of 96-point curves and day-ahead prices.
+
+    Example:
+        >>> spotlab.example_disclosure().name
+        'disclosure.csv'
+    """
+    return _BUNDLED / "disclosure.csv"
+
+
 def find(source: str | Path) -> Path:
     """The scenario folder or case file meant. A user's own folder goes before a bundled name."""
     path = Path(source).expanduser()

@@ -1,6 +1,5 @@
 """Reading a scenario from a folder or a workbook, and reporting all its mistakes at once."""
 
-import codecs
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -25,6 +24,7 @@ from spotlab.scenarios.files.curves.values import kind_of
 from spotlab.scenarios.files.offers import read_offers
 from spotlab.scenarios.files.rows import DETAILS, FILES, Detail, cells_of
 from spotlab.scenarios.files.sources import Source
+from spotlab.scenarios.files.text import check_code_page
 from spotlab.scenarios.offers import OFFERS, OfferTable
 from spotlab.scenarios.record import Record, problems_in
 from spotlab.scenarios.scenario import (
@@ -93,12 +93,9 @@ def _check_format_version(version: object) -> None:
 def _inputs_from(given: Mapping[str, Any]) -> Inputs:
     try:
         inputs = Inputs.model_validate(given)
-        b"a".decode(codecs.lookup(inputs.encoding or "utf-8").name, "ignore")  # is it for text?
     except ValidationError as error:
         raise InputError(*problems_in(error, Inputs, SETTINGS)) from None
-    except (LookupError, ValueError):
-        message = "is unknown. Give one such as cp1251."
-        raise InputError(Problem(message, SETTINGS, None, "encoding")) from None
+    check_code_page(inputs.encoding, SETTINGS)
     return inputs
 
 

@@ -46,6 +46,11 @@ class Replay(BuiltIn):
     price_scale: Annotated[float, Field(ge=0, le=1000)] = Field(
         default=1.0, description="A factor on the price of every replayed step."
     )
+    stretch: bool = Field(
+        default=False,
+        description="Whether the steps grow or shrink together in each period, so that the last "
+        "ends at what the unit has available. By default they stay at their MW.",
+    )
 
     def check_scenario(self, scenario: Scenario, kind: str) -> str | None:
         """Say why the strategy cannot work in a scenario, if it cannot.
@@ -75,6 +80,8 @@ class Replay(BuiltIn):
             return fallback
 
         to_mw, price = _curves(table, offers)
+        if self.stretch:
+            to_mw = _stretched(to_mw, seen.forecast_mw)
         to_mw, price = _within_capacity(seen, to_mw, price * self.price_scale)
         if is_missing.any():
             both = [Offer(to_mw, price), fallback]
@@ -136,6 +143,13 @@ def _curves(table: OfferTable, offers: Ints) -> tuple[Floats, Floats]:
     first, last = (positions[offers, None] for positions in table.spans())
     steps = np.minimum(first + np.arange((last - first).max() + 1), last)
     return table.steps["to_mw"][steps], table.steps["price"][steps]
+
+
+def _stretched(to_mw: Floats, available_mw: Floats) -> Floats:
+    """Steps `[period, step]` in the same proportions, which end at `available_mw`."""
+    end_mw = to_mw[:, -1:]
+    share = np.divide(to_mw, end_mw, out=np.zeros_like(to_mw), where=end_mw > 0)
+    return share * available_mw[:, None]
 
 
 def _within_capacity(seen: Observation, to_mw: Floats, price: Floats) -> tuple[Floats, Floats]:

@@ -118,7 +118,7 @@ def calibrate(
     on_fit_days = _Runs(days.to_fit(base), files, curve)
     on_all_days = _Runs(days.to_judge(base), files, curve)
     with pool(budget, workers, client) as each_done, progress_bar(progress) as bar:
-        task = bar.add_task("", total=budget + 2)
+        task = bar.add_task("Run", total=budget + 2)
 
         def in_order(work: Any, shared: _Runs, jobs: list[dict[str, float]]) -> list[Any]:
             outcomes = {}

@@ -36,6 +36,80 @@ def _setting_in_cell(key: str, text: str) -> Any:
     return text if key in _TEXT_KEYS and not isinstance(value, str) else value
 
 
+class SeriesFiles:
+    """Reads the files that hold series, each of them once.
+
+    Attributes:
+        folder: Where relative paths begin.
+        guesses: The files whose code page had to be guessed, and the guess.
+        read_already: The sheets of each file that has been read.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.guesses: list[str] = []
+        self.read_already: dict[Path, list[Sheet]] = {}
+
+    def sheets(
+        self,
+        series: str,
+        files: Sequence[str | Path | Sheet],
+        names: Sequence[str],
+        code_page: str | None,
+    ) -> list[Sheet]:
+        """The sheets of some files or patterns. With `names`, those whose names hold one."""
+        parts: list[Path | Sheet] = []
+        for file in files:
+            parts += self._paths(series, file) if isinstance(file, str) else [file]
+        sheets = [sheet for part in dict.fromkeys(parts) for sheet in self._all(part, code_page)]
+        titles = {sheet: sheet.source.partition(", sheet ")[2] for sheet in sheets}
+        chosen: list[Sheet] = []
+        for name in names:
+            found = [sheet for sheet in sheets if titles[sheet] == name]
+            found = found or [s for s in sheets if column_key(name) in column_key(titles[s])]
+            if not found:
+                named = list(filter(None, titles.values()))
+                cure = (
+                    suggest(name, named)
+                    if named
+                    else "Only a workbook has sheets. Remove this key."
+                )
+                message = f"there is no sheet {name!r}. {cure}"
+                raise InputError(Problem(message, SETTINGS, None, f"{series}.sheet"))
+            chosen += found
+        return list(dict.fromkeys(chosen)) or sheets
+
+    def _paths(self, series: str, file: str) -> list[Path]:
+        path = self.folder / Path(file).expanduser()
+        if path.is_file():
+            return [path]
+        pattern = glob.escape(path.name).replace("[*]", "*")
+        found = path.parent.glob(pattern) if "*" in path.name and "**" not in path.name else ()
+        if paths := sorted(p for p in found if p.is_file() and not _is_hidden(p)):
+            return paths
+        beside = [p.name for p in path.parent.glob("*")]
+        message = f"there is no file {path}. {suggest(path.name, beside, 'Correct the path.')}"
+        raise InputError(Problem(message, SETTINGS, None, f"{series}.file"))
+
+    def _all(self, part: Path | Sheet, code_page: str | None) -> list[Sheet]:
+        """One download often holds both the forecasts and the actuals, and is read once."""
+        if isinstance(part, Sheet):
+            return [part]
+        if part not in self.read_already:
+            if is_workbook(part):
+                sheets = list(read_workbook(part).values()) or [Sheet(str(part), [])]
+            else:
+                sheets = [self.csv(part, None, code_page)]
+            self.read_already[part] = sheets
+        return self.read_already[part]
+
+    def csv(self, path: Path, score: Score | None, code_page: str | None) -> Sheet:
+        sheet = read_csv(path, score, code_page)
+        if sheet.guessed:
+            self.guesses.append(f"{path.name} as {sheet.guessed}")
+        return sheet
+
+
 class Source:
     """A scenario's folder or workbook, and the file or sheet that holds each of its `tables`."""
 
@@ -44,11 +118,11 @@ class Source:
         self.is_workbook = path.is_file()
         self.folder = path.parent if self.is_workbook else path
         self.problems: list[Problem] = []
-        self.guesses: list[str] = []  # of code pages
+        self._files = SeriesFiles(self.folder)
+        self.guesses = self._files.guesses  # of code pages
         self.warnings: list[str] = []
         self._tables = tables
         self._strays: list[tuple[str, Path | Sheet]] = []
-        self._read_already: dict[Path, list[Sheet]] = {}
         self._parts: dict[str, list[Path | Sheet]] = defaultdict(list)
         self._setting_rows: dict[str, int] = {}
         for name, part in self._named_parts():
@@ -89,7 +163,7 @@ class Source:
         absent = [name for name in self._tables if name not in self._parts and name not in named]
         for key, part in self._strays:
             near = difflib.get_close_matches(key, absent, n=1, cutoff=0.85)
-            if part in self._read_already:
+            if part in self._files.read_already:
                 continue
             if near:
                 message = f"is not a table that is read. Rename it to {near[0]}, or move it."
@@ -105,7 +179,7 @@ class Source:
 
     def is_read_already(self, table: str) -> bool:
         """Whether the file of this table's name has been read, as the file of some series."""
-        return any(part in self._read_already for part in self._parts.get(table, ()))
+        return any(part in self._files.read_already for part in self._parts.get(table, ()))
 
     def __contains__(self, table: str) -> bool:
         return table in self._parts
@@ -129,7 +203,7 @@ class Source:
                     s for s in every if any(score(cells) for _, cells in s.rows[:30])
                 ] or every[:1]
             else:
-                sheets.append(self._csv(part, score, code_page))
+                sheets.append(self._files.csv(part, score, code_page))
         return sheets
 
     def series_sheets(
@@ -139,56 +213,9 @@ class Source:
 
         With `names`, only the sheets whose names hold one of them.
         """
-        parts: list[Path | Sheet] = [path for file in files for path in self._paths(series, file)]
-        if not files:
-            parts = self._parts[series] if self.is_workbook else self._parts[series][:1]
-        sheets = [sheet for part in dict.fromkeys(parts) for sheet in self._all(part, code_page)]
-        titles = {sheet: sheet.source.partition(", sheet ")[2] for sheet in sheets}
-        chosen: list[Sheet] = []
-        for name in names:
-            found = [sheet for sheet in sheets if titles[sheet] == name]
-            found = found or [s for s in sheets if column_key(name) in column_key(titles[s])]
-            if not found:
-                named = list(filter(None, titles.values()))
-                cure = (
-                    suggest(name, named)
-                    if named
-                    else "Only a workbook has sheets. Remove this key."
-                )
-                message = f"there is no sheet {name!r}. {cure}"
-                raise InputError(Problem(message, SETTINGS, None, f"{series}.sheet"))
-            chosen += found
-        return list(dict.fromkeys(chosen)) or sheets
-
-    def _paths(self, series: str, file: str) -> list[Path]:
-        path = self.folder / Path(file).expanduser()
-        if path.is_file():
-            return [path]
-        pattern = glob.escape(path.name).replace("[*]", "*")
-        found = path.parent.glob(pattern) if "*" in path.name and "**" not in path.name else ()
-        if paths := sorted(p for p in found if p.is_file() and not _is_hidden(p)):
-            return paths
-        beside = [p.name for p in path.parent.glob("*")]
-        message = f"there is no file {path}. {suggest(path.name, beside, 'Correct the path.')}"
-        raise InputError(Problem(message, SETTINGS, None, f"{series}.file"))
-
-    def _all(self, part: Path | Sheet, code_page: str | None) -> list[Sheet]:
-        """One download often holds both the forecasts and the actuals, and is read once."""
-        if isinstance(part, Sheet):
-            return [part]
-        if part not in self._read_already:
-            if is_workbook(part):
-                sheets = list(read_workbook(part).values()) or [Sheet(str(part), [])]
-            else:
-                sheets = [self._csv(part, None, code_page)]
-            self._read_already[part] = sheets
-        return self._read_already[part]
-
-    def _csv(self, path: Path, score: Score | None, code_page: str | None) -> Sheet:
-        sheet = read_csv(path, score, code_page)
-        if sheet.guessed:
-            self.guesses.append(f"{path.name} as {sheet.guessed}")
-        return sheet
+        own = self._parts[series] if not files else []
+        parts = files or (own if self.is_workbook else own[:1])
+        return self._files.sheets(series, parts, names, code_page)
 
     def settings(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """What scenario.toml holds, and a settings sheet's values by their dotted keys."""

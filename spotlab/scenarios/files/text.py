@@ -83,3 +83,12 @@ def _likeliest_code_page(raw: bytes) -> str | None:
         else None
     )
     return best.encoding if best else next(iter(usable), None)
+
+
+def check_code_page(name: str | None, source: str) -> None:
+    """Refuse an `encoding`, given in the settings `source`, that is no code page for text."""
+    try:
+        b"a".decode(codecs.lookup(name or "utf-8").name, "ignore")
+    except (LookupError, ValueError):
+        message = "is unknown. Give one such as cp1251."
+        raise InputError(Problem(message, source, None, "encoding")) from None

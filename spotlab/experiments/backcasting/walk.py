@@ -1,0 +1,293 @@
+"""The backcast itself: read the file, fit each day to the days before it, and clear them all."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+from rich.progress import Progress
+
+from spotlab.experiments.backcasting.disclosure import (
+    FIXED_ROLES,
+    Disclosure,
+    listed,
+    read_disclosure,
+)
+from spotlab.experiments.backcasting.fitting import FIT_DAYS, TRIAL_DAYS, DayFit, Fitter, History
+from spotlab.experiments.backcasting.market import by_period, calibrated_scenario
+from spotlab.experiments.backcasting.outcome import Backcast
+from spotlab.experiments.backcasting.province import Province, assumed_province
+from spotlab.experiments.workers import progress_bar
+from spotlab.results.result import Result
+from spotlab.results.validation.baselines import baselines
+from spotlab.results.validation.comparison import PriceComparison
+from spotlab.running import as_scenario, simulate
+from spotlab.scenarios.contracts import Day
+from spotlab.scenarios.errors import InputError, counted
+from spotlab.scenarios.files.writing import claim_folder
+from spotlab.scenarios.record import Record
+from spotlab.scenarios.scenario import Scenario
+
+_WARM_UP_DAYS = 14  # that are only fitted to, unless the first day is given
+
+
+class Days(Record):
+    """The days that a backcast is asked for."""
+
+    first_day: Day | None = Field(description="The first of them.")
+    last_day: Day | None = Field(description="The last of them.")
+
+
+def backcast(
+    file: str | Path,
+    use: Mapping[str, str | Sequence[str]],
+    *,
+    first_day: str | date | None = None,
+    last_day: str | date | None = None,
+    scenario: Scenario | str | Path | None = None,
+    reading: Mapping[str, Any] | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Backcast:
+    """Calibrate a market to a province's disclosure file, and simulate its days one by one.
+
+    The thermal fleet's offers, and how much of it is online, are fitted anew for each day, from
+    that day's published curves and the prices of earlier days. Agents bid those offers, and the
+    ordinary audited clearing gives the prices.
+
+    Args:
+        file: The disclosure, as it was downloaded. A `*` in its name matches several files.
+        use: For each role, the title of its column, or several titles to add up. The roles are
+            `price` and `load`, which are needed; `wind` and `solar`, or `renewables` for both;
+            `hydro`; `other` fixed output; net `import` or `export`; and `online` thermal capacity.
+        first_day: The first day to simulate. By default the fifteenth with prices, or the middle
+            one of a shorter file.
+        last_day: The last day to simulate, which is included. By default the file's last.
+        scenario: Your own grid, fleet and rules, or their path. By default the province has one
+            bus and an assumed fleet.
+        reading: How to read the file, with the keys of a scenario's series such as `sheet`,
+            `unit` and `time_labels`, and with `encoding` and `currency`.
+        out: A folder to write to, as `Backcast.save` does.
+        overwrite: Whether to write into a folder that already holds files.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        The simulated prices beside the observed ones, and the calibrated scenario.
+
+    Example:
+        >>> use = {"price": "日前电价", "load": "统调负荷", "wind": "风电", "solar": "光伏"}
+        >>> done = spotlab.backcast(
+        ...     spotlab.example_disclosure(), use, first_day="2025-03-04", last_day="2025-03-04",
+        ...     progress=False,
+        ... )
+        >>> len(done.prices), done.result.summary.audit_passed
+        (96, True)
+    """
+    asked = Days(first_day=first_day, last_day=last_day)
+    if asked.first_day and asked.last_day and asked.first_day > asked.last_day:
+        raise InputError(f"The first day, {asked.first_day}, is after the last. Swap them.")
+    own = None if scenario is None else as_scenario(scenario, {})
+    minutes = own.period_minutes if own else None
+    disclosure = read_disclosure(Path(file), use, reading or {}, asked.last_day, minutes)
+    province = Province(own or assumed_province(disclosure), disclosure)
+    calendar = _Calendar(disclosure, province, asked)
+    if out is not None:
+        claim_folder(Path(out), overwrite)
+
+    with progress_bar(shown=progress) as bar:
+        history = _history(disclosure, province, calendar.known, bar)
+        fleet_mw = sum(unit.max_mw for unit in province.fleet) if own else np.inf
+        fitter = Fitter(history, fleet_mw)
+        fits = {
+            day: fitter.fit(calendar.known.index(day))
+            for day in bar.track(calendar.simulated, description="Fit day")
+        }
+        calibrated = calibrated_scenario(province, fits, disclosure.curves["price"], not own)
+        calibrated = _described(calibrated, fits, is_assumed=not own)
+        result = _simulated(calibrated, bar, "Clear day")
+
+    prices = _prices(disclosure, province, history, calendar.known, fits, result)
+    done = Backcast(
+        prices=prices,
+        comparison=PriceComparison(
+            prices[["observed", "simulated", "yesterday", "curve"]], calibrated.currency
+        ),
+        fits=_fits_table(fits),
+        result=result,
+        skipped=tuple(calendar.skipped),
+        readings=tuple(disclosure.readings),
+        warnings=(
+            *calendar.warnings,
+            *disclosure.warnings,
+            *province.warnings,
+            *_fit_warnings(fits),
+            *(w for w in result.summary.warnings if w not in calibrated.notes),
+        ),
+    )
+    if out is not None:
+        done.save(out, overwrite=True)
+    return done
+
+
+class _Calendar:
+    """Which of the file's days are fitted to, simulated and skipped.
+
+    Attributes:
+        known: The days that have all their curves, as far back as the fits reach.
+        simulated: Those of them that were asked for, and that follow a day with prices.
+        skipped: The other days that were asked for.
+        warnings: Why they were skipped.
+    """
+
+    def __init__(self, disclosure: Disclosure, province: Province, asked: Days) -> None:
+        curves = disclosure.curves
+        dates = pd.DatetimeIndex(curves.index).date
+        is_complete = curves.drop(columns="price").notna().all(axis=1).groupby(dates).all()
+        is_covered = province.profiles.notna().all(axis=1).groupby(dates).all()
+        has_prices = curves["price"].notna().groupby(dates).any()
+        known = list(is_covered.index[is_complete & is_covered])
+        priced = [day for day in known if has_prices[day]]
+        if is_complete.any() and not known:
+            uncovered = province.profiles.columns[province.profiles.isna().any()]
+            raise InputError(
+                f"The scenario's own profiles, such as {uncovered[0]!r}, cover none of the file's "
+                "days. Extend them, or set repeat_series = true."
+            )
+        possible = [day for day in known if priced and day > priced[0]]
+        if not possible:
+            raise InputError(
+                "A backcast needs a day with all its curves, after one that has prices too. "
+                f"Up to {dates[-1]} the file has {counted(len(known), 'whole day')}. Give more."
+            )
+
+        usual_first = priced[min(_WARM_UP_DAYS, len(priced) // 2)]
+        first = asked.first_day or max(usual_first, possible[0])
+        last = asked.last_day or known[-1]
+        self.simulated = [day for day in possible if first <= day <= last]
+        if not self.simulated:
+            raise InputError(
+                f"No day from {first} to {asked.last_day or 'the end'} can be simulated. "
+                f"Choose days from {possible[0]} to {possible[-1]}."
+            )
+        reach = [day for day in priced if day < self.simulated[0]][-FIT_DAYS - TRIAL_DAYS - 1 :]
+        self.known = [day for day in known if reach[0] <= day <= last]
+        self.skipped = sorted(set(pd.date_range(first, last).date) - set(self.simulated))
+        too_early = [day for day in self.skipped if day in known]
+        missing = sorted(set(self.skipped) - set(too_early))
+        self.warnings = [
+            f"Skipped {counted(len(days), 'day')} {reason}: {listed(days)}."
+            for days, reason in (
+                (missing, "with missing curves"),
+                (too_early, "with no earlier prices to fit to"),
+            )
+            if days
+        ]
+        if unpriced := [day for day in self.simulated if not has_prices[day]]:
+            self.warnings.append(f"Simulated without a price to compare with: {listed(unpriced)}.")
+
+
+def _history(
+    disclosure: Disclosure, province: Province, days: Sequence[date], bar: Progress
+) -> History:
+    curves = disclosure.curves
+    is_kept = np.isin(pd.DatetimeIndex(curves.index).date, days)
+
+    def by_day(values: pd.Series) -> np.ndarray:
+        return values.to_numpy(float)[is_kept].reshape(len(days), -1)
+
+    fixed = [farm for farm in province.farms if farm.technology in FIXED_ROLES]
+    weather = [farm for farm in province.farms if farm.technology not in FIXED_ROLES]
+    solar = [farm for farm in weather if farm.profile and farm.profile == province.solar_profile]
+    net_load_mw = province.total_mw(province.users) - province.total_mw(fixed)
+    net_load_mw -= _other_output_mw(province, days, bar)
+    return History(
+        price=by_day(curves["price"]),
+        load_mw=by_day(curves["load"]),
+        net_load_mw=by_day(net_load_mw),
+        space_mw=by_day(net_load_mw - province.total_mw(weather)),
+        solar_mw=by_day(province.total_mw(solar)),
+        online_mw=by_day(curves["online"]) if "online" in curves else None,
+    )
+
+
+def _other_output_mw(province: Province, days: Sequence[date], bar: Progress) -> pd.Series | float:
+    """The net output of hydro, nuclear, stores and tie-lines, when the scenario bids as it did."""
+    base = province.base
+    names = [unit.name for unit in (*province.others, *base.storage, *base.tie_lines)]
+    if not names:
+        return 0.0
+    result = _simulated(province.scenario(days[0], days[-1]), bar, "Survey day", audit=False)
+    output_mw = result.day_ahead["dispatch"].sel(unit=names).sum("unit")
+    return output_mw.to_series().reindex(province.profiles.index)
+
+
+def _simulated(scenario: Scenario, bar: Progress, label: str, audit: bool = True) -> Result:
+    task = bar.add_task(label, total=scenario.days)
+    return simulate(scenario, audit=audit, on_day=lambda done: bar.update(task, completed=done))
+
+
+def _described(scenario: Scenario, fits: Mapping[date, DayFit], is_assumed: bool) -> Scenario:
+    """With notes on what is assumed, which every run of the scenario repeats."""
+    notes = list(scenario.notes)
+    if is_assumed:
+        notes.append(
+            "The thermal fleet is assumed, and its costs are only its mean fitted offers. "
+            "Its revenue has a meaning, but its profit has none."
+        )
+    if stand_ins := set(pd.date_range(min(fits), max(fits)).date) - set(fits):
+        notes.append(f"These days lack data, and repeat the day before: {listed(stand_ins)}.")
+    description = "Each day's offers are fitted to the observed prices of the days before it."
+    return scenario.replace(description=description, notes=notes)
+
+
+def _prices(
+    disclosure: Disclosure,
+    province: Province,
+    history: History,
+    known: Sequence[date],
+    fits: Mapping[date, DayFit],
+    result: Result,
+) -> pd.DataFrame:
+    observed = disclosure.curves["price"]
+    times = pd.DatetimeIndex(observed.index)
+    space_mw = pd.Series(history.space_mw.ravel(), times[np.isin(times.date, known)])
+    prices = pd.DataFrame(
+        {
+            "observed": observed,
+            "simulated": result.against_observed().prices["simulated"].round(6),
+            **baselines(observed, space_mw),
+            "bidding_space_mw": space_mw,
+            "online_mw": by_period(province, fits, lambda fit: fit.online_mw),
+        },
+        index=times,
+    )
+    return prices[np.isin(times.date, list(fits))]
+
+
+def _fits_table(fits: Mapping[date, DayFit]) -> pd.DataFrame:
+    rows = [
+        {
+            "mean_online_mw": fit.online_mw.mean(),
+            **fit.behaviour._asdict(),
+            "lowest_offer": fit.curve.price[0],
+            "highest_offer": fit.curve.price[-1],
+        }
+        for fit in fits.values()
+    ]
+    return pd.DataFrame(rows, pd.DatetimeIndex(list(fits), name="day"))
+
+
+def _fit_warnings(fits: Mapping[date, DayFit]) -> Iterator[str]:
+    unlisted_mw = max(fit.unlisted_mw.max() for fit in fits.values())
+    if unlisted_mw > 0:
+        yield (
+            "Prices rise while the bidding space is still below zero, so up to "
+            f"{unlisted_mw:,.0f} MW of demand was added as the user 'unlisted'. Check whether "
+            "exports are left out, or given as imports."
+        )
+    if short_days := [day for day, fit in fits.items() if fit.is_fleet_short]:
+        yield f"The thermal fleet is too small for the bidding space on {listed(short_days)}."
