@@ -4,9 +4,12 @@ import sys
 from pathlib import Path
 
 import h5py
+import pandas as pd
 import pytest
 
+from spotlab import open_result
 from spotlab.cli import main
+from tests.experiments.disclosures import write_disclosure
 from tests.markets import PGLIB
 
 
@@ -105,3 +108,26 @@ def test_help_imports_nothing_heavy():
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"numpy", "pandas", "pydantic"}
+
+
+@pytest.mark.slow
+def test_backcast_writes_prices_and_a_scenario_that_gives_them_again(spotlab):
+    write_disclosure("in.csv", days=4)
+    roles = ["--use", "price=Price", "load=Load", "--use", "solar=Solar"]
+    days = ["--from", "2025-03-03", "--to", "2025-03-04"]
+    status, printed = spotlab("backcast", "in.csv", *roles, *days, "--out", "back")
+    assert status == 0
+    assert "Mean absolute error" in printed
+    assert "Fit day" in printed
+    rows = pd.read_csv("back/backcast.csv")
+    assert list(rows.columns[:3]) == ["time", "observed", "simulated"]
+    assert rows["time"].iloc[[0, -1]].tolist() == ["2025-03-03 00:00", "2025-03-04 23:00"]
+    assert "Errors by hour" in Path("back/report.html").read_text(encoding="utf-8")
+    assert spotlab("audit", "back/run")[0] == 0
+    assert spotlab("run", "back/scenario", "--out", "again")[0] == 0
+    again = open_result("again").day_ahead["price"].values.ravel()
+    assert again == pytest.approx(rows["simulated"].to_numpy(), abs=1e-6)
+
+    status, printed = spotlab("backcast", "in.csv", "--use", "price", "--out", "none")
+    assert (status, Path("none").exists()) == (2, False)
+    assert "ROLE=COLUMN" in printed

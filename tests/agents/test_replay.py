@@ -209,3 +209,23 @@ def test_a_sweep_with_workers_scales_the_replayed_prices():
     grid = {"strategies.agents.coal.price_scale": [1.0, 1.1]}
     found = spotlab.sweep(market(FIRST), grid, measures={"first": first_price}, workers=2)
     assert found.mean()["first"].to_numpy().tolist() == pytest.approx([250, 275])
+
+
+def test_stretched_steps_follow_what_the_unit_has_available():
+    scenario = spotlab.Scenario(
+        periods_per_day=2,
+        buses=[spotlab.Bus(name="hub")],
+        generators=[
+            spotlab.Generator(name="g", bus="hub", max_mw=200, marginal_cost=1, max_profile="up")
+        ],
+        users=[spotlab.User(name="city", bus="hub", load_mw=60)],
+        forecasts={"up": [1.0, 0.5]},
+        offers=[
+            spotlab.HistoricalOffer(unit="g", day="2025-01-01", to_mw=mw, price=price)
+            for mw, price in ((50, 10), (100, 30))
+        ],
+    )
+    # The cheap half is 100 MW at first, and then 50 MW, which no longer covers the load.
+    strategies = {"g": spotlab.strategies.Replay(stretch=True)}
+    prices = spotlab.simulate(scenario, strategies=strategies).day_ahead["price"]
+    assert prices.values.ravel().tolist() == [10, 30]

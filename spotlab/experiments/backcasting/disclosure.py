@@ -66,7 +66,7 @@ def read_disclosure(
     minutes: int | None,
 ) -> Disclosure:
     """Read the curves that `use` names, up to `last_day`, in periods of `minutes` or their own."""
-    columns = {role: [use[role]] if isinstance(use[role], str) else use[role] for role in use}
+    columns = {role: [given] if isinstance(given, str) else given for role, given in use.items()}
     _check_roles(columns)
     # A role may be the sum of several columns, each of which is read under a name of its own.
     role_and_title = {

@@ -1,7 +1,7 @@
 """From the days' fits to an ordinary scenario, whose agents replay the fitted offers."""
 
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import date
 
@@ -21,7 +21,7 @@ from spotlab.scenarios.series import Floats
 STEPS = 100  # of the whole fleet's offer
 _SPARE_SHARE = 0.2  # of an assumed fleet, beyond the most that was ever online
 _TICK = 0.001  # money per MWh: enough to settle who goes first at the same price
-_REPLAY = StrategyChoice(name="replay", stretch=True)
+_REPLAY = StrategyChoice.model_validate({"name": "replay", "stretch": True})
 
 
 def calibrated_scenario(
@@ -88,9 +88,9 @@ def _standby_units(
 ) -> list[Generator]:
     """The capacity at each bus that is not online. It can still start before load is shed."""
     profile = province.add_profile("offline", offline_share)
-    mw_at_bus: Counter[str] = Counter()
+    mw_at_bus: dict[str, float] = defaultdict(float)
     for unit in fleet:
-        mw_at_bus[unit.bus] += unit.max_mw  # type: ignore[assignment]
+        mw_at_bus[unit.bus] += unit.max_mw
     return [
         Generator(
             name=province.new_name("standby" if len(mw_at_bus) == 1 else f"standby_{bus}"),
@@ -98,6 +98,7 @@ def _standby_units(
             technology="standby",
             max_mw=mw,
             marginal_cost=0,
+            must_run=True,
             max_profile=profile,
         )
         for bus, mw in mw_at_bus.items()
@@ -127,6 +128,11 @@ def _offers(
     days = pd.to_datetime(list(fits))
     lowest = np.array([[fit.curve.price[0]] for fit in fits.values()])  # [day, 1]
     highest = np.array([[fit.curve.price[-1]] for fit in fits.values()])
+    rules = province.base.rules
+    if rules.offer_floor is not None:  # leave room for the ticks
+        lowest = lowest.clip(min=rules.offer_floor + 2 * _TICK)
+    if rules.offer_cap is not None:
+        highest = highest.clip(max=rules.offer_cap - _TICK)
 
     def rows(unit: str, to_mw: Floats | float, price: Floats) -> pd.DataFrame:
         steps = {"to_mw": np.broadcast_to(to_mw, price.shape), "price": price.round(6)}
@@ -144,11 +150,9 @@ def _offers(
         cheaper_mw += unit.max_mw
     for unit in standby:
         yield rows(unit.name, unit.max_mw, highest + _TICK)
-    # The clearing takes this penalty off a farm's offer.
-    farm_price = lowest + province.base.rules.penalties.curtailment
     for farm in province.farms:
         is_fixed = farm.technology in FIXED_ROLES
-        yield rows(farm.name, farm.capacity_mw, farm_price - 2 * _TICK * is_fixed)
+        yield rows(farm.name, farm.capacity_mw, lowest - 2 * _TICK * is_fixed)
 
 
 def _strategies(base: Scenario, replaying: set[str]) -> Strategies:

@@ -1,7 +1,7 @@
 """The market that a backcast clears: an assumed province or the user's own, on a file's curves."""
 
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Collection, Iterable
 from datetime import date
 from typing import Any
@@ -14,6 +14,7 @@ from spotlab.scenarios.assets import Generator, Renewable, User
 from spotlab.scenarios.errors import InputError
 from spotlab.scenarios.grid import Bus
 from spotlab.scenarios.profiles import profile_uses
+from spotlab.scenarios.rules import Rules
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Series
 
@@ -29,6 +30,7 @@ _RULES_SWITCHED_OFF = (
     "samples",
     "intervals",
     "reliability_commitment",
+    "recovery_band",
     "contract_band",
 )
 _LEFT_OUT = ("contracts", "errors", "short_term", "actuals")
@@ -46,12 +48,12 @@ def assumed_province(disclosure: Disclosure) -> Scenario:
         name=disclosure.name,
         currency=disclosure.currency,
         period_minutes=disclosure.minutes,
-        buses=[Bus(name="province")],
-        generators=[
+        buses=(Bus(name="province"),),
+        generators=tuple(
             Generator(name=f"thermal_{n}", bus="province", max_mw=1, marginal_cost=n)
             for n in range(1, ASSUMED_UNITS + 1)
-        ],
-        users=[User(name="load", bus="province", load_mw=1)],
+        ),
+        users=(User(name="load", bus="province", load_mw=1),),
     )
 
 
@@ -139,14 +141,18 @@ class Province:
         return self.base.replace(**fields | changes)
 
     def _day_ahead_alone(self, scenario: Scenario) -> Scenario:
-        rules = [rule for rule in _RULES_SWITCHED_OFF if getattr(scenario.rules, rule)]
+        rules = [
+            rule
+            for rule in _RULES_SWITCHED_OFF
+            if getattr(scenario.rules, rule) != getattr(Rules(), rule)
+        ]
         tables = [name for name in _LEFT_OUT if getattr(scenario, name)]
         if rules or tables:
             self.warnings.append(
                 "A backcast clears only the day-ahead market, so it left out the scenario's "
                 f"{', '.join([*(f'rules.{rule}' for rule in rules), *tables])}."
             )
-        off = {f"rules.{rule}": 0 if rule == "look_ahead_h" else None for rule in rules}
+        off = {f"rules.{rule}": getattr(Rules(), rule) for rule in rules}
         scenario = scenario.with_settings(off)
         return scenario.replace(contracts=(), errors={}, short_term=None, actuals=None)
 
@@ -159,7 +165,9 @@ class Province:
         )
         if free.model_dump() != unit.model_dump() and message not in self.warnings:
             self.warnings.append(message)
-        return free
+        # Being on costs it nothing now, so the clearing need not search for a commitment.
+        is_in_a_group = any(unit.name in group.units for group in self.base.groups)
+        return free.replace(must_run=not (unit.status_profile or is_in_a_group))
 
     def _share_load(self, load_mw: pd.Series) -> str:
         """Users share the file's load as they shared the scenario's. Returns the largest's bus."""
@@ -176,10 +184,10 @@ class Province:
             else user
             for user in self.users
         ]
-        at_bus: Counter[str] = Counter()
+        mw_at_bus: dict[str, float] = defaultdict(float)
         for user, mw in sharers.items():
-            at_bus[user.bus] += mw
-        return at_bus.most_common(1)[0][0]
+            mw_at_bus[user.bus] += mw
+        return max(mw_at_bus, key=lambda bus: mw_at_bus[bus])
 
     def _place_output(self, role: str, mw: pd.Series) -> None:
         """The farms of this technology share the curve by capacity. Without any, one is made."""

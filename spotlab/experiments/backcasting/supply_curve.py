@@ -39,7 +39,8 @@ def fitted_curve(mw: Floats, price: Floats, weight: Floats) -> SupplyCurve:
     levels = _price_levels(price)
     level = np.searchsorted((levels[1:] + levels[:-1]) / 2, price)
     weights = np.bincount(group * len(levels) + level, weight, groups * len(levels))
-    error = weights.reshape(groups, -1) @ np.abs(levels[:, None] - levels)  # [group, level]
+    distance = np.abs(levels[:, None] - levels)
+    error = np.dot(weights.reshape(groups, -1), distance)  # [group, level]
     mean_mw = np.bincount(group, mw) / np.bincount(group)
     return SupplyCurve(mean_mw, levels[_cheapest_rising_path(error)])
 

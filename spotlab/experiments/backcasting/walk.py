@@ -1,6 +1,6 @@
 """The backcast itself: read the file, fit each day to the days before it, and clear them all."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -25,11 +25,13 @@ from spotlab.results.result import Result
 from spotlab.results.validation.baselines import baselines
 from spotlab.results.validation.comparison import PriceComparison
 from spotlab.running import as_scenario, simulate
+from spotlab.scenarios.assets import Unit
 from spotlab.scenarios.contracts import Day
 from spotlab.scenarios.errors import InputError, counted
 from spotlab.scenarios.files.writing import claim_folder
 from spotlab.scenarios.record import Record
 from spotlab.scenarios.scenario import Scenario
+from spotlab.scenarios.series import Bools, Floats
 
 _WARM_UP_DAYS = 14  # that are only fitted to, unless the first day is given
 
@@ -87,7 +89,7 @@ def backcast(
         >>> len(done.prices), done.result.summary.audit_passed
         (96, True)
     """
-    asked = Days(first_day=first_day, last_day=last_day)
+    asked = Days(first_day=first_day, last_day=last_day)  # type: ignore[arg-type]
     if asked.first_day and asked.last_day and asked.first_day > asked.last_day:
         raise InputError(f"The first day, {asked.first_day}, is after the last. Swap them.")
     own = None if scenario is None else as_scenario(scenario, {})
@@ -194,9 +196,9 @@ def _history(
     disclosure: Disclosure, province: Province, days: Sequence[date], bar: Progress
 ) -> History:
     curves = disclosure.curves
-    is_kept = np.isin(pd.DatetimeIndex(curves.index).date, days)
+    is_kept = _is_on(days, curves.index)
 
-    def by_day(values: pd.Series) -> np.ndarray:
+    def by_day(values: pd.Series) -> Floats:
         return values.to_numpy(float)[is_kept].reshape(len(days), -1)
 
     fixed = [farm for farm in province.farms if farm.technology in FIXED_ROLES]
@@ -214,10 +216,15 @@ def _history(
     )
 
 
+def _is_on(days: Iterable[date], times: pd.DatetimeIndex) -> Bools:
+    return times.normalize().isin(pd.to_datetime(list(days)))
+
+
 def _other_output_mw(province: Province, days: Sequence[date], bar: Progress) -> pd.Series | float:
     """The net output of hydro, nuclear, stores and tie-lines, when the scenario bids as it did."""
     base = province.base
-    names = [unit.name for unit in (*province.others, *base.storage, *base.tie_lines)]
+    units: list[Unit] = [*province.others, *base.storage, *base.tie_lines]
+    names = [unit.name for unit in units]
     if not names:
         return 0.0
     result = _simulated(province.scenario(days[0], days[-1]), bar, "Survey day", audit=False)
@@ -253,8 +260,8 @@ def _prices(
     result: Result,
 ) -> pd.DataFrame:
     observed = disclosure.curves["price"]
-    times = pd.DatetimeIndex(observed.index)
-    space_mw = pd.Series(history.space_mw.ravel(), times[np.isin(times.date, known)])
+    times = observed.index
+    space_mw = pd.Series(history.space_mw.ravel(), times[_is_on(known, times)])
     prices = pd.DataFrame(
         {
             "observed": observed,
@@ -265,7 +272,7 @@ def _prices(
         },
         index=times,
     )
-    return prices[np.isin(times.date, list(fits))]
+    return prices[_is_on(fits, times)]
 
 
 def _fits_table(fits: Mapping[date, DayFit]) -> pd.DataFrame:

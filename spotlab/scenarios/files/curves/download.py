@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from spotlab.scenarios.errors import InputError, Problem, refuse
+from spotlab.scenarios.errors import SETTINGS, InputError, Problem, refuse
 from spotlab.scenarios.files.curves.layout import Curve
 from spotlab.scenarios.files.curves.naming import CurveIndex, Match
 from spotlab.scenarios.files.curves.options import SeriesFile
@@ -31,7 +31,7 @@ class DownloadReader(CurveReader):
     """
 
     def __init__(self, options: SeriesFile, prices: Collection[str], last_day: date | None) -> None:
-        super().__init__("file's tables", options, Scenario.model_construct(**dict(Settings())))
+        super().__init__("file", options, Scenario.model_construct(**dict(Settings())))
         self._prices = prices
         self._last_day = last_day or date.max
 
@@ -68,6 +68,9 @@ class DownloadReader(CurveReader):
             readings=readings + describe_units(parts),
             warnings=self._warnings,
         )
+
+    def _unfound(self, name: str, title: str, cure: str, index: CurveIndex) -> Problem:
+        return Problem(f"has no curve {title!r} for {name}. {cure}", SETTINGS)
 
     def _span(self, curves: Sequence[Curve]) -> range:
         """The minutes of the days that the curves cover, up to the last day that matters."""

@@ -90,12 +90,13 @@ class CurveReader:
             if name in self._options.columns:
                 some = some_of(index.by_name, title) or "none"
                 cure = suggest(label_of(title).name, index.by_name, f"The curves are: {some}.")
-                if index.find(name):
-                    cure = f'The profile comes first: write {title} = "{name}".'
-                message = f"the {self._name} have no curve {title!r}. {cure}"
-                self._problems.append(
-                    Problem(message, SETTINGS, None, f"{self._name}.columns.{name}")
-                )
+                self._problems.append(self._unfound(name, title, cure, index))
+
+    def _unfound(self, name: str, title: str, cure: str, index: CurveIndex) -> Problem:
+        if index.find(name):
+            cure = f'The profile comes first: write {title} = "{name}".'
+        message = f"the {self._name} have no curve {title!r}. {cure}"
+        return Problem(message, SETTINGS, None, f"{self._name}.columns.{name}")
 
     def _periods_of(self, times: Times) -> Periods:
         if times not in self._periods:
