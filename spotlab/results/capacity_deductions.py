@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from spotlab.market.settlement.capacity_penalties import CapacityPenalties, month_of
+from spotlab.market.settlement.capacity_penalties import CapacityPenalties
+from spotlab.market.settlement.months import month_of
 from spotlab.scenarios.scenario import Scenario
 
 _MOST_NAMED = 5

@@ -6,8 +6,9 @@ import numpy as np
 
 from spotlab.market.records.ledger import MarketDay
 from spotlab.market.register import Register
-from spotlab.market.settlement.capacity_penalties import CapacityPenalties, month_of
+from spotlab.market.settlement.capacity_penalties import CapacityPenalties
 from spotlab.market.settlement.journal import Journal
+from spotlab.market.settlement.months import begins_a_month, month_of
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
 from spotlab.scenarios.stages import as_delivered
@@ -40,11 +41,11 @@ class CapacityPayments:
 
     def settle(self, journal: Journal, day: MarketDay) -> None:
         """Count the day into the month, and book what it changes. Call it after the uplift."""
-        month = month_of(self._scenario, day.day)
-        if month != month_of(self._scenario, day.day - 1):
+        if begins_a_month(self._scenario, day.day):
             self.begin_month()
         before = self._bill(day.day - 1)
 
+        month = month_of(self._scenario, day.day)
         month_h = ((month + 1).astype("datetime64[h]") - month) / np.timedelta64(1, "h")
         available_mwh = self._capacity.mw(day).sum(axis=0) * journal.hours
         used_mwh = day.delivered.demand.clip(min=0).sum(axis=0) * journal.hours

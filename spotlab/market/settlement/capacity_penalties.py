@@ -4,15 +4,11 @@ import numpy as np
 
 from spotlab.market.register import Register
 from spotlab.market.register.outages import OutageCalendar
+from spotlab.market.settlement.months import month_of
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats, Ints
 from spotlab.scenarios.stages import as_delivered
 from spotlab.scenarios.uncertainty.outages import all_outages
-
-
-def month_of(scenario: Scenario, day: int) -> np.datetime64:
-    """The calendar month in which a market day begins."""
-    return scenario.times(day * scenario.periods, 1)[0].astype("datetime64[M]")
 
 
 class CapacityPenalties:

@@ -4,6 +4,7 @@ import numpy as np
 
 from spotlab.market.records.ledger import MarketDay
 from spotlab.market.settlement.journal import Journal
+from spotlab.market.settlement.months import begins_a_month
 from spotlab.market.settlement.prices import DayPrices
 from spotlab.scenarios.scenario import Scenario
 
@@ -32,7 +33,7 @@ class RenewableCfds:
 
     def settle(self, journal: Journal, day: MarketDay, prices: DayPrices) -> None:
         """Count the day into the month, and book what it adds."""
-        if self._month_of(day.day) != self._month_of(day.day - 1):
+        if begins_a_month(self._scenario, day.day):
             self.month_so_far[:] = 0
         mwh, value, paid = self.month_so_far  # views, which are added to in place
         dispatch_mw = day.delivered.dispatch
@@ -42,6 +43,3 @@ class RenewableCfds:
         due = (self._strike_price - mean_price) * self._covered_share * mwh - paid
         paid += due
         journal.pay_daily_from_users("renewable_cfd", due, self._farms)
-
-    def _month_of(self, day: int) -> np.datetime64:
-        return self._scenario.times(day * self._scenario.periods, 1)[0].astype("datetime64[M]")

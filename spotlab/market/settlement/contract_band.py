@@ -4,6 +4,7 @@ import numpy as np
 
 from spotlab.market.records.ledger import MarketDay, accounts
 from spotlab.market.settlement.journal import Journal
+from spotlab.market.settlement.months import begins_a_month
 from spotlab.market.settlement.portfolios import Portfolios, buyer_positions
 from spotlab.market.settlement.prices import DayPrices
 from spotlab.scenarios.decomposition import Deliveries
@@ -59,7 +60,7 @@ class ContractRecovery:
 
     def settle(self, journal: Journal, day: MarketDay, prices: DayPrices) -> None:
         """Count the day into the month, and book what it adds in its last period."""
-        if self._month_of(day.day) != self._month_of(day.day - 1):
+        if begins_a_month(self._scenario, day.day):
             self.begin_month()
         self._count(journal, day, prices)
         self._pool_portfolios(journal.users)
@@ -144,6 +145,3 @@ class ContractRecovery:
         if mwh.sum() <= _LEAST_MWH:
             return np.where(np.arange(len(mwh)) == grid, 1.0, 0.0)
         return mwh / mwh.sum()
-
-    def _month_of(self, day: int) -> np.datetime64:
-        return self._scenario.times(day * self._scenario.periods, 1)[0].astype("datetime64[M]")
