@@ -16,7 +16,7 @@ from spotlab.agents.protocols import action_of
 from spotlab.agents.strategies.base import BuiltIn
 from spotlab.agents.strategies.learner import Learner
 from spotlab.agents.submission import BidSubmission
-from spotlab.market.audit.auditor import Auditor
+from spotlab.market.audit.auditor import UNAUDITED, Auditor
 from spotlab.market.bids import Bid
 from spotlab.market.formulation.custom import CustomConstraint, names_of
 from spotlab.market.operator import Operator
@@ -232,27 +232,14 @@ class Simulation(mesa.Model):
     def checkpoint(self) -> dict[str, Any]:
         """All that carries over at the end of a block of days."""
         self._refuse_after_failure()
-        cap = self._settlement.secondary_cap
-        cap_dues = self._auditor.money.secondary_cap if self._auditor else None
-        band = self._settlement.contract_band
-        band_dues = self._auditor.money.contract_band if self._auditor else None
-        auditor, cfds = self._auditor, self._settlement.cfds
-        capacity = self._settlement.capacity
-        capacity_dues = auditor.money.capacity if auditor else None
         return {
             "day": self.day,
             "state": self._state,
             "last_bids": dict(self._last_bids) if self.scenario.rules.inter_provincial else {},
             "findings": self._findings,
             "breaches": self._breaches,
-            "secondary_cap": cap and (dict(cap.days_above), dict(cap.hours_at_cap)),
-            "secondary_cap_dues": cap_dues and dict(cap_dues.last_calm),
-            "contract_band": band and band.month_so_far,
-            "contract_band_dues": band_dues and (band_dues.month, band_dues.contract_value),
-            "audit": auditor and (auditor.memory, auditor.money.month),
-            "cfds": cfds and cfds.month_so_far,
-            "capacity": capacity and (capacity.earned, capacity.used_mwh),
-            "capacity_dues": capacity_dues and capacity_dues.month,
+            **self._settlement.checkpoint(),
+            **(self._auditor.checkpoint() if self._auditor else UNAUDITED),
             "models": [engine.shape() for engine in self._operator.engines],
             "agents": {name: agent.checkpoint() for name, agent in self.participants.items()},
         }
@@ -269,22 +256,9 @@ class Simulation(mesa.Model):
         self._last_bids = saved["last_bids"]
         self._findings = saved["findings"]
         self._breaches = saved.get("breaches", [])
+        self._settlement.restore(saved)
         if self._auditor:
-            self._auditor.memory, self._auditor.money.month = saved["audit"]
-        if cap := self._settlement.secondary_cap:
-            cap.days_above, cap.hours_at_cap = map(dict, saved["secondary_cap"])
-        if self._auditor and self._auditor.money.secondary_cap:
-            self._auditor.money.secondary_cap.last_calm = dict(saved["secondary_cap_dues"])
-        if self._settlement.contract_band:
-            self._settlement.contract_band.month_so_far = saved["contract_band"]
-        if self._auditor and (band_dues := self._auditor.money.contract_band):
-            band_dues.month, band_dues.contract_value = saved["contract_band_dues"]
-        if self._settlement.cfds:
-            self._settlement.cfds.month_so_far = saved["cfds"]
-        if capacity := self._settlement.capacity:
-            capacity.earned, capacity.used_mwh = saved["capacity"]
-        if self._auditor and self._auditor.money.capacity:
-            self._auditor.money.capacity.month = saved["capacity_dues"]
+            self._auditor.restore(saved)
         for engine, shape in zip(self._operator.engines, saved["models"], strict=True):
             if shape:
                 engine.rebuild(*shape)

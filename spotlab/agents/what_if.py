@@ -55,14 +55,7 @@ class WhatIf:
         """The schedule, and for each account the profit and stored value of its whole firm."""
         outcome = self._operator.clear(bids, state)
         day = state.minute // (self._scenario.periods * self._scenario.period_minutes)
-        if self._settlement.secondary_cap:
-            self._settlement.secondary_cap.forget()
-        if self._settlement.contract_band:
-            self._settlement.contract_band.begin_month()
-        if self._settlement.cfds:
-            self._settlement.cfds.month_so_far[:] = 0
-        if self._settlement.capacity:
-            self._settlement.capacity.begin_month()
+        self._settlement.forget()
         market_day = MarketDay(day, outcome, trade=outcome.trade)
         ledger = self._custom_payments.added_to(self._settlement.settle(market_day), market_day)
         profit = ledger.payment.sum(axis=(0, 2))  # [account], over periods and items

@@ -4,7 +4,8 @@ Nothing here comes from the formulation, the power flow or the settlement. The a
 own memory of earlier days, so it also checks the state that the operator carries over.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,10 @@ from spotlab.market.records.outcome import ClearingResult
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.stages import as_delivered, in_auctions, in_reliability
 
-__all__ = ["Auditor", "Finding"]
+__all__ = ["UNAUDITED", "Auditor", "Finding"]
+
+# What a checkpoint holds in place of `Auditor.checkpoint()`, if the run is not audited.
+UNAUDITED = dict.fromkeys(["audit", "secondary_cap_dues", "contract_band_dues", "capacity_dues"])
 
 
 class Auditor:
@@ -34,7 +38,6 @@ class Auditor:
 
     Attributes:
         memory: The state at the end of the last day that was checked.
-        money: The audit of the ledger.
     """
 
     def __init__(
@@ -57,7 +60,7 @@ class Auditor:
             self._forecasts = OperatorsForecast(scenario)
         self._intraday = audit_of("intraday", in_auctions(scenario)) if rules.intraday else None
         self._real_time = audit_of("real_time", self._delivered) if rules.real_time else None
-        self.money = MoneyAudit(scenario, custom_items)
+        self._money = MoneyAudit(scenario, custom_items)
         self.memory = Memory.initial(scenario)
 
     def check(self, day: MarketDay, ledger: Ledger, truth: Truth) -> list[Finding]:
@@ -77,6 +80,19 @@ class Auditor:
                 *self._check_stages(day, truth),
                 *self._check_ledger(day, ledger, truth),
             ]
+
+    def checkpoint(self) -> dict[str, Any]:
+        """All that carries over between days. The keys are stored, so they never change."""
+        return {"audit": (self.memory, self._money.month), **self._money.checkpoint()}
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        """Go on from a checkpoint.
+
+        Args:
+            saved: It holds what `checkpoint` returned, for the same scenario.
+        """
+        self.memory, self._money.month = saved["audit"]
+        self._money.restore(saved)
 
     def _check_trade(self, day: MarketDay) -> list[Finding]:
         if not (self._trade and day.trade):
@@ -133,5 +149,5 @@ class Auditor:
 
     def _check_ledger(self, day: MarketDay, ledger: Ledger, truth: Truth) -> list[Finding]:
         found = Findings(self._delivered, day.day * self._delivered.periods)
-        self.money.check(day.as_settled(self._scenario.rules), ledger, truth, found)
+        self._money.check(day.as_settled(self._scenario.rules), ledger, truth, found)
         return found.findings

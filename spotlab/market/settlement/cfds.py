@@ -29,12 +29,16 @@ class RenewableCfds:
         self._covered_share = np.array(
             [0.0 if farm.strike_price is None else farm.strike_share for farm in farms]
         )
-        self.month_so_far = np.zeros((3, len(farms)))
+        self.begin_month()
+
+    def begin_month(self) -> None:
+        """Set the running totals to zero."""
+        self.month_so_far = np.zeros((3, len(self._scenario.renewables)))
 
     def settle(self, journal: Journal, day: MarketDay, prices: DayPrices) -> None:
         """Count the day into the month, and book what it adds."""
         if begins_a_month(self._scenario, day.day):
-            self.month_so_far[:] = 0
+            self.begin_month()
         mwh, value, paid = self.month_so_far  # views, which are added to in place
         dispatch_mw = day.delivered.dispatch
         mwh += dispatch_mw[:, self._farms].sum(axis=0) * journal.hours

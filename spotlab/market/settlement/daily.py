@@ -4,6 +4,9 @@ No entry is a remainder. Congestion rent is worked out from the flows, so a ledg
 to zero is evidence that prices, awards and flows agree.
 """
 
+from collections.abc import Mapping
+from typing import Any
+
 from spotlab.market.records.ledger import Ledger, MarketDay
 from spotlab.market.settlement.capacity import CapacityPayments
 from spotlab.market.settlement.cfds import RenewableCfds
@@ -33,19 +36,15 @@ class Settlement:
 
     Attributes:
         journal: The ledger of the day that is being settled.
-        cfds: Renewables' contracts for difference, if any. They carry over between days.
-        capacity: The capacity payments, if any. They carry over too.
-        secondary_cap: The secondary price cap, if any. Its triggers carry over too.
-        contract_band: The recovery of contracted shares, if any. Its month carries over too.
     """
 
     def __init__(self, scenario: Scenario) -> None:
         self._rules = rules = scenario.rules
         self.journal = Journal(scenario)
-        self.cfds = RenewableCfds(scenario) if self.journal.has("renewable_cfd") else None
-        self.capacity = CapacityPayments(scenario) if rules.capacity_payment else None
-        self.secondary_cap = SecondaryCapping(scenario) if rules.secondary_cap else None
-        self.contract_band = ContractRecovery(scenario) if rules.contract_band else None
+        self._cfds = RenewableCfds(scenario) if self.journal.has("renewable_cfd") else None
+        self._capacity = CapacityPayments(scenario) if rules.capacity_payment else None
+        self._secondary_cap = SecondaryCapping(scenario) if rules.secondary_cap else None
+        self._contract_band = ContractRecovery(scenario) if rules.contract_band else None
         self._energy = EnergyPayments(scenario)
         self._pay_as_bid = PayAsBid(scenario) if rules.pricing.pay_as_bid else None
         self._reserve = ReservePayments(scenario)
@@ -75,7 +74,7 @@ class Settlement:
         journal = self.journal
         journal.open(day.delivered.demand)
 
-        capped = self.secondary_cap.apply(day) if self.secondary_cap else {}
+        capped = self._secondary_cap.apply(day) if self._secondary_cap else {}
         prices = self._energy.settle(journal, day, capped)
         user_price = prices.day_ahead.users
         if self._pay_as_bid:
@@ -90,12 +89,12 @@ class Settlement:
             self._regulation.charge_payers(journal, day)
         if self._contracts:
             self._contracts.settle(journal, day, prices)
-        if self.contract_band:
-            self.contract_band.settle(journal, day, prices)
-        if self.cfds:
-            self.cfds.settle(journal, day, prices)
-        if self.capacity:
-            self.capacity.settle(journal, day)
+        if self._contract_band:
+            self._contract_band.settle(journal, day, prices)
+        if self._cfds:
+            self._cfds.settle(journal, day, prices)
+        if self._capacity:
+            self._capacity.settle(journal, day)
         if self._recovery:
             self._recovery.settle(journal, day, prices)
         paid_when_short = self._imbalance.settle(journal, day, prices) if self._imbalance else None
@@ -115,3 +114,36 @@ class Settlement:
             user_price=user_price,
             secondary_cut=largest_cut(journal, day, capped),
         )
+
+    def forget(self) -> None:
+        """Settle the next day as if no day had gone before."""
+        if self._secondary_cap:
+            self._secondary_cap.forget()
+        for monthly in (self._contract_band, self._cfds, self._capacity):
+            if monthly:
+                monthly.begin_month()
+
+    def checkpoint(self) -> dict[str, Any]:
+        """All that carries over between days. The keys are stored, so they never change."""
+        cap = self._secondary_cap
+        return {
+            "secondary_cap": cap and (dict(cap.days_above), dict(cap.hours_at_cap)),
+            "contract_band": self._contract_band and self._contract_band.month_so_far,
+            "cfds": self._cfds and self._cfds.month_so_far,
+            "capacity": self._capacity and (self._capacity.earned, self._capacity.used_mwh),
+        }
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        """Go on from a checkpoint.
+
+        Args:
+            saved: It holds what `checkpoint` returned, for the same scenario.
+        """
+        if cap := self._secondary_cap:
+            cap.days_above, cap.hours_at_cap = map(dict, saved["secondary_cap"])
+        if self._contract_band:
+            self._contract_band.month_so_far = saved["contract_band"]
+        if self._cfds:
+            self._cfds.month_so_far = saved["cfds"]
+        if self._capacity:
+            self._capacity.earned, self._capacity.used_mwh = saved["capacity"]

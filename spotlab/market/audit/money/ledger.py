@@ -1,6 +1,7 @@
 """The ledger, against what each account is due for each item under the rules."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -31,12 +32,9 @@ class MoneyAudit:
         self._parties = Parties(scenario)
         self._prices = PartyPrices(scenario, self._parties)
         self._priced = (*self._parties.rows, "the secondary cap")
-        # A checkpoint holds the state of its triggers.
-        self.secondary_cap = CappedLmps(scenario) if scenario.rules.secondary_cap else None
+        self._secondary_cap = CappedLmps(scenario) if scenario.rules.secondary_cap else None
         self._dues = Dues(scenario, self._parties)
-        self.capacity = self._dues.capacity  # whose month so far a checkpoint holds
         self._meters = MeterAudit(scenario, self._parties) if scenario.rules.imbalance else None
-        self.contract_band = self._dues.contract_band  # whose month so far a checkpoint holds
         ledger_items = items(scenario)
         self._cells = [f"{name} for {item}" for name in accounts(scenario) for item in ledger_items]
         self._grid = account_span(scenario, "grid").start
@@ -51,10 +49,28 @@ class MoneyAudit:
     def month(self, totals: Floats) -> None:
         self._dues.cfds.month = totals
 
+    def checkpoint(self) -> dict[str, Any]:
+        """All but `month` that carries over between days, by its stored key."""
+        band = self._dues.contract_band
+        return {
+            "secondary_cap_dues": self._secondary_cap and dict(self._secondary_cap.last_calm),
+            "contract_band_dues": band and (band.month, band.contract_value),
+            "capacity_dues": self._dues.capacity and self._dues.capacity.month,
+        }
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        """Go on from a checkpoint that holds what `checkpoint` returned."""
+        if self._secondary_cap:
+            self._secondary_cap.last_calm = dict(saved["secondary_cap_dues"])
+        if band := self._dues.contract_band:
+            band.month, band.contract_value = saved["contract_band_dues"]
+        if self._dues.capacity:
+            self._dues.capacity.month = saved["capacity_dues"]
+
     def check(self, day: MarketDay, ledger: Ledger, truth: Truth, found: Findings) -> None:
         """Test the day's meters, payments and settlement prices, in the periods of the meters."""
         parties = self._parties
-        capped = self.secondary_cap.of(day) if self.secondary_cap else {}
+        capped = self._secondary_cap.of(day) if self._secondary_cap else {}
         positions = self._prices.positions(day, capped)
         if self._meters:
             self._meters.check(day, truth, found)
