@@ -83,6 +83,11 @@ class MarketDay:
         unsettled = ("reliability",) if self.settles_day_ahead else ("day_ahead", "reliability")
         return {name: stage for name, stage in self.clearings.items() if name not in unsettled}
 
+    @property
+    def first_settled(self) -> str:
+        """The name of the first of `stages`: day ahead, or real time if that settles alone."""
+        return next(iter(self.stages))
+
     def as_settled(self, rules: Rules) -> "MarketDay":
         """The same day, knowing which of its stages these rules settle.
 

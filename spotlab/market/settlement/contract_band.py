@@ -3,11 +3,11 @@
 import numpy as np
 
 from spotlab.market.records.ledger import MarketDay, accounts
+from spotlab.market.settlement.contracts import Contracts, DayDeliveries
 from spotlab.market.settlement.journal import Journal
 from spotlab.market.settlement.months import begins_a_month
-from spotlab.market.settlement.portfolios import Portfolios, buyer_positions
+from spotlab.market.settlement.portfolios import Portfolios
 from spotlab.market.settlement.prices import DayPrices
-from spotlab.scenarios.decomposition import Deliveries
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Bools, Floats
 
@@ -23,21 +23,12 @@ class ContractRecovery:
             which give the two mean prices.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, contracts: Contracts) -> None:
         assert scenario.rules.contract_band
         self._rule = rule = scenario.rules.contract_band
         self._scenario = scenario
-        self._deliveries = Deliveries(scenario)
+        self._contracts = contracts
         self._portfolios = Portfolios(scenario)
-
-        contracts = scenario.contracts
-        unit_position = {unit.name: i for i, unit in enumerate(scenario.units)}
-        bus_position = {bus.name: i for i, bus in enumerate(scenario.buses)}
-        self._seller = np.array([unit_position[c.seller] for c in contracts], np.intp)
-        self._buyer = buyer_positions(scenario)
-        self._has_bus = np.array([bool(c.bus) for c in contracts], bool)
-        self._bus = np.array([bus_position[c.bus] if c.bus else 0 for c in contracts], np.intp)
-        self._price = np.array([c.price for c in contracts])
 
         producers = scenario.units[: scenario.span("renewables").stop]
         named = [unit for unit in producers if unit.technology in rule.technologies]
@@ -58,41 +49,38 @@ class ContractRecovery:
         }
         self.month_so_far |= {"contracts": np.zeros(2), "spot": np.zeros(2)}
 
-    def settle(self, journal: Journal, day: MarketDay, prices: DayPrices) -> None:
+    def settle(
+        self, journal: Journal, day: MarketDay, prices: DayPrices, delivered: DayDeliveries
+    ) -> None:
         """Count the day into the month, and book what it adds in its last period."""
         if begins_a_month(self._scenario, day.day):
             self.begin_month()
-        self._count(journal, day, prices)
+        self._count(journal, day, prices, delivered)
         self._pool_portfolios(journal.users)
         owed = self._owed(journal.grid)
         journal["contract_recovery"][-1] = owed - self.month_so_far["booked"]
         self.month_so_far["booked"] = owed
 
-    def _count(self, journal: Journal, day: MarketDay, prices: DayPrices) -> None:
+    def _count(
+        self, journal: Journal, day: MarketDay, prices: DayPrices, delivered: DayDeliveries
+    ) -> None:
         month = self.month_so_far
-        periods = self._scenario.periods
         output_mwh = day.delivered.dispatch.clip(min=0).sum(axis=0) * journal.hours
         np.add.at(month["metered_mwh"], journal.unit_account, output_mwh)
         month["metered_mwh"][journal.users] += (
             day.delivered.demand.clip(min=0).sum(axis=0) * journal.hours
         )
 
-        delivery_mw = self._deliveries.mw(day.day * periods, periods)
-        delivery_mwh = journal.metered(delivery_mw) * journal.hours  # [period, contract]
-        for party in (journal.unit_account[self._seller], journal.users.start + self._buyer):
-            np.add.at(month["contracted_mwh"], party, delivery_mwh.sum(axis=0))
-        month["contracts"] += [delivery_mwh.sum(), (delivery_mwh * self._price).sum()]
+        for party in (delivered.seller_account, delivered.buyer_account):
+            np.add.at(month["contracted_mwh"], party, delivered.mwh.sum(axis=0))
+        month["contracts"] += [delivered.mwh.sum(), delivered.value.sum()]
 
         if self._rule.spot_price == "at_delivery":
-            final = prices.final
-            spot_mwh = delivery_mwh
-            own_price = self._portfolios.buyer_prices(final.users, day.delivered.demand)
-            spot_price = np.where(
-                self._has_bus, final.buses[:, self._bus], own_price[:, self._buyer]
-            )
+            spot_mwh = delivered.mwh
+            spot_price = self._contracts.buyer_price(prices.final, day.delivered.demand)
         else:
-            first = next(iter(day.stages.values()))
-            spot_mwh = journal.metered(first.schedule.dispatch).clip(min=0) * journal.hours
+            dispatch_mw = day.stages[day.first_settled].schedule.dispatch
+            spot_mwh = journal.metered(dispatch_mw).clip(min=0) * journal.hours
             spot_price = prices.day_ahead.sellers
         month["spot"] += [spot_mwh.sum(), (spot_mwh * spot_price).sum()]
 

@@ -1,13 +1,26 @@
 """Contracts between sellers and buyers."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from spotlab.market.records.ledger import MarketDay
 from spotlab.market.settlement.journal import Journal
 from spotlab.market.settlement.portfolios import Portfolios, buyer_positions
-from spotlab.market.settlement.prices import DayPrices
+from spotlab.market.settlement.prices import DayPrices, StagePrices
 from spotlab.scenarios.decomposition import Deliveries
 from spotlab.scenarios.scenario import Scenario
+from spotlab.scenarios.series import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class DayDeliveries:
+    """One day of all contracts."""
+
+    mwh: Floats  # [period, contract]
+    value: Floats  # [period, contract], in money at the contracts' prices
+    seller_account: Ints  # [contract]
+    buyer_account: Ints  # [contract]
 
 
 class Contracts:
@@ -26,30 +39,45 @@ class Contracts:
         self._portfolios = Portfolios(scenario)
         unit_position = {unit.name: i for i, unit in enumerate(scenario.units)}
         bus_position = {bus.name: i for i, bus in enumerate(scenario.buses)}
-        self._seller = np.array([unit_position[c.seller] for c in contracts])
+        self._seller = np.array([unit_position[c.seller] for c in contracts], np.intp)
         self._buyer = buyer_positions(scenario)
-        self._has_bus = np.array([bool(c.bus) for c in contracts])
-        self._bus = np.array([bus_position[c.bus] if c.bus else 0 for c in contracts])
+        self._has_bus = np.array([bool(c.bus) for c in contracts], bool)
+        self._bus = np.array([bus_position[c.bus] if c.bus else 0 for c in contracts], np.intp)
         self._price = np.array([c.price for c in contracts])
 
-    def settle(self, journal: Journal, day: MarketDay, prices: DayPrices) -> None:
-        """Book the day's deliveries. Arrays here are `[period, contract]`."""
+    def delivered(self, journal: Journal, day: MarketDay) -> DayDeliveries:
+        """What the contracts deliver on a day, in the periods of the meters."""
         delivery_mw = self._deliveries.mw(day.day * self._periods, self._periods)
-        delivery_mwh = journal.metered(delivery_mw) * journal.hours
-        buyer_accounts = journal.users.start + self._buyer
+        mwh = journal.metered(delivery_mw) * journal.hours
+        return DayDeliveries(
+            mwh=mwh,
+            value=mwh * self._price,
+            seller_account=journal.unit_account[self._seller],
+            buyer_account=journal.users.start + self._buyer,
+        )
 
-        agreed = delivery_mwh * self._price
-        journal.pay_units("contract", agreed, self._seller)
-        np.add.at(journal["contract"].T, buyer_accounts, -agreed.T)
+    def buyer_price(self, prices: StagePrices, load_mw: Floats) -> Floats:
+        """`[period, contract]`: the LMP of its bus, or with no bus its buyer's own price.
 
-        stage = next(iter(day.stages))
-        lmp = prices.day_ahead.buses[:, self._bus]
-        seller_price = np.where(self._has_bus, lmp, prices.day_ahead.sellers[:, self._seller])
+        `load_mw[period, user]` weights the prices of a retailer's users.
+        """
+        own_price = self._portfolios.buyer_prices(prices.users, load_mw)
+        return np.where(self._has_bus, prices.buses[:, self._bus], own_price[:, self._buyer])
+
+    def _seller_price(self, prices: StagePrices) -> Floats:
+        return np.where(self._has_bus, prices.buses[:, self._bus], prices.sellers[:, self._seller])
+
+    def settle(
+        self, journal: Journal, day: MarketDay, prices: DayPrices, delivered: DayDeliveries
+    ) -> None:
+        """Book the day's deliveries. Arrays here are `[period, contract]`."""
+        journal.pay_units("contract", delivered.value, self._seller)
+        np.add.at(journal["contract"].T, delivered.buyer_account, -delivered.value.T)
+
+        stage = day.first_settled
         bought_mw = journal.metered(day.stages[stage].schedule.demand)
-        own_price = self._portfolios.buyer_prices(prices.day_ahead.users, bought_mw)
-        buyer_price = np.where(self._has_bus, lmp, own_price[:, self._buyer])
-        from_seller = delivery_mwh * seller_price
-        to_buyer = delivery_mwh * buyer_price
+        from_seller = delivered.mwh * self._seller_price(prices.day_ahead)
+        to_buyer = delivered.mwh * self.buyer_price(prices.day_ahead, bought_mw)
         journal.pay_units(stage, -from_seller, self._seller)
-        np.add.at(journal[stage].T, buyer_accounts, to_buyer.T)
+        np.add.at(journal[stage].T, delivered.buyer_account, to_buyer.T)
         journal["contract_congestion"][:, journal.grid] = (from_seller - to_buyer).sum(axis=1)

@@ -16,6 +16,7 @@ from spotlab.market.settlement.energy import EnergyPayments
 from spotlab.market.settlement.imbalance import ImbalancePayments
 from spotlab.market.settlement.journal import Journal
 from spotlab.market.settlement.pay_as_bid import PayAsBid
+from spotlab.market.settlement.prices import DayPrices
 from spotlab.market.settlement.recovery import ProfitRecovery
 from spotlab.market.settlement.regulation import RegulationPayments
 from spotlab.market.settlement.reserve import ReservePayments
@@ -40,17 +41,18 @@ class Settlement:
 
     def __init__(self, scenario: Scenario) -> None:
         self._rules = rules = scenario.rules
+        self._has_contracts = bool(scenario.contracts)
         self.journal = Journal(scenario)
         self._cfds = RenewableCfds(scenario) if self.journal.has("renewable_cfd") else None
         self._capacity = CapacityPayments(scenario) if rules.capacity_payment else None
         self._secondary_cap = SecondaryCapping(scenario) if rules.secondary_cap else None
-        self._contract_band = ContractRecovery(scenario) if rules.contract_band else None
+        self._contracts = contracts = Contracts(scenario)
+        self._contract_band = ContractRecovery(scenario, contracts) if rules.contract_band else None
         self._energy = EnergyPayments(scenario)
         self._pay_as_bid = PayAsBid(scenario) if rules.pricing.pay_as_bid else None
         self._reserve = ReservePayments(scenario)
         self._regulation = RegulationPayments(scenario) if rules.regulation else None
         self._uplift = MakeWhole(scenario) if rules.make_whole else None
-        self._contracts = Contracts(scenario) if scenario.contracts else None
         self._recovery = ProfitRecovery(scenario) if rules.recovery_band is not None else None
         self._imbalance = ImbalancePayments(scenario) if rules.imbalance else None
         self._tie_lines = TieLinePayments(scenario) if scenario.tie_lines else None
@@ -87,10 +89,7 @@ class Settlement:
             self._uplift.settle(journal, day)
         if self._regulation:
             self._regulation.charge_payers(journal, day)
-        if self._contracts:
-            self._contracts.settle(journal, day, prices)
-        if self._contract_band:
-            self._contract_band.settle(journal, day, prices)
+        self._settle_contracts(day, prices)
         if self._cfds:
             self._cfds.settle(journal, day, prices)
         if self._capacity:
@@ -114,6 +113,16 @@ class Settlement:
             user_price=user_price,
             secondary_cut=largest_cut(journal, day, capped),
         )
+
+    def _settle_contracts(self, day: MarketDay, prices: DayPrices) -> None:
+        """The band counts the month's energy even if there is no contract."""
+        if not (self._has_contracts or self._contract_band):
+            return
+        delivered = self._contracts.delivered(self.journal, day)
+        if self._has_contracts:
+            self._contracts.settle(self.journal, day, prices, delivered)
+        if self._contract_band:
+            self._contract_band.settle(self.journal, day, prices, delivered)
 
     def forget(self) -> None:
         """Settle the next day as if no day had gone before."""
