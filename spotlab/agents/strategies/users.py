@@ -17,6 +17,17 @@ from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
 
 
+def _check_users_name_prices(scenario: Scenario, cure: str) -> str | None:
+    """Why users may name no price, or None if they may. `cure` is how to do without one."""
+    side = scenario.rules.demand_side
+    if side == "price_and_quantity":
+        return None
+    return (
+        f"users name no price under rules.demand_side = {side!r}. "
+        f"{cure}, or set it to 'price_and_quantity'."
+    )
+
+
 class _MayShift(BuiltIn):
     """A user's strategy that heeds the `shift_share` of its user."""
 
@@ -97,12 +108,7 @@ class OperatorShifted(_MayShift):
         Returns:
             Why it cannot work there and what to change, or None if it can.
         """
-        if self.shift_cost and (side := scenario.rules.demand_side) != "price_and_quantity":
-            return (
-                f"users name no price under rules.demand_side = {side!r}. "
-                "Remove shift_cost, or set it to 'price_and_quantity'."
-            )
-        return None
+        return _check_users_name_prices(scenario, "Remove shift_cost") if self.shift_cost else None
 
     def bid(self, seen: Observation) -> DemandBid:
         """Declare the load at any price, and offer all of it that can move.
@@ -264,12 +270,7 @@ class Bidding(SelfShifting):
         Returns:
             Why it cannot work there and what to change, or None if it can.
         """
-        if (side := scenario.rules.demand_side) != "price_and_quantity":
-            return (
-                f"users name no price under rules.demand_side = {side!r}. "
-                "Choose the strategy fixed or elastic, or set it to 'price_and_quantity'."
-            )
-        return None
+        return _check_users_name_prices(scenario, "Choose the strategy fixed or elastic")
 
     def bid(self, seen: Observation) -> DemandBid:
         """Bid the flexible share in priced blocks, and the rest at any price.
