@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from spotlab.scenarios.assets import Generator, Storage, Unit
 from spotlab.scenarios.errors import SETTINGS, Problem, suggest
-from spotlab.scenarios.presets import COAL
+from spotlab.scenarios.presets import is_unknown_technology
 from spotlab.scenarios.record import Name, NonNegative, Positive, Record, Share, mistake
 
 
@@ -68,7 +68,7 @@ def capacity_problems(rule: CapacityPayment | None, units: Sequence[Unit]) -> It
                 f"a farm or a tie-line has the technology {technology!r}, but only generators and "
                 "stores are paid for capacity. Remove it."
             )
-        elif technology not in (*payable, COAL):
+        elif is_unknown_technology(technology, payable):
             cure = suggest(technology, payable)
             message = f"no generator or store has the technology {technology!r}. {cure}"
         else:

@@ -1,13 +1,13 @@
 """Provinces' rules as sets of the market's options. docs/presets.md cites the article of each."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, Literal
 
 from pydantic import BaseModel
 
 PresetName = Literal["shandong", "anhui"]
 
-# The one technology that presets name. A scenario may lack it.
+# The one technology that presets name.
 COAL = "coal"
 
 # By dotted key under `rules`, with prices in CNY/MWh. Both presets state the same keys, so that
@@ -107,3 +107,8 @@ def _table(rules: dict[str, Any], name: str) -> dict[str, Any] | None:
 
 def _is_off(value: Any) -> bool:
     return value is None or value is False
+
+
+def is_unknown_technology(technology: str, known: Collection[str]) -> bool:
+    """Whether a rule's technology is a mistake. Presets name coal, which a scenario may lack."""
+    return technology not in known and technology != COAL

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from spotlab.scenarios.contents import ScenarioContents
 from spotlab.scenarios.errors import SETTINGS, Problem, suggest
-from spotlab.scenarios.presets import COAL
+from spotlab.scenarios.presets import is_unknown_technology
 
 _NEEDS_HOURS = "needs a day of whole hours, and periods that divide an hour or last whole hours."
 
@@ -25,7 +25,7 @@ def _contract_band_problems(scenario: ScenarioContents) -> Iterator[Problem]:
     producers = scenario.units[: scenario.span("renewables").stop]
     known = sorted({unit.technology for unit in producers})
     for technology in band.technologies:
-        if technology not in (*known, COAL):
+        if is_unknown_technology(technology, known):
             message = f"no generator or farm is of {technology!r}. {suggest(technology, known)}"
             yield Problem(message, SETTINGS, None, "rules.contract_band.technologies")
 
