@@ -21,11 +21,9 @@ class OfferFormAudit(Audit):
         return scenario.rules.offer_form is not None and stage == "day_ahead"
 
     def check(self, facts: StageFacts, found: Findings) -> None:
-        form, generators, book = (
-            self.scenario.rules.offer_form,
-            self.scenario.generators,
-            facts.book,
-        )
+        form = self.scenario.rules.offer_form
+        generators = self.scenario.generators
+        book = facts.book
         assert form
         steps, too_narrow_mw, change = np.zeros((3, facts.periods, len(generators)))
         for g, unit in enumerate(generators):
