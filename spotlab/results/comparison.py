@@ -63,10 +63,10 @@ def _page(runs: dict[str, Result], figures: pd.DataFrame) -> str:
     money = first.scenario.currency
     change = figures["change"]
     headlines = [
-        ("Change in cost", f"{change['cost']:+,.2f} {money}"),
-        ("Change in mean price", f"{change['mean_price']:+,.2f} {money}/MWh"),
-        ("Change in user price", f"{change['user_price']:+,.2f} {money}/MWh"),
-        ("Change in curtailment, MWh", f"{change['curtailment_mwh']:+,.2f} "),
+        ("Change in cost", f"{change['cost']:+z,.2f} {money}"),
+        ("Change in mean price", f"{change['mean_price']:+z,.2f} {money}/MWh"),
+        ("Change in user price", f"{change['user_price']:+z,.2f} {money}/MWh"),
+        ("Change in curtailment, MWh", f"{change['curtailment_mwh']:+z,.2f} "),
     ]
     warnings = [
         f"{name}: {warning}"

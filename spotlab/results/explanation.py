@@ -52,7 +52,7 @@ class Explanation:
     def __str__(self) -> str:
         return "\n".join(
             [
-                f"Bus {self.bus} at {self.time:%Y-%m-%d %H:%M}: {self.price:,.2f} {self.units}",
+                f"Bus {self.bus} at {self.time:%Y-%m-%d %H:%M}: {self.price:z,.2f} {self.units}",
                 f"  {self.energy:+,.2f} energy",
                 *(f"  {part:+,.2f} congestion on {name}" for name, part in self.congestion.items()),
                 *(f"  marginal: {line}" for line in self.marginal),
@@ -93,11 +93,11 @@ def explain(scenario: Scenario, tree: xr.DataTree, name: str, t: int, bus: str) 
     if "scheduling_run" in group.children:
         scheduled = float(group["scheduling_run"].to_dataset()["price"].sel(bus=bus)[t])
         if abs(scheduled - price) > _SAME:
-            binding.append(f"the pricing run's rules; the awards were made at {scheduled:,.2f}")
+            binding.append(f"the pricing run's rules; the awards were made at {scheduled:z,.2f}")
     uncapped_here = float(uncapped.sel(bus=bus))
     if abs(uncapped_here - price) > _SAME:
         limit = "cap" if uncapped_here > price else "floor"
-        binding.append(f"the price {limit}, from {uncapped_here:,.2f}")
+        binding.append(f"the price {limit}, from {uncapped_here:z,.2f}")
 
     at_most, at_least = _at_limits(scenario, name, now, book, minimum_mw, maximum_mw)
     is_stuck = at_most & at_least
@@ -202,7 +202,7 @@ def _without_a_marginal_unit(
     relation = "is" if abs(lmp - asked[unit]) < _SAME else "is as near as other limits allow to"
     return (
         f"No unit is marginal, because {why}. The price {relation} {offer}: "
-        f"{asked[unit]:,.2f}, from {now['unit'].item(unit)}."
+        f"{asked[unit]:z,.2f}, from {now['unit'].item(unit)}."
     )
 
 
@@ -229,17 +229,17 @@ def _sellers(
             continue
         if i >= first_store:
             if _MW < mw < offered_mw - _MW:
-                yield unit.bus, f"{where}, selling energy stored in other periods at {price:,.2f}"
+                yield unit.bus, f"{where}, selling energy stored in other periods at {price:z,.2f}"
             elif _MW < -mw < book["charge_bid_mw"][i - first_store] - _MW:
-                yield unit.bus, f"{where}, storing energy for other periods at {price:,.2f}"
+                yield unit.bus, f"{where}, storing energy for other periods at {price:z,.2f}"
         elif book["price_taker"][i]:
             if offered_mw > _MW and abs(price - book["priority_price"]) < _SAME:
-                yield unit.bus, f"{where}, a price taker that is curtailed at {price:,.2f}"
+                yield unit.bus, f"{where}, a price taker that is curtailed at {price:z,.2f}"
         elif offered_mw > _MW:
             adjacent_steps = np.searchsorted(edges[i, :-1], [mw - _MW, mw + _MW])
             offer = price - opportunity_cost[i]
             if (np.abs(asked[i, adjacent_steps] - offer) < _SAME).any():
-                words = f"{where}, offering {offer:,.2f} at {mw:,.1f} MW"
+                words = f"{where}, offering {offer:z,.2f} at {mw:z,.1f} MW"
                 if abs(opportunity_cost[i]) > _WORTH_NAMING:
                     sign = "plus" if opportunity_cost[i] > 0 else "less"
                     words += f", {sign} {abs(opportunity_cost[i]):,.2f} for its limits"
@@ -252,7 +252,7 @@ def _buyers(now: xr.Dataset, book: xr.Dataset, uncapped: xr.DataArray) -> Iterat
     at_price = np.abs(book["block_price"].to_numpy() - price[:, None]) < _SAME
     for i in np.flatnonzero((at_price & (book["block_mw"].to_numpy() > 0)).any(axis=1)):
         bus = now["user_bus"].item(i)
-        yield bus, f"{now['user'].item(i)} at bus {bus}, bidding {price[i]:,.2f}"
+        yield bus, f"{now['user'].item(i)} at bus {bus}, bidding {price[i]:z,.2f}"
 
 
 def _shiftable_loads(
@@ -268,7 +268,7 @@ def _shiftable_loads(
         bus = now["user_bus"].item(i)
         way = "from" if shift_mw[i] > 0 else "to"
         move = f"shifting {abs(shift_mw[i]):,.1f} MW of load {way} other periods"
-        yield bus, f"{now['user'].item(i)} at bus {bus}, {move} at {price[i]:,.2f}"
+        yield bus, f"{now['user'].item(i)} at bus {bus}, {move} at {price[i]:z,.2f}"
 
 
 def _penalties(now: xr.Dataset, bus: str) -> Iterator[str]:
@@ -277,7 +277,7 @@ def _penalties(now: xr.Dataset, bus: str) -> Iterator[str]:
     if abs(part) > _SAME:
         pricing = now["slack"].to_numpy()[now["pricing_penalty"].to_numpy()]
         names = " and ".join(map(tables.penalty_in_words, pricing))
-        yield f"a slack sets this price: {part:,.2f} of it is {names}"
+        yield f"a slack sets this price: {part:z,.2f} of it is {names}"
 
 
 def _ramps(now: xr.Dataset) -> Iterator[str]:
@@ -298,7 +298,7 @@ def _other_limits(limits: list[tuple[xr.DataArray, str]]) -> Iterator[str]:
 def _ancillary_services(now: xr.Dataset) -> Iterator[str]:
     for product, price in now["reserve_price"].to_series().items():
         if price > _SAME:
-            yield f"{product} reserve, worth {price:,.2f}"
+            yield f"{product} reserve, worth {price:z,.2f}"
     for service, price in now["regulation_price"].to_series().items():
         if price > _SAME:
-            yield f"regulation {service}, worth {price:,.2f}"
+            yield f"regulation {service}, worth {price:z,.2f}"

@@ -72,22 +72,22 @@ class Summary:
         money = self.currency
         per_mwh = f"{money}/MWh"
         lines = [
-            ("Cost at offered prices", f"{self.cost:,.2f} {money}"),
-            ("Mean day-ahead price", f"{self.mean_price:,.2f} {per_mwh}"),
-            ("Price range", f"{self.lowest_price:,.2f} to {self.highest_price:,.2f} {per_mwh}"),
+            ("Cost at offered prices", f"{self.cost:z,.2f} {money}"),
+            ("Mean day-ahead price", f"{self.mean_price:z,.2f} {per_mwh}"),
+            ("Price range", f"{self.lowest_price:z,.2f} to {self.highest_price:z,.2f} {per_mwh}"),
         ]
         if self.real_time_price is not None:
-            lines.append(("Mean real-time price", f"{self.real_time_price:,.2f} {per_mwh}"))
+            lines.append(("Mean real-time price", f"{self.real_time_price:z,.2f} {per_mwh}"))
         lines += [
-            ("Price paid by users", f"{self.user_price:,.2f} {per_mwh}"),
-            ("Consumption", f"{self.consumption_mwh:,.0f} MWh"),
-            ("Curtailment", f"{self.curtailment_mwh:,.0f} MWh"),
+            ("Price paid by users", f"{self.user_price:z,.2f} {per_mwh}"),
+            ("Consumption", f"{self.consumption_mwh:z,.0f} MWh"),
+            ("Curtailment", f"{self.curtailment_mwh:z,.0f} MWh"),
         ]
         if self.export_mwh:
-            lines.append(("Export", f"{self.export_mwh:,.0f} MWh"))
+            lines.append(("Export", f"{self.export_mwh:z,.0f} MWh"))
         lines += [
-            ("Unserved load", f"{self.unserved_mwh:,.1f} MWh"),
-            ("Congestion rent", f"{self.congestion_rent:,.0f} {money}"),
+            ("Unserved load", f"{self.unserved_mwh:z,.1f} MWh"),
+            ("Congestion rent", f"{self.congestion_rent:z,.0f} {money}"),
             ("Proven gap", f"{self.gap:.3%}"),
             ("Audit", {True: "passed", False: "FAILED", None: "switched off"}[self.audit_passed]),
         ]

@@ -74,6 +74,12 @@ def test_names_stay_text_in_the_report(tmp_path):
     assert open_result(tmp_path).day_ahead["unit"].item() == name
 
 
+def test_a_price_that_rounds_to_zero_has_no_minus_sign():
+    result = simulate(market(50, [unit("g", 100, -0.001)]))
+    assert dict(result.summary.headlines())["Price range"] == "0.00 to 0.00 CNY/MWh"
+    assert "-0.00" not in str(result.explain("2025-01-01 00:00", bus="a"))
+
+
 def test_plots_show_the_results_numbers(five_bus):
     stage = five_bus.day_ahead
     assert five_bus.plot.prices(["5"]).data[0].y[:-1] == pytest.approx(
