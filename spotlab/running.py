@@ -24,6 +24,7 @@ from spotlab.scenarios.errors import InputError, Problem
 from spotlab.scenarios.files.writing import claim_folder
 from spotlab.scenarios.rules import Strategies
 from spotlab.scenarios.scenario import Scenario, split_settings
+from spotlab.scenarios.settings import attributed
 from spotlab.simulation import Simulation
 
 
@@ -67,7 +68,8 @@ def read_scenario(source: str | Path, settings: Mapping[str, Any]) -> LoadedScen
         scenario = with_files_in(path if path.is_dir() else path.parent, scenario)
         check_strategies(scenario)
     except InputError as error:
-        raise InputError(*(reader.locate(p) if reader else p for p in error.problems)) from None
+        problems = (attributed(problem, keys) for problem in error.problems)
+        raise InputError(*(reader.locate(p) if reader else p for p in problems)) from None
     if reader is None:
         return LoadedScenario(scenario)
     return LoadedScenario(scenario, reader.source.guesses, reader.readings)

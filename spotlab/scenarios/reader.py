@@ -30,7 +30,7 @@ from spotlab.scenarios.scenario import (
     Scenario,
     Settings,
 )
-from spotlab.scenarios.settings import overridden, settings_from
+from spotlab.scenarios.settings import attributed, misplaced_rule, overridden, settings_from
 
 
 class Inputs(SeriesOptions):
@@ -113,12 +113,7 @@ class Reader:
         try:
             return self._scenario(changes)
         except InputError as error:
-            problems = (
-                replace(p, source="given settings")
-                if p.source == SETTINGS and p.column in changes
-                else self.locate(p)
-                for p in error.problems
-            )
+            problems = (self.locate(attributed(p, changes)) for p in error.problems)
             raise InputError(*problems) from None
 
     def _scenario(self, changes: Mapping[str, Any]) -> Scenario:
@@ -178,7 +173,8 @@ class Reader:
         self._inputs = inputs = _inputs_from({key: given.pop(key) for key in input_keys})
         for key in given.keys() - Settings.model_fields.keys():
             cure = suggest(key, [*Settings.model_fields, *Inputs.model_fields])
-            raise InputError(Problem(f"{key!r} is not known. {cure}", SETTINGS, None, key))
+            message = misplaced_rule(key) or f"{key!r} is not known. {cure}"
+            raise InputError(Problem(message, SETTINGS, None, key))
         if inputs.grid_load and (not inputs.grid or "users" in self.source):
             self.source.warnings.append(
                 "grid_load is unused: it shares a profile over the loads of a grid file, where "

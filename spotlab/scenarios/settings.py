@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 from itertools import pairwise
 from typing import Annotated, Any, Self
@@ -149,7 +150,32 @@ def settings_from(given: Mapping[str, Any], changes: Mapping[str, Any]) -> Setti
     try:
         return Settings.model_validate(overridden(given, changes))
     except ValidationError as error:
-        raise InputError(*problems_in(error, Settings, SETTINGS)) from None
+        problems = map(_with_hint_of_rules, error.errors(), problems_in(error, Settings, SETTINGS))
+        raise InputError(*(attributed(problem, changes) for problem in problems)) from None
+
+
+def misplaced_rule(key: str) -> str | None:
+    """What to say of an unknown key that belongs under `[rules]`, or None if it does not."""
+    if key not in Rules.model_fields:
+        return None
+    return f"{key!r} is a rule. Write it under [rules], or as rules.{key}."
+
+
+def _with_hint_of_rules(detail: Mapping[str, Any], problem: Problem) -> Problem:
+    is_unknown = detail["type"] == "extra_forbidden"
+    if is_unknown and (hint := misplaced_rule(detail["loc"][-1])):
+        return replace(problem, message=hint)
+    return problem
+
+
+def attributed(problem: Problem, changes: Mapping[str, Any]) -> Problem:
+    """Blame the changes, and not scenario.toml, for a key that they set, lie in or lie under."""
+    if problem.source != SETTINGS:
+        return problem
+    at_fault = f"{problem.column}."
+    if any(at_fault.startswith(f"{key}.") or key.startswith(at_fault) for key in changes):
+        return replace(problem, source="given settings")
+    return problem
 
 
 def overridden(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

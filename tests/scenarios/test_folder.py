@@ -48,6 +48,38 @@ def test_a_mistake_is_named_by_file_row_and_column(template, file, old, new, row
     assert words in problem.message
 
 
+@pytest.mark.parametrize(
+    ("settings", "key"),
+    [
+        ({"rules.real_time.minutes": "x"}, "rules.real_time.minutes"),
+        ({"rules.real_time": {"minuets": 5}}, "rules.real_time.minuets"),
+        ({"rules.real_tim.minutes": 5}, "rules.real_tim"),
+        ({"strategies.generator.markup": 3}, "strategies.generator.markup"),
+    ],
+)
+def test_a_mistake_in_given_settings_is_blamed_on_them(settings, key):
+    with pytest.raises(InputError, match=f"^given settings, key {key}: "):
+        load("five_bus", settings)
+
+
+def test_a_mistake_in_the_file_is_not_blamed_on_a_setting_beside_it(template):
+    edit(template / "scenario.toml", "price_cap", "price_cup")
+    with pytest.raises(InputError, match=r"scenario.toml, row 17, key rules.price_cup"):
+        load(template, {"rules.price_floor": 0})
+
+
+@pytest.mark.parametrize("after", ["format_version = 1", "[strategies]"])
+def test_a_rule_outside_its_table_is_told_where_it_belongs(template, after):
+    edit(template / "scenario.toml", after, f'{after}\npreset = "anhui"')
+    with pytest.raises(InputError, match=r"scenario.toml, row \d+, .* under \[rules\]"):
+        load(template)
+
+
+def test_a_rule_that_is_set_without_its_table_is_told_its_key():
+    with pytest.raises(InputError, match=r"given settings, key price_cap: .* rules.price_cap"):
+        market(50, [unit("g", 100, 10)]).with_settings({"price_cap": 800})
+
+
 def test_a_falling_cost_step_is_named_in_its_own_file(template):
     edit(template / "generators.csv", "600,10,", "600,,")
     (template / "cost_steps.csv").write_text("generator,to_mw,price\nunit_1,600,9\nunit_1,300,10\n")
