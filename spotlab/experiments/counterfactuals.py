@@ -1,5 +1,6 @@
 """A result's last days, cleared again with some bids changed."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -29,20 +30,25 @@ from spotlab.scenarios.stages import as_delivered
 
 
 class Counterfactuals:
-    """Clears the day-ahead market of a result's last days again, with some offers changed."""
+    """Clears the day-ahead market of a result's last days again, with some offers changed.
+
+    Attributes:
+        days: How many of the last days it clears.
+    """
 
     def __init__(self, result: Result, last_days: int | None) -> None:
         if result.tree.attrs["constraints"] != "[]":
             raise InputError(
                 "A result does not keep its custom constraints, so it cannot be cleared again."
             )
+        self.days = _days_with_known_state(result, last_days)
         self._scenario = result.scenario
         self._has_custom_items = bool(custom_items_of(result.tree))
         self._what_if = WhatIf(result.scenario)
         self._input_prices = InputPriceSeries(result.scenario)
         self._days = [
             (_bids_of(result.scenario, day), _state_before(result, day.day))
-            for day, *_ in replayed_days(result.tree, last_days)
+            for day, *_ in replayed_days(result.tree, self.days)
         ]
 
     def competitive_price(self) -> float:
@@ -135,8 +141,44 @@ class Counterfactuals:
         return changed
 
 
+def _days_with_known_state(result: Result, last_days: int | None) -> int:
+    """Under `record_days`, the first kept days only serve to tell how the later ones begin."""
+    scenario = result.scenario
+    known_days = result.day_ahead.sizes["day"]
+    if known_days < result.daily.sizes["day"]:
+        lead_in_days = math.ceil(_memory_h(scenario) / (scenario.periods * scenario.period_hours))
+        known_days -= lead_in_days
+        if known_days < 1:
+            raise InputError(
+                "Too few days were kept to tell in what state the units began any of them. "
+                f"Raise record_days to at least {lead_in_days + 1}, or remove it."
+            )
+    return min(last_days or known_days, known_days)
+
+
+def _memory_h(scenario: Scenario) -> float:
+    """How many hours before a day can bear on its clearing."""
+    one_period_h = scenario.period_hours
+    spans_h = [one_period_h if scenario.storage else 0.0]
+    spans_h += [one_period_h + reservoir.delay_h for reservoir in scenario.reservoirs]
+    for unit in scenario.generators:
+        hot, warm, cold = unit.start_costs
+        spans_h += [unit.min_up_h, unit.min_down_h]
+        if warm != hot:
+            spans_h.append(unit.warm_after_h)
+        if cold != warm:
+            spans_h.append(unit.cold_after_h)
+        if unit.min_profile and unit.ramp_up_mw_per_h:  # the climb to that minimum after a start
+            spans_h.append(one_period_h + unit.max_mw / unit.ramp_up_mw_per_h)
+        ramps = (unit.ramp_up_mw_per_h, unit.ramp_down_mw_per_h, unit.start_mw, unit.stop_mw)
+        has_limit = any(limit is not None for limit in (*ramps, unit.max_starts))
+        if has_limit or hot or warm or cold or unit.stop_cost:
+            spans_h.append(one_period_h)
+    return max(spans_h)
+
+
 def _state_before(result: Result, day: int) -> State:
-    """From the days that were kept, of which the first begins as the run did."""
+    """From the kept days before `day`. If some were dropped, these must span `_memory_h`."""
     scenario = result.scenario
     final = tables.stage(result.tree, tables.stages(result.tree)[-1])
     kept_days = final.sizes["day"]

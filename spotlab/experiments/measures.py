@@ -89,13 +89,14 @@ def price_over_benchmark(result: Result, last_days: int | None = 30) -> float:
 
     Args:
         result: A run.
-        last_days: How many of its last days count. With None, all that it kept.
+        last_days: How many of its last days count. With None, all that it kept. Under
+            `record_days`, the first kept days are left out if their initial state is unknown.
 
     Returns:
         The mean price over the benchmark's, less 1. So 0.2 means 20% above it.
     """
-    price = mean_price(result, last_days)
-    return price / Counterfactuals(result, last_days).competitive_price() - 1
+    counterfactuals = Counterfactuals(result, last_days)
+    return mean_price(result, counterfactuals.days) / counterfactuals.competitive_price() - 1
 
 
 def lerner(result: Result, last_days: int | None = None) -> float:
@@ -322,7 +323,8 @@ def exploitability(
 
     Args:
         result: A run.
-        last_days: How many of its last days count. With None, all that it kept.
+        last_days: How many of its last days count. With None, all that it kept. Under
+            `record_days`, the first kept days are left out if their initial state is unknown.
         markups: The shares to try adding to its costs. By default, those that learners try.
 
     Returns:

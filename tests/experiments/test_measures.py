@@ -1,7 +1,7 @@
 import pytest
 from pytest import approx
 
-from spotlab import DemandBid, Renewable, measures, simulate
+from spotlab import DemandBid, InputError, Renewable, measures, simulate
 from tests.markets import market, unit, values
 
 
@@ -30,6 +30,29 @@ def test_hand_worked_measures():
     assert measures.emissions(result) == approx(120 + 50)
     assert measures.volatility(result) == approx(10 / 50)
     assert measures.congestion_rent(result) == 0
+
+
+def slow_climb(record_days):
+    """The cheap unit starts from 0 MW and gains 10 MW in each one-hour day, toward a load of 35."""
+    units = [unit("cheap", 100, 10, ramp_up_mw_per_h=10, initial_mw=0), unit("dear", 100, 50)]
+    strategies = {"generator": {"name": "markup", "markup": 1}}
+    return market([35] * 5, units, days=5, record_days=record_days, strategies=strategies)
+
+
+def test_the_benchmark_begins_from_the_true_state_when_early_days_were_dropped():
+    # From day 4 the cheap unit sets the price: 20 as offered, and 10 at cost. Begun from 0 MW
+    # again, day 4 would have a benchmark of 50.
+    assert measures.price_over_benchmark(simulate(slow_climb(record_days=2))) == approx(1)
+
+
+def test_a_benchmark_is_refused_if_no_kept_day_has_a_known_state():
+    with pytest.raises(InputError, match="Raise record_days to at least 2"):
+        measures.price_over_benchmark(simulate(slow_climb(record_days=1)))
+
+
+def test_one_kept_day_gives_a_benchmark_if_nothing_carries_over():
+    scenario = three_units().replace(days=2, repeat_series=True, record_days=1)
+    assert measures.price_over_benchmark(simulate(scenario)) == approx(1)
 
 
 def test_priced_demand_and_curtailment():
