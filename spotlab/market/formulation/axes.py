@@ -137,14 +137,20 @@ def earlier(term: Expression, periods: int = 1) -> Expression:
 
 
 def over_lags(term: Expression, counts: Bools) -> Expression:
-    """The sum of `term[t - lag, unit]` over the lags at which `counts[lag, unit]` holds."""
+    """The sum of `term[t - lag, unit]` over the lags at which `counts[lag, unit]` holds.
+
+    `term` has no constant. Gathering its terms in numpy is several times faster than in linopy.
+    """
     time, unit = term.indexes["time"], term.indexes["unit"]
     lags = np.flatnonzero(counts.any(axis=1)) if counts.any() else np.zeros(1, np.intp)
-    # One entry for each period and lag, which are then added up by period.
-    now, lag = (values.ravel() for values in np.meshgrid(time, lags, indexing="ij"))
-    is_inside = now >= lag
-    now, lag = now[is_inside], lag[is_inside]
-    pair = axis("pair", len(now))
-    lagged = term.isel(time=now - lag).rename(time="pair").assign_coords(pair=pair)
-    weighted = lagged * along(counts[lag].astype(float), pair, unit)
-    return weighted.groupby(along(now, pair).rename("time")).sum().reindex(time=time).fillna(0)
+    then = time.to_numpy()[:, None] - lags  # [period, lag]
+    is_counted = (then >= 0)[:, :, None] & counts[lags]  # [period, lag, unit]
+
+    def gathered(values: xr.DataArray, absent: float) -> tuple[tuple[str, ...], np.ndarray]:
+        lagged = values.transpose("time", "unit", ...).to_numpy()[then.clip(min=0)]
+        lagged = np.where(is_counted[..., None], lagged, absent)  # [period, lag, unit, term]
+        by_unit = np.moveaxis(lagged, 2, 0)
+        return ("unit", "time", "_term"), by_unit.reshape(len(unit), len(time), -1)
+
+    terms = {"vars": gathered(term.vars, -1), "coeffs": gathered(term.coeffs, 0.0)}
+    return Expression(xr.Dataset(terms, coords={"unit": unit, "time": time}), term.model)
