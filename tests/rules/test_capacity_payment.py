@@ -158,14 +158,14 @@ def test_it_is_no_revenue_against_uplift():
     assert table.loc["coal", ["make_whole", "capacity"]].tolist() == to_the_cent([120, 24_000])
 
 
-@pytest.mark.parametrize("stopped_after", [1, 2, 3])
-def test_a_new_month_begins_afresh_and_a_run_resumes(stopped_after, tmp_path):
+def test_a_new_month_begins_afresh_and_a_run_resumes(tmp_path):
     start = datetime(2025, 4, 29)
     spells = [(6, 12), (42, 54), (60, 66), (78, 84)]  # the second runs on into May
     outages = [out(*hours, since=start) for hours in spells]
     scenario = paying(4, start=start, outages=outages, load=range(40, 56), users=two_users())
-    with pytest.raises(KeyboardInterrupt):
-        simulate(scenario, out=tmp_path, on_day=stop_after(stopped_after))
+    for day in (1, 2, 3):
+        with pytest.raises(KeyboardInterrupt):
+            simulate(scenario, out=tmp_path, on_day=stop_after(day), resume=day > 1)
     resumed = simulate(scenario, out=tmp_path, resume=True)
     # A period of May's 31 days earns 5,806.45. Two are paid, and then 90% of five.
     assert by_day(resumed) == to_the_cent([18_000, 14_400, 11_612.90, 14_516.13])

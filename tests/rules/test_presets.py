@@ -3,7 +3,7 @@
 import pytest
 
 import spotlab
-from spotlab import InputError, Rules, load, open_result, simulate
+from spotlab import InputError, Rules, load, simulate
 from spotlab.scenarios.presets import PRESETS
 from spotlab.scenarios.rules import RealTime
 from tests.markets import market, unit
@@ -88,8 +88,8 @@ def test_a_rule_that_is_switched_off_stays_off_once_stored(beside, tmp_path):
     scenario = small(preset="shandong", **beside)
     assert scenario.rules.preset == (None if beside else "shandong")
     spotlab.save_scenario(scenario, tmp_path / "scenario")
-    simulate(scenario, out=tmp_path / "result")
-    for stored in (load(tmp_path / "scenario"), open_result(tmp_path / "result").scenario):
+    # A result reads its scenario from the same text that results.nc holds.
+    for stored in (load(tmp_path / "scenario"), simulate(scenario).scenario):
         assert stored.rules.model_dump() == scenario.rules.model_dump()
 
 
