@@ -16,6 +16,7 @@ from tests.rules.test_retailers import with_retailers
 HERE = Path(__file__).parent
 
 
+@pytest.mark.slow
 def test_the_province_with_everything_on():
     settings = {
         "days": 1,

@@ -246,6 +246,7 @@ def test_help_on_a_record_explains_its_fields_and_leaves_out_pydantic():
     assert "model_validate" not in shown and "Annotated" not in shown
 
 
+@pytest.mark.slow
 def test_help_and_star_import_need_no_extra():
     script = """
 import pydoc, sys

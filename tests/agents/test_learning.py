@@ -6,7 +6,7 @@ from pytest import approx
 import spotlab
 from spotlab import Simulation, measures, simulate
 from tests.agents import games
-from tests.markets import market, unit
+from tests.markets import market, slow, unit
 
 
 @pytest.mark.parametrize(
@@ -19,13 +19,13 @@ from tests.markets import market, unit
         ("covered", "best_response", 25, 5.5),
     ],
 )
-def test_learners_find_what_theory_predicts(game, rule, days, within):
+@pytest.mark.parametrize("seed", [0, *slow(1)])
+def test_learners_find_what_theory_predicts(game, rule, days, within, seed):
     play, theory = games.GAMES[game]
-    assert [play({"name": rule}, days, seed) for seed in range(2)] == approx(
-        [theory] * 2, abs=within
-    )
+    assert play({"name": rule}, days, seed) == approx(theory, abs=within)
 
 
+@pytest.mark.slow
 def test_a_wind_farm_leans_toward_the_newsvendor_quantile():
     strategy = {"name": "bandit", "actions": [0.02, 1 / 3, 0.9], "speed": 3}
     assert games.newsvendor(strategy, 250, 0) == approx(1 / 3, abs=0.1)

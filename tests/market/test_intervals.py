@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from spotlab import Renewable, simulate
-from tests.markets import market, unit, values
+from tests.markets import market, slow, unit, values
 
 AUCTION = {"day_ahead": False, "intraday_share": 1, "buy_price": 50, "sell_price": 20}
 MARGINS = {"generator": {"name": "cost", "up_margin": 2 / 3, "down_margin": 1 / 3}}
@@ -35,8 +35,14 @@ def one_period(stage, half_width=10, **intervals):
     return windy([100], [unit("g", 200, 30)], [50], half_width, intervals, strategies=MARGINS)
 
 
-@pytest.mark.parametrize("measure", ["offers", "payment"])
-@pytest.mark.parametrize("stage", ["day_ahead", "intraday"])
+@pytest.mark.parametrize(
+    ("stage", "measure"),
+    [
+        ("day_ahead", "offers"),
+        ("intraday", "payment"),
+        *slow(("day_ahead", "payment"), ("intraday", "offers")),
+    ],
+)
 def test_the_closed_form(stage, measure):
     result = simulate(one_period(stage, measure=measure))
     assert values(result.tree[stage], "dispatch", unit="wind") == approx(140 / 3, abs=0.01)
@@ -80,7 +86,7 @@ def thermal_cost(mw, start_cost):
     return best
 
 
-@pytest.mark.parametrize(("load", "start_cost"), [([110, 112], 150), ([106, 100], 600)])
+@pytest.mark.parametrize(("load", "start_cost"), [([110, 112], 150), *slow(([106, 100], 600))])
 def test_an_auction_matches_brute_force(load, start_cost):
     intervals = AUCTION | {"sell_price": 5}
     result = simulate(windy(load, peaker(start_cost), [50, 50], 10, intervals))
@@ -171,7 +177,7 @@ def test_day_ahead_matches_brute_force_with_the_worst_wind_inside():
 
 
 @pytest.mark.parametrize("farm", [{"marginal_cost": -15}, {"must_take": True}])
-@pytest.mark.parametrize("stage", ["day_ahead", "intraday"])
+@pytest.mark.parametrize("stage", ["day_ahead", *slow("intraday")])
 def test_a_farms_own_terms_do_not_change_the_closed_form(stage, farm):
     scenario = one_period(stage)
     result = simulate(scenario.replace(renewables=[scenario.renewables[0].replace(**farm)]))

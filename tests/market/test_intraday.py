@@ -83,6 +83,7 @@ def test_with_true_forecasts_nothing_is_traded():
     assert abs(result.settlement["payment"].sel(item="intraday").sum("time")).max() < 1e-3
 
 
+@pytest.mark.slow
 def test_intraday_intervals_lie_inside_the_day_ahead_ones_unless_those_missed():
     intervals = {"intervals": {"buy_price": 50, "criterion": "worst_case"}}
     scenario = windy(

@@ -10,7 +10,7 @@ from pytest import approx
 
 import spotlab
 from spotlab import Operator, Renewable, Storage, User, simulate
-from tests.markets import buses, line, market, random_market, unit, values, with_a_full_day
+from tests.markets import buses, line, market, random_market, slow, unit, values, with_a_full_day
 
 STUCK = {
     "a block unit": ([100], [unit("base", 100, 20, min_mw=100)], 20),
@@ -35,7 +35,7 @@ STUCK = {
 STAGES = [{}, {"real_time": {"minutes": 60}}, {"intraday": {"auctions": 1}}, {"samples": True}]
 
 
-@pytest.mark.parametrize("rules", STAGES, ids=str)
+@pytest.mark.parametrize("rules", [*STAGES[:2], *slow(*STAGES[2:])], ids=str)
 @pytest.mark.parametrize("case", STUCK)
 def test_an_unused_slack_never_sets_the_price(case, rules):
     load, units, price = STUCK[case]

@@ -4,7 +4,7 @@ from pytest import approx
 
 import spotlab
 from spotlab import DemandBid, Offer, Operator, Renewable, Section, User, simulate
-from tests.markets import PGLIB, buses, line, market, unit, values
+from tests.markets import PGLIB, buses, line, market, slow, unit, values
 
 # From PYPOWER's DC optimal power flow: cost per hour, lowest and highest price.
 REFERENCE = {
@@ -26,7 +26,7 @@ def test_dc_optimal_power_flow(case):
 
 
 @pytest.mark.parametrize(
-    "case", ["case24_ieee_rts", "case300_ieee", "case1803_snem", "api/case2383wp_k__api"]
+    "case", ["case24_ieee_rts", "case300_ieee", *slow("case1803_snem", "api/case2383wp_k__api")]
 )
 def test_awkward_grids_clear(case):
     folder, _, name = case.rpartition("/")

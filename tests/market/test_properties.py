@@ -9,13 +9,12 @@ import spotlab
 from spotlab import DemandBid, Operator, Simulation
 from tests.assets.random_assets import random_province
 from tests.market.brute_force import least_cost
-from tests.markets import market, random_market, random_unit
+from tests.markets import market, random_market, random_unit, slow
 
 seeds = st.integers(0, 2**32)
 
 
-@settings(max_examples=12)
-@given(seeds)
+@pytest.mark.parametrize("seed", [*range(5), *slow(*range(5, 12))])
 def test_commitment_matches_brute_force(seed):
     rng = np.random.default_rng(seed)
     count, hours = [(2, 4), (3, 3), (1, 7)][rng.integers(3)]

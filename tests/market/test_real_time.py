@@ -1,19 +1,16 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from pytest import approx
 
 import spotlab
 from spotlab import Offer, Renewable, Storage, TieLine, simulate
-from tests.markets import buses, line, market, outage, random_market, unit, values
+from tests.markets import buses, line, market, outage, random_market, slow, unit, values
 
 BACKUP = unit("backup", 500, 100, must_run=True)
 HOURLY = {"real_time": {"minutes": 60}}
 
 
-@settings(max_examples=6)
-@given(st.integers(0, 2**32))
+@pytest.mark.parametrize("seed", [0, 1, *slow(2, 3, 4, 5)])
 def test_with_perfect_forecasts_real_time_keeps_the_day_ahead_cost(seed):
     scenario = random_market(seed, periods=8, reserve={}).replace(repeat_series=True, strategies={})
     # Leave out what makes the objective differ from cost and slacks.

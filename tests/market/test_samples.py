@@ -10,7 +10,7 @@ import spotlab
 from spotlab import Contract, DemandBid, Offer, Operator, Renewable, simulate
 from spotlab.market.records.ledger import MarketDay, items
 from spotlab.market.settlement.daily import Settlement
-from tests.markets import market, random_market, unit, values
+from tests.markets import market, random_market, slow, unit, values
 
 seeds = st.integers(0, 2**32)
 
@@ -96,8 +96,7 @@ def plain(seed):
     return scenario.replace(strategies={"generator": {"name": "cost", "reserve_share": 0.1}})
 
 
-@settings(max_examples=5)
-@given(seeds)
+@pytest.mark.parametrize("seed", [0, *slow(1, 2, 3, 4)])
 def test_one_certain_sample_gives_the_deterministic_result(seed):
     assert objective(plain(seed), count=1) == approx(objective(plain(seed)), rel=1e-7, abs=1e-4)
 

@@ -18,7 +18,7 @@ from spotlab.market.solving.highs import Handle
 from spotlab.market.solving.lazy import WorkingSet
 from spotlab.market.solving.program import Matrix, Numbers
 from spotlab.market.solving.spells import SpellCosts, cheapest_spells
-from tests.markets import market, random_market, unit, values
+from tests.markets import market, random_market, slow, unit, values
 
 seeds = st.integers(0, 2**32)
 
@@ -135,8 +135,9 @@ def test_a_working_set_says_when_there_is_no_solution():
         WorkingSet().solve(matrix, numbers)
 
 
-@pytest.mark.parametrize("holding", [False, True])
-@pytest.mark.parametrize("minutes", [15, 60])
+@pytest.mark.parametrize(
+    ("minutes", "holding"), [(15, True), (60, False), *slow((15, False), (60, True))]
+)
 @settings(max_examples=2)
 @given(seed=seeds)
 def test_the_search_never_claims_more_than_the_exact_milp_finds(seed, minutes, holding):

@@ -97,6 +97,7 @@ def test_a_learner_starts_from_what_was_learned(stored):
         assert result.daily["action"].sel(account=name).item() == best
 
 
+@pytest.mark.slow
 def test_a_recorded_field_may_be_absent_from_an_old_file(stored):
     """Such as one that a later release adds. Here an existing one stands for it."""
     tree = spotlab.open_result(stored / "result").tree

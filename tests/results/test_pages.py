@@ -7,7 +7,7 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 import spotlab
-from tests.markets import buses, line, market, unit
+from tests.markets import buses, line, market, slow, unit
 
 TAG, FORMULA = "</script><img src=x onerror=console.error(1)>", "=SUM(1,2)"
 BROWSER = next(
@@ -29,7 +29,7 @@ def scenario():
 
 
 @pytest.mark.skipif(not BROWSER, reason="needs Chromium")
-@pytest.mark.parametrize("kind", ["run", "comparison", "sweep"])
+@pytest.mark.parametrize("kind", ["run", *slow("comparison", "sweep")])
 def test_a_page_draws_offline_without_errors(kind, scenario, tmp_path):
     """The page's policy turns any request into a console error."""
     path, result = tmp_path / "page.html", spotlab.simulate(scenario)

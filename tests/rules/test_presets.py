@@ -124,6 +124,7 @@ def test_a_market_without_coal_or_contracts_runs_and_is_warned(preset):
     assert all(words in said for words in ("are in CNY", "no contracts", "technology 'coal'"))
 
 
+@pytest.mark.slow
 def test_a_sweep_compares_presets():
     scenario = small().replace(generators=[unit("g", 100, 1200)])
     swept = spotlab.sweep(scenario, {"rules.preset": ["anhui", "shandong"]}, workers=1)

@@ -13,7 +13,7 @@ from pytest import approx
 import spotlab
 from spotlab import Contract, InputError, Renewable, Result, Retailer, User, simulate
 from spotlab.scenarios.stages import as_published
-from tests.markets import buses, line, market, random_market, unit, values, with_a_full_day
+from tests.markets import buses, line, market, random_market, slow, unit, values, with_a_full_day
 from tests.tampering import Added, Declared
 from tests.test_running import same, stop_after
 
@@ -209,7 +209,7 @@ def test_retail_terms_are_not_published():
     assert published.retailers[0].price is published.users[1].retail_price is None
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, *slow(1, 2, 3)])
 def test_retailers_change_no_one_elses_profit(seed):
     scenario = with_a_full_day(random_market(seed), seed)
     scenario = scenario.with_settings({"rules.intervals": None})
@@ -219,6 +219,7 @@ def test_retailers_change_no_one_elses_profit(seed):
     assert after.loc[others, "profit"].to_dict() == approx(before.loc[others, "profit"].to_dict())
 
 
+@pytest.mark.slow
 def test_a_stored_run_resumes_and_is_audited_reported_and_compared(tmp_path):
     scenario = retailing(days=3, price=20, profile="time_of_use", contracts=[HEDGE])
     with pytest.raises(KeyboardInterrupt):

@@ -13,6 +13,7 @@ from pytest import approx
 import spotlab
 from spotlab.results.io.netcdf import packed
 from spotlab.scenarios.cases.pglib_uc import read_pglib_uc
+from tests.markets import slow
 
 
 def thermal(low=10, high=100, before_mw=0, price=10, start_cost=0, **more):
@@ -143,9 +144,7 @@ def random_instance(seed):
     return instance(demand, [pick(0, 30, 60, 90) for _ in demand], **units)
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(8), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(8, 150))]
-)
+@pytest.mark.parametrize("seed", [*range(4), *slow(*range(4, 150))])
 def test_a_random_instance_costs_what_the_librarys_model_says(read, seed):
     content = random_instance(seed)
     expected = library_cost(content)
