@@ -54,7 +54,10 @@ class Explanation:
             [
                 f"Bus {self.bus} at {self.time:%Y-%m-%d %H:%M}: {self.price:z,.2f} {self.units}",
                 f"  {self.energy:+z,.2f} energy",
-                *(f"  {part:+z,.2f} congestion on {name}" for name, part in self.congestion.items()),
+                *(
+                    f"  {part:+z,.2f} congestion on {name}"
+                    for name, part in self.congestion.items()
+                ),
                 *(f"  marginal: {line}" for line in self.marginal),
                 *(f"  binding: {line}" for line in self.binding),
                 *([f"  {self.note}"] if self.note else []),
