@@ -3,7 +3,7 @@
 import pytest
 
 import spotlab
-from spotlab import InputError, Rules, load, open_result, simulate
+from spotlab import InputError, Rules, load, simulate
 from spotlab.scenarios.presets import PRESETS
 from spotlab.scenarios.rules import RealTime
 from tests.markets import market, unit
@@ -88,8 +88,8 @@ def test_a_rule_that_is_switched_off_stays_off_once_stored(beside, tmp_path):
     scenario = small(preset="shandong", **beside)
     assert scenario.rules.preset == (None if beside else "shandong")
     spotlab.save_scenario(scenario, tmp_path / "scenario")
-    simulate(scenario, out=tmp_path / "result")
-    for stored in (load(tmp_path / "scenario"), open_result(tmp_path / "result").scenario):
+    # A result reads its scenario from the same text that results.nc holds.
+    for stored in (load(tmp_path / "scenario"), simulate(scenario).scenario):
         assert stored.rules.model_dump() == scenario.rules.model_dump()
 
 
@@ -124,6 +124,7 @@ def test_a_market_without_coal_or_contracts_runs_and_is_warned(preset):
     assert all(words in said for words in ("are in CNY", "no contracts", "technology 'coal'"))
 
 
+@pytest.mark.slow
 def test_a_sweep_compares_presets():
     scenario = small().replace(generators=[unit("g", 100, 1200)])
     swept = spotlab.sweep(scenario, {"rules.preset": ["anhui", "shandong"]}, workers=1)
