@@ -73,7 +73,7 @@ def _with_day_ahead_limits(unit: Generator, hours: float) -> Generator:
 
 
 def as_published(scenario: Scenario) -> Scenario:
-    """Without what is private or still to come: costs, strategies, actuals and forced outages."""
+    """Without what is private or to come: costs, strategies, outcomes and forced outages."""
     private_to_generators: dict[str, Any] = {
         "marginal_cost": 0.0,
         "cost_steps": (),

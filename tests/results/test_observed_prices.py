@@ -192,6 +192,9 @@ def test_the_shorter_periods_are_averaged():
     prices = spotlab.simulate(market(daily)).against_observed().prices
     assert (prices["simulated"] - prices["observed"]).tolist() == approx([-10, 20])
 
+    weekly = daily.set_axis(pd.date_range("2025-03-02", periods=2, freq="7D"))
+    assert "shorter than a period" in spotlab.simulate(market(weekly)).summary.warnings[-1]
+
 
 def test_without_a_system_price_the_headline_covers_all_buses_on_the_recorded_days():
     observed = {"day_ahead north": [0, 0, 106, NAN], "day_ahead south": [0, 0, 100, 303]}

@@ -96,6 +96,8 @@ class ObservedRun:
                 f"The observed prices {some_of(names_by_gaps[missing, periods], '')} lack "
                 f"{missing:,} of the run's {periods:,} periods, which the errors leave out."
             )
+        if any(comparison.prices.empty for comparison in self._without_baselines.values()):
+            yield "The run is shorter than a period of the observed prices, so none is compared."
         if len(names_by_gaps) > _MOST_WARNINGS:
             yield "More observed curves have gaps. price_errors() counts the periods of each."
         if self._tree["day_ahead/bids"].sizes["day"] < self._tree["daily"].sizes["day"]:
@@ -114,10 +116,9 @@ class ObservedRun:
         if observed is None:
             raise InputError("This scenario has no observed prices. Add observed.csv to it.")
         if curve.name not in observed.names:
-            known = some_of(observed.names, curve.stage)
-            cure = suggest(
-                curve.name, observed.names, f"Give the stage and bus of one of: {known}."
-            )
+            cure = f"Give the stage and the bus of one of: {some_of(observed.names, curve.stage)}."
+            if curve.bus is not None:
+                cure = suggest(curve.name, observed.names, cure)
             raise InputError(f"There are no observed prices {curve.name!r}. {cure}")
         if curve.stage not in self._tree.children:
             raise InputError("This run has no real-time market to compare. Set rules.real_time.")
