@@ -162,6 +162,7 @@ def test_what_is_left_out_is_said(result):
         result.against_observed(bus="soutj")
 
 
+@pytest.mark.slow
 def test_they_are_stored_and_reported(result, tmp_path):
     result.save(tmp_path)
     opened = spotlab.open_result(tmp_path)
@@ -204,6 +205,7 @@ def test_without_a_system_price_the_headline_covers_all_buses_on_the_recorded_da
     assert result.against_observed(bus="south").prices["yesterday"].tolist() == [0, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", ["2024-03-02", "2026-03-02"])
 def test_prices_of_other_days_give_a_warning_and_no_error(start):
     result = spotlab.simulate(market(half_days([10, 20], start).to_frame("day_ahead")))
