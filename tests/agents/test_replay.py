@@ -7,6 +7,7 @@ import pytest
 
 import spotlab
 from spotlab import Bus, Generator, HistoricalOffer, InputError, Renewable, User
+from spotlab.agents.replay_warnings import replay_warnings
 from spotlab.agents.strategies import Replay
 from spotlab.experiments.run_log import fingerprint
 from spotlab.scenarios.stages import as_published
@@ -112,6 +113,16 @@ def test_offers_are_cut_at_capacity_and_forecast():
     assert float(result.bids["offer_price"].sel(unit="coal").max()) == 400
     assert result.day_ahead["dispatch"].sel(unit="farm").to_numpy().tolist() == [40, 50, 50, 50]
     assert "end up to 50 MW above capacity" in warnings(result)
+
+
+def test_what_the_market_will_not_heed_is_warned_of():
+    offers = offer([(20, 250)], day="2025-01-01") + offer([(50, 9)], "farm", day="2025-01-01")
+    farm = Renewable(name="farm", bus="hub", capacity_mw=100, profile="wind", price_taker=True)
+    scenario = market(offers, renewables=[farm], rules={"withholding": True})
+    scenario = scenario.with_settings({"generators.coal.min_mw": 30})
+    below_minimum, price_taker = replay_warnings(scenario, {"coal": Replay(), "farm": Replay()})
+    assert "1 unit (coal) end up to 10 MW below min_mw" in below_minimum
+    assert "only the MW of 1 unit (farm)" in price_taker
 
 
 def test_the_rules_cap_and_form_apply():
