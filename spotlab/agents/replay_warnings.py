@@ -27,7 +27,7 @@ class _Use(NamedTuple):
 def replay_warnings(scenario: Scenario, strategies: Mapping[str, object]) -> list[str]:
     """Warnings for all the scenario's days, given the agents' strategies by name."""
     replaying = {name: s for name, s in strategies.items() if isinstance(s, Replay)}
-    warnings = []
+    warnings: list[str] = []
     if replaying:
         times = scenario.times(0, scenario.days * scenario.periods)
         uses = {name: _use(scenario.offers.of(name), s, times) for name, s in replaying.items()}

@@ -125,7 +125,11 @@ class OfferTable:
         return frame.dropna(axis="columns", how="all") if len(frame) else frame
 
     def of(self, unit: str) -> Self:
-        """One unit's own table, which is empty if it has no offers."""
+        """One unit's own table, which is empty if it has no offers.
+
+        Args:
+            unit: The unit's name.
+        """
         if unit not in self.units:
             return type(self)()
         code = self.units.index(unit)
@@ -136,7 +140,11 @@ class OfferTable:
         return type(self)([unit], steps, self.rows[own])
 
     def until(self, time: np.datetime64) -> Self:
-        """Of one unit's table, the offers for the days and periods that have begun by `time`."""
+        """Of one unit's table, the offers for the days and periods that have begun by `time`.
+
+        Args:
+            time: The latest start of an offer to keep.
+        """
         count = bisect_right(self.steps["start"], time)
         return type(self)(self.units, self.steps[:count], self.rows[:count])
 
