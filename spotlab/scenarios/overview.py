@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from spotlab.scenarios.contents import SERIES, TABLES, ScenarioContents
 from spotlab.scenarios.errors import counted
 
@@ -42,13 +40,9 @@ def _table_sizes(scenario: ScenarioContents) -> Iterator[tuple[str, str]]:
                 size += f", {sum(getattr(row, column) for row in rows):,.0f} MW"
             yield _HEADINGS.get(table, table.capitalize()), size
     if offers := scenario.offers:
-        first, last = (
-            np.datetime_as_string(f(offers.steps["start"]), "D") for f in (np.min, np.max)
-        )
-        yield (
-            "Offers",
-            f"{len(offers):,} steps of {counted(len(offers.units), 'unit')}, {first} to {last}",
-        )
+        days = offers.steps["start"].astype("datetime64[D]")
+        size = f"{len(offers):,} steps of {counted(len(offers.units), 'unit')}"
+        yield "Offers", f"{size}, {days.min()} to {days.max()}"
 
 
 def _load_range(scenario: ScenarioContents) -> str:
