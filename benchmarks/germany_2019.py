@@ -114,7 +114,7 @@ def profiles(data: Path, units: pd.DataFrame) -> pd.DataFrame:
         **fuel_prices.groupby(HOURS.date).transform("mean"),
         load=hourly(data / "demand_df.csv")["demand_EOM"],
         net_export=trade["Export"] - trade["Import"],
-        heating=(1 + np.cos(2 * np.pi * (HOURS.dayofyear - 16) / 365)) / 2,
+        heating=(1 + np.cos(2 * np.pi * (HOURS.day_of_year - 16) / 365)) / 2,
     )
 
 

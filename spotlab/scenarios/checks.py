@@ -324,8 +324,8 @@ def _strategies_name_agents(scenario: ScenarioContents) -> Iterator[Problem]:
         yield Problem(
             f"there is no such agent. {cure}", SETTINGS, None, f"strategies.agents.{name}"
         )
-    bidding_units = (*scenario.generators, *scenario.renewables, *scenario.storage)
-    technologies = sorted({unit.technology for unit in bidding_units})
+    bidders = _rows(scenario, "generators", "renewables", "storage")
+    technologies = sorted({unit.technology for *_, unit in bidders})
     for technology in scenario.strategies.technologies.keys() - technologies:
         cure = suggest(technology, technologies)
         message = f"no generator, farm or store has this technology. {cure}"

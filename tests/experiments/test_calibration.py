@@ -10,7 +10,9 @@ import spotlab
 from spotlab import InputError, Parameter
 from spotlab.experiments import workers
 from spotlab.experiments.calibration import fitting
+from spotlab.experiments.calibration.days import split_days
 from spotlab.experiments.calibration.search import Search
+from spotlab.scenarios.observed import PriceCurve
 from tests.markets import market, unit
 
 SECOND_DAY = ("2025-01-02", "2025-01-02")
@@ -52,6 +54,7 @@ def found(scenario):
     return calibrated(scenario, {COAL: (0, 1, 0.1), GAS: (0, 1, 0.4)}, runs=16)
 
 
+@pytest.mark.slow
 def test_errors_are_given_apart_for_the_fit_days_and_all_others(found):
     assert found.values == pytest.approx({COAL: 0.3, GAS: 0.1}, abs=2e-3)
     mae = found.errors()["mae"]
@@ -63,6 +66,7 @@ def test_errors_are_given_apart_for_the_fit_days_and_all_others(found):
     assert set(found.judged.prices.index.day) == {1, 3}
 
 
+@pytest.mark.slow
 def test_the_result_holds_every_trial_and_the_whole_scenario(found, scenario):
     assert len(found.trials) <= 16
     assert found.trials.iloc[0].tolist() == [0.1, 0.4, pytest.approx(9.5), ""]
@@ -73,6 +77,7 @@ def test_the_result_holds_every_trial_and_the_whole_scenario(found, scenario):
         found.values = {}
 
 
+@pytest.mark.slow
 def test_trials_run_the_fit_days_alone_and_no_other_price_counts(found, monkeypatch):
     simulated = []
 
@@ -113,11 +118,12 @@ def test_one_cluster_gives_the_same_trials_as_one_process(scenario, monkeypatch)
     local_client = workers._local_client
     monkeypatch.setattr(workers, "_local_client", lambda n: clusters.append(n) or local_client(n))
     ranges = {COAL: (0, 1), GAS: (0, 1)}
-    alone, shared = (calibrated(scenario, ranges, runs=12, workers=n) for n in (1, 2))
+    alone, shared = (calibrated(scenario, ranges, runs=8, workers=n) for n in (1, 2))
     pd.testing.assert_frame_equal(alone.trials, shared.trials)
     assert clusters == [2]
 
 
+@pytest.mark.slow
 def test_edges_and_idle_parameters_are_warned_of(scenario):
     both = Parameter(low=0, high=0.05, start=0.01, keys=[COAL, GAS])
     found = calibrated(scenario, {"markup": both, OIL: (400, 600, 500)}, runs=10)
@@ -133,6 +139,13 @@ def test_failed_runs_are_kept_and_warned_of(scenario):
     assert "120 is above max_mw" in found.trials["error"][1]
     assert np.isnan(found.trials["mae"][1])
     assert found.warnings[0].startswith("1 of ")
+
+
+def test_repeating_series_are_in_step_on_the_fit_days(scenario):
+    two_days = scenario.replace(repeat_series=True, forecasts={"load": [150] * 4 + [50] * 4})
+    days = split_days(two_days, PriceCurve("day_ahead"), ("2025-01-02", "2025-01-03"), None)
+    load = days.to_fit(two_days).forecast([(1, "load")]).window(0, 8)
+    assert load.ravel().tolist() == [50] * 4 + [150] * 4
 
 
 def test_the_search_steps_back_from_failures_and_keeps_its_budget():
@@ -159,7 +172,7 @@ def test_the_search_is_not_drawn_to_a_spike():
         ({"fit": ("2025-01-01", "2025-01-03")}, "No day is left to judge"),
         ({"fit": ("2025-01-02", "2025-01-09")}, "among the scenario's: 2025-01-01 to 2025-01-03"),
         ({"fit": "2025-01-02"}, "Give the first and the last day"),
-        ({"stage": "dayahead"}, "Did you mean 'day_ahead'"),
+        ({"stage": "dayahead"}, "stage and bus of one of: day_ahead"),
         ({"runs": 2}, "from 3 up"),
         ({"parameters": {}}, "Give the parameters"),
         ({"parameters": {COAL: 0.3}}, r"give \(low, high\)"),

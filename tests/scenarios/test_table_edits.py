@@ -106,6 +106,7 @@ def test_a_mistake_gets_its_cure(base, key, value, message):
         base.with_settings({key: value})
 
 
+@pytest.mark.slow
 def test_a_row_is_added_from_the_command_line(base, tmp_path):
     spotlab.save_scenario(base, tmp_path / "s")
     row = 'storage.new={bus="a", power_mw=10, energy_mwh=20}'

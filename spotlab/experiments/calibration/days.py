@@ -1,14 +1,18 @@
 """The days that a calibration is fitted to, and those on which it is judged."""
 
+import math
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from spotlab.scenarios.errors import InputError, suggest
+from spotlab.scenarios.contents import PROFILE_SERIES
+from spotlab.scenarios.errors import InputError, some_of
 from spotlab.scenarios.observed import PriceCurve
 from spotlab.scenarios.scenario import DAY_MINUTES, Scenario
+from spotlab.scenarios.series import Series
 
 Window = tuple[str | date, str | date]  # the first day and the last, which is included
 
@@ -29,12 +33,26 @@ class Days:
             days=len(self.fit),
             record_days=None,
             observed=observed[observed.index.normalize().isin(self.fit)],
+            **(self._repeated_series(scenario) if scenario.repeat_series else {}),
         )
 
     def to_judge(self, scenario: Scenario) -> Scenario:
         """The scenario from its own first day to the last that is needed, with all recorded."""
         last_day = max(self.fit[-1], self.judged[-1]).date()
         return scenario.replace(days=(last_day - scenario.start).days + 1, record_days=None)
+
+    def _repeated_series(self, scenario: Scenario) -> dict[str, Series]:
+        """Series repeat from a run's start, so they are turned to where the fit days find them."""
+        first = self.fit[0].to_pydatetime()
+        turned = {}
+        for name in PROFILE_SERIES:
+            if series := getattr(scenario, name):
+                minutes = math.gcd(series.minutes, DAY_MINUTES)
+                earlier_rows = (first - scenario.start_time) // timedelta(minutes=minutes)
+                cycle = series.resampled(scenario.start_time, minutes)
+                values = np.roll(cycle, -earlier_rows, axis=0)
+                turned[name] = Series(first, minutes, series.names, values)
+        return turned
 
 
 def split_days(scenario: Scenario, curve: PriceCurve, fit: Window, judge: Window | None) -> Days:
@@ -65,7 +83,7 @@ def _days_with_prices(scenario: Scenario, curve: PriceCurve) -> pd.DatetimeIndex
         raise InputError("This scenario has no observed prices. Add observed.csv to it.")
     names = scenario.observed.names
     if curve.name not in names:
-        cure = suggest(curve.name, names, f"Give the stage and bus of one of: {', '.join(names)}.")
+        cure = f"Give the stage and bus of one of: {some_of(names, curve.stage)}."
         raise InputError(f"There are no observed prices {curve.name!r}. {cure}")
     return scenario.observed.to_frame()[curve.name].dropna().index.normalize().unique()
 

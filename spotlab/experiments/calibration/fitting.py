@@ -190,6 +190,6 @@ def _judgement(shared: _Runs, settings: Mapping[str, float]) -> _Judgement:
     ):
         warnings.filterwarnings("ignore", "The audit failed")  # the calibration says so
         result = simulate(scenario)
-    failure = [f"The audit failed. {finding}" for finding in result.findings[:1]]
+    failure = [f"The audit failed. {result.findings[0]}"] if result.findings else []
     prices = result.against_observed(*shared.curve).prices
     return _Judgement(prices, (*failure, *result.summary.warnings))
