@@ -1,6 +1,5 @@
 """Reading a scenario from a folder or a workbook, and reporting all its mistakes at once."""
 
-import codecs
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -22,8 +21,11 @@ from spotlab.scenarios.files.curves.options import SeriesFile, SeriesOptions
 from spotlab.scenarios.files.curves.reading import SeriesRead, SeriesReader
 from spotlab.scenarios.files.curves.scaling import Scaling
 from spotlab.scenarios.files.curves.values import kind_of
+from spotlab.scenarios.files.offers import read_offers
 from spotlab.scenarios.files.rows import DETAILS, FILES, Detail, cells_of
 from spotlab.scenarios.files.sources import Source
+from spotlab.scenarios.files.text import check_code_page
+from spotlab.scenarios.offers import OFFERS, OfferTable
 from spotlab.scenarios.record import Record, problems_in
 from spotlab.scenarios.scenario import (
     FORMAT_VERSION,
@@ -32,7 +34,7 @@ from spotlab.scenarios.scenario import (
     Scenario,
     Settings,
 )
-from spotlab.scenarios.settings import overridden, settings_from
+from spotlab.scenarios.settings import attributed, misplaced_rule, overridden, settings_from
 
 
 class Inputs(SeriesOptions):
@@ -91,12 +93,9 @@ def _check_format_version(version: object) -> None:
 def _inputs_from(given: Mapping[str, Any]) -> Inputs:
     try:
         inputs = Inputs.model_validate(given)
-        b"a".decode(codecs.lookup(inputs.encoding or "utf-8").name, "ignore")  # is it for text?
     except ValidationError as error:
         raise InputError(*problems_in(error, Inputs, SETTINGS)) from None
-    except (LookupError, ValueError):
-        message = "is unknown. Give one such as cp1251."
-        raise InputError(Problem(message, SETTINGS, None, "encoding")) from None
+    check_code_page(inputs.encoding, SETTINGS)
     return inputs
 
 
@@ -120,18 +119,14 @@ class Reader:
         try:
             return self._scenario(changes)
         except InputError as error:
-            problems = (
-                replace(p, source="given settings")
-                if p.source == SETTINGS and p.column in changes
-                else self.locate(p)
-                for p in error.problems
-            )
+            problems = (self.locate(attributed(p, changes)) for p in error.problems)
             raise InputError(*problems) from None
 
     def _scenario(self, changes: Mapping[str, Any]) -> Scenario:
         settings = self._attempt("settings", self._settings, changes) or Settings()
         fields: dict[str, Any] = dict(settings)
         fields |= {t: self._attempt(t, self._table, t) or [] for t in TABLES}
+        fields[OFFERS] = self._attempt(OFFERS, self._offers, settings)
         if self._inputs.grid:
             grid_path = self.source.folder / self._inputs.grid
             fields |= self._attempt("buses", self._grid, grid_path, fields) or {}
@@ -154,6 +149,8 @@ class Reader:
         row = problem.row
         if table not in FILES:
             return self.source.locate(problem)
+        if table == OFFERS:  # its problems have their rows in the file already
+            return self._in_file(table, problem)
         if table in self._series_files:
             return replace(problem, source=self._series_files[table], row=None)
         is_own_row = table in self.source and (row or 0) <= len(self._rows[table])
@@ -185,7 +182,8 @@ class Reader:
         self._inputs = inputs = _inputs_from({key: given.pop(key) for key in input_keys})
         for key in given.keys() - Settings.model_fields.keys():
             cure = suggest(key, [*Settings.model_fields, *Inputs.model_fields])
-            raise InputError(Problem(f"{key!r} is not known. {cure}", SETTINGS, None, key))
+            message = misplaced_rule(key) or f"{key!r} is not known. {cure}"
+            raise InputError(Problem(message, SETTINGS, None, key))
         if inputs.grid_load and (not inputs.grid or "users" in self.source):
             self.source.warnings.append(
                 "grid_load is unused: it shares a profile over the loads of a grid file, where "
@@ -233,6 +231,11 @@ class Reader:
         valid = list(self._validated(table, model, rows))
         self._rows[table] = [row for row, _ in valid]
         return [record for _, record in valid]
+
+    def _offers(self, settings: Settings) -> OfferTable | None:
+        if "settings" in self._unread:  # how long a period is, is not known
+            return None
+        return read_offers(self.source, self._inputs.encoding, settings.period_minutes)
 
     def _attach(self, table: str, detail: Detail, rows: list[tuple[int, dict[str, Any]]]) -> bool:
         """Put a detail file's rows into their owners' cells. False if some were unusable."""

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from spotlab.scenarios.assets import Generator
+from spotlab.scenarios.offers import OfferTable
 from spotlab.scenarios.record import Record
 from spotlab.scenarios.rules import Pricing, Reserve, Strategies
 from spotlab.scenarios.scenario import Scenario
@@ -73,7 +74,7 @@ def _with_day_ahead_limits(unit: Generator, hours: float) -> Generator:
 
 
 def as_published(scenario: Scenario) -> Scenario:
-    """Without what is private or still to come: costs, strategies, actuals and forced outages."""
+    """Without what is private or to come: costs, strategies, outcomes and forced outages."""
     private_to_generators: dict[str, Any] = {
         "marginal_cost": 0.0,
         "cost_steps": (),
@@ -107,6 +108,7 @@ def as_published(scenario: Scenario) -> Scenario:
             "retailers": without(scenario.retailers, price=None, profile=None, margin=0.0),
             "contracts": without([c for c in scenario.contracts if c.kind == "physical"], price=0),
             "outages": tuple(outage for outage in scenario.outages if not outage.forced),
+            "offers": OfferTable(),
             "strategies": Strategies(),
             "short_term": None,
             "actuals": None,

@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 import spotlab
+from spotlab.results.io.checkpoints import Checkpoints
 from spotlab.results.validation.baselines import baselines
 from spotlab.results.validation.sections import comparison_parts, verdict
 
@@ -161,6 +162,7 @@ def test_what_is_left_out_is_said(result):
         result.against_observed(bus="soutj")
 
 
+@pytest.mark.slow
 def test_they_are_stored_and_reported(result, tmp_path):
     result.save(tmp_path)
     opened = spotlab.open_result(tmp_path)
@@ -191,6 +193,9 @@ def test_the_shorter_periods_are_averaged():
     prices = spotlab.simulate(market(daily)).against_observed().prices
     assert (prices["simulated"] - prices["observed"]).tolist() == approx([-10, 20])
 
+    weekly = daily.set_axis(pd.date_range("2025-03-02", periods=2, freq="7D"))
+    assert "shorter than a period" in spotlab.simulate(market(weekly)).summary.warnings[-1]
+
 
 def test_without_a_system_price_the_headline_covers_all_buses_on_the_recorded_days():
     observed = {"day_ahead north": [0, 0, 106, NAN], "day_ahead south": [0, 0, 100, 303]}
@@ -200,11 +205,13 @@ def test_without_a_system_price_the_headline_covers_all_buses_on_the_recorded_da
     assert result.against_observed(bus="south").prices["yesterday"].tolist() == [0, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", ["2024-03-02", "2026-03-02"])
-def test_prices_of_other_days_give_a_warning_and_no_error(start, tmp_path):
-    result = spotlab.simulate(market(half_days([1, 2], start).to_frame("day_ahead")))
+def test_prices_of_other_days_give_a_warning_and_no_error(start):
+    result = spotlab.simulate(market(half_days([10, 20], start).to_frame("day_ahead")))
     assert result.summary.day_ahead_mae is None
-    assert f"cover no period of the run. They lie between {start}" in result.summary.warnings[-1]
+    (warning,) = (w for w in result.summary.warnings if "observed" in w)
+    assert f"cover no period of the run. The series runs from {start}" in warning
     assert result.price_errors()["periods"].tolist() == [0, 0, 0]
 
 
@@ -216,6 +223,14 @@ def test_real_time_is_compared_in_its_own_periods():
     result = spotlab.simulate(scenario)
     assert result.summary.real_time_mae == approx(4)
     assert len(result.against_observed("real_time", "north").prices) == 48
+
+
+@pytest.mark.slow
+def test_a_checkpoint_keeps_them(tmp_path):
+    scenario = market(OBSERVED)
+    checkpoints = Checkpoints(tmp_path)
+    checkpoints.begin(scenario)
+    assert checkpoints.scenario() == scenario
 
 
 @pytest.mark.slow

@@ -4,6 +4,7 @@ import numpy as np
 
 from spotlab.market.records.ledger import MarketDay
 from spotlab.market.settlement.journal import Journal
+from spotlab.market.settlement.months import begins_a_month
 from spotlab.market.settlement.prices import DayPrices
 from spotlab.scenarios.scenario import Scenario
 
@@ -28,12 +29,16 @@ class RenewableCfds:
         self._covered_share = np.array(
             [0.0 if farm.strike_price is None else farm.strike_share for farm in farms]
         )
-        self.month_so_far = np.zeros((3, len(farms)))
+        self.begin_month()
+
+    def begin_month(self) -> None:
+        """Set the running totals to zero."""
+        self.month_so_far = np.zeros((3, len(self._scenario.renewables)))
 
     def settle(self, journal: Journal, day: MarketDay, prices: DayPrices) -> None:
         """Count the day into the month, and book what it adds."""
-        if self._month_of(day.day) != self._month_of(day.day - 1):
-            self.month_so_far[:] = 0
+        if begins_a_month(self._scenario, day.day):
+            self.begin_month()
         mwh, value, paid = self.month_so_far  # views, which are added to in place
         dispatch_mw = day.delivered.dispatch
         mwh += dispatch_mw[:, self._farms].sum(axis=0) * journal.hours
@@ -42,6 +47,3 @@ class RenewableCfds:
         due = (self._strike_price - mean_price) * self._covered_share * mwh - paid
         paid += due
         journal.pay_daily_from_users("renewable_cfd", due, self._farms)
-
-    def _month_of(self, day: int) -> np.datetime64:
-        return self._scenario.times(day * self._scenario.periods, 1)[0].astype("datetime64[M]")
