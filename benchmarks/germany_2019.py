@@ -3,7 +3,7 @@
 The data's folder holds ASSUME's example_03 (powerplant_units.csv, storage_units.csv,
 demand_df.csv, availability_df.csv and fuel_prices_df.csv), flexABLE's CBT_DE.csv, and
 ENTSOE_DE_price.csv from Merit-Order-Effect. docs/calibration.md credits them. The script writes
-two ordinary scenario folders, `at_cost` and `calibrated`, which `spotlab run` takes.
+two ordinary scenario folders, `uncalibrated` and `calibrated`, which `spotlab run` takes.
 
 What is assumed:
 
@@ -22,9 +22,9 @@ What is assumed:
 - The pumped stores are one store, which the operator schedules within each day. Only a share of
   its power bids day ahead.
 
-In the scenario at cost, all units are available and offer their costs, and no plant is added. The
-uncalibrated one has only the two offers that are set. The structure and the starting values were
-chosen on the errors of January to June alone.
+The uncalibrated scenario has the two offers that are set, and nothing that is fitted: all units are
+available and offer their costs. The structure and the starting values were chosen on the errors of
+January to June alone.
 """
 
 import argparse
@@ -52,10 +52,8 @@ THERMAL = {
     "oil": ("oil", 1),
 }
 
-ASSUMED_OFFERS = {
-    "strategies.renewable": {"name": "forecast", "prices": [-100, -80, -60, -40, -20]},
-    "generators.technology:nuclear_minimum.marginal_cost.add": -80,
-}
+RENEWABLE_OFFERS = (-100, -80, -60, -40, -20)  # EUR/MWh
+NUCLEAR_MINIMUM_OFFER = {"generators.technology:nuclear_minimum.marginal_cost.add": -80}
 
 
 def minimum_load_offer(technology: str, low: float, start: float) -> Parameter:
@@ -98,7 +96,7 @@ def hourly(path: Path) -> pd.DataFrame:
 
 
 def observed_prices(path: Path) -> pd.DataFrame:
-    """The prices in CET. The file follows summer time, and repeats a day in each quarter."""
+    """The prices in CET. The file follows summer time, and repeats some days."""
     rows = pd.read_csv(path).drop_duplicates()
     times = pd.to_datetime(rows["local_datetime"], utc=True).dt.tz_localize(None)
     prices = rows["DE_price"].set_axis(times + pd.Timedelta(hours=1))
@@ -172,7 +170,7 @@ def pumped_storage(stores: pd.DataFrame) -> spotlab.Storage:
 
 
 def germany(data: Path) -> spotlab.Scenario:
-    """The year at cost, with a markup of 0 in place for the fit to change."""
+    """The uncalibrated year, with a markup of 0 in place for the fit to change."""
     units = pd.read_csv(data / "powerplant_units.csv", index_col="name")
     at_cost = {name: {"name": "markup", "markup": 0} for name, _ in THERMAL.values()}
     return spotlab.Scenario(
@@ -181,7 +179,10 @@ def germany(data: Path) -> spotlab.Scenario:
         start=HOURS[0].date(),
         days=365,
         rules={"commitment": "given", "carbon_price": "co2", "price_cap": 3000},
-        strategies={"technologies": at_cost},
+        strategies={
+            "renewable": {"name": "forecast", "prices": RENEWABLE_OFFERS},
+            "technologies": at_cost,
+        },
         buses=[spotlab.Bus(name=BUS)],
         generators=list(generators(units)),
         renewables=list(renewables(units)),
@@ -192,7 +193,7 @@ def germany(data: Path) -> spotlab.Scenario:
         ],
         forecasts=profiles(data, units),
         observed=observed_prices(data / "ENTSOE_DE_price.csv"),
-    )
+    ).with_settings(NUCLEAR_MINIMUM_OFFER)
 
 
 def run_from(folder: Path, scenario: spotlab.Scenario) -> pd.DataFrame:
@@ -222,11 +223,10 @@ def main() -> None:
     parser.add_argument("--workers", type=int)
     given = parser.parse_args()
 
-    at_cost = germany(given.data)
-    prices_at_cost = run_from(given.out / "at_cost", at_cost)
+    uncalibrated = run_from(given.out / "uncalibrated", germany(given.data))
     began = time.perf_counter()
     calibration = spotlab.calibrate(
-        at_cost.with_settings(ASSUMED_OFFERS),
+        given.out / "uncalibrated",
         PARAMETERS,
         fit=FIRST_HALF,
         runs=given.runs,
@@ -235,9 +235,7 @@ def main() -> None:
     print(f"{calibration}\nThe calibration took {time.perf_counter() - began:.0f} s.")
     calibration.trials.to_csv(given.out / "trials.csv")
     prices = run_from(given.out / "calibrated", calibration.scenario)
-    halves = (calibration.fit, calibration.judged)
-    prices.insert(2, "uncalibrated", pd.concat(half.prices["uncalibrated"] for half in halves))
-    prices.insert(3, "at cost", prices_at_cost["simulated"])
+    prices.insert(2, "uncalibrated", uncalibrated["simulated"])
     prices.to_csv(given.out / "prices.csv")
     report(prices)
 
