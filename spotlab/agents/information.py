@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from spotlab.agents.costs import TrueCosts
+from spotlab.agents.public import Public, SystemLayout
 from spotlab.agents.stored_energy import StoredEnergy
 from spotlab.agents.what_if import Firms, WhatIf
 from spotlab.market.bidding.validation import by_name
@@ -49,6 +50,7 @@ class PreBidInfo:
     day: int
     times: np.ndarray
     forecast: Forecast
+    public: Public
     soc_mwh: Floats
     input_prices: InputPrices | None = None  # of fuel and carbon, where generators bid
 
@@ -116,6 +118,7 @@ class Information:
             scenario.rules.real_time or scenario.actuals or scenario.errors or has_forced_outages
         )
         self._input_prices = InputPriceSeries(scenario)
+        self._layout = SystemLayout(scenario)
         self._firms = Firms(scenario)
         self._stored = StoredEnergy(scenario)
         self.what_if: WhatIf | None = None  # built when a strategy first asks for a trial
@@ -126,7 +129,11 @@ class Information:
         first = day * periods
         times = _read_only(self._scenario.times(first, periods))
         forecast = self._day_ahead.forecast(first, periods)
-        return PreBidInfo(day, times, forecast, state.soc_mwh, self._prices_from(first, periods))
+        prices = self._prices_from(first, periods)
+        return PreBidInfo(day, times, forecast, self._public(forecast), state.soc_mwh, prices)
+
+    def _public(self, forecast: Forecast) -> Public:
+        return Public(self._layout, forecast.available, forecast.base_load)
 
     def _prices_from(self, first: int, periods: int) -> InputPrices | None:
         return self._input_prices.window(first, periods) if self._input_prices.exists else None
@@ -147,7 +154,8 @@ class Information:
         lead = math.ceil(rule.lead_h / scenario.period_hours)
         forecast = self._day_ahead.short_term(opens, periods, lead)
         prices = self._prices_from(opens, periods)
-        seen = PreBidInfo(day, scenario.times(opens, periods), forecast, np.zeros(0), prices)
+        times = scenario.times(opens, periods)
+        seen = PreBidInfo(day, times, forecast, self._public(forecast), np.zeros(0), prices)
         return seen, forecast.base_load - declared_mw
 
     def real_time(
@@ -162,7 +170,8 @@ class Information:
         def at(now: int) -> tuple[PreBidInfo, Floats]:
             forecast = self._metered.short_term(now, periods)
             into_day = now - day * self._delivered.periods
-            seen = PreBidInfo(day, self._delivered.times(now, periods), forecast, np.zeros(0))
+            times = self._delivered.times(now, periods)
+            seen = PreBidInfo(day, times, forecast, self._public(forecast), np.zeros(0))
             return seen, forecast.base_load - declared_mw[into_day : into_day + periods]
 
         return at

@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from spotlab.agents.public import Public
 from spotlab.market.records.trade import Bulletin
 from spotlab.scenarios.offers import OfferTable
 from spotlab.scenarios.rules import Rules
@@ -42,6 +43,7 @@ class Observation:
         carbon_price: For a generator, the price of a tonne of CO2, if the rules have one.
         offers: Its own rows of the scenario's table of offers, up to the last period to bid for.
             It is None for a unit that has no rows there.
+        public: What the operator publishes to all agents. A simulation always gives it.
     """
 
     asset: Any
@@ -59,6 +61,7 @@ class Observation:
     fuel_price: Floats | None = None
     carbon_price: Floats | None = None
     offers: OfferTable | None = None
+    public: Public | None = None
 
     @property
     def periods(self) -> int:

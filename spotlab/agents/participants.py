@@ -114,6 +114,7 @@ class Participant(mesa.Agent):
             rules=self._rules,
             rng=self.stream,
             forecast_mw=self._own_mw(pre_bid.forecast),
+            public=pre_bid.public,
             offers=self._offers.until(pre_bid.times[-1]) if self._offers else None,
             **more,
         )
