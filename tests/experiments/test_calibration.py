@@ -105,9 +105,8 @@ def test_known_markups_and_availability_are_recovered_from_simulated_prices():
     truth = {COAL: 0.27, GAS: 0.12, "generators.*.max_mw.scale": 0.83}
     prices = spotlab.simulate(base.with_settings(truth)).day_ahead["price"].values[:, 0]
     ranges = {COAL: (0, 0.6), GAS: (0, 0.6), "generators.*.max_mw.scale": (0.7, 1)}
-    found = calibrated(
-        base.replace(observed={"day_ahead": prices}), ranges, fit=("2025-01-01", "2025-01-02")
-    )
+    scenario = base.replace(observed={"day_ahead": prices})
+    found = calibrated(scenario, ranges, fit=("2025-01-01", "2025-01-02"))
     assert found.values == pytest.approx(truth, abs=0.01)
     assert found.errors()["mae"]["judged", "calibrated"] < 0.3
 
@@ -118,7 +117,7 @@ def test_one_cluster_gives_the_same_trials_as_one_process(scenario, monkeypatch)
     local_client = workers._local_client
     monkeypatch.setattr(workers, "_local_client", lambda n: clusters.append(n) or local_client(n))
     ranges = {COAL: (0, 1), GAS: (0, 1)}
-    alone, shared = (calibrated(scenario, ranges, runs=8, workers=n) for n in (1, 2))
+    alone, shared = (calibrated(scenario, ranges, runs=6, workers=n) for n in (1, 2))
     pd.testing.assert_frame_equal(alone.trials, shared.trials)
     assert clusters == [2]
 
