@@ -86,6 +86,8 @@ class DayResults:
     firm_profit: Floats  # [account]
     stored_value: Floats  # [account]
     firm_stored_value: Floats  # [account]
+    firm_profit_by_period: Floats  # [period, account]
+    portfolio_profit_by_period: Floats | None  # the same with retailers' users, if there are any
     trade: Trade | None
     trial: Callable[[Mapping[str, Any]], Mapping[str, float]]
 
@@ -248,6 +250,11 @@ class Information:
             _read_only(values)
         revenue = ledger.payment.sum(axis=0).sum(axis=1)
         profit = revenue - settled.earnings.true_cost.sum(axis=0)
+        by_period = ledger.payment.sum(axis=2) - settled.earnings.true_cost
+        by_period = self._by_award(by_period) * self._periods_per_award  # sums, and not means
+        portfolios = None
+        if self._scenario.retailers:
+            portfolios = _read_only(self._firms.totals_by_period(by_period, with_customers=True))
         actual = {name: getattr(settled.actual, name) for name, _ in fields_of(Forecast)}
         today = range(day.day, day.day + 1)
         stored_value = self._stored.value(today, before.soc_mwh, day.final.schedule.soc[-1])
@@ -270,6 +277,8 @@ class Information:
             firm_profit=self._firms.totals(profit),
             stored_value=stored_value,
             firm_stored_value=self._firms.totals(stored_value),
+            firm_profit_by_period=_read_only(self._firms.totals_by_period(by_period)),
+            portfolio_profit_by_period=portfolios,
             trial=trial,
         )
 

@@ -98,6 +98,9 @@ class Feedback:
             today's.
         stored_value: For a store, the worth of the day's change in its energy, in money.
         firm_stored_value: The stored value of all that its firm owns, in money.
+        firm_profit_by_period: `firm_profit` as it was booked in each period, in money.
+        portfolio_profit_by_period: For a retailer's user, the profit of the retailer's firm and of
+            all its users together, in money. Retail bills cancel in it, and the market's remain.
     """
 
     day: int
@@ -112,6 +115,8 @@ class Feedback:
     trial: Callable[[Mapping[str, Any]], float] | None = None
     stored_value: float = 0.0
     firm_stored_value: float = 0.0
+    firm_profit_by_period: Floats | None = None
+    portfolio_profit_by_period: Floats | None = None
 
     @property
     def reward(self) -> float:

@@ -132,10 +132,15 @@ class Participant(mesa.Agent):
             firm_profit=float(results.firm_profit[self._account]),
             stored_value=float(results.stored_value[self._account]),
             firm_stored_value=float(results.firm_stored_value[self._account]),
+            firm_profit_by_period=results.firm_profit_by_period[:, self._account],
+            portfolio_profit_by_period=self._portfolio_profit(results),
             real_time_price=None if real_time_lmp is None else real_time_lmp[:, self._bus],
             import_price=results.trade.price if results.trade else None,
             trial=(lambda bids: results.trial(bids)[self.name]) if wants_trials else None,
         )
+
+    def _portfolio_profit(self, results: DayResults) -> Floats | None:
+        return None
 
     def _own_mw(self, forecast: Forecast) -> Floats:
         return forecast.available[:, self._column]
@@ -212,6 +217,10 @@ class UserAgent(Participant):
         super().learn(results)
         if self.asset.shift_share and self._hooks.shifting is not None:
             self._hooks.shifting.note_prices(self.asset, self._price(results))
+
+    def _portfolio_profit(self, results: DayResults) -> Floats | None:
+        portfolios = results.portfolio_profit_by_period
+        return portfolios[:, self._account] if self.asset.firm and portfolios is not None else None
 
     def _own_mw(self, forecast: Forecast) -> Floats:
         return forecast.base_load[:, self._column]

@@ -26,10 +26,20 @@ class Firms:
         owner = {unit.name: firm_of(unit) for unit in scenario.units}
         self.of = {name: owner.get(name, name) for name in accounts(scenario)}
         self._firm: Ints = np.unique(list(self.of.values()), return_inverse=True)[1]
+        retailer_of = {user.name: user.firm for user in scenario.users if user.firm}
+        portfolios = [retailer_of.get(name, firm) for name, firm in self.of.items()]
+        self._portfolio: Ints = np.unique(portfolios, return_inverse=True)[1]
 
     def totals(self, amounts: Floats) -> Floats:
         """For each account, the sum over its firm's."""
         return np.bincount(self._firm, amounts)[self._firm].astype(float)
+
+    def totals_by_period(self, amounts: Floats, with_customers: bool = False) -> Floats:
+        """The same for `[period, account]`. With customers, a retailer and its users are one."""
+        group = self._portfolio if with_customers else self._firm
+        totals = np.zeros((group.max() + 1, len(amounts)))
+        np.add.at(totals, group, amounts.T)
+        return totals[group].T
 
 
 class WhatIf:

@@ -28,8 +28,7 @@ class Habit:
         if self.price is None:
             return np.zeros_like(movable_mw)
         usual_mw = movable_mw * (0.0 if self.used is None else self.used)
-        # Today's load has another shape, so the larger of the two directions is cut back.
-        usual_mw = _balanced(usual_mw, usual_mw.clip(max=0), usual_mw.clip(min=0))
+        usual_mw = balanced_shift_mw(usual_mw)  # since today's load has another shape
         best_mw = best_shift_mw(self.price, movable_mw, cost, usual_mw)
         shift_mw = usual_mw + speed * (best_mw - usual_mw)
         self.planned = shift_mw / np.where(movable_mw > 0, movable_mw, np.inf)
@@ -55,6 +54,11 @@ def best_shift_mw(price: Floats, movable_mw: Floats, cost: float, usual_mw: Floa
     least_mw = movable_mw * (1.0 * (worth_filling < thresholds) - (worth_leaving >= thresholds))
     chosen = np.argmax(most_mw.sum(axis=1) >= 0)
     return _balanced(usual_mw, least_mw[chosen], most_mw[chosen])
+
+
+def balanced_shift_mw(shift_mw: Floats) -> Floats:
+    """The shift with the larger of its two directions cut back, so that it sums to zero."""
+    return _balanced(shift_mw, shift_mw.clip(max=0), shift_mw.clip(min=0))
 
 
 def _balanced(shift_mw: Floats, least_mw: Floats, most_mw: Floats) -> Floats:

@@ -13,9 +13,16 @@ from spotlab.agents.protocols import (
     WantsTrials,
 )
 from spotlab.agents.strategies.base import BuiltIn
-from spotlab.agents.strategies.learning import Bandit, BestResponse, Policy, QLearning, RothErev
+from spotlab.agents.strategies.learning import (
+    Bandit,
+    BestResponse,
+    Gradient,
+    Policy,
+    QLearning,
+    RothErev,
+)
 from spotlab.agents.strategies.replay import Replay
-from spotlab.agents.strategies.sellers import Cost, Forecast, Markup, SendAtCost
+from spotlab.agents.strategies.sellers import Cost, Forecast, Markup, SendAtCost, UnderContract
 from spotlab.agents.strategies.storage import Arbitrage, OperatorScheduled
 from spotlab.agents.strategies.traders import Bilevel, ImportWhenCheaper
 from spotlab.agents.strategies.users import Bidding, Elastic, Fixed, OperatorShifted
@@ -31,6 +38,7 @@ __all__ = [
     "Elastic",
     "Fixed",
     "Forecast",
+    "Gradient",
     "ImportWhenCheaper",
     "Learning",
     "MarksUp",
@@ -48,6 +56,7 @@ __all__ = [
     "SharedByFirm",
     "Shifting",
     "Strategy",
+    "UnderContract",
     "WantsTrials",
 ]
 
@@ -55,6 +64,7 @@ _LEARNERS: dict[str, type[BuiltIn]] = {
     "roth_erev": RothErev,
     "q_learning": QLearning,
     "bandit": Bandit,
+    "gradient": Gradient,
 }
 BUILT_IN: dict[str, dict[str, type[BuiltIn]]] = {
     "generator": {
@@ -64,14 +74,20 @@ BUILT_IN: dict[str, dict[str, type[BuiltIn]]] = {
         **_LEARNERS,
         "best_response": BestResponse,
     },
-    "renewable": {"forecast": Forecast, "replay": Replay, **_LEARNERS},
+    "renewable": {"forecast": Forecast, "contract": UnderContract, "replay": Replay, **_LEARNERS},
     "storage": {
         "operator": OperatorScheduled,
         "arbitrage": Arbitrage,
         **_LEARNERS,
         "best_response": BestResponse,
     },
-    "user": {"fixed": Fixed, "elastic": Elastic, "bidding": Bidding, "operator": OperatorShifted},
-    "trader": {"import_when_cheaper": ImportWhenCheaper, "bilevel": Bilevel},
-    "sender": {"cost": SendAtCost, "replay": Replay},
+    "user": {
+        "fixed": Fixed,
+        "elastic": Elastic,
+        "bidding": Bidding,
+        "operator": OperatorShifted,
+        **_LEARNERS,
+    },
+    "trader": {"import_when_cheaper": ImportWhenCheaper, "bilevel": Bilevel, **_LEARNERS},
+    "sender": {"cost": SendAtCost, **_LEARNERS, "replay": Replay},
 }

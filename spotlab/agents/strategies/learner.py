@@ -1,103 +1,80 @@
-"""What learners share: one action a day for a whole firm, and a memory that can be kept."""
+"""What learners share: actions for a whole firm, their rewards, and a memory that can be kept."""
 
 import json
 from abc import abstractmethod
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from spotlab.agents.observation import Feedback, Observation
 from spotlab.agents.strategies.base import BuiltIn
+from spotlab.agents.strategies.knowledge import Knowledge as Knowledge
 from spotlab.agents.strategies.levers import (
     ACTIONS,
     LEVERS,
     RANGES,
+    Action,
+    FlexibleLoad,
     Lever,
     bid_for_action,
+    check_lever,
     usual_lever,
 )
-from spotlab.market.bids import Offer, StorageBid
-from spotlab.scenarios.assets import firm_of
+from spotlab.agents.strategies.rewards import DayRewards
 from spotlab.scenarios.errors import InputError, Problem, suggest
 from spotlab.scenarios.files.text import read_text
-from spotlab.scenarios.record import Name, Number
+from spotlab.scenarios.record import Name, Number, Share, mistake
 from spotlab.scenarios.scenario import Scenario
-from spotlab.scenarios.series import Floats
+from spotlab.scenarios.series import Bools, Floats
 
 LEARNED_FORMAT = 1
 _USUAL_PRICE_WEIGHT = 0.05  # of today's price, in the usual price
+_USUAL_TIGHTNESS = (0.5, 0.6, 0.7, 0.8, 0.9)
+# With one action a day, these learn from the day's reward as it is.
+_LEVERS_WITH_PLAIN_REWARDS = ("markup", "withholding", "spread")
+
+
+def _usual_classes_if_true(given: Any) -> Any:
+    return (_USUAL_TIGHTNESS if given else ()) if isinstance(given, bool) else given
+
+
+class Situation(NamedTuple):
+    """The periods that share an action: those of one block of hours and one class of tightness."""
+
+    block: int = 0
+    tightness: int = 0
 
 
 @dataclass
-class Knowledge:
-    """What a learner has learned. Its fields are stored, in learned.json and in checkpoints.
-
-    Attributes:
-        lever: What its actions set.
-        actions: The lever's values that it chooses among, `[action]`.
-        values: Propensities, Q-values or gains, as the rule has it, `[state, action]`.
-        tries: The days on which it has learned from each action, `[state, action]`.
-        days: The days on which it has learned.
-        choice: The position of its last action.
-        state: The row of `values` that applies to its next choice.
-        chance: The probability with which the last choice was made.
-        lowest: The lowest reward so far, in money.
-        highest: The highest reward so far, in money.
-        usual_reward: The smoothed reward, in money.
-        usual_price: The smoothed daily mean price, in money per MWh.
-    """
-
-    lever: Lever
-    actions: Floats
-    values: Floats
-    tries: Floats
-    days: int = 0
-    choice: int = 0
-    state: int = 0
-    chance: float = 1.0
-    lowest: float | None = None
-    highest: float | None = None
-    usual_reward: float = 0.0
-    usual_price: float | None = None
-
-    def scaled(self, reward: float) -> float:
-        """Place a reward from 0 to 1 in the range of those seen, which it widens if need be.
-
-        Args:
-            reward: A day's reward, in money.
-        """
-        self.lowest = reward if self.lowest is None else min(self.lowest, reward)
-        self.highest = reward if self.highest is None else max(self.highest, reward)
-        return (reward - self.lowest) / (self.highest - self.lowest or 1.0)
-
-
-@dataclass
-class _Today:
-    known: Knowledge | None = None
-    seen: dict[str, Observation] = field(default_factory=dict)  # of the units that have bid
+class _Memory:
+    known: dict[Situation, Knowledge] = field(default_factory=dict)
+    periods: dict[Situation, Bools] = field(default_factory=dict)  # of the last day that it bid for
+    seen: dict[str, Observation] = field(default_factory=dict)  # of the agents that have bid
+    told: list[Feedback] = field(default_factory=list)  # by those of them that have been settled
 
 
 class Learner(BuiltIn):
-    """Takes one action a day, and is rewarded with its firm's profit plus stored value.
+    """Sets a lever each day, and is rewarded with its firm's profit plus stored value.
 
-    A firm's units of one kind share one learner. A rule of learning is a subclass with `chances`
-    and `update`.
+    With `blocks` or `tightness` it learns an action for each situation, from the profit of that
+    situation's periods. A firm's units of one kind share one learner, and so do a retailer's users.
+    A rule of learning is a subclass with `chances` and `update`.
     """
 
     shared_by_firm: ClassVar[bool] = True
     lever: Lever | None = Field(
         default=None,
-        description="What its actions set: `markup` or `withholding` for a generator, `quantile` "
-        "for a farm, `spread` for a store. By default, the first for its kind.",
+        description="What its actions set. By default, the first lever of its kind of agent.",
     )
     actions: Annotated[tuple[Number, ...], Field(max_length=1000)] = Field(
         default=(),
-        description="The lever's values to choose among: shares, or money per MWh for `spread`. "
-        "By default, the lever's own list.",
+        description="The lever's values to choose among: shares, or money per MWh for `spread` "
+        "and `margin`. By default, the lever's own list.",
     )
     start_from: str | None = Field(
         default=None, description="The path of an earlier run's learned.json, to go on from."
@@ -110,6 +87,35 @@ class Learner(BuiltIn):
     frozen: bool = Field(
         default=False, description="Whether it plays its best action, and learns no more."
     )
+    blocks: Annotated[tuple[Annotated[float, Field(ge=0, lt=24)], ...], Field(max_length=96)] = (
+        Field(
+            default=(),
+            description="The hours of the day at which blocks with actions of their own begin, in "
+            "rising order. The last block runs on past midnight to the first.",
+        )
+    )
+    tightness: Annotated[
+        tuple[Number, ...], BeforeValidator(_usual_classes_if_true), Field(max_length=50)
+    ] = Field(
+        default=(),
+        description="Rising values of the published tightness, above each of which it learns "
+        "another action. `true` stands for 0.5, 0.6, 0.7, 0.8 and 0.9.",
+    )
+    flexible_share: Share = Field(
+        default=0.2, description="For `shading`, the share of its load that a user can do without."
+    )
+    load_value: Number | None = Field(
+        default=None, description="For `shading`, what that load is worth, in money per MWh."
+    )
+
+    @model_validator(mode="after")
+    def _parameters_agree(self) -> Self:
+        for key, edges in (("blocks", self.blocks), ("tightness", self.tightness)):
+            if any(later <= earlier for earlier, later in pairwise(edges)):
+                raise mistake(key, "must rise from one value to the next. Sort them.")
+        if self.lever == "shading" and self.load_value is None:
+            raise mistake("load_value", "is needed to shade a bid. Give it in money per MWh.")
+        return self
 
     @abstractmethod
     def chances(self, known: Knowledge) -> Floats:
@@ -149,38 +155,78 @@ class Learner(BuiltIn):
         """
         lever = self.lever or LEVERS[kind][0]
         low, high = RANGES[lever]
-        if lever not in LEVERS[kind]:
-            return f"a {kind} has no lever {lever!r}. Use {' or '.join(LEVERS[kind])}."
-        if lever == "withholding" and not scenario.rules.withholding:
-            return "generators must offer all that they have. Set rules.withholding = true."
+        if reason := check_lever(lever, scenario, kind):
+            return reason
         if not all(low <= action <= high for action in self.actions):
             return f"actions for {lever} lie from {low:g} to {high:g}. Correct them."
         return None
 
     @cached_property
-    def _today(self) -> _Today:
-        return _Today()
+    def _memory(self) -> _Memory:
+        return _Memory()
+
+    @property
+    def _reads_the_day(self) -> bool:
+        return bool(self.blocks or self.tightness)
 
     @property
     def action(self) -> float:
-        """The lever's value in its last bid, or NaN before the first."""
-        known = self._today.known
-        return float(known.actions[known.choice]) if known else np.nan
+        """The lever's value in its last bid, as a mean over the day, or NaN before the first."""
+        memory = self._memory
+        if self._reads_the_day:
+            return float(np.mean(self._action_by_period())) if memory.periods else np.nan
+        return memory.known[Situation()].action if memory.known else np.nan
 
-    def bid(self, seen: Observation) -> Offer | StorageBid:
-        """Bid by the day's action, which is chosen as the firm's first unit bids.
+    def bid(self, seen: Observation) -> Any:
+        """Bid by the day's actions, which are chosen as the firm's first agent bids.
 
         Args:
-            seen: What the unit knows before the day.
+            seen: What the agent knows before the day.
         """
-        today = self._today
-        if today.known is None:
-            today.known = self._first_knowledge(seen.asset)
-        known = today.known
-        if not today.seen:
-            self.choose(known, seen)
-        today.seen[seen.asset.name] = seen
-        return bid_for_action(known.lever, known.actions[known.choice], seen)
+        memory = self._memory
+        if not memory.seen:
+            self._choose_for_the_day(seen)
+        name = seen.asset[0].trader if isinstance(seen.asset, tuple) else seen.asset.name
+        memory.seen[name] = seen
+        return self._bid_by(self._action_by_period(), seen)
+
+    def _choose_for_the_day(self, seen: Observation) -> None:
+        memory = self._memory
+        lever = self.lever or usual_lever(seen.asset)
+        if self.start_from and not memory.known:
+            self._take_up_stored(self.start_from, seen, lever)
+        memory.periods = self._situations(seen)
+        for situation in memory.periods:
+            if situation not in memory.known:
+                memory.known[situation] = self._first_knowledge(lever)
+            self.choose(memory.known[situation], seen)
+
+    def _situations(self, seen: Observation) -> dict[Situation, Bools]:
+        """The situations that the day has, and which periods belong to each."""
+        if not self._reads_the_day:
+            return {Situation(): np.ones(seen.periods, bool)}
+        assert seen.public
+        hour = (seen.times - seen.times.astype("datetime64[D]")) / np.timedelta64(1, "h")
+        block = (np.searchsorted(self.blocks, hour, "right") - 1) % max(len(self.blocks), 1)
+        tightness = np.searchsorted(self.tightness, seen.public.tightness)
+        pairs = sorted(set(zip(block.tolist(), tightness.tolist(), strict=True)))
+        return {Situation(b, t): (block == b) & (tightness == t) for b, t in pairs}
+
+    def _action_by_period(self, changed: tuple[Knowledge, float] | None = None) -> Action:
+        """Today's actions, perhaps with that of one situation `changed`."""
+        memory = self._memory
+
+        def action_in(situation: Situation) -> float:
+            known = memory.known[situation]
+            return changed[1] if changed and changed[0] is known else known.action
+
+        if not self._reads_the_day:
+            return action_in(Situation())
+        return np.select(list(memory.periods.values()), list(map(action_in, memory.periods)))
+
+    def _bid_by(self, action: Action, seen: Observation) -> Any:
+        flexible = FlexibleLoad(self.flexible_share, self.load_value)
+        return bid_for_action(self.lever or usual_lever(seen.asset), action, seen, flexible)
 
     def choose(self, known: Knowledge, seen: Observation) -> None:
         """Draw today's action by its `chances`, or take the best one if frozen.
@@ -198,29 +244,37 @@ class Learner(BuiltIn):
         known.chance = float(chances[known.choice])
 
     def learn(self, feedback: Feedback) -> None:
-        """Reward the day's action, once for all of the firm's units.
+        """Reward the day's actions, once for all of the firm's agents.
 
         Args:
-            feedback: The day's outcome for one of those units.
+            feedback: The day's outcome for one of those agents.
         """
-        today = self._today
-        known = today.known
-        if not (known and today.seen):  # another of the firm's units has already told it
+        memory = self._memory
+        if not memory.seen:  # another of the firm's agents has already told it
             return
-        price = float(feedback.price.mean())
-        usual_price = price if known.usual_price is None else known.usual_price
-        reward = feedback.reward
-        if known.lever == "quantile":  # most of a farm's profit is the weather's doing
-            period_h = next(iter(today.seen.values())).period_hours
-            reward -= usual_price * float(feedback.actual_mw.sum()) * period_h
+        memory.told.append(feedback)
+        lever = next(iter(memory.known.values())).lever
+        heeds_luck = self._reads_the_day or lever not in _LEVERS_WITH_PLAIN_REWARDS
+        if heeds_luck and len(memory.told) < len(memory.seen):
+            return
 
-        if not self.frozen:
-            known.days += 1
-            known.tries[known.state, known.choice] += 1
-            self.update(known, reward, feedback)
-        known.state = self.state_after(price, usual_price)
-        known.usual_price = usual_price + _USUAL_PRICE_WEIGHT * (price - usual_price)
-        today.seen = {}
+        feedback = memory.told[0]
+        price = float(feedback.price.mean())
+        day = DayRewards(lever, list(memory.seen.values()), memory.told, self.load_value)
+        for situation, periods in memory.periods.items():
+            known = memory.known[situation]
+            usual_price = price if known.usual_price is None else known.usual_price
+            if not self.frozen:
+                known.days += 1
+                known.tries[known.state, known.choice] += 1
+                reward = feedback.reward
+                if heeds_luck:
+                    reward = known.without_luck(day.reward(periods), day.circumstances(periods))
+                self.update(known, reward, feedback)
+            known.state = self.state_after(price, usual_price)
+            known.usual_price = usual_price + _USUAL_PRICE_WEIGHT * (price - usual_price)
+        memory.seen = {}
+        memory.told = []
 
     def state_after(self, price: float, usual: float) -> int:
         """The state in which it chooses tomorrow. Most rules have only one.
@@ -233,10 +287,18 @@ class Learner(BuiltIn):
 
     def state(self) -> dict[str, Any] | None:
         """What it has learned, as learned.json holds it, or None before its first bid."""
-        if not (known := self._today.known):
+        entries = {
+            situation: {"chances": self.chances(known).tolist(), **known.plain()}
+            for situation, known in sorted(self._memory.known.items())
+        }
+        if not entries:
             return None
-        plain = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in vars(known).items()}
-        return {"rule": type(self).__name__, "chances": self.chances(known).tolist(), **plain}
+        rule = {"rule": type(self).__name__}
+        if not self._reads_the_day:
+            return rule | entries[Situation()]
+        situations = [situation._asdict() | entry for situation, entry in entries.items()]
+        edges = {"blocks": list(self.blocks), "tightness": list(self.tightness)}
+        return rule | edges | {"lever": situations[0]["lever"], "situations": situations}
 
     def restore(self, state: dict[str, Any] | None) -> None:
         """Take up what was learned.
@@ -244,36 +306,47 @@ class Learner(BuiltIn):
         Args:
             state: What `state()` returned.
         """
-        if state:
-            kept = {k: v for k, v in state.items() if k not in ("rule", "chances")}
-            arrays: dict[str, Any] = {
-                name: np.array(kept[name], float) for name in ("actions", "values", "tries")
-            }
-            self._today.known = Knowledge(**kept | arrays)
+        if not state:
+            return
+        self._memory.known = {
+            Situation(entry.get("block", 0), entry.get("tightness", 0)): Knowledge.from_plain(entry)
+            for entry in state.get("situations", [state])
+        }
 
-    def _first_knowledge(self, asset: Any) -> Knowledge:
-        lever = self.lever or usual_lever(asset)
-        if self.start_from:
-            return self._stored_knowledge(self.start_from, asset, lever)
+    def _first_knowledge(self, lever: Lever) -> Knowledge:
         actions = np.array(self.actions or ACTIONS[lever], float)
         values = self.initial_values(len(actions))
         return Knowledge(lever, actions, values, tries=np.zeros_like(values))
 
-    def _stored_knowledge(self, path: str, asset: Any, lever: Lever) -> Knowledge:
-        """What an earlier run learned, if that was by the same rule and with the same lever."""
+    def _take_up_stored(self, path: str, seen: Observation, lever: Lever) -> None:
+        """What an earlier run learned, if that was by the same rule, lever and situations."""
         learned = read_learned(Path(path))
-        name = self.source or (asset.name if asset.name in learned else firm_of(asset))
+        own, firm = _own_and_firms_name(seen.asset)
+        name = self.source or (own if own in learned else firm)
         try:
             stored = learned[name]
-            if stored["rule"] == type(self).__name__ and stored["lever"] == lever:
-                self.restore(stored)
+            edges = tuple(stored.get("blocks", ())), tuple(stored.get("tightness", ()))
             refusal = f"{name!r} learned {stored['lever']} by {stored['rule']}. Choose those."
-        except (KeyError, TypeError, ValueError):
+            if edges != (self.blocks, self.tightness):
+                refusal = (
+                    f"{name!r} learned with blocks = {list(edges[0])} and tightness = "
+                    f"{list(edges[1])}. Choose those."
+                )
+            elif stored["rule"] == type(self).__name__ and stored["lever"] == lever:
+                self.restore(stored)
+        except (AttributeError, KeyError, TypeError, ValueError):
             refusal = f"holds nothing usable for {name!r}. {suggest(name, learned, 'Set source.')}"
-        known = self._today.known
-        if not known or known.values.shape != self.initial_values(len(known.actions)).shape:
+        known = self._memory.known.values()
+        if not known or any(
+            k.values.shape != self.initial_values(len(k.actions)).shape for k in known
+        ):
             raise InputError(Problem(refusal, path))
-        return known
+
+
+def _own_and_firms_name(asset: Any) -> tuple[str, str]:
+    if isinstance(asset, tuple):
+        return asset[0].trader, asset[0].trader
+    return asset.name, getattr(asset, "firm", None) or asset.name
 
 
 def read_learned(path: Path) -> dict[str, Any]:

@@ -1,16 +1,19 @@
 """Rules by which a learner's actions gain or lose favour."""
 
 from collections.abc import Callable
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from spotlab.agents.observation import Feedback, Observation
-from spotlab.agents.strategies.learner import Knowledge, Learner
-from spotlab.agents.strategies.levers import bid_for_action
-from spotlab.scenarios.record import Positive, Share
+from spotlab.agents.strategies.learner import Knowledge, Learner, Situation
+from spotlab.agents.strategies.levers import ACTIONS, Lever
+from spotlab.scenarios.record import Positive, Share, mistake
 from spotlab.scenarios.series import Floats
+
+_GAIN_PER_DEVIATION = 0.5  # in the units of EXP3, whose rewards span 1
+_FIRST_DEVIATION = 0.3  # of a gradient learner's actions, as a share of their range
 
 
 class RothErev(Learner):
@@ -149,11 +152,14 @@ class QLearning(Learner):
 
 
 class Bandit(Learner):
-    """A learner without regret against any fixed action in the long run: EXP3-IX (Neu, 2015)."""
+    """A learner by exponential weights on estimated gains: EXP3-IX (Neu, 2015), with a baseline.
+
+    A reward counts by how far it beats the usual one, in usual deviations. That learns far sooner
+    than a reward within its whole range does, but it gives up the proof of no regret.
+    """
 
     speed: Positive = Field(
-        default=1.0,
-        description="Its learning rate, as a multiple of the rate for which no regret is proven.",
+        default=1.0, description="Its learning rate, as a multiple of that of EXP3-IX."
     )
 
     def _rate(self, known: Knowledge) -> float:
@@ -161,25 +167,108 @@ class Bandit(Learner):
         return self.speed * float(np.sqrt(2 * np.log(count) / (count * (known.days + 1))))
 
     def chances(self, known: Knowledge) -> Floats:
-        """Probabilities that fall exponentially with each action's estimated losses.
+        """Probabilities that rise exponentially with each action's estimated gains.
 
         Args:
             known: What it has learned so far.
         """
-        weights = np.exp(self._rate(known) * (known.values[0] - known.values[0].max()))
-        return weights / weights.sum()
+        rate = self._rate(known)
+        weights = np.exp(rate * (known.values[0] - known.values[0].max()))
+        explored = min(rate / self.speed, 1.0)  # so that no action dies out
+        return (1 - explored) * weights / weights.sum() + explored / len(weights)
 
     def update(self, known: Knowledge, reward: float, feedback: Feedback) -> None:
-        """Charge today's action with its loss, weighted by how unlikely the action was.
+        """Credit today's action with its advantage, weighted by how unlikely the action was.
 
         Args:
             known: What it has learned so far.
             reward: The firm's profit plus stored value for the day, in money.
             feedback: The day's whole outcome.
         """
-        loss = 1 - known.scaled(reward)
+        gain = _GAIN_PER_DEVIATION * known.advantage(reward)
         implicit_exploration = self._rate(known) / self.speed / 2
-        known.values[0, known.choice] -= loss / (known.chance + implicit_exploration)
+        known.values[0, known.choice] += gain / (known.chance + implicit_exploration)
+
+
+class Gradient(Learner):
+    """A learner with continuous actions: a Gaussian policy that climbs its reward (REINFORCE).
+
+    It moves along the line through its `actions`, on which each listed value is one step from the
+    next. It climbs from where it is, so it can miss a higher peak that lies far away.
+
+    Example:
+        >>> learner = spotlab.strategies.Gradient(actions=[0, 2])
+        >>> result = spotlab.simulate("learning39", days=2, strategies={"gen_10": learner})
+        >>> bool(0 <= result.daily["action"].sel(account="gen_10")[-1] <= 2)
+        True
+    """
+
+    learning_rate: Annotated[float, Field(gt=0, le=1)] = Field(
+        default=0.1,
+        description="The share of the way to an action that it moves, for each usual deviation by "
+        "which that action beat its usual reward.",
+    )
+    exploration: Annotated[float, Field(gt=0, le=1)] = Field(
+        default=0.03,
+        description="The lowest standard deviation of its actions, as a share of their range.",
+    )
+    exploration_days: Positive = Field(
+        default=100.0,
+        description="The days in which that deviation, which begins at 0.3, falls by a factor of e.",
+    )
+
+    def _first_knowledge(self, lever: Lever) -> Knowledge:
+        """Its one action is the middle of its draws, and its one value is the usual reward."""
+        middle = np.array([self._action_at(0.5, lever)])
+        return Knowledge(lever, middle, values=np.zeros((1, 1)), tries=np.zeros((1, 1)))
+
+    def _line(self, lever: Lever) -> tuple[Floats, Floats]:
+        """Places from 0 to 1, and the listed actions at them."""
+        actions = np.unique(np.array(self.actions or ACTIONS[lever], float))
+        return np.linspace(0, 1, len(actions)), actions
+
+    def _action_at(self, place: float, lever: Lever) -> float:
+        return float(np.interp(place, *self._line(lever)))
+
+    def _place_of(self, action: float, lever: Lever) -> float:
+        places, actions = self._line(lever)
+        return float(np.interp(action, actions, places))
+
+    def chances(self, known: Knowledge) -> Floats:
+        """Certainty that it draws around its one action.
+
+        Args:
+            known: What it has learned so far.
+        """
+        return np.ones(1)
+
+    def choose(self, known: Knowledge, seen: Observation) -> None:
+        """Draw today's action around the one that it has learned, or take that one if frozen.
+
+        Args:
+            known: What it has learned so far. Its `drawn` is set.
+            seen: What the firm's first agent knows before the day.
+        """
+        known.drawn = None
+        if not self.frozen:
+            fading = _FIRST_DEVIATION * np.exp(-known.days / self.exploration_days)
+            step = max(self.exploration, fading) * seen.rng.normal()
+            place = self._place_of(known.actions[0], known.lever) + step
+            known.drawn = self._action_at(place, known.lever)
+
+    def update(self, known: Knowledge, reward: float, feedback: Feedback) -> None:
+        """Move toward today's action if it beat the usual reward, and away from it if not.
+
+        Args:
+            known: What it has learned so far.
+            reward: The firm's profit plus stored value for the day, in money.
+            feedback: The day's whole outcome.
+        """
+        place = self._place_of(known.actions[0], known.lever)
+        step = self._place_of(known.action, known.lever) - place
+        place += self.learning_rate * known.advantage(reward) * step
+        known.actions[0] = self._action_at(place, known.lever)
+        known.values[0, 0] = known.usual_reward
 
 
 class BestResponse(Learner):
@@ -211,16 +300,14 @@ class BestResponse(Learner):
             reward: The firm's profit plus stored value for the day, in money.
             feedback: The day's whole outcome.
         """
-        seen_by_unit = self._today.seen
+        seen_by_unit = self._memory.seen
         rng = next(iter(seen_by_unit.values())).rng
         if rng.random() >= self.revision:
             return
         assert feedback.trial
         for position, action in enumerate(known.actions):
-            bids = {
-                name: bid_for_action(known.lever, action, seen)
-                for name, seen in seen_by_unit.items()
-            }
+            actions = self._action_by_period(changed=(known, action))
+            bids = {name: self._bid_by(actions, seen) for name, seen in seen_by_unit.items()}
             known.values[0, position] = round(feedback.trial(bids), 4)
 
 
@@ -238,6 +325,12 @@ class Policy(Learner):
         description="A function that takes the day's observation, and returns a position in "
         "`actions`."
     )
+
+    @model_validator(mode="after")
+    def _decides_once_a_day(self) -> Self:
+        if self._reads_the_day:
+            raise mistake("blocks", "a Policy picks one action a day. Remove blocks and tightness.")
+        return self
 
     def observation(self, periods: int) -> Floats:
         """What `decide` is shown, which is all zeros on the first day.
@@ -282,7 +375,8 @@ class Policy(Learner):
     @property
     def last_profit(self) -> float:
         """The firm's profit plus stored value on the last day, in money, or 0 before the first."""
-        return self._today.known.usual_reward if self._today.known else 0.0
+        known = self._memory.known.get(Situation())
+        return known.usual_reward if known else 0.0
 
     def state(self) -> dict[str, Any] | None:
         """A learner's state, with the next observation."""

@@ -1,14 +1,15 @@
 """Strategies of generators, wind and solar farms, and units in other provinces."""
 
 from collections.abc import Sequence
-from typing import Annotated, Self
+from functools import cached_property
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from spotlab.agents.observation import Observation
+from spotlab.agents.observation import Feedback, Observation
 from spotlab.agents.protocols import markup_of
-from spotlab.agents.strategies.base import BuiltIn, Regulating
+from spotlab.agents.strategies.base import BuiltIn, Expectation, Regulating
 from spotlab.market.bidding.form import in_form
 from spotlab.market.bids import Adjustment, Offer, ReserveOffer
 from spotlab.scenarios.assets import MOST_STEPS, Generator, Renewable
@@ -64,22 +65,25 @@ class Cost(Regulating):
         cost = seen.cost_curve.price
         return self._adjustment(np.sort(cost + markup_of(self) * np.abs(cost)))
 
-    def marked_up(self, seen: Observation, markup: float) -> Offer:
+    def marked_up(self, seen: Observation, markup: float | Floats) -> Offer:
         """Offer the unit's costs with a markup on energy. Fixed costs are offered as they are.
 
         Args:
             seen: What the generator knows before the day.
-            markup: The share of each step's cost that is added to it.
+            markup: The share of each step's cost that is added to it: a number or `[period]`.
         """
         unit: Generator = seen.asset
         costs = seen.cost_curve
-        price = costs.price + markup * np.abs(costs.price)
+        is_by_period = isinstance(markup, np.ndarray) and markup.ndim > 0
+        by_step = np.reshape(markup, (-1, 1)) if is_by_period else markup
+        price = costs.price + by_step * np.abs(costs.price)
         is_indexed = costs.price.ndim > 1
+        index_factor = 1 + (np.mean(markup) if is_by_period else markup)
         offer = Offer(
             costs.to_mw,
             price,
-            fuel_index=costs.fuel_per_mwh * (1 + markup) if is_indexed else None,
-            carbon_index=costs.emission_t_per_mwh * (1 + markup) if is_indexed else None,
+            fuel_index=costs.fuel_per_mwh * index_factor if is_indexed else None,
+            carbon_index=costs.emission_t_per_mwh * index_factor if is_indexed else None,
             no_load_cost=costs.no_load_cost,
             start_costs=unit.start_costs,
             stop_cost=unit.stop_cost,
@@ -130,11 +134,11 @@ class Markup(Cost):
         return self.marked_up(seen, orderly_markup(drawn, seen))
 
 
-def orderly_markup(markup: float, seen: Observation) -> float:
+def orderly_markup(markup: float | Floats, seen: Observation) -> float | Floats:
     """Below -1 a dearer step would become the cheaper one, and likewise above 1 if negative."""
-    if markup > 1 and seen.cost_curve.price.min() < 0:
-        return 1.0
-    return max(markup, -1.0)
+    markup = np.maximum(markup, -1.0)
+    has_negative_costs = (markup > 1).any() and seen.cost_curve.price.min() < 0
+    return np.minimum(markup, 1.0) if has_negative_costs else markup
 
 
 class Forecast(BuiltIn):
@@ -185,6 +189,65 @@ def farm_offer(farm: Renewable, mw: Floats, prices: Sequence[float] = ()) -> Off
     step_to_mw = farm.capacity_mw * np.arange(1, len(prices) + 1) / len(prices)
     to_mw = np.minimum(step_to_mw, mw[:, None])  # [period, step]
     return Offer(to_mw, prices, price_taker=farm.price_taker)
+
+
+def offer_under_contract(seen: Observation, premium: float | Floats) -> Offer:
+    """A farm's forecast, at its cost less the `premium` per MWh on its contract's share."""
+    farm = seen.asset
+    covered_share = 0.0 if farm.strike_price is None else farm.strike_share
+    price = np.full(seen.periods, farm.marginal_cost - covered_share * premium)
+    floors = (seen.rules.offer_floor, seen.rules.price_floor)
+    floor = max((floor for floor in floors if floor is not None), default=-np.inf)
+    return Offer.block(seen.forecast_mw, price.clip(min=floor), price_taker=farm.price_taker)
+
+
+class UnderContract(BuiltIn):
+    """A farm's strategy: it offers below its cost by what its contract for difference adds.
+
+    Each MWh that it sells earns the strike price less its technology's mean spot price, on top of
+    the spot price. It expects that mean to be what it has lately captured itself. It offers no
+    lower than the offer floor or the price floor.
+    """
+
+    smoothing: Annotated[float, Field(gt=0, le=1)] = Field(
+        default=0.3, description="The weight of today's captured price in the one that it expects."
+    )
+
+    @cached_property
+    def _captured(self) -> Expectation:
+        return Expectation(self.smoothing)
+
+    def bid(self, seen: Observation) -> Offer:
+        """Offer the forecast. Until it has sold something, it expects to capture nothing.
+
+        Args:
+            seen: What the farm knows before the day.
+        """
+        captured = self._captured.price
+        expected = 0.0 if captured is None else float(captured[0])
+        return offer_under_contract(seen, (seen.asset.strike_price or 0.0) - expected)
+
+    def learn(self, feedback: Feedback) -> None:
+        """Update the price that it expects to capture.
+
+        Args:
+            feedback: The day's outcome, of which it uses the awards and the last market's prices.
+        """
+        price = feedback.price if feedback.real_time_price is None else feedback.real_time_price
+        if feedback.award_mw.sum() > 0:
+            self._captured.update(np.array([np.average(price, weights=feedback.award_mw)]))
+
+    def state(self) -> Any:
+        """The price that it expects to capture, which a checkpoint must keep."""
+        return self._captured.price
+
+    def restore(self, state: Any) -> None:
+        """Go on from a checkpoint.
+
+        Args:
+            state: What `state()` returned.
+        """
+        self._captured.price = state
 
 
 class SendAtCost(BuiltIn):

@@ -19,6 +19,7 @@ from spotlab.scenarios.errors import InputError
 from spotlab.scenarios.record import NonNegative, Number, Positive
 from spotlab.scenarios.rules import Sampling
 from spotlab.scenarios.scenario import Scenario
+from spotlab.scenarios.series import Floats
 from spotlab.scenarios.uncertainty.sampler import Sampler
 
 
@@ -39,24 +40,39 @@ class ImportWhenCheaper(Expecting):
         Args:
             seen: What the trader knows before the day.
         """
+        expected = self.expected.price
         if seen.outside_price is None:
-            return self._declaration(seen.bulletin)
-        wheeling = [tie.wheeling for tie in seen.asset]
-        price = seen.outside_price + wheeling + self.margin  # [period, tie-line]
+            return declared_when_cheaper(seen.bulletin, expected, self.margin)
         mw = seen.forecast_mw
-        if self.expected.price is not None:
-            mw = mw * (self.expected.price >= price - 1e-6)
-        return {tie.name: Offer.block(mw[:, i], price[:, i]) for i, tie in enumerate(seen.asset)}
+        if expected is not None:
+            mw = mw * (expected >= _landed_price(seen) + self.margin - 1e-6)
+        return import_offers(seen, mw, self.margin)
 
-    def _declaration(self, bulletin: Bulletin | None) -> DemandBid:
-        if not bulletin or self.expected.price is None:
-            return DemandBid(0.0)
-        highest_price = self.expected.price.mean(axis=1) - self.margin  # [period]
-        cheap_mw = [
-            MeritOrder(bulletin.supply, period).most_at(price)
-            for period, price in enumerate(highest_price)
-        ]
-        return DemandBid(np.array(cheap_mw) / len(bulletin.scenario.traders))
+
+def _landed_price(seen: Observation) -> Floats:
+    """`[period, tie-line]`: the outside price and wheeling, in money per MWh."""
+    assert seen.outside_price is not None
+    return seen.outside_price + np.array([tie.wheeling for tie in seen.asset])
+
+
+def import_offers(seen: Observation, mw: Floats, margin: float | Floats) -> dict[str, Offer]:
+    """An offer on each tie-line of `mw[period, tie-line]`, at its cost plus the margin."""
+    price = _landed_price(seen) + margin
+    return {tie.name: Offer.block(mw[:, i], price[:, i]) for i, tie in enumerate(seen.asset)}
+
+
+def declared_when_cheaper(
+    bulletin: Bulletin | None, expected_price: Floats | None, margin: float | Floats
+) -> DemandBid:
+    """A trader's even share of all that lands a margin below `expected_price[period, tie-line]`."""
+    if not bulletin or expected_price is None:
+        return DemandBid(0.0)
+    highest_price = expected_price.mean(axis=1) - margin  # [period]
+    cheap_mw = [
+        MeritOrder(bulletin.supply, period).most_at(price)
+        for period, price in enumerate(highest_price)
+    ]
+    return DemandBid(np.array(cheap_mw) / len(bulletin.scenario.traders))
 
 
 @dataclass

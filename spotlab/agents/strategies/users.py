@@ -17,7 +17,7 @@ from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
 
 
-def _check_users_name_prices(scenario: Scenario, cure: str) -> str | None:
+def check_users_name_prices(scenario: Scenario, cure: str) -> str | None:
     """Why users may name no price, or None if they may. `cure` is how to do without one."""
     side = scenario.rules.demand_side
     if side == "price_and_quantity":
@@ -108,7 +108,7 @@ class OperatorShifted(_MayShift):
         Returns:
             Why it cannot work there and what to change, or None if it can.
         """
-        return _check_users_name_prices(scenario, "Remove shift_cost") if self.shift_cost else None
+        return check_users_name_prices(scenario, "Remove shift_cost") if self.shift_cost else None
 
     def bid(self, seen: Observation) -> DemandBid:
         """Declare the load at any price, and offer all of it that can move.
@@ -270,7 +270,7 @@ class Bidding(SelfShifting):
         Returns:
             Why it cannot work there and what to change, or None if it can.
         """
-        return _check_users_name_prices(scenario, "Choose the strategy fixed or elastic")
+        return check_users_name_prices(scenario, "Choose the strategy fixed or elastic")
 
     def bid(self, seen: Observation) -> DemandBid:
         """Bid the flexible share in priced blocks, and the rest at any price.
