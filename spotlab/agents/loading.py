@@ -5,7 +5,7 @@ import importlib
 import importlib.util
 import inspect
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -20,7 +20,7 @@ from spotlab.agents.strategies import BUILT_IN
 from spotlab.agents.strategies.base import reason_to_refuse
 from spotlab.agents.strategies.learner import Learner
 from spotlab.agents.strategies.replay import Replay
-from spotlab.scenarios.assets import Unit, firm_of
+from spotlab.scenarios.assets import Unit, User, firm_of
 from spotlab.scenarios.checks import SETTINGS
 from spotlab.scenarios.errors import InputError, Problem, refuse, suggest
 from spotlab.scenarios.record import problems_in
@@ -93,6 +93,7 @@ def with_files_moved(scenario: Scenario, moved: Callable[[str], str]) -> Scenari
     new = old.replace(
         **{kind: placed(getattr(old, kind)) for kind in BUILT_IN},
         agents={name: placed(choice) for name, choice in old.agents.items()},
+        retailer=old.retailer and placed(old.retailer),
         technologies={name: placed(choice) for name, choice in old.technologies.items()},
     )
     return scenario if new.model_dump() == old.model_dump() else scenario.replace(strategies=new)
@@ -103,10 +104,12 @@ def make_strategies(scenario: Scenario, given: Mapping[str, Strategy]) -> dict[s
     check_strategies(scenario)
     choices = list(_choices(scenario))
     agents = dict.fromkeys(chosen.agent for chosen in choices)
-    _check_given(given, known_names=[*BUILT_IN, *agents])
+    retailer_of = {user.name: user.firm for user in scenario.users if user.firm}
+    _check_given(given, known_names=[*BUILT_IN, "retailer", *agents, *retailer_of.values()])
+    given = _for_retailers_users(given, retailer_of, names=agents)
 
     run_file = cache(_run_file)  # once for all agents, and anew for the next run
-    firms = {unit.name: firm_of(unit) for unit in scenario.units}
+    firms = {unit.name: firm_of(unit) for unit in scenario.units} | retailer_of
     shared: dict[tuple[str, str, str], Strategy] = {}
     made: dict[str, Strategy] = {}
     for agent, kind, key, choice in choices:
@@ -125,6 +128,18 @@ def make_strategies(scenario: Scenario, given: Mapping[str, Strategy]) -> dict[s
     return made
 
 
+def _for_retailers_users(
+    given: Mapping[str, Strategy], retailer_of: Mapping[str, str], names: Collection[str]
+) -> dict[str, Strategy]:
+    """A retailer's strategy bids for each of its users that is given none of its own."""
+    of_retailer = dict(given)
+    if "retailer" in given and "retailer" not in {*names, *retailer_of.values()}:
+        copies = {firm: copy.deepcopy(given["retailer"]) for firm in set(retailer_of.values())}
+        of_retailer = copies | of_retailer
+    of_user = {user: of_retailer[firm] for user, firm in retailer_of.items() if firm in of_retailer}
+    return of_user | dict(given)
+
+
 def _check_given(given: Mapping[str, Strategy], known_names: list[str]) -> None:
     names = dict.fromkeys(known_names)
     for name, strategy in given.items():
@@ -140,8 +155,14 @@ def _choices(scenario: Scenario) -> Iterator[_AgentChoice]:
     for agent_class, name, asset in roster(scenario):
         kind = agent_class.kind
         technology = asset.technology if isinstance(asset, Unit) else None
+        retailer = (asset.firm if isinstance(asset, User) else None) or ""
         if name in strategies.agents:
             yield _AgentChoice(name, kind, f"strategies.agents.{name}", strategies.agents[name])
+        elif retailer in strategies.agents:
+            key = f"strategies.agents.{retailer}"
+            yield _AgentChoice(name, kind, key, strategies.agents[retailer])
+        elif retailer and strategies.retailer:
+            yield _AgentChoice(name, kind, "strategies.retailer", strategies.retailer)
         elif technology in strategies.technologies:
             key = f"strategies.technologies.{technology}"
             yield _AgentChoice(name, kind, key, strategies.technologies[technology])

@@ -43,6 +43,8 @@ class Observation:
         carbon_price: For a generator, the price of a tonne of CO2, if the rules have one.
         offers: Its own rows of the scenario's table of offers, up to the last period to bid for.
             It is None for a unit that has no rows there.
+        metered_error_share: For a farm, the share of `forecast_error`'s standard deviation that
+            is left in a metered period, within which the quarter-hours' errors partly cancel.
         public: What the operator publishes to all agents. A simulation always gives it.
     """
 
@@ -61,6 +63,7 @@ class Observation:
     fuel_price: Floats | None = None
     carbon_price: Floats | None = None
     offers: OfferTable | None = None
+    metered_error_share: float = 1.0
     public: Public | None = None
 
     @property

@@ -18,6 +18,7 @@ from spotlab.scenarios.errors import InputError, Problem
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats, Ints
 from spotlab.scenarios.uncertainty.streams import random_stream
+from spotlab.scenarios.uncertainty.weather import metered_error_share
 
 
 class Positions:
@@ -182,8 +183,10 @@ class RenewableAgent(Seller):
     def _locate(self, scenario: Scenario, positions: Positions) -> None:
         super()._locate(scenario, positions)
         self._error = scenario.errors.get(self.asset.profile)
+        self._error_share = metered_error_share(scenario, self._error) if self._error else 1.0
 
     def _observe(self, pre_bid: PreBidInfo, **more: Any) -> Observation:
+        more["metered_error_share"] = self._error_share
         return super()._observe(pre_bid, forecast_error=self._error, **more)
 
     def rebid(self, now: PreBidInfo) -> Offer | None:

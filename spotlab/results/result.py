@@ -17,6 +17,7 @@ from spotlab.results.export import export
 from spotlab.results.io import netcdf
 from spotlab.results.io.checkpoints import Checkpoints
 from spotlab.results.io.tree import custom_items_of, replayed_days
+from spotlab.results.learned import learned_table
 from spotlab.results.offers import recorded_offers
 from spotlab.results.plotting.plots import Plots
 from spotlab.results.report import card, run_report
@@ -224,20 +225,11 @@ class Result:
 
         Returns:
             A row for each `agent` and `action` of its `lever`: the number of `tries`, the learned
-            `value`, and the `chance` that it is chosen next.
+            `value`, and the `chance` that it is chosen next. If any learner reads the day, there
+            are rows for each situation that it met: the block that begins at `from_hour`, and the
+            class of tightness from `tightness_above` to `tightness_to`.
         """
-        rows = [
-            (name, known["lever"], *row)
-            for name, known in json.loads(self.tree.attrs["learned"]).items()
-            for row in zip(
-                known["actions"],
-                known["tries"][known["state"]],
-                known["values"][known["state"]],
-                known["chances"],
-                strict=True,
-            )
-        ]
-        return pd.DataFrame(rows, columns=["agent", "lever", "action", "tries", "value", "chance"])
+        return learned_table(json.loads(self.tree.attrs["learned"]))
 
     def export(self, path: str | Path) -> None:
         """Write the summary, statements, slacks, and each stage's main arrays as tables.

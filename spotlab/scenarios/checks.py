@@ -321,6 +321,7 @@ def _strategies_name_agents(scenario: ScenarioContents) -> Iterator[Problem]:
         item.name for table, _, item in _rows(scenario, *_ASSET_TABLES) if table != "tie_lines"
     ]
     agents += [*scenario.traders, *(sender.name for sender in scenario.senders)]
+    agents += [retailer.name for retailer in scenario.retailers]
     for name in scenario.strategies.agents.keys() - agents:
         cure = suggest(name, agents, "Name a generator, renewable, store, user or trader.")
         yield Problem(

@@ -904,7 +904,14 @@ class Strategies(Record):
         "name, in place of that of their kind.",
     )
 
+    retailer: StrategyChoice | None = Field(
+        default=None,
+        description="The strategy with which each retailer bids for its users. By default they "
+        "keep that of users.",
+    )
+
     @model_serializer(mode="wrap")
-    def _without_empty_technologies(self, dump: SerializerFunctionWrapHandler) -> Any:
+    def _without_unused_keys(self, dump: SerializerFunctionWrapHandler) -> Any:
         """Stored sweeps know their runs by this dump, which must not change where it is unused."""
-        return {key: value for key, value in dump(self).items() if value or key != "technologies"}
+        later_keys = ("technologies", "retailer")
+        return {key: value for key, value in dump(self).items() if value or key not in later_keys}

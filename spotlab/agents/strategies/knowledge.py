@@ -34,7 +34,7 @@ class Knowledge:
         usual_price: The smoothed daily mean price, in money per MWh.
         usual_deviation: The smoothed distance of rewards from the usual one, in money.
         drawn: Its last action, if that was drawn from between the listed ones.
-        moments: The means of 1, the circumstances and the reward, and then their covariances.
+        moments: The means of the circumstances and the reward, and below them their covariances.
     """
 
     lever: Lever
@@ -135,4 +135,5 @@ class Knowledge:
         """
         fields = {key: value for key, value in stored.items() if key in cls.__dataclass_fields__}
         arrays = {k: np.array(fields[k], float) for k in _ARRAYS if fields.get(k) is not None}
-        return cls(**fields | arrays)
+        fields.update(arrays)
+        return cls(**fields)

@@ -214,7 +214,7 @@ class Gradient(Learner):
     )
     exploration_days: Positive = Field(
         default=100.0,
-        description="The days in which that deviation, which begins at 0.3, falls by a factor of e.",
+        description="The days in which that deviation falls by a factor of e, from 0.3.",
     )
 
     def _first_knowledge(self, lever: Lever) -> Knowledge:

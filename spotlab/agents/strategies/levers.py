@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from spotlab.agents.observation import Observation
 from spotlab.agents.planning.shifting import balanced_shift_mw, best_shift_mw
@@ -185,7 +186,9 @@ def _at_quantile(quantile: Action, seen: Observation) -> Offer:
     if not (seen.forecast_error and farm.capacity_mw):
         return farm_offer(farm, seen.forecast_mw)
     distribution = seen.forecast_error.around(seen.forecast_mw / farm.capacity_mw, is_share=True)
-    share_of_capacity = distribution.quantile(np.full(seen.periods, quantile))
+    # The mean of a period lies nearer the forecast than a single moment's output does.
+    of_a_moment = special.ndtr(seen.metered_error_share * special.ndtri(quantile))
+    share_of_capacity = distribution.quantile(np.full(seen.periods, of_a_moment))
     return farm_offer(farm, farm.capacity_mw * share_of_capacity)
 
 

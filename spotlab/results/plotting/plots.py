@@ -151,7 +151,7 @@ class Plots:
         title = variable.replace("_", " ").capitalize()
         if days_per_point > 1:
             title += f" (means over {days_per_point} days)"
-        units = values.attrs["units"].replace("1", "markup, share, quantile or spread")
+        units = values.attrs["units"].replace("1", "the lever's value")
         fig = figure(title, units, "Day").update_layout(showlegend=values.ndim > 1)
         for name, line in islice(means.items(), MOST_BARS):
             fig.add_scatter(x=line.index, y=line, name=plain(name), line={"width": 1.5})

@@ -15,6 +15,25 @@ from spotlab.scenarios.uncertainty.streams import random_stream
 _MEMORY = 12  # correlation times, after which old noise no longer counts
 
 
+def _tick_minutes(scenario: Scenario) -> int:
+    """Errors are drawn on ticks of this many minutes, whatever the market's period length."""
+    return math.gcd(scenario.forecasts.minutes if scenario.forecasts else 15, 15)
+
+
+def metered_error_share(scenario: Scenario, error: ForecastError) -> float:
+    """The standard deviation of an error's mean over a metered period, as a share of a tick's."""
+    real_time = scenario.rules.real_time
+    tick = _tick_minutes(scenario)
+    ticks = np.arange(max((real_time.minutes if real_time else scenario.period_minutes) // tick, 1))
+    correlation = _kept_share(tick, error.hours) ** np.abs(ticks[:, None] - ticks)
+    return math.sqrt(correlation.mean())
+
+
+def _kept_share(minutes: int, hours: float) -> float:
+    """The correlation of two errors so many minutes apart, if it falls to 1/e in `hours`."""
+    return math.exp(-minutes / 60 / hours) if hours else 0.0
+
+
 class _Given(NamedTuple):
     """The profiles that a later series holds."""
 
@@ -43,8 +62,7 @@ class Weather:
         errors = [scenario.errors.get(name or "") for name in names]
         self._hours = np.array([(error or ForecastError()).hours for error in errors])
         self._drawn = {j: e for j, e in enumerate(errors) if e and j not in self._actual.columns}
-        # Errors are drawn on ticks of this many minutes, whatever the market's period length.
-        self._tick = math.gcd(scenario.forecasts.minutes if scenario.forecasts else 15, 15)
+        self._tick = _tick_minutes(scenario)
         if self._drawn:
             drawn = [(1.0, names[j]) for j in self._drawn]
             self._by_tick = Profiles(
@@ -125,6 +143,6 @@ class Weather:
         shocks = np.concatenate(
             [random_stream(seed, f"{source} {d}").standard_normal(ticks) for d in days]
         )
-        kept = math.exp(-self._tick / 60 / hours) if hours else 0.0
+        kept = _kept_share(self._tick, hours)
         weights = math.sqrt(1 - kept**2) * kept ** np.arange(len(shocks) - ticks + 1)
         return np.convolve(shocks, weights, "valid")
