@@ -30,6 +30,8 @@ if TYPE_CHECKING:
     from spotlab.agents import strategies as strategies
     from spotlab.agents.observation import Feedback as Feedback
     from spotlab.agents.observation import Observation as Observation
+    from spotlab.agents.own import Own as Own
+    from spotlab.agents.public import Public as Public
     from spotlab.experiments import measures as measures
     from spotlab.experiments.backcasting.outcome import Backcast as Backcast
     from spotlab.experiments.backcasting.walk import backcast as backcast
@@ -87,6 +89,8 @@ if TYPE_CHECKING:
 # The module that defines each public name.
 _HOMES = {
     "agents.observation": ("Feedback", "Observation"),
+    "agents.own": ("Own",),
+    "agents.public": ("Public",),
     "experiments.backcasting.outcome": ("Backcast",),
     "experiments.backcasting.walk": ("backcast",),
     "experiments.metrics": ("settling",),

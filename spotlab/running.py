@@ -212,7 +212,9 @@ def _run_into(
 
     def save(block: RecordedDays) -> None:
         try:
-            state = {"state": to_plain(model.checkpoint())}
+            checkpoint = model.checkpoint()
+            del checkpoint["prices"]  # the blocks of days hold them already
+            state = {"state": to_plain(checkpoint)}
         except TypeError as error:
             state = {"unsaved": str(error)}
         progress.add(block, model.notes(), {**state, "code": code}, scenario.record_days)
@@ -274,7 +276,7 @@ def _resume(progress: Checkpoints, model: Simulation, code: list[str]) -> None:
             f"a strategy holds {stored['unsaved']}, which cannot be saved. "
             "Give it state() and restore(state), and start again."
         )
-    model.restore(from_plain(stored["state"]))
+    model.restore(from_plain(stored["state"]) | {"prices": progress.latest_prices()})
 
 
 def _refuse_other_settlement_rules(folder: Path, before: list[str], model: Simulation) -> None:

@@ -13,6 +13,7 @@ from spotlab.agents.loading import make_strategies
 from spotlab.agents.observation import Strategy
 from spotlab.agents.participants import Positions, roster
 from spotlab.agents.protocols import action_of
+from spotlab.agents.public import PriceHistory
 from spotlab.agents.replay_warnings import replay_warnings
 from spotlab.agents.strategies.base import BuiltIn
 from spotlab.agents.strategies.learner import Learner
@@ -118,6 +119,7 @@ class Simulation(mesa.Model):
 
         submission = self._collect_bids()
         day_ahead = self._operator.clear(submission.bids, before)
+        self._information.publish(day_ahead.schedule.price)
         day, after = self._operator.run_later_stages(
             self.day,
             day_ahead,
@@ -243,6 +245,7 @@ class Simulation(mesa.Model):
             "day": self.day,
             "state": self._state,
             "last_bids": dict(self._last_bids) if self.scenario.rules.inter_provincial else {},
+            "prices": self._information.price_history.days,
             "findings": self._findings,
             "breaches": self._breaches,
             **self._settlement.checkpoint(),
@@ -261,6 +264,8 @@ class Simulation(mesa.Model):
         self.running = self.day < self.scenario.days
         self._state = saved["state"]
         self._last_bids = saved["last_bids"]
+        prices = tuple(saved.get("prices", ()))
+        self._information.price_history = PriceHistory(self.scenario, prices, self.day)
         self._findings = saved["findings"]
         self._breaches = saved.get("breaches", [])
         self._settlement.restore(saved)
@@ -291,7 +296,7 @@ class Simulation(mesa.Model):
             self._refuse_too_large_a_record(block)
         self._blocks.append(block)
         if kept_days := self.scenario.record_days:
-            outdated = (self.day - kept_days) // self._recorder.size - 1
+            outdated = (self.day - kept_days - self._blocks[0].first) // self._recorder.size - 1
             if outdated >= 0:
                 self._blocks[outdated] = self._blocks[outdated].without_detail()
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from spotlab.agents.costs import TrueCosts
-from spotlab.agents.public import Public, SystemLayout
+from spotlab.agents.own import PrivateRecords
+from spotlab.agents.public import PriceHistory, Public, SystemLayout
 from spotlab.agents.stored_energy import StoredEnergy
 from spotlab.agents.what_if import Firms, WhatIf
 from spotlab.market.bidding.validation import by_name
@@ -51,7 +52,8 @@ class PreBidInfo:
     times: np.ndarray
     forecast: Forecast
     public: Public
-    soc_mwh: Floats
+    state: State  # in which the market day began
+    records: PrivateRecords
     input_prices: InputPrices | None = None  # of fuel and carbon, where generators bid
 
 
@@ -119,8 +121,10 @@ class Information:
         )
         self._input_prices = InputPriceSeries(scenario)
         self._layout = SystemLayout(scenario)
+        self._records = PrivateRecords(scenario)
         self._firms = Firms(scenario)
         self._stored = StoredEnergy(scenario)
+        self.price_history = PriceHistory(scenario)
         self.what_if: WhatIf | None = None  # built when a strategy first asks for a trial
 
     def pre_bid(self, day: int, state: State) -> PreBidInfo:
@@ -130,10 +134,29 @@ class Information:
         times = _read_only(self._scenario.times(first, periods))
         forecast = self._day_ahead.forecast(first, periods)
         prices = self._prices_from(first, periods)
-        return PreBidInfo(day, times, forecast, self._public(forecast), state.soc_mwh, prices)
+        return PreBidInfo(
+            day, times, forecast, self._public(forecast), state, self._records, prices
+        )
+
+    def publish(self, price: Floats) -> None:
+        """Add a day's day-ahead LMPs, `[period, bus]`, to what agents see from now on."""
+        self.price_history = self.price_history.with_day(price)
+
+    def _later(
+        self,
+        day_ahead: PreBidInfo,
+        times: np.ndarray,
+        forecast: Forecast,
+        prices: InputPrices | None = None,
+    ) -> PreBidInfo:
+        """What was known day ahead, brought up to date for a later stage."""
+        public = self._public(forecast)
+        return replace(
+            day_ahead, times=times, forecast=forecast, public=public, input_prices=prices
+        )
 
     def _public(self, forecast: Forecast) -> Public:
-        return Public(self._layout, forecast.available, forecast.base_load)
+        return Public(self._layout, forecast.available, forecast.base_load, self.price_history)
 
     def _prices_from(self, first: int, periods: int) -> InputPrices | None:
         return self._input_prices.window(first, periods) if self._input_prices.exists else None
@@ -145,25 +168,29 @@ class Information:
         farm_mw = forecast.available[:, scenario.span("renewables")]
         return farm_mw, forecast.base_load - self._declared_load(day, bids)
 
-    def intraday(self, day: int, bids: Mapping[str, Any], opens: int) -> tuple[PreBidInfo, Floats]:
+    def intraday(
+        self, day_ahead: PreBidInfo, bids: Mapping[str, Any], opens: int
+    ) -> tuple[PreBidInfo, Floats]:
         """What is known as an auction opens, and how load differs from what was declared."""
         scenario, rule = self._scenario, self._scenario.rules.intraday
         assert rule
+        day = day_ahead.day
         declared_mw = self._declared_load(day, bids)[opens - day * scenario.periods :]
         periods = len(declared_mw)
         lead = math.ceil(rule.lead_h / scenario.period_hours)
         forecast = self._day_ahead.short_term(opens, periods, lead)
         prices = self._prices_from(opens, periods)
         times = scenario.times(opens, periods)
-        seen = PreBidInfo(day, times, forecast, self._public(forecast), np.zeros(0), prices)
+        seen = self._later(day_ahead, times, forecast, prices)
         return seen, forecast.base_load - declared_mw
 
     def real_time(
-        self, day: int, bids: Mapping[str, Any]
+        self, day_ahead: PreBidInfo, bids: Mapping[str, Any]
     ) -> Callable[[int], tuple[PreBidInfo, Floats]]:
         """The same for each real-time window of a day, by the period in which it begins."""
         rule = self._scenario.rules.real_time
         assert rule
+        day = day_ahead.day
         periods = rule.periods
         declared_mw = self._declared_load(day, bids).repeat(self._periods_per_award, axis=0)
 
@@ -171,7 +198,7 @@ class Information:
             forecast = self._metered.short_term(now, periods)
             into_day = now - day * self._delivered.periods
             times = self._delivered.times(now, periods)
-            seen = PreBidInfo(day, times, forecast, self._public(forecast), np.zeros(0))
+            seen = self._later(day_ahead, times, forecast)
             return seen, forecast.base_load - declared_mw[into_day : into_day + periods]
 
         return at

@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from spotlab.agents.own import Own
 from spotlab.agents.public import Public
 from spotlab.market.records.trade import Bulletin
 from spotlab.scenarios.offers import OfferTable
@@ -44,6 +45,7 @@ class Observation:
         offers: Its own rows of the scenario's table of offers, up to the last period to bid for.
             It is None for a unit that has no rows there.
         public: What the operator publishes to all agents. A simulation always gives it.
+        own: The state of its own plant, and its contracts. A simulation always gives it.
     """
 
     asset: Any
@@ -62,6 +64,7 @@ class Observation:
     carbon_price: Floats | None = None
     offers: OfferTable | None = None
     public: Public | None = None
+    own: Own | None = None
 
     @property
     def periods(self) -> int:

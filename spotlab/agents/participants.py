@@ -9,6 +9,7 @@ import numpy as np
 
 from spotlab.agents.information import DayResults, Forecast, PreBidInfo
 from spotlab.agents.observation import Feedback, Observation, Strategy
+from spotlab.agents.own import Own
 from spotlab.agents.protocols import Hooks
 from spotlab.market.bids import Adjustment, Bid, Offer
 from spotlab.market.records.ledger import accounts
@@ -115,6 +116,7 @@ class Participant(mesa.Agent):
             rng=self.stream,
             forecast_mw=self._own_mw(pre_bid.forecast),
             public=pre_bid.public,
+            own=Own(pre_bid.records, self.name, pre_bid.state, pre_bid.times),
             offers=self._offers.until(pre_bid.times[-1]) if self._offers else None,
             **more,
         )
@@ -200,7 +202,7 @@ class StorageAgent(Participant):
         self._store = positions.column[self.name] - scenario.span("storage").start
 
     def _observe(self, pre_bid: PreBidInfo, **more: Any) -> Observation:
-        return super()._observe(pre_bid, soc_mwh=float(pre_bid.soc_mwh[self._store]))
+        return super()._observe(pre_bid, soc_mwh=float(pre_bid.state.soc_mwh[self._store]))
 
 
 class UserAgent(Participant):

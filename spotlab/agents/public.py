@@ -1,14 +1,19 @@
 """What the operator publishes to every agent before it bids."""
 
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import xarray as xr
 
+from spotlab.scenarios.errors import InputError
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
 
-_SOLAR = ("solar", "pv", "光伏")
-_WIND = ("wind", "风电")
+PRICE_HISTORY_DAYS = 31
+# A farm counts as solar, or as wind, if its technology holds one of these.
+_SOLAR = ("solar", "pv", "photovoltaic", "csp", "光", "太阳")
+_WIND = ("wind", "风")
 
 
 class SystemLayout:
@@ -22,13 +27,77 @@ class SystemLayout:
         self.is_wind = np.array([any(w in t for w in _WIND) for t in technologies], bool)
 
 
-class Public:
-    """What is published to all agents, as `seen.public`. Curves are `[period]`."""
+@dataclass(frozen=True, eq=False)
+class PriceHistory:
+    """The day-ahead LMPs published so far. It never changes, so a kept `Public` learns nothing."""
 
-    def __init__(self, layout: SystemLayout, available_mw: Floats, base_load_mw: Floats) -> None:
-        self._layout = layout
-        self._available_mw = available_mw  # [period, unit]
-        self._base_load_mw = base_load_mw  # [period, user]
+    scenario: Scenario
+    days: tuple[Floats, ...] = ()  # the latest ones, oldest first, each `[period, bus]`
+    next_day: int = 0
+
+    def with_day(self, price: Floats) -> "PriceHistory":
+        kept = (*self.days, price)[-PRICE_HISTORY_DAYS:]
+        return replace(self, days=kept, next_day=self.next_day + 1)
+
+    def last(self, days: int) -> xr.DataArray:
+        scenario = self.scenario
+        shown = self.days[-days:]
+        buses = [bus.name for bus in scenario.buses]
+        price = np.concatenate([np.zeros((0, len(buses))), *shown])
+        times = scenario.times((self.next_day - len(shown)) * scenario.periods, len(price))
+        return xr.DataArray(
+            _shared(price),
+            coords={"time": times, "bus": buses},
+            dims=("time", "bus"),
+            name="price",
+            attrs={"units": "money/MWh"},
+        )
+
+
+class Public:
+    """What the operator publishes to all agents, as `seen.public`.
+
+    Curves are by the `[period]` of `seen.times`, from that stage's latest forecast. All arrays are
+    read-only.
+
+    Example:
+        >>> class MarksUpWhenTight:
+        ...     def bid(self, seen):
+        ...         price = 30 + 20 * (seen.public.tightness > 0.5)
+        ...         return spotlab.Offer.block(seen.forecast_mw, price)
+        >>> result = spotlab.simulate("five_bus", days=1, strategies={"unit_3": MarksUpWhenTight()})
+        >>> float(result.bids["offer_price"].sel(unit="unit_3").max())
+        50.0
+    """
+
+    def __init__(
+        self,
+        _layout: SystemLayout,
+        _available_mw: Floats,
+        _base_load_mw: Floats,
+        _history: PriceHistory,
+    ) -> None:
+        self._layout = _layout
+        self._available_mw = _available_mw  # [period, unit]
+        self._base_load_mw = _base_load_mw  # [period, user]
+        self._history = _history
+
+    def prices(self, days: int = 1) -> xr.DataArray:
+        """The latest published day-ahead LMPs, in money per MWh, by `time` and `bus`, oldest first.
+
+        Day ahead, they end with yesterday's. In intraday auctions and in real time, today's have
+        been published, and they end with those.
+
+        Args:
+            days: How many market days to go back, from 1 to 31. Early in a run there are fewer,
+                and before the first clearing the array is empty.
+        """
+        if not isinstance(days, int | np.integer) or not 1 <= days <= PRICE_HISTORY_DAYS:
+            raise InputError(
+                f"A strategy asked for the prices of {days!r} days. Give a whole number from 1 to "
+                f"{PRICE_HISTORY_DAYS}, or keep feedback.nodal_prices for a longer history."
+            )
+        return self._history.last(days)
 
     @cached_property
     def load_mw(self) -> Floats:

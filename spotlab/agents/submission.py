@@ -45,7 +45,7 @@ class BidSubmission:
 
     def intraday_update(self, opens: int, position_mw: Floats) -> ForecastUpdate:
         """What the operator learns as an intraday auction opens."""
-        now, load_change_mw = self._information.intraday(self.pre_bid.day, self.bids, opens)
+        now, load_change_mw = self._information.intraday(self.pre_bid, self.bids, opens)
         sellers = (agent for agent in self._agents if isinstance(agent, Seller))
         offers = {seller.name: seller.adjust(now, position_mw) for seller in sellers}
         return self._update(now, load_change_mw, offers)
@@ -58,7 +58,7 @@ class BidSubmission:
 
     @cached_property
     def _real_time_information(self) -> Callable[[int], tuple[PreBidInfo, Floats]]:
-        return self._information.real_time(self.pre_bid.day, self.bids)
+        return self._information.real_time(self.pre_bid, self.bids)
 
     @cached_property
     def _rebidding_farms(self) -> list[RenewableAgent]:

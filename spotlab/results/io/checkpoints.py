@@ -3,6 +3,7 @@
 import json
 import shutil
 import zipfile
+from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from spotlab.agents.public import PRICE_HISTORY_DAYS
 from spotlab.results.io import netcdf
 from spotlab.results.io.recorder import RecordedDays
 from spotlab.results.io.tree import Layout, RunNotes, with_scenario
@@ -74,7 +76,8 @@ class Checkpoints:
         with netcdf.whole(self._checkpoint) as path:
             path.write_text(json.dumps(stored), encoding="utf-8")
         self._detailed.append(replace(block, arrays={}))
-        while record_days and (old := self._detailed[0]).first + old.days <= days - record_days:
+        kept_days = max(record_days or days, PRICE_HISTORY_DAYS)  # a resume reads their prices
+        while (old := self._detailed[0]).first + old.days <= days - kept_days:
             self._write(self._read(self._path(self._detailed.pop(0).first)).without_detail())
 
     def checkpoint(self) -> dict[str, Any]:
@@ -96,6 +99,16 @@ class Checkpoints:
         while day < days:
             yield (block := self._read(self._path(day)))
             day += block.days
+
+    def latest_prices(self) -> list[np.ndarray]:
+        """The day-ahead LMPs that agents may look back on: a `[period, bus]` for each day."""
+        prices: deque[np.ndarray] = deque(maxlen=PRICE_HISTORY_DAYS)
+        for block in self.blocks():
+            if "day_ahead/price" in block.arrays:
+                prices.extend(block.arrays["day_ahead/price"])
+            else:
+                prices.clear()  # only an unbroken run of days can be labelled
+        return list(prices)
 
     def tree(self) -> xr.DataTree:
         notes = RunNotes(**self.checkpoint()["notes"])
