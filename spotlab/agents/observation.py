@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from spotlab.agents.own import Own
 from spotlab.agents.public import Public
 from spotlab.market.records.trade import Bulletin
 from spotlab.scenarios.offers import OfferTable
@@ -46,6 +47,7 @@ class Observation:
         metered_error_share: For a farm, the share of `forecast_error`'s standard deviation that
             is left in a metered period, within which the quarter-hours' errors partly cancel.
         public: What the operator publishes to all agents. A simulation always gives it.
+        own: The state of its own plant, and its contracts. A simulation always gives it.
     """
 
     asset: Any
@@ -65,6 +67,7 @@ class Observation:
     offers: OfferTable | None = None
     metered_error_share: float = 1.0
     public: Public | None = None
+    own: Own | None = None
 
     @property
     def periods(self) -> int:
