@@ -89,7 +89,7 @@ class DayResults:
     stored_value: Floats  # [account]
     firm_stored_value: Floats  # [account]
     firm_profit_by_period: Floats  # [period, account]
-    portfolio_profit_by_period: Floats | None  # the same with retailers' users, if there are any
+    portfolio_profit_by_period: Floats | None  # the same, of retailers' users and traders
     trade: Trade | None
     trial: Callable[[Mapping[str, Any]], Mapping[str, float]]
 
@@ -277,11 +277,7 @@ class Information:
             _read_only(values)
         revenue = ledger.payment.sum(axis=0).sum(axis=1)
         profit = revenue - settled.earnings.true_cost.sum(axis=0)
-        by_period = ledger.payment.sum(axis=2) - settled.earnings.true_cost
-        by_period = self._by_award(by_period) * self._periods_per_award  # sums, and not means
-        portfolios = None
-        if self._scenario.retailers:
-            portfolios = _read_only(self._firms.totals_by_period(by_period, with_customers=True))
+        by_period = self._summed_by_award(ledger.payment.sum(axis=2) - settled.earnings.true_cost)
         actual = {name: getattr(settled.actual, name) for name, _ in fields_of(Forecast)}
         today = range(day.day, day.day + 1)
         stored_value = self._stored.value(today, before.soc_mwh, day.final.schedule.soc[-1])
@@ -305,9 +301,33 @@ class Information:
             stored_value=stored_value,
             firm_stored_value=self._firms.totals(stored_value),
             firm_profit_by_period=_read_only(self._firms.totals_by_period(by_period)),
-            portfolio_profit_by_period=portfolios,
+            portfolio_profit_by_period=self._portfolio_profit(by_period, settled),
             trial=trial,
         )
+
+    def _portfolio_profit(self, profit: Floats, settled: SettledDay) -> Floats | None:
+        """`[period, account]`: what firms earn together with those that they buy for."""
+        rule, trade = self._scenario.rules.inter_provincial, settled.market.trade
+        if not (self._scenario.retailers or rule):
+            return None
+        together = self._firms.totals_by_period(profit, with_customers=True)
+        if rule and trade:
+            traders = account_span(self._scenario, "trader")
+            together[:, traders] -= (
+                rule.pass_through * self._provinces_cost(settled, trade)[:, None]
+            )
+        return _read_only(together)
+
+    def _provinces_cost(self, settled: SettledDay, trade: Trade) -> Floats:
+        """`[period]`: its own units' costs, the penalty on load shed, and the bill for imports."""
+        scenario = self._scenario
+        own_cost = np.delete(settled.earnings.true_cost, self._sender_accounts, axis=1).sum(axis=1)
+        shed_mwh = settled.market.final.schedule.shortage.sum(axis=1) * self._delivered.period_hours
+        bill = trade.price * trade.bought.sum(axis=1) * scenario.period_hours
+        return bill + self._summed_by_award(own_cost + shed_mwh * scenario.rules.penalties.shortage)
+
+    def _summed_by_award(self, money: Floats) -> Floats:
+        return self._by_award(money) * self._periods_per_award
 
     def _by_award(self, values: Floats) -> Floats:
         """From the periods of the meters to their means in each day-ahead period."""

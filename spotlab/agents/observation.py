@@ -107,6 +107,8 @@ class Feedback:
         firm_profit_by_period: `firm_profit` as it was booked in each period, in money.
         portfolio_profit_by_period: For a retailer's user, the profit of the retailer's firm and of
             all its users together, in money. Retail bills cancel in it, and the market's remain.
+            For a trader in an inter-provincial market, its profit less the share `pass_through` of
+            the whole province's cost, since to that extent it buys for the province.
     """
 
     day: int

@@ -143,7 +143,10 @@ class Participant(mesa.Agent):
         )
 
     def _portfolio_profit(self, results: DayResults) -> Floats | None:
-        return None
+        portfolios = results.portfolio_profit_by_period
+        if portfolios is None or self.kind not in ("user", "trader"):
+            return None
+        return portfolios[:, self._account]
 
     def _own_mw(self, forecast: Forecast) -> Floats:
         return forecast.available[:, self._column]
@@ -224,8 +227,7 @@ class UserAgent(Participant):
             self._hooks.shifting.note_prices(self.asset, self._price(results))
 
     def _portfolio_profit(self, results: DayResults) -> Floats | None:
-        portfolios = results.portfolio_profit_by_period
-        return portfolios[:, self._account] if self.asset.firm and portfolios is not None else None
+        return super()._portfolio_profit(results) if self.asset.firm else None
 
     def _own_mw(self, forecast: Forecast) -> Floats:
         return forecast.base_load[:, self._column]

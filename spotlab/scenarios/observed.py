@@ -86,5 +86,5 @@ def observed_cautions(scenario: ScenarioContents) -> Iterator[str]:
     if 0 < highest <= _HIGHEST_PER_KWH:
         yield (
             f"The observed prices are taken as per MWh, but none is above {highest:g}. If their "
-            f'file gives them per kWh, set observed.unit = "{scenario.currency}/kWh".'
+            f'file gives them per kWh, set its unit = "{scenario.currency}/kWh".'
         )

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from spotlab import Contract, DemandBid, Renewable, simulate
+import spotlab
+from spotlab import Contract, DemandBid, Renewable, Retailer, User, simulate
 from tests.markets import buses, line, market, unit
 
 
@@ -80,6 +81,66 @@ def newsvendor(strategy, *how):
         errors={"wind": {"sigma": 0.3, "hours": 0}},
     )
     return float(result.daily["action"].sel(account="wind")[-result.summary.days // 5 :].mean())
+
+
+def tight_hours(strategy, days, seed):
+    """The firm is pivotal in a random quarter of the hours, in which load is above 100 MW.
+
+    There the cap pays 80 on 40 MW on average. In slack hours any markup below 0.2 earns 4 on 60 MW,
+    and a higher one nothing. So the best blind action earns 800 an hour, and reading the day 980.
+
+    Returns its median markup in pivotal and in slack hours, and its profit an hour, at the end.
+    """
+    rng = np.random.default_rng(seed)
+    is_tight = rng.random(4 * days) < 0.25
+    load = np.where(is_tight, 140, 80) + rng.uniform(-10, 10, 4 * days)
+    scenario = market(
+        load,
+        [unit("firm", 60, 20), unit("fringe", 100, 24)],
+        days=days,
+        rules={"commitment": "given", "offer_cap": 100},
+        strategies={"agents": {"firm": strategy}},
+    )
+    result = simulate(scenario, seed=seed, audit=False)
+    last = slice(-4 * (days // 5), None)
+    markup = result.bids["offer_price"].sel(unit="firm").values[last, -1] / 20 - 1
+    profit = result.daily["profit"].sel(account="firm")[-(days // 5) :].mean() / 4
+    return np.median(markup[is_tight[last]]), np.median(markup[~is_tight[last]]), float(profit)
+
+
+def retailer(strategy, days, seed, real_time_is_cheaper=True):
+    """The share of their load that a retailer ends up declaring for its two users.
+
+    Unless the wind blows, gas at 50 sets the price in place of coal at 20. Only one of the two
+    markets has the wind, so the other is reliably dearer.
+    """
+    load = np.random.default_rng(seed).uniform(0.9, 1.1, days)
+    calm, windy = np.zeros(days), np.ones(days)
+    forecast, actual = (calm, windy) if real_time_is_cheaper else (windy, calm)
+    scenario = market(
+        load,
+        [unit("coal", 100, 20), unit("gas", 200, 50)],
+        days=days,
+        profiles={"wind": forecast},
+        actuals={"wind": actual},
+        renewables=[Renewable(name="wind", bus="a", capacity_mw=100, profile="wind")],
+        users=[User(name=n, bus="a", load_mw=75, profile="load", firm="volt") for n in "xy"],
+        retailers=[Retailer(name="volt", price=45)],
+        rules={"commitment": "given", "real_time": {"minutes": 60, "look_ahead_h": 1}},
+        strategies={"retailer": strategy},
+    )
+    result = simulate(scenario, seed=seed, audit=False)
+    return float(result.daily["action"].sel(account="x")[-(days // 5) :].mean())
+
+
+def trader(strategy, days, seed):
+    """How far a learner's purchases on `two_level` lie from the bi-level trader's, as a share."""
+    scenario = spotlab.load("two_level", {"seed": seed, "repeat_series": True})
+    best_mw = simulate(scenario).inter_provincial["bought"].values.ravel()
+    learning = scenario.with_settings({"strategies.trader": strategy})
+    bought_mw = simulate(learning, days=days, audit=False).inter_provincial["bought"].values
+    learned_mw = bought_mw.reshape(days, -1)[-(days // 5) :].mean(axis=0)
+    return float(abs(learned_mw - best_mw).sum() / best_mw.sum())
 
 
 GAMES = {

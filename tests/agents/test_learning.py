@@ -13,6 +13,7 @@ from tests.markets import market, slow, unit
     ("game", "rule", "days", "within"),
     [
         ("rivals", "roth_erev", 400, 4),
+        ("rivals", "bandit", 400, 2),
         ("pivotal", "bandit", 400, 0),
         ("pocket", "q_learning", 300, 0),
         ("cournot", "best_response", 25, 5.5),
@@ -27,8 +28,7 @@ def test_learners_find_what_theory_predicts(game, rule, days, within, seed):
 
 @pytest.mark.slow
 def test_a_wind_farm_leans_toward_the_newsvendor_quantile():
-    strategy = {"name": "bandit", "actions": [0.02, 1 / 3, 0.9], "speed": 3}
-    assert games.newsvendor(strategy, 250, 0) == approx(1 / 3, abs=0.1)
+    assert games.newsvendor({"name": "gradient"}, 500, 0) == approx(1 / 3, abs=0.08)
 
 
 def duopoly(firm=None, strategy="best_response", **rules):

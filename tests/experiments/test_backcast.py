@@ -226,10 +226,10 @@ def test_a_fleet_that_is_too_small_is_said(backcast):
         ({"price": "Price"}, {}, "The role load is needed"),
         (USE | {"renewables": "Solar"}, {}, "count twice"),
         (USE | {"price": "Price (MW)"}, {}, "no unit of price"),
-        (USE, {"first_day": "2026-01-01"}, "Choose days from 2025-03-02 to 2025-03-03"),
+        (USE, {"first_day": "2026-01-01"}, "The last one before them that has is 2025-03-03"),
         (USE, {"last_day": "2025-03-01"}, "needs a day with all its curves"),
         (USE, {"first_day": "2025-03-03", "last_day": "2025-03-02"}, "Swap them"),
-        (USE, {"first_day": "soon"}, "soon"),
+        (USE, {"first_day": "soon"}, r"first day \(--from\) cannot be 'soon'"),
         (USE, {"reading": {"time_label": "end"}}, "Did you mean 'time_labels'"),
         (USE | {"wind": "Load"}, {"scenario": "five_bus"}, "Raise the farms' capacity_mw"),
     ],
@@ -261,3 +261,18 @@ def test_a_file_is_read_with_its_units_sums_and_short_gaps(tmp_path):
     file.write_text("\n".join(rows).replace("9:00,9,", "9:00,九,"), encoding="utf-8")
     with pytest.raises(spotlab.InputError, match=r"披露\.csv, row 10, column 负荷"):
         read_disclosure(file, use, {}, None, None)
+
+
+@pytest.mark.parametrize(
+    ("use", "doubt"),
+    [
+        (USE, None),
+        (USE | {"solar": "Load"}, "much output at night"),
+        ({"price": "Load", "load": "Price"}, "not swapped"),
+        (USE | {"price": "Zero"}, "0 throughout 2025-03-01 to 2025-03-02"),
+    ],
+)
+def test_a_column_that_does_not_look_like_its_role_is_doubted(tmp_path, use, doubt):
+    disclosure(2).assign(Zero=0).to_csv(tmp_path / "in.csv")
+    warnings = read_disclosure(tmp_path / "in.csv", use, {}, None, None).warnings
+    assert [doubt in warning for warning in warnings] == ([True] if doubt else [])

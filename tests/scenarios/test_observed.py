@@ -153,7 +153,7 @@ def test_they_are_saved_with_their_gaps(tmp_path, name):
 def test_prices_that_seem_to_be_per_kwh_are_questioned():
     assert cautions(town(observed={"day_ahead": PRICES})) == []
     (caution,) = cautions(town(observed={"day_ahead": IN_KWH}))
-    assert 'observed.unit = "CNY/kWh"' in caution
+    assert 'unit = "CNY/kWh"' in caution
 
 
 def test_traders_are_not_shown_them():

@@ -1,6 +1,6 @@
 """A disclosure file's curves, by the role that each plays in the market."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -97,7 +97,7 @@ def read_disclosure(
     curves, filled = _with_short_gaps_filled(curves, int(options.fill_gaps_h * 60 // minutes))
     curves, clipped = _without_negative_output(curves)
     guesses = [f"Read {guess}. If that is wrong, set encoding." for guess in files.guesses]
-    warnings = [*guesses, *read.warnings, *filled, *clipped]
+    warnings = [*guesses, *read.warnings, *filled, *clipped, *_doubts(curves)]
     name = file.stem.replace("*", "").strip() or "province"
     return Disclosure(name[:100], options.currency, curves, minutes, read.readings, warnings)
 
@@ -197,6 +197,21 @@ def _without_negative_output(curves: pd.DataFrame) -> tuple[pd.DataFrame, list[s
         if (curves[role] < 0).any()
     ]
     return curves.assign(**{role: curves[role].clip(lower=0) for role in farms}), warnings
+
+
+def _doubts(curves: pd.DataFrame) -> Iterator[str]:
+    """The signs of a column in the wrong role, and of zeros that stand for missing prices."""
+    times = pd.DatetimeIndex(curves.index)
+    if "solar" in curves and curves["solar"][times.hour < 3].mean() > 0.3 * curves["solar"].mean():
+        yield "The solar curve has much output at night. Check its column, and the time zone."
+    if curves["price"].median() > curves["load"].median() and (curves["load"] <= 0).any():
+        yield "The load reaches 0, and is mostly below the price. Check that the two are not swapped."
+    is_zero_all_day = (curves["price"] == 0).groupby(times.date).all()
+    if is_zero_all_day.any():
+        yield (
+            f"The price is 0 throughout {listed(is_zero_all_day.index[is_zero_all_day])}, and was "
+            "taken as real. If it stands for a missing price, leave those cells empty."
+        )
 
 
 def listed(days: Iterable[date]) -> str:

@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
+from pydantic import TypeAdapter, ValidationError
 from rich.progress import Progress
 
 from spotlab.experiments.backcasting.disclosure import (
@@ -29,18 +29,25 @@ from spotlab.scenarios.assets import Unit
 from spotlab.scenarios.contracts import Day
 from spotlab.scenarios.errors import InputError, counted
 from spotlab.scenarios.files.writing import claim_folder
-from spotlab.scenarios.record import Record
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Bools, Floats
 
 _WARM_UP_DAYS = 14  # that are only fitted to, unless the first day is given
 
 
-class Days(Record):
+class Days(NamedTuple):
     """The days that a backcast is asked for."""
 
-    first_day: Day | None = Field(description="The first of them.")
-    last_day: Day | None = Field(description="The last of them.")
+    first_day: date | None
+    last_day: date | None
+
+
+def _as_day(given: str | date | None, which: str) -> date | None:
+    try:
+        return None if given is None else TypeAdapter(Day).validate_python(given)
+    except ValidationError as error:
+        reason = error.errors()[0]["msg"].removeprefix("Value error, ")
+        raise InputError(f"The {which} cannot be {given!r}. {reason}") from None
 
 
 def backcast(
@@ -89,7 +96,7 @@ def backcast(
         >>> len(done.prices), done.result.summary.audit_passed
         (96, True)
     """
-    asked = Days(first_day=first_day, last_day=last_day)  # type: ignore[arg-type]
+    asked = Days(_as_day(first_day, "first day (--from)"), _as_day(last_day, "last day (--to)"))
     if asked.first_day and asked.last_day and asked.first_day > asked.last_day:
         raise InputError(f"The first day, {asked.first_day}, is after the last. Swap them.")
     own = None if scenario is None else as_scenario(scenario, {})
@@ -172,8 +179,9 @@ class _Calendar:
         self.simulated = [day for day in possible if first <= day <= last]
         if not self.simulated:
             raise InputError(
-                f"No day from {first} to {asked.last_day or 'the end'} can be simulated. "
-                f"Choose days from {possible[0]} to {possible[-1]}."
+                f"No day from {first} to {asked.last_day or 'the end'} has all its curves. The "
+                f"last one before them that has is {possible[-1]}, and the first that can be "
+                f"simulated is {possible[0]}. Choose other days."
             )
         reach = [day for day in priced if day < self.simulated[0]][-FIT_DAYS - TRIAL_DAYS - 1 :]
         self.known = [day for day in known if reach[0] <= day <= last]
@@ -245,6 +253,10 @@ def _described(scenario: Scenario, fits: Mapping[date, DayFit], is_assumed: bool
             "The thermal fleet is assumed, and its costs are only its mean fitted offers. "
             "Its revenue has a meaning, but its profit has none."
         )
+    notes.append(
+        "Thermal units replay fitted offers, whatever their costs. To make them dearer, set "
+        "strategies.generator.price_scale."
+    )
     if stand_ins := set(pd.date_range(min(fits), max(fits)).date) - set(fits):
         notes.append(f"These days lack data, and repeat the day before: {listed(stand_ins)}.")
     description = "Each day's offers are fitted to the observed prices of the days before it."
