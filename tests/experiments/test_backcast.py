@@ -268,7 +268,7 @@ def test_a_file_is_read_with_its_units_sums_and_short_gaps(tmp_path):
     [
         (USE, None),
         (USE | {"solar": "Load"}, "much output at night"),
-        ({"price": "Load", "load": "Price"}, "not swapped"),
+        ({"price": "Load", "load": "Price"}, "two swapped"),
         (USE | {"price": "Zero"}, "0 throughout 2025-03-01 to 2025-03-02"),
     ],
 )

@@ -26,6 +26,7 @@ from spotlab.agents.strategies.levers import (
     usual_lever,
 )
 from spotlab.agents.strategies.rewards import DayRewards
+from spotlab.scenarios.assets import Sender
 from spotlab.scenarios.errors import InputError, Problem, suggest
 from spotlab.scenarios.files.text import read_text
 from spotlab.scenarios.record import Name, Number, Share, mistake
@@ -90,7 +91,7 @@ class Learner(BuiltIn):
     blocks: Annotated[tuple[Annotated[float, Field(ge=0, lt=24)], ...], Field(max_length=96)] = (
         Field(
             default=(),
-            description="The hours of the day at which blocks with actions of their own begin, in "
+            description="The hours of the market day at which blocks with actions of their own begin, in "
             "rising order. The last block runs on past midnight to the first.",
         )
     )
@@ -206,7 +207,7 @@ class Learner(BuiltIn):
         if not self._reads_the_day:
             return {Situation(): np.ones(seen.periods, bool)}
         assert seen.public
-        hour = (seen.times - seen.times.astype("datetime64[D]")) / np.timedelta64(1, "h")
+        hour = (np.arange(seen.periods) * seen.period_hours).round(9)
         block = (np.searchsorted(self.blocks, hour, "right") - 1) % max(len(self.blocks), 1)
         tightness = np.searchsorted(self.tightness, seen.public.tightness)
         pairs = sorted(set(zip(block.tolist(), tightness.tolist(), strict=True)))
@@ -346,7 +347,7 @@ class Learner(BuiltIn):
 def _own_and_firms_name(asset: Any) -> tuple[str, str]:
     if isinstance(asset, tuple):
         return asset[0].trader, asset[0].trader
-    return asset.name, getattr(asset, "firm", None) or asset.name
+    return asset.name, asset.name if isinstance(asset, Sender) else asset.firm or asset.name
 
 
 def read_learned(path: Path) -> dict[str, Any]:

@@ -205,7 +205,7 @@ def _doubts(curves: pd.DataFrame) -> Iterator[str]:
     if "solar" in curves and curves["solar"][times.hour < 3].mean() > 0.3 * curves["solar"].mean():
         yield "The solar curve has much output at night. Check its column, and the time zone."
     if curves["price"].median() > curves["load"].median() and (curves["load"] <= 0).any():
-        yield "The load reaches 0, and is mostly below the price. Check that the two are not swapped."
+        yield "The load reaches 0, and is mostly below the price. Are the two swapped?"
     is_zero_all_day = (curves["price"] == 0).groupby(times.date).all()
     if is_zero_all_day.any():
         yield (
