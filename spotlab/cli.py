@@ -223,7 +223,9 @@ def sweep(
         raise InputError("Give either --workers or --scheduler.")
     with _output(folder, file.stem, overwrite=True) as folder:
         try:
-            done = sweep_from(file, out=folder, workers=workers, client=scheduler)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", r"\d+ of \d+ runs failed")  # said below
+                done = sweep_from(file, out=folder, workers=workers, client=scheduler)
         except KeyboardInterrupt:
             err.print("Stopped. Finished runs are saved. Repeat the command to go on.", style="red")
             raise typer.Exit(1) from None

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from spotlab.agents.given import GivenStrategy
 from spotlab.agents.loading import check_strategies, files_of, with_files_in, with_files_moved
-from spotlab.agents.observation import Strategy
 from spotlab.market.formulation.custom import CustomConstraint
 from spotlab.market.settlement.custom import SettlementRules
 from spotlab.results.io import netcdf
@@ -22,8 +22,9 @@ from spotlab.scenarios import catalogue
 from spotlab.scenarios.differences import differences
 from spotlab.scenarios.errors import InputError, Problem
 from spotlab.scenarios.files.writing import claim_folder
+from spotlab.scenarios.kept_strategies import other_notes
 from spotlab.scenarios.rules import Strategies
-from spotlab.scenarios.scenario import Scenario, split_settings
+from spotlab.scenarios.scenario import Scenario, split_settings, with_kept_strategies_noted
 from spotlab.scenarios.settings import attributed
 from spotlab.simulation import Simulation
 
@@ -64,6 +65,7 @@ def read_scenario(source: str | Path, settings: Mapping[str, Any]) -> LoadedScen
     reader = catalogue.reader_for(path)
     scenario = reader.scenario(keys) if reader else catalogue.read_case(path, keys)
     scenario = scenario.with_settings(edits) if edits else scenario
+    scenario = with_kept_strategies_noted(scenario, keys)
     try:
         scenario = with_files_in(path if path.is_dir() else path.parent, scenario)
         check_strategies(scenario)
@@ -80,7 +82,7 @@ def simulate(
     *,
     days: int | None = None,
     seed: int | None = None,
-    strategies: Mapping[str, Strategy] | None = None,
+    strategies: Mapping[str, GivenStrategy] | None = None,
     audit: bool = True,
     constraints: Sequence[CustomConstraint] = (),
     settlement_rules: SettlementRules = (),
@@ -95,7 +97,8 @@ def simulate(
         scenario: A scenario, or a name or a path as `load` takes it.
         days: The number of market days to run. By default, the scenario's own.
         seed: The seed of every random stream. By default, the scenario's own.
-        strategies: Strategy objects by agent's name, in place of those that the scenario chooses.
+        strategies: Strategies by an agent's name or for a whole kind, in place of those that the
+            scenario chooses. Each is an object, a class, or a function such as `bid(seen)`.
         audit: Whether to check each day independently of the clearing. A failure gives a
             `RuntimeWarning`, and is listed in the result's `findings`.
         constraints: Functions that add constraints of your own to the clearing's linopy model.
@@ -287,6 +290,8 @@ def _refuse_changes(folder: Path, before: Scenario, now: Scenario) -> None:
     # A strategy's file may have moved: its name and its contents are what count.
     before = with_files_moved(before, lambda file: Path(file).name)
     now = with_files_moved(now, lambda file: Path(file).name)
+    before = before.replace(notes=other_notes(before.notes))
+    now = now.replace(notes=other_notes(now.notes))
     if changes := differences(before, now):
         message = f"cannot be resumed: {'; '.join(changes[:5])}. Change it back, or start again."
         raise InputError(Problem(message, str(folder)))

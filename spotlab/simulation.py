@@ -8,9 +8,9 @@ from typing import Any
 import mesa
 import numpy as np
 
+from spotlab.agents.given import GivenStrategy
 from spotlab.agents.information import Information, SettledDay
 from spotlab.agents.loading import make_strategies
-from spotlab.agents.observation import Strategy
 from spotlab.agents.participants import Positions, roster
 from spotlab.agents.protocols import action_of
 from spotlab.agents.replay_warnings import replay_warnings
@@ -69,7 +69,7 @@ class Simulation(mesa.Model):
     def __init__(
         self,
         scenario: Scenario,
-        strategies: Mapping[str, Strategy] | None = None,
+        strategies: Mapping[str, GivenStrategy] | None = None,
         *,
         audit: bool = True,
         constraints: Sequence[CustomConstraint] = (),

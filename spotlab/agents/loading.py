@@ -5,7 +5,7 @@ import importlib
 import importlib.util
 import inspect
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from pydantic import ValidationError
 
+from spotlab.agents.given import STAND_IN, GivenStrategy, as_strategy
 from spotlab.agents.observation import Strategy
 from spotlab.agents.participants import roster
 from spotlab.agents.protocols import Hooks, can_bid
@@ -48,6 +49,11 @@ def check_strategies(scenario: Scenario) -> None:
 def chosen_strategies(scenario: Scenario) -> dict[str, StrategyChoice]:
     """What the scenario chooses for each agent: by its name, its technology or its kind."""
     return {chosen.agent: chosen.choice for chosen in _choices(scenario)}
+
+
+def agent_kinds(scenario: Scenario) -> dict[str, str]:
+    """The kind of each agent, by its name."""
+    return {chosen.agent: chosen.kind for chosen in _choices(scenario)}
 
 
 def chosen_replays(scenario: Scenario) -> dict[str, Replay]:
@@ -98,12 +104,12 @@ def with_files_moved(scenario: Scenario, moved: Callable[[str], str]) -> Scenari
     return scenario if new.model_dump() == old.model_dump() else scenario.replace(strategies=new)
 
 
-def make_strategies(scenario: Scenario, given: Mapping[str, Strategy]) -> dict[str, Strategy]:
+def make_strategies(scenario: Scenario, given: Mapping[str, GivenStrategy]) -> dict[str, Strategy]:
     """Each agent's strategy. One given for an agent is used itself; one for a kind is copied."""
     check_strategies(scenario)
     choices = list(_choices(scenario))
     agents = dict.fromkeys(chosen.agent for chosen in choices)
-    _check_given(given, known_names=[*BUILT_IN, *agents])
+    check_given_names(given, agents)
 
     run_file = cache(_run_file)  # once for all agents, and anew for the next run
     firms = {unit.name: firm_of(unit) for unit in scenario.units}
@@ -111,10 +117,13 @@ def make_strategies(scenario: Scenario, given: Mapping[str, Strategy]) -> dict[s
     made: dict[str, Strategy] = {}
     for agent, kind, key, choice in choices:
         if agent in given:
-            made[agent] = given[agent]
+            made[agent] = as_strategy(given[agent], agent)
             continue
         if kind in given and kind not in agents:
-            strategy = copy.deepcopy(given[kind])
+            strategy = as_strategy(copy.deepcopy(given[kind]), kind)
+        elif choice.name.startswith(STAND_IN) and choice.name in given:
+            original, parameters = copy.deepcopy((given[choice.name], choice.parameters))
+            strategy = as_strategy(original, agent, parameters)
         elif ":" in choice.name:
             strategy = _imported(choice, key, run_file)
         else:
@@ -125,14 +134,13 @@ def make_strategies(scenario: Scenario, given: Mapping[str, Strategy]) -> dict[s
     return made
 
 
-def _check_given(given: Mapping[str, Strategy], known_names: list[str]) -> None:
-    names = dict.fromkeys(known_names)
-    for name, strategy in given.items():
-        if name not in names:
+def check_given_names(given: Iterable[str], agents: Iterable[str]) -> None:
+    """Refuse a name that is no agent's or kind's."""
+    names = dict.fromkeys([*BUILT_IN, *agents])
+    for name in given:
+        if name not in names and not str(name).startswith(STAND_IN):
             cure = suggest(name, names, f"Name an agent, or one of: {', '.join(BUILT_IN)}.")
             raise InputError(f"A strategy was given for {name!r}, which is no agent. {cure}")
-        if isinstance(strategy, type) or not can_bid(strategy):
-            raise InputError(f"The strategy for {name!r} must be an object with a bid method.")
 
 
 def _choices(scenario: Scenario) -> Iterator[_AgentChoice]:

@@ -146,14 +146,18 @@ def _days_with_known_state(result: Result, last_days: int | None) -> int:
     scenario = result.scenario
     known_days = result.day_ahead.sizes["day"]
     if known_days < result.daily.sizes["day"]:
-        lead_in_days = math.ceil(_memory_h(scenario) / (scenario.periods * scenario.period_hours))
-        known_days -= lead_in_days
+        known_days -= lead_in_days(scenario)
         if known_days < 1:
             raise InputError(
                 "Too few days were kept to tell in what state the units began any of them. "
-                f"Raise record_days to at least {lead_in_days + 1}, or remove it."
+                f"Raise record_days to at least {lead_in_days(scenario) + 1}, or remove it."
             )
     return min(last_days or known_days, known_days)
+
+
+def lead_in_days(scenario: Scenario) -> int:
+    """How many days before a day can bear on its clearing."""
+    return math.ceil(_memory_h(scenario) / (scenario.periods * scenario.period_hours))
 
 
 def _memory_h(scenario: Scenario) -> float:

@@ -1,7 +1,6 @@
 """The points of a sweep: a grid, a list, or a Latin hypercube."""
 
 import itertools
-import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import qmc
 
+from spotlab.experiments.labels import holds_code, labels_of
 from spotlab.scenarios.errors import InputError
 
 MOST_RUNS = 100_000
@@ -58,7 +58,7 @@ def _grid(vary: Mapping[str, Any], runs_each: int) -> Design:
 def _listed(points: list[dict[str, Any]]) -> Design:
     coords = {"point": ("point", list(range(len(points))))}
     for key in dict.fromkeys(key for point in points for key in point):
-        coords[key] = ("point", _labels([point.get(key, "") for point in points]))
+        coords[key] = ("point", labels_of([point.get(key, "") for point in points]))
     return Design({"point": len(points)}, coords, points)
 
 
@@ -71,22 +71,18 @@ def _axis(key: str, values: Any) -> tuple[list[Any], list[Mapping[str, Any]]]:
     """The labels along one dimension of a grid, and the settings that each stands for."""
     if isinstance(values, Mapping) and all(isinstance(v, Mapping) for v in values.values()):
         return list(map(str, values)), list(values.values())
+    if isinstance(values, Mapping) and any(map(holds_code, values.values())):
+        return list(map(str, values)), [{key: value} for value in values.values()]
     if not isinstance(values, list | tuple | range | np.ndarray):
         raise InputError(
             f"vary.{key}: give a list of values, or named tables of settings. "
             'Put a dotted key in quotes, as in "rules.price_cap" = [500, 800].'
         )
     values = [value.item() if isinstance(value, np.generic) else value for value in values]
-    labels = _labels(values)
+    labels = labels_of(values)
     if len(set(labels)) < len(labels):
         raise InputError(f"vary.{key}: a value appears twice. Keep one.")
     return labels, [{key: value} for value in values]
-
-
-def _labels(values: list[Any]) -> list[Any]:
-    if all(type(v) in (int, float) for v in values) or all(type(v) is bool for v in values):
-        return values
-    return [v if isinstance(v, str) else json.dumps(v, default=str) for v in values]
 
 
 def _hypercube(ranges: Mapping[str, Any], count: int, seed: int) -> list[dict[str, Any]]:

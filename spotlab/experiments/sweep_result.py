@@ -1,5 +1,7 @@
 """What a sweep returns: one dataset, its statistics, and its report."""
 
+from collections import defaultdict
+from html import escape
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -10,14 +12,19 @@ import plotly.graph_objects as go
 import xarray as xr
 from scipy import stats
 
+from spotlab.experiments.sweep_file import read_dataset, write_dataset
+from spotlab.experiments.sweep_warnings import grouped
 from spotlab.results.export import write_frames
-from spotlab.results.io import netcdf
 from spotlab.results.plotting.style import figure, plain
 from spotlab.results.report import Part, page
-from spotlab.scenarios.errors import InputError, Problem, suggest
+from spotlab.scenarios.errors import InputError, suggest
 from spotlab.scenarios.files.tables import write_table
 
-SWEEP_FORMAT = 1
+OWN_NAMES = ("replication", "run_seed", "run_warnings", "error", "statistic")
+# These follow the name of a parameter or of a measure, if something else has that name.
+VARIED = " (varied)"
+MEASURED = " (measure)"
+_MOST_WARNINGS = 5  # in a notebook or a terminal
 _MOST_LINES = 20  # in one plot
 _NOT_SHOWN = ("gap", "audit_passed", "warnings", "lowest_price", "highest_price")
 _MONEY = ("cost", "congestion_rent", "consumer_surplus", "producer_surplus", "exploitability")
@@ -33,7 +40,9 @@ class Sweep:
 
     Attributes:
         data: A variable for each figure, and `error`. There is a dimension for each parameter, or
-            `point`, and one for `replication`. A failed run holds NaN.
+            `point`, and one for `replication`. A failed run holds NaN. Each figure's attribute
+            `days` says which days it covers, and the coordinate `run_warnings` holds each run's
+            warnings.
     """
 
     def __init__(self, data: xr.Dataset) -> None:
@@ -41,14 +50,18 @@ class Sweep:
 
     def __repr__(self) -> str:
         table = self.table().to_string(max_rows=40, max_cols=8, float_format="{:,.5g}".format)
-        return f"Sweep of {self.data.attrs['scenario']!r}\n{table}"
+        title = f"Sweep of {self.data.attrs['scenario']!r}"
+        notices = [f"Warning: {notice}" for notice in self._notices(_MOST_WARNINGS)]
+        return "\n".join([title, table, self._days_in_words(), *notices])
 
     def _repr_html_(self) -> str:
-        return str(self.table().to_html(max_rows=40, float_format="{:,.4g}".format))
+        table = self.table().to_html(max_rows=40, float_format="{:,.4g}".format)
+        notices = "".join(f"<li>{escape(text)}</li>" for text in self._notices(_MOST_WARNINGS))
+        return f"{table}<p>{escape(self._days_in_words())}</p><ul>{notices}</ul>"
 
     def mean(self) -> xr.Dataset:
         """Each figure's mean over the replications, leaving out runs that failed."""
-        return self._figures.mean("replication")
+        return self._with_attributes(self._figures.mean("replication"))
 
     def interval(self, level: float = 0.95) -> xr.Dataset:
         """Each figure's mean over the replications, with its confidence interval by Student's t.
@@ -60,7 +73,7 @@ class Sweep:
             Each figure's `mean`, `low` and `high`, along `statistic`. With a single replication
             the bounds are NaN.
         """
-        return _interval(self._figures, level)
+        return self._with_attributes(_interval(self._figures, level))
 
     def difference(self, parameter: str, baseline: Any, level: float = 0.95) -> xr.Dataset:
         """Each figure less its value at a baseline, paired by replication, with its interval.
@@ -74,15 +87,29 @@ class Sweep:
             Each figure's `mean`, `low` and `high`, along `statistic`. With a single replication
             the bounds are NaN.
         """
-        self._check(parameter, self._parameters, "parameter")
+        parameter = self._parameter(parameter, self._parameters)
         if baseline not in (known := self.data.indexes[parameter].tolist()):
             raise InputError(f"{parameter} was never {baseline!r}. Use one of {known}.")
-        return _interval(self._figures - self._figures.sel({parameter: baseline}, drop=True), level)
+        change = self._figures - self._figures.sel({parameter: baseline}, drop=True)
+        return self._with_attributes(_interval(change, level))
 
     def errors(self) -> pd.DataFrame:
         """The runs that failed, and why."""
-        table = self.data[["error"]].to_dataframe()
+        table = self.data[["error"]].drop_vars("run_warnings", errors="ignore").to_dataframe()
         return table[table["error"] != ""].reset_index()
+
+    def warnings(self) -> pd.DataFrame:
+        """The runs' warnings, the commonest first. Those that differ only in numbers share a row.
+
+        Returns:
+            For each: in how many `runs` it came, the `first_run` of those, and that `warning`.
+        """
+        if "run_warnings" not in self.data.coords:  # the file is older than they are
+            return grouped([])
+        runs = self.data["run_warnings"].to_series()
+        places = runs.index.to_frame().to_dict("records")
+        labels = [", ".join(f"{dim} = {at}" for dim, at in place.items()) for place in places]
+        return grouped(list(zip(labels, runs, strict=True)))
 
     def table(self) -> pd.DataFrame:
         """Means, with a row for each point."""
@@ -108,8 +135,9 @@ class Sweep:
         labels = intervals[parameter].to_numpy()
         numeric = labels.dtype.kind in "if"
 
+        title = f"{measure.replace('_', ' ').capitalize()} by {parameter}"
         fig = figure(
-            f"{measure.replace('_', ' ').capitalize()} by {parameter}",
+            title + self._days_in_title(measure),
             self._units(measure),
             parameter,
         )
@@ -137,7 +165,7 @@ class Sweep:
             path: A workbook, if it ends in .xlsx. Otherwise a folder for CSV files.
         """
         write_frames(
-            {"means": self.table().reset_index(), "runs": self.data.to_dataframe().reset_index()},
+            {"means": self.table().reset_index(), "runs": self._runs()},
             Path(path),
         )
 
@@ -148,14 +176,13 @@ class Sweep:
             folder: Where to write them. It is made if need be.
         """
         Path(folder).mkdir(parents=True, exist_ok=True)
-        with netcdf.whole(Path(folder, "sweep.nc")) as path:
-            self.data.to_netcdf(path, engine="h5netcdf")
-        runs = self.data.to_dataframe().reset_index()
+        write_dataset(self.data, Path(folder, "sweep.nc"))
+        runs = self._runs()
         write_table(Path(folder, "runs.csv"), list(runs), runs.itertuples(index=False), marked=True)
         self.report(Path(folder, "report.html"))
 
     def report(self, path: str | Path) -> None:
-        """Write a page with a plot of each figure that varies, the means, and any failed runs.
+        """Write a page with a plot of each figure that varies, the means, warnings and failed runs.
 
         Args:
             path: The HTML file to write.
@@ -173,40 +200,83 @@ class Sweep:
         ]
         parts = [
             Part("Figures", "Bars are 95% confidence intervals.", [self.plot(n) for n in varying]),
-            Part("Means", table=means.reset_index()),
+            Part("Means", self._days_in_words(), table=means.reset_index()),
         ]
+        if len(groups := self.warnings()):
+            text = "Warnings that differ only in their numbers share a row."
+            parts.append(Part("The runs' warnings", text, table=groups))
         if len(errors):
             parts.append(Part("Failed runs", table=errors))
 
         title = f"Sweep of {self.data.attrs['scenario']}"
         runs = self.data["error"].size
         replications = self.data.sizes["replication"]
-        lead = f"{runs:,} runs, {replications} at each point. Ranges are of means."
-        html = page(title, lead, ranges, self._warnings(errors), parts)
+        lead = f"{runs:,} runs, {replications} at each point. Ranges are of means. "
+        lead += self._days_in_words()
+        html = page(title, lead, ranges, self._notices(_MOST_WARNINGS), parts)
         Path(path).write_text(html, encoding="utf-8")
 
-    def _warnings(self, errors: pd.DataFrame) -> list[str]:
+    def _notices(self, most: int) -> list[str]:
+        """Failures, lost load, and the commonest of the runs' warnings."""
         runs = self.data["error"].size
-        warnings = []
-        if len(errors):
-            warnings.append(f"{len(errors)} of {runs} runs failed. The first: {errors['error'][0]}")
-        if "audit_passed" in self.data and (count := int((self.data["audit_passed"] == 0).sum())):
-            warnings.append(f"{count} of {runs} runs failed the audit.")
+        notices = failures(self)
         if "unserved_mwh" in self.data and (count := int((self.data["unserved_mwh"] > 0).sum())):
-            warnings.append(f"{count} of {runs} runs shed load.")
-        return warnings
+            notices.append(f"{count} of {runs} runs shed load.")
+        groups = self.warnings()
+        for count, first_run, text in groups.head(most).itertuples(index=False):
+            notices.append(f"In {count} of {runs} runs, first at {first_run}: {text}")
+        if len(groups) > most:
+            notices.append(f"warnings() lists {len(groups) - most} more.")
+        return notices
+
+    def _days(self, figure: str) -> str:
+        return str(self.data[figure].attrs.get("days", "not recorded"))
+
+    def _days_in_title(self, figure: str) -> str:
+        days = self.data[figure].attrs.get("days")
+        return f" (days covered: {days})" if days else ""
+
+    def _with_attributes(self, statistics: xr.Dataset) -> xr.Dataset:
+        for name in statistics:
+            statistics[name].attrs = dict(self.data[name].attrs)
+        return statistics
+
+    def _days_in_words(self) -> str:
+        """The figures grouped by their days. The largest group comes last, and is not listed."""
+        groups: dict[str, list[str]] = defaultdict(list)
+        for name in map(str, self._figures):
+            groups[self._days(name)].append(name)
+        if not groups:
+            return ""
+        *others, commonest = sorted(groups, key=lambda days: len(groups[days]))
+        parts = [f"{', '.join(groups[days])}: {days}." for days in others]
+        rest = "Other figures" if others else "Every figure"
+        return " ".join(["Days covered.", *parts, f"{rest}: {commonest}."])
+
+    def _runs(self) -> pd.DataFrame:
+        """A row for each run. Its last columns say which days each figure covers."""
+        runs = self.data.to_dataframe(dim_order=self.data["error"].dims).reset_index()
+        if "run_warnings" in runs:
+            runs["run_warnings"] = runs.pop("run_warnings")  # after the figures
+        days = {f"days of {name}": self._days(str(name)) for name in self._figures}
+        return pd.concat([runs, pd.DataFrame(days, index=runs.index)], axis="columns")
+
+    def _parameter(self, name: str, known: list[str]) -> str:
+        """A parameter's name in `data`, which differs from the given one if that was taken."""
+        name = f"{name}{VARIED}" if f"{name}{VARIED}" in known else name
+        self._check(name, known, "parameter")
+        return name
 
     def _horizontal_axis(self, parameter: str | None) -> str:
-        coords = [str(name) for name in self.data.coords if name not in ("replication", "run_seed")]
+        coords = [str(name) for name in self.data.coords if name not in OWN_NAMES]
         choices = coords or ["point"]
         if not parameter:
             return choices[-1] if "point" in choices else choices[0]
-        self._check(parameter, choices, "parameter")
-        return parameter
+        return self._parameter(parameter, choices)
 
     @property
     def _figures(self) -> xr.Dataset:
-        return self.data.drop_vars("error")
+        return self.data.drop_vars(["error", "run_warnings"], errors="ignore")
 
     @property
     def _parameters(self) -> list[str]:
@@ -231,6 +301,18 @@ class Sweep:
             raise InputError(f"This sweep has no {what} {name!r}. {suggest(name, known)}")
 
 
+def failures(swept: Sweep) -> list[str]:
+    """How many runs ended in an error, and how many failed the audit."""
+    data = swept.data
+    runs = data["error"].size
+    found = []
+    if len(errors := swept.errors()):
+        found.append(f"{len(errors)} of {runs} runs failed. The first: {errors['error'][0]}")
+    if "audit_passed" in data and (count := int((data["audit_passed"] == 0).sum())):
+        found.append(f"{count} of {runs} runs failed the audit.")
+    return found
+
+
 def _interval(values: xr.Dataset, level: float) -> xr.Dataset:
     count = values.count("replication")
     mean = values.mean("replication")
@@ -252,13 +334,4 @@ def open_sweep(folder: str | Path) -> Sweep:
     Returns:
         The sweep, with all of its figures in memory.
     """
-    path = Path(folder, "sweep.nc")
-    try:
-        data = xr.load_dataset(path, engine="h5netcdf")
-        if data.attrs["format_version"] > SWEEP_FORMAT:
-            raise InputError(Problem("is from a newer spotlab. Upgrade to open it.", str(path)))
-    except (OSError, KeyError, ValueError):
-        raise InputError(
-            Problem("is missing or damaged. Run the sweep again.", str(path))
-        ) from None
-    return Sweep(data)
+    return Sweep(read_dataset(Path(folder, "sweep.nc")))

@@ -2,9 +2,8 @@
 
 import tomllib
 import warnings
-from collections.abc import Callable, Container, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
-from functools import partial
+from collections.abc import Container, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,15 +11,34 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, ValidationError
 
+from spotlab.agents.given import GivenStrategy
 from spotlab.agents.loading import check_strategies, files_of, with_files_in
-from spotlab.experiments import measures as built_in
 from spotlab.experiments.designs import Design, design
-from spotlab.experiments.run_log import RunLog, digest, fingerprint
-from spotlab.experiments.sweep_result import SWEEP_FORMAT, Sweep, open_sweep
+from spotlab.experiments.own_code import (
+    OwnCode,
+    Packed,
+    check_code,
+    fixed_code,
+    fresh_arguments,
+    split_point,
+)
+from spotlab.experiments.run_log import Run, RunLog, digest, fingerprint
+from spotlab.experiments.sweep_file import SWEEP_FORMAT
+from spotlab.experiments.sweep_measures import GivenMeasures, Measures, Span
+from spotlab.experiments.sweep_result import (
+    MEASURED,
+    OWN_NAMES,
+    VARIED,
+    Sweep,
+    failures,
+    open_sweep,
+)
+from spotlab.experiments.sweep_warnings import python_warnings
 from spotlab.experiments.workers import contents, each_done, progress_bar, with_contents
-from spotlab.results.result import Result
+from spotlab.market.formulation.custom import CustomConstraint
+from spotlab.market.settlement.custom import SettlementRules
 from spotlab.running import as_scenario, simulate
-from spotlab.scenarios.errors import InputError, Problem, suggest
+from spotlab.scenarios.errors import InputError, Problem
 from spotlab.scenarios.files.text import read_text
 from spotlab.scenarios.record import Record, problems_in
 from spotlab.scenarios.scenario import TABLES, Scenario
@@ -28,9 +46,6 @@ from spotlab.scenarios.table_edits import needed_columns
 from spotlab.version import __version__
 
 __all__ = ["Sweep", "open_sweep", "sweep"]
-Measure = Callable[[Result], float]
-_Job = tuple[dict[str, Any], dict[str, bytes]]  # a run's settings, and its strategies' files
-_NOT_NUMBERS = ("pivotal_suppliers", "residual_supply_index")
 
 
 @dataclass(frozen=True)
@@ -39,7 +54,22 @@ class _Shared:
 
     scenario: Scenario
     folder: Path  # in which the variants' files are looked for
-    measures: Mapping[str, Measure]
+    measures: Measures
+    code: Packed
+
+
+@dataclass(frozen=True)
+class _Point:
+    """What the runs at one point have in common. A point that was refused has only `refusal`."""
+
+    settings: dict[str, Any] = field(default_factory=dict)
+    files: dict[str, bytes] = field(default_factory=dict)  # that its strategies name
+    located: dict[str, Any] | None = None  # its strategies with those files' full paths
+    code: Packed = field(default_factory=Packed)
+    days: int = 0
+    spans: dict[str, Span] = field(default_factory=dict)
+    changed_spans: dict[str, int] = field(default_factory=dict)
+    refusal: InputError | None = None
 
 
 def sweep(
@@ -48,8 +78,11 @@ def sweep(
     *,
     points: int | Sequence[Mapping[str, Any]] | None = None,
     replications: int = 1,
-    measures: Sequence[str] | Mapping[str, Measure] = (),
+    measures: GivenMeasures = (),
     last_days: int | None = None,
+    strategies: Mapping[str, GivenStrategy] | None = None,
+    constraints: Sequence[CustomConstraint] = (),
+    settlement_rules: SettlementRules = (),
     out: str | Path | None = None,
     workers: int | None = None,
     client: Any = None,
@@ -59,20 +92,27 @@ def sweep(
     """Run a scenario at many settings, in parallel, and gather the figures of every run.
 
     A replication has the same seed, and so the same weather, at every point. A run that fails is
-    recorded with its error, and the rest go on.
+    recorded with its error, the rest go on, and a `UserWarning` says so. If every run fails, the
+    first error is raised. Each run gets a fresh copy of your own strategies, constraints and
+    settlement rules, which may be defined in a notebook.
 
     Args:
         scenario: A scenario, a bundled scenario's name, or the path of one.
         vary: A grid. For each dotted key of the settings, a list of values; or under a name of
             your own, named tables of settings. With a number of `points`, each key has a range
-            `[lowest, highest]` instead.
+            `[lowest, highest]` instead. A strategy may be an object, a class or a function, and
+            the keys `constraints` and `settlement_rules` take lists of functions.
         points: A list of tables of settings, in place of `vary`. Or the number of points to draw
             from a Latin hypercube over the ranges in `vary`.
         replications: The number of runs at each point, each with its own seed.
-        measures: Figures to keep beside the summary's: names in `spotlab.measures`, or a dict of
-            your own functions that take a result and return a number.
-        last_days: How many of each run's last days the named measures cover. By default, each
-            measure's own default.
+        measures: Figures to keep beside the summary's: names in `spotlab.measures`, and your own
+            functions that take a result and return a number. In a dict, the keys name the figures.
+        last_days: How many of each run's last days the named measures cover, and with them
+            `mean_price`, `user_price` and `congestion_rent`. By default, each one's own default.
+        strategies: Strategies for every run, as `simulate` takes them. A point's settings apply
+            after them.
+        constraints: Custom constraints, as `simulate` takes them, for each point that has none.
+        settlement_rules: Custom settlement rules, likewise.
         out: A folder to write to. Runs that are already there, unchanged, are not repeated.
         workers: The number of local processes. By default, one for each core.
         client: A Dask client, or a scheduler's address, to use in place of local processes.
@@ -90,48 +130,131 @@ def sweep(
         >>> swept.data["mean_price"].dims
         ('rules.offer_cap', 'replication')
     """
-    base = as_scenario(scenario, {})
+    base, code = fixed_code(as_scenario(scenario, {}), strategies, constraints, settlement_rules)
     layout = design(vary or {}, points, runs_each=replications, seed=base.seed)
-    shared = _Shared(base, Path(folder), _measures(measures, last_days))
+    shared = _Shared(base, Path(folder), Measures.checked(measures, last_days), code.packed())
     streams = np.random.SeedSequence(base.seed).spawn(replications)
     seeds = [int(stream.generate_state(1)[0]) for stream in streams]
-    jobs = [
-        ({"seed": seed} | settings, files)
-        for settings, files in _with_files(shared, layout.points)
-        for seed in seeds
-    ]
-    common = fingerprint(base, shared.measures)
-    keys = [digest([common, settings, files]) for settings, files in jobs]
+    checked = _checked_points(shared, code, layout.points)
+    jobs = [(point, seed) for point in checked for seed in seeds]
+    keys = _keys(shared, jobs)
 
     log = RunLog(None if out is None else Path(out))
-    missing = [i for i, key in enumerate(keys) if key not in log.figures]
+    missing = [i for i, key in enumerate(keys) if key not in log.finished]
+    first_error = None
     with progress_bar(shown=progress) as bar:
         task = bar.add_task("Run", total=len(jobs), completed=len(jobs) - len(missing))
         outcomes = each_done(_measured, shared, [jobs[i] for i in missing], workers, client)
         for position, outcome in outcomes:
             log.add(keys[missing[position]], outcome)
+            if position == 0 and isinstance(outcome, Exception):
+                first_error = outcome
             bar.advance(task)
+    if first_error and all(map(log.error, keys)):
+        first_error.add_note("Every run of the sweep failed. This is the first one's error.")
+        raise first_error
 
-    result = Sweep(_dataset(base, layout, seeds, log.columns(keys)))
+    data = _dataset(base, layout, seeds, log, keys)
+    result = Sweep(_with_days(data, shared.measures, checked))
     if out is not None:
         result.save(out)
+    for failure in failures(result):
+        warnings.warn(failure, UserWarning, stacklevel=2)
     return result
 
 
+def _checked_points(shared: _Shared, fixed: OwnCode, points: list[dict[str, Any]]) -> list[_Point]:
+    """If none of the points can run, the sweep is refused."""
+    checked = []
+    for point in points:
+        try:
+            checked.append(_checked_point(shared, fixed, point))
+        except InputError as error:
+            checked.append(_Point(refusal=error))
+    refusals = [point.refusal for point in checked if point.refusal]
+    if len(refusals) == len(points):
+        raise refusals[0]
+    return checked
+
+
+def _checked_point(shared: _Shared, fixed: OwnCode, point: dict[str, Any]) -> _Point:
+    settings, code = split_point(point)
+    variant = with_files_in(shared.folder, shared.scenario.with_settings(settings))
+    check_strategies(variant)
+    check_code(variant, fixed, code)
+    return _Point(
+        settings=settings,
+        files=contents([variant]),
+        located=variant.strategies.model_dump() if files_of(variant) else None,
+        code=code.packed(),
+        days=variant.days,
+        spans=shared.measures.spans(variant),
+        changed_spans=shared.measures.changed_spans(variant),
+    )
+
+
+def _keys(shared: _Shared, jobs: list[tuple[_Point, int]]) -> list[str]:
+    """The key under which each run is stored. Parts that a run does not use are left out of it."""
+    common = fingerprint(shared.scenario, shared.measures.as_given())
+    keys = []
+    for point, seed in jobs:
+        settings = {"seed": seed} | point.settings
+        if point.located:
+            settings = {k: v for k, v in settings.items() if not k.startswith("strategies")}
+            settings["strategies"] = point.located
+        refusal = str(point.refusal or "")
+        optional = [shared.code.digest, point.code.digest, point.changed_spans, refusal]
+        keys.append(digest([common, settings, point.files, *filter(None, optional)]))
+    return keys
+
+
+def _measured(shared: _Shared, job: tuple[_Point, int]) -> Run:
+    """Do one run, and return its summary's figures, its measures and its warnings."""
+    point, seed = job
+    if point.refusal:
+        raise point.refusal
+    variant = shared.scenario.with_settings({"seed": seed} | point.settings)
+    if point.located:
+        variant = variant.replace(strategies=point.located)
+    with with_contents(variant, point.files) as scenario, python_warnings() as caught:
+        result = simulate(scenario, **fresh_arguments(scenario, shared.code, point.code))
+        summary = asdict(result.summary) | {"warnings": len(result.summary.warnings)}
+        figures = {
+            name: float(value)
+            for name, value in summary.items()
+            if isinstance(value, float | bool) or name == "warnings"
+        }
+        figures |= shared.measures.of(result)
+    return Run(figures, [*result.summary.warnings, *caught])
+
+
 def _dataset(
-    scenario: Scenario, layout: Design, seeds: list[int], columns: Mapping[str, list[Any]]
+    scenario: Scenario, layout: Design, seeds: list[int], log: RunLog, keys: list[str]
 ) -> xr.Dataset:
-    """Fold columns that have a value for each run onto the design's dimensions."""
-    shape = {**layout.shape, "replication": len(seeds)}
+    """Fold the runs onto the design's dimensions. A name that is taken gets a word after it."""
+    figures = {
+        f"{name}{MEASURED}" if name in (*OWN_NAMES, "point") else name: values
+        for name, values in log.figures(keys).items()
+    }
+
+    def free(parameter: str) -> str:
+        return f"{parameter}{VARIED}" if parameter in (*OWN_NAMES, *figures) else parameter
+
+    dims = [*map(free, layout.shape), "replication"]
+
+    def folded(values: Any) -> tuple[list[str], np.ndarray]:
+        return dims, np.reshape(values, [*layout.shape.values(), len(seeds)])
+
     return xr.Dataset(
         data_vars={
-            name: (list(shape), np.reshape(values, list(shape.values())))
-            for name, values in columns.items()
+            **{name: folded(values) for name, values in figures.items()},
+            "error": folded([log.error(key) for key in keys]),
         },
         coords={
-            **layout.coords,
+            **{free(name): (free(dim), labels) for name, (dim, labels) in layout.coords.items()},
             "replication": range(len(seeds)),
             "run_seed": ("replication", seeds),
+            "run_warnings": folded(np.array([log.warnings(key) for key in keys], object)),
         },
         attrs={
             "format_version": SWEEP_FORMAT,
@@ -142,64 +265,13 @@ def _dataset(
     )
 
 
-def _with_files(shared: _Shared, points: list[dict[str, Any]]) -> Iterator[_Job]:
-    """Each point with its strategies' choices and files. If none can run, the sweep is refused."""
-    problems: list[InputError] = []
-    for point in points:
-        try:
-            yield _checked_job(shared, point)
-        except InputError as error:
-            problems.append(error)
-            yield point, {}  # its run fails in the same way, and records the error
-    if len(problems) == len(points):
-        raise problems[0]
-
-
-def _checked_job(shared: _Shared, point: dict[str, Any]) -> _Job:
-    variant = with_files_in(shared.folder, shared.scenario.with_settings(point))
-    check_strategies(variant)
-    if not files_of(variant):
-        return point, {}
-    # The variant's strategies hold their files' full paths, so they replace the point's own.
-    settings = {key: value for key, value in point.items() if not key.startswith("strategies")}
-    settings["strategies"] = variant.strategies.model_dump()
-    return settings, contents([variant])
-
-
-def _measured(shared: _Shared, job: _Job) -> dict[str, float]:
-    """Do one run, and return its summary's figures and its measures."""
-    settings, files = job
-    with (
-        with_contents(shared.scenario.with_settings(settings), files) as scenario,
-        warnings.catch_warnings(),
-    ):
-        warnings.filterwarnings("ignore", "The audit failed")  # the figures say so
-        result = simulate(scenario)
-        summary = asdict(result.summary) | {"warnings": len(result.summary.warnings)}
-        figures = {
-            name: float(value)
-            for name, value in summary.items()
-            if isinstance(value, float | bool) or name == "warnings"
-        }
-        return figures | {name: float(measure(result)) for name, measure in shared.measures.items()}
-
-
-def _measures(
-    given: Sequence[str] | Mapping[str, Measure], last_days: int | None
-) -> dict[str, Measure]:
-    if isinstance(given, Mapping):
-        return dict(given)
-    known = [name for name in built_in.__all__ if name not in _NOT_NUMBERS]
-    for name in given:
-        if name not in known:
-            raise InputError(f"There is no measure {name!r}. {suggest(name, known)}")
-    return {name: partial(_built_in, name, last_days) for name in given}
-
-
-# This function's text is part of each stored run's key: any edit makes stored sweeps run again.
-def _built_in(name: str, last_days: int | None, result: Result) -> float:
-    value = getattr(built_in, name)(result, **({"last_days": last_days} if last_days else {}))
-    return float(value["gain"].sum() if name == "exploitability" else value)
+def _with_days(data: xr.Dataset, measures: Measures, points: list[_Point]) -> xr.Dataset:
+    """Give each figure the attribute `days`, which says what it covers."""
+    for name in data.drop_vars("error"):
+        figure = str(name) if name in measures.given else str(name).removesuffix(MEASURED)
+        spans = [p.spans.get(figure, Span(p.days, p.days)) for p in points if not p.refusal]
+        data[name].attrs["days"] = measures.days_covered(figure, spans)
+    return data
 
 
 class SweepFile(Record):

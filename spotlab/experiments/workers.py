@@ -3,11 +3,13 @@
 import gc
 import logging
 import os
+import pickle
 import signal
 import sys
 import tempfile
+import traceback
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -17,12 +19,14 @@ from rich import progress as bars
 from rich.console import Console
 
 from spotlab.agents.loading import files_of, with_files_moved
+from spotlab.experiments.pickling import pickled
 from spotlab.results.result import Result
 from spotlab.running import simulate
 from spotlab.scenarios.errors import InputError
 from spotlab.scenarios.scenario import Scenario
 
 _AHEAD = 200  # runs handed to the scheduler at a time
+_FRAMES_SHOWN = 4  # of a failed run's traceback
 _FROZEN_BY_PYTHON = 1000  # objects at most: some versions freeze their own immortal ones
 # Dask's profiler keeps up to an hour of sampled call trees, so a worker would grow with each run.
 _LOCAL_CLUSTER_CONFIG = {"distributed.worker.profile.enabled": False}
@@ -142,6 +146,13 @@ class _Whole:
     def __init__(self, value: Any) -> None:
         self.value = value
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickled, (pickled(self.value),)
+
+
+def _unpickled(content: bytes) -> _Whole:
+    return _Whole(pickle.loads(content))
+
 
 def _unwrapped(whole: _Whole) -> _Whole:
     return whole
@@ -150,8 +161,19 @@ def _unwrapped(whole: _Whole) -> _Whole:
 def _apply(work: Callable[..., Any], shared: _Whole, job: _Whole) -> Any:
     try:
         return _done_and_freed(work, shared.value, job.value)
-    except Exception as error:  # as text: the user's own kind of error may not travel
-        return RuntimeError(described(error))
+    except Exception as error:
+        return _portable(error)
+
+
+def _portable(error: Exception) -> Exception:
+    """A copy that can leave the worker, with its traceback as a note. Some only travel as text."""
+    copy: Exception = RuntimeError(described(error))
+    if type(error) is InputError or type(error).__module__ == "builtins":
+        with suppress(Exception):
+            copy = pickle.loads(pickle.dumps(error))
+    frames = "".join(traceback.format_tb(error.__traceback__, limit=-_FRAMES_SHOWN))
+    copy.__notes__ = [*getattr(error, "__notes__", []), f"On its worker, it ended at:\n{frames}"]
+    return copy
 
 
 def described(error: Exception) -> str:

@@ -1,7 +1,7 @@
 """A whole, checked input to a simulation."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import date, datetime, time
 from html import escape
 from typing import Any, Self
@@ -13,7 +13,8 @@ from spotlab.scenarios.checks import cross_check
 from spotlab.scenarios.contents import SERIES as SERIES
 from spotlab.scenarios.contents import TABLES as TABLES
 from spotlab.scenarios.contents import ScenarioContents
-from spotlab.scenarios.errors import counted, refuse
+from spotlab.scenarios.errors import InputError, counted, refuse
+from spotlab.scenarios.kept_strategies import notes_after_setting
 from spotlab.scenarios.offer_checks import as_offer_table
 from spotlab.scenarios.offers import OFFERS, OfferTable
 from spotlab.scenarios.overview import overview_of
@@ -21,7 +22,7 @@ from spotlab.scenarios.record import Record
 from spotlab.scenarios.series import Series, as_series
 from spotlab.scenarios.settings import DAY_MINUTES as DAY_MINUTES
 from spotlab.scenarios.settings import Settings as Settings
-from spotlab.scenarios.settings import settings_from
+from spotlab.scenarios.settings import attributed, settings_from
 from spotlab.scenarios.table_edits import edited_tables, is_for_a_table
 
 FORMAT_VERSION = 1
@@ -109,7 +110,27 @@ class Scenario(ScenarioContents):
         tables = edited_tables(self, {k: v for k, v in settings.items() if is_for_a_table(k)})
         keys = {key: value for key, value in settings.items() if not is_for_a_table(key)}
         current = self.model_dump(include=set(Settings.model_fields))
-        return self.replace(**dict(settings_from(current, keys)), **tables)
+        new_settings = settings_from(current, keys, _names_in_keys(self, tables))
+        try:
+            changed = self.replace(**dict(new_settings), **tables)
+        except InputError as error:
+            raise InputError(*(attributed(problem, keys) for problem in error.problems)) from None
+        return with_kept_strategies_noted(changed, keys)
+
+
+def with_kept_strategies_noted(scenario: Scenario, keys: Collection[str]) -> Scenario:
+    """The scenario, with a note of the agents that these keys' strategies for a kind leave out."""
+    notes = notes_after_setting(scenario, keys)
+    return scenario if notes == scenario.notes else scenario.replace(notes=notes)
+
+
+def _names_in_keys(scenario: Scenario, new_tables: Mapping[str, Any]) -> set[str]:
+    """The names of agents, technologies and profiles, which a key may hold with dots in them."""
+    names = set(scenario.forecasts.names if scenario.forecasts else ())
+    for table in ("generators", "renewables", "storage", "users", "retailers", "senders"):
+        for row in new_tables.get(table, getattr(scenario, table)):
+            names |= {row.name, getattr(row, "technology", row.name)}
+    return names | set(scenario.traders)
 
 
 def split_settings(settings: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:

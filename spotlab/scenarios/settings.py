@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 from itertools import pairwise
@@ -20,6 +20,7 @@ from spotlab.scenarios.rules import Rules, Strategies
 from spotlab.scenarios.uncertainty.errors import ForecastError
 
 DAY_MINUTES = 1440
+_KEYED_BY_NAME = ("strategies.agents.", "strategies.technologies.", "errors.")
 
 
 class Settings(Record):
@@ -146,10 +147,12 @@ class Settings(Record):
         return np.datetime64(self.start, "s") + step * np.arange(first, first + periods)
 
 
-def settings_from(given: Mapping[str, Any], changes: Mapping[str, Any]) -> Settings:
+def settings_from(
+    given: Mapping[str, Any], changes: Mapping[str, Any], names: Collection[str] = ()
+) -> Settings:
     """Validated settings, from nested ones with values replaced at dotted keys."""
     try:
-        return Settings.model_validate(overridden(given, changes))
+        return Settings.model_validate(overridden(given, changes, names))
     except ValidationError as error:
         problems = map(_with_hint_of_rules, error.errors(), problems_in(error, Settings, SETTINGS))
         raise InputError(*(attributed(problem, changes) for problem in problems)) from None
@@ -179,19 +182,21 @@ def attributed(problem: Problem, changes: Mapping[str, Any]) -> Problem:
     return problem
 
 
-def overridden(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def overridden(
+    settings: Mapping[str, Any], changes: Mapping[str, Any], names: Collection[str] = ()
+) -> dict[str, Any]:
     """Nested settings with values replaced at dotted keys.
 
     A preset among the changes replaces the settings that it has, and the other changes then
-    replace its own.
+    replace its own. A key is not split at the dots inside one of `names`.
     """
     result = copy.deepcopy(dict(settings))
     preset = preset_settings(changes.get("rules.preset"))
     from_preset = [(f"rules.{key}", value) for key, value in preset.items()]
     for key, value in [*from_preset, *changes.items()]:
         if is_arithmetic(key):
-            key, value = _worked_out(result, key, value)
-        *parents, last = key.split(".")
+            key, value = _worked_out(result, key, value, names)
+        *parents, last = _parts(key, names)
         table = result
         for depth, parent in enumerate(parents):
             child = table.setdefault(parent, {})
@@ -207,11 +212,24 @@ def overridden(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[
     return result
 
 
-def _worked_out(settings: Mapping[str, Any], key: str, amount: Any) -> tuple[str, Any]:
+def _parts(key: str, names: Collection[str]) -> list[str]:
+    for prefix in _KEYED_BY_NAME:
+        if not key.startswith(prefix):
+            continue
+        rest = key.removeprefix(prefix)
+        if fitting := [name for name in names if f"{rest}.".startswith(f"{name}.")]:
+            name = max(fitting, key=len)
+            return [*prefix.split(".")[:-1], name, *rest.removeprefix(name).split(".")[1:]]
+    return key.split(".")
+
+
+def _worked_out(
+    settings: Mapping[str, Any], key: str, amount: Any, names: Collection[str]
+) -> tuple[str, Any]:
     """The key and the new value of the number that a key with `.scale` or `.add` changes."""
     target = key.rpartition(".")[0]
     old: Any = settings
-    for part in target.split("."):
+    for part in _parts(target, names):
         old = old.get(part) if isinstance(old, Mapping) else None
     if is_number(old):
         return target, arithmetic(key, amount)(old)

@@ -137,7 +137,8 @@ def test_only_what_is_missing_or_changed_runs_again(tmp_path):
     )
 
     def prices_and_runs():
-        swept = sweep_from(tmp_path / "s.toml", out=tmp_path / "out", workers=1, progress=False)
+        with pytest.warns(UserWarning, match="1 of 3 runs failed"):
+            swept = sweep_from(tmp_path / "s.toml", out=tmp_path / "out", workers=1, progress=False)
         assert "'nonsense' is no generator strategy" in swept.errors()["error"].item()
         return swept.data["mean_price"][:2, 0].values.tolist(), (
             tmp_path / "out/runs.jsonl"

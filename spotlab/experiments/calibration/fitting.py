@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from spotlab.agents.loading import check_strategies
+from spotlab.agents.given import STAND_IN, GivenStrategy
+from spotlab.agents.loading import check_strategies, chosen_strategies
 from spotlab.experiments.calibration.days import Window, split_days
 from spotlab.experiments.calibration.parameters import Parameter, Space
 from spotlab.experiments.calibration.result import (
@@ -19,7 +20,10 @@ from spotlab.experiments.calibration.result import (
     trial_table,
 )
 from spotlab.experiments.calibration.search import Search
+from spotlab.experiments.own_code import Packed, check_code, fixed_code, fresh_arguments
 from spotlab.experiments.workers import contents, pool, progress_bar, with_contents
+from spotlab.market.formulation.custom import CustomConstraint
+from spotlab.market.settlement.custom import SettlementRules
 from spotlab.results.validation.comparison import PriceComparison
 from spotlab.results.validation.runs import ObservedRun
 from spotlab.running import as_scenario, simulate
@@ -38,6 +42,7 @@ class _Runs:
     scenario: Scenario
     files: Mapping[str, bytes]  # of its strategies
     curve: PriceCurve
+    code: Packed
 
 
 class _Judgement(NamedTuple):
@@ -57,6 +62,9 @@ def calibrate(
     bus: str | int | None = None,
     runs: int | None = None,
     seed: int = 0,
+    strategies: Mapping[str, GivenStrategy] | None = None,
+    constraints: Sequence[CustomConstraint] = (),
+    settlement_rules: SettlementRules = (),
     workers: int | None = None,
     client: Any = None,
     progress: bool = True,
@@ -78,6 +86,10 @@ def calibrate(
         bus: The bus whose observed prices are fitted. By default, the system's.
         runs: The most trials. By default, 20 for each parameter and 20 more.
         seed: The seed of the search. The scenario's own seed still draws the weather.
+        strategies: Strategies for every run, as `simulate` takes them. Each run gets a fresh copy.
+            The calibrated scenario holds no code, so give them again when you simulate it.
+        constraints: Custom constraints, likewise.
+        settlement_rules: Custom settlement rules, likewise.
         workers: The number of local processes, which does not change the result. By default, one
             for each core.
         client: A Dask client, or a scheduler's address, to use in place of local processes.
@@ -104,7 +116,8 @@ def calibrate(
         >>> found.errors().loc["judged", "mae"][["uncalibrated", "calibrated"]].round().tolist()
         [12.0, 2.0]
     """
-    base = as_scenario(scenario, {})
+    given = as_scenario(scenario, {})
+    base, code = fixed_code(given, strategies, constraints, settlement_rules)
     space = Space(parameters)
     curve = PriceCurve(stage, None if bus is None else str(bus))
     days = split_days(base, curve, fit, judge)
@@ -112,11 +125,15 @@ def calibrate(
     if not isinstance(seed, int) or seed < 0:
         raise InputError(f"seed: {seed!r} cannot be used. Give a whole number from 0 up.")
     check_strategies(base)
-    check_strategies(base.with_settings(space.settings(np.nan_to_num(space.start, nan=0.5))))
+    at_start = base.with_settings(space.settings(np.nan_to_num(space.start, nan=0.5)))
+    check_strategies(at_start)
+    check_code(at_start, code)
+    _refuse_parameters_of_code(at_start)
 
     files = contents([base])
-    on_fit_days = _Runs(days.to_fit(base), files, curve)
-    on_all_days = _Runs(days.to_judge(base), files, curve)
+    packed = code.packed()
+    on_fit_days = _Runs(days.to_fit(base), files, curve, packed)
+    on_all_days = _Runs(days.to_judge(base), files, curve, packed)
     with pool(budget, workers, client) as each_done, progress_bar(progress) as bar:
         task = bar.add_task("Run", total=budget + 2)
 
@@ -147,7 +164,7 @@ def calibrate(
     return Calibration(
         values=space.values(search.best.position),
         settings=settings,
-        scenario=base.with_settings(settings),
+        scenario=given.with_settings(settings),
         fit=fitted,
         judged=judged,
         trials=trial_table(space, search),
@@ -158,6 +175,16 @@ def calibrate(
             *(f"In the uncalibrated run: {t}" for t in before.warnings if t not in after.warnings),
         ),
     )
+
+
+def _refuse_parameters_of_code(scenario: Scenario) -> None:
+    """The calibrated scenario could not hold them, as it does not hold the strategy."""
+    for agent, choice in chosen_strategies(scenario).items():
+        if choice.name.startswith(STAND_IN) and choice.parameters:
+            raise InputError(
+                f"The strategy for {agent!r} is given in Python, so its parameters cannot be "
+                "fitted. Put it in a file, and name it in the scenario as file.py:Class."
+            )
 
 
 def _budget(runs: int | None, parameters: int) -> int:
@@ -172,7 +199,7 @@ def _budget(runs: int | None, parameters: int) -> int:
 def _price_errors(shared: _Runs, settings: Mapping[str, float]) -> Floats:
     """One trial: the simulated less the observed price, in each period that has both."""
     with with_contents(shared.scenario.with_settings(settings), shared.files) as scenario:
-        result = simulate(scenario, audit=False)
+        result = simulate(scenario, audit=False, **fresh_arguments(scenario, shared.code))
     comparison = ObservedRun(result.tree, scenario).comparison(shared.curve, with_baselines=False)
     prices = comparison.prices.dropna(subset=["observed"])
     if prices.empty:
@@ -189,7 +216,7 @@ def _judgement(shared: _Runs, settings: Mapping[str, float]) -> _Judgement:
         warnings.catch_warnings(),
     ):
         warnings.filterwarnings("ignore", "The audit failed")  # the calibration says so
-        result = simulate(scenario)
+        result = simulate(scenario, **fresh_arguments(scenario, shared.code))
     failure = [f"The audit failed. {result.findings[0]}"] if result.findings else []
     prices = result.against_observed(*shared.curve).prices
     return _Judgement(prices, (*failure, *result.summary.warnings))
