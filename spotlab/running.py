@@ -63,7 +63,7 @@ def read_scenario(source: str | Path, settings: Mapping[str, Any]) -> LoadedScen
     path = catalogue.find(source)
     keys, edits = split_settings(settings)
     reader = catalogue.reader_for(path)
-    scenario = reader.scenario(keys) if reader else catalogue.read_case(path, keys)
+    scenario = reader.scenario(keys) if reader else _read_case(path, keys)
     scenario = scenario.with_settings(edits) if edits else scenario
     scenario = with_kept_strategies_noted(scenario, keys)
     try:
@@ -75,6 +75,14 @@ def read_scenario(source: str | Path, settings: Mapping[str, Any]) -> LoadedScen
     if reader is None:
         return LoadedScenario(scenario)
     return LoadedScenario(scenario, reader.source.guesses, reader.readings)
+
+
+def _read_case(path: Path, keys: Mapping[str, Any]) -> Scenario:
+    """Another tool's file has no scenario.toml to blame for a setting that was given."""
+    try:
+        return catalogue.read_case(path, keys)
+    except InputError as error:
+        raise InputError(*(attributed(problem, keys) for problem in error.problems)) from None
 
 
 def simulate(

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Sequence
 
+from spotlab.scenarios.assets import Generator, Renewable, Storage
 from spotlab.scenarios.contents import ScenarioContents
 from spotlab.scenarios.errors import some_of
 
@@ -47,7 +48,7 @@ def _notes(scenario: ScenarioContents, kind: str) -> Iterator[str]:
 
 def _agents(scenario: ScenarioContents, kind: str) -> dict[str, str]:
     """The agents of a kind, each with the technology by which a strategy may be chosen for it."""
-    units = {
+    units: dict[str, Sequence[Generator | Renewable | Storage]] = {
         "generator": scenario.generators,
         "renewable": scenario.renewables,
         "storage": scenario.storage,

@@ -94,7 +94,7 @@ def test_if_every_run_fails_the_first_error_is_raised(workers):
         spotlab.sweep(one(), vary, workers=workers, progress=False)
 
 
-@pytest.mark.parametrize("as_list", [False, True])
+@pytest.mark.parametrize("as_list", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_any_name_is_varied_saved_and_reopened(as_list, tmp_path):
     name = "热电 No.1/2"
     key = f"strategies.agents.{name}"
@@ -116,9 +116,10 @@ def test_a_parameter_may_have_a_figures_name(tmp_path):
     assert change.values.ravel() == approx([0, 500])
 
 
+@pytest.mark.slow
 def test_a_new_row_and_a_scaled_technology_are_labelled_and_saved(tmp_path):
-    farm = {"bus": one().buses[0].name, "max_mw": 10, "technology": "solar"}
-    vary = {"renewables.光伏": [farm], "renewables.technology:solar.max_mw.scale": [1, 2]}
+    farm = {"bus": one().buses[0].name, "capacity_mw": 10, "technology": "solar"}
+    vary = {"renewables.光伏": [farm], "renewables.technology:solar.capacity_mw.scale": [1, 2]}
     here(one(), vary, out=tmp_path)
     cost = spotlab.open_sweep(tmp_path).table()["cost"]
     assert cost.tolist() == approx([400, 300])

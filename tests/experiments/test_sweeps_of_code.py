@@ -44,7 +44,7 @@ class Tuned(spotlab.strategies.Cost):
         return spotlab.Offer([100], [10 + self.margin])
 
 def cap(v):
-    return v.output.sel(unit="g") <= 30
+    return v.dispatch.sel(unit="g") <= 30
 
 def levy(day):
     return {"town": -100, "grid_company": 100}
@@ -135,6 +135,7 @@ def test_code_that_cannot_be_copied_is_refused():
         here(pair(), strategies={"g": strategy})
 
 
+@pytest.mark.slow
 def test_a_stored_run_is_repeated_only_when_its_code_changes(tmp_path):
     def price_and_runs(cell):
         swept = here(pair(), strategies={"g": notebook(cell)["Flat"]()}, out=tmp_path)
@@ -171,9 +172,10 @@ def test_a_measures_key_follows_the_functions_that_it_calls():
     assert first == again != changed
 
 
+@pytest.mark.slow
 def test_calibration_takes_code():
     own = notebook()
-    scenario = pair(days=2, repeat_series=True, observed={"day_ahead": [70, 70]})
+    scenario = pair().replace(days=2, repeat_series=True, observed={"day_ahead": [70, 70]})
     found = spotlab.calibrate(
         scenario,
         {"generators.h.marginal_cost": (50, 100, 90)},
