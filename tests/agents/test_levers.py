@@ -185,6 +185,8 @@ def test_a_retailers_strategy_is_shared_by_its_users_that_have_none_of_their_own
     model.step()
     # The retail bills cancel, and the whole portfolio's bill in the market remains.
     assert model.result().learned()["value"].tolist() == approx([-30 * 20] * 2)
+    changed = scenario.with_settings({"strategies.user": "fixed"})
+    assert "keep their retailer's strategy: x, y." in changed.notes[0]
     given = Simulation(scenario, {"retailer": QLearning()}).participants
     assert given["x"].strategy is given["z"].strategy is not given["free"].strategy
 
