@@ -1,6 +1,8 @@
 """Write the reference tables in docs/ from the descriptions of the scenario's fields.
 
-Run it after adding or changing a column, a setting or a rule. It rewrites what stands between
+The tables of the studies come from their comparison.csv, copied to docs/studies/NAME.csv.
+
+Run it after changing a column, a setting, a rule or a study. It rewrites what stands between
 `<!-- generated: NAME -->` and `<!-- end -->`, where NAME is a key of BLOCKS.
 """
 
@@ -12,9 +14,12 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from spotlab.experiments.studies.claims import MEANINGS
+from spotlab.experiments.studies.study import claim_tables
 from spotlab.scenarios.files.curves.options import SeriesFile, SeriesOptions
 from spotlab.scenarios.files.rows import DETAILS
 from spotlab.scenarios.offers import HistoricalOffer
@@ -25,8 +30,8 @@ from spotlab.scenarios.scenario import TABLES, Settings
 from spotlab.scenarios.uncertainty.errors import ForecastError
 
 DOCS = Path(__file__).parents[1] / "docs"
-PAGES = (DOCS / "scenarios.md", DOCS / "series.md")
-BLOCK = re.compile(r"(<!-- generated: (?P<name>[\w ]+) -->\n).*?(<!-- end -->)", re.DOTALL)
+PAGES = (DOCS / "scenarios.md", DOCS / "series.md", DOCS / "studies.md")
+BLOCK = re.compile(r"(<!-- generated: (?P<name>[\w -]+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 Model = type[BaseModel]
 
@@ -106,7 +111,41 @@ def file_sections() -> str:
     return "\n\n".join(sections)
 
 
+def markdown(frame: pd.DataFrame) -> str:
+    rows = [frame.columns, ["---"] * frame.shape[1], *frame.to_numpy()]
+    return "\n".join(f"| {' | '.join(map(str, row))} |" for row in rows)
+
+
+def comparisons() -> dict[str, pd.DataFrame]:
+    """Each study's comparison.csv, as its last full run wrote it."""
+    files = sorted((DOCS / "studies").glob("*.csv"))
+    frames = {file.stem: pd.read_csv(file, dtype=str) for file in files}
+    # A cell that a spreadsheet would take for a formula was written behind an apostrophe.
+    return {name: frame.replace(r"^'", "", regex=True) for name, frame in frames.items()}
+
+
+def study_tables(comparison: pd.DataFrame) -> str:
+    tables = claim_tables(comparison).items()
+    brief = {title: table.drop(columns="Note", errors="ignore") for title, table in tables}
+    return "\n\n".join(f"**{title}**\n\n{markdown(table)}" for title, table in brief.items())
+
+
+def verdict_counts() -> str:
+    """How many of each paper's claims have each verdict, under its printed equations."""
+    verdicts = [verdict for verdict in MEANINGS if verdict != "beyond the paper"]
+    counts = pd.DataFrame(index=verdicts)
+    for name, table in comparisons().items():
+        own = table["verdict"][table["variant"].isna()].value_counts().reindex(verdicts)
+        if own.any():
+            counts[f"`{name}`"] = own.fillna(0).astype(int)
+    counts["All"] = counts.sum(axis=1).astype(int)
+    counts["Meaning"] = [MEANINGS[verdict] for verdict in verdicts]
+    return markdown(counts.reset_index(names="Verdict"))
+
+
 BLOCKS = {
+    "verdicts": verdict_counts(),
+    **{f"study {name}": study_tables(table) for name, table in comparisons().items()},
     "settings": table(Settings),
     "inputs": table(Inputs, without=SeriesOptions.model_fields),
     "rules": table(Rules),

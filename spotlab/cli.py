@@ -45,6 +45,7 @@ Out = Annotated[
 Overwrite = Annotated[
     bool, typer.Option("--overwrite", help="Write into a folder that holds files.")
 ]
+Workers = Annotated[int | None, typer.Option(help="Local processes.", show_default="all cores")]
 Set = Annotated[
     list[str] | None,
     typer.Option(
@@ -188,11 +189,11 @@ def study(
     name: Annotated[str, typer.Argument(help="One of those that `spotlab list` shows.")],
     folder: Out = None,
     overwrite: Overwrite = False,
+    workers: Workers = None,
 ) -> None:
     """Rerun a paper's experiments, and set its claims beside our figures."""
     with _output(folder, name, overwrite) as folder:
-        with err.status("Running the study"):
-            done = spotlab.run_study(name, folder, overwrite=True)
+        done = spotlab.run_study(name, folder, overwrite=True, workers=workers)
         table = Table("Claim", "Published", "Measured", "Verdict", box=None)
         for claim in done.claims:
             figures = (
@@ -211,9 +212,7 @@ def study(
 def sweep(
     file: Annotated[Path, typer.Argument(help="A sweep's TOML file.")],
     folder: Out = None,
-    workers: Annotated[
-        int | None, typer.Option(help="Local processes.", show_default="all cores")
-    ] = None,
+    workers: Workers = None,
     scheduler: Annotated[str | None, typer.Option(help="The address of a Dask scheduler.")] = None,
 ) -> None:
     """Run a scenario at many settings. Runs that the folder already holds are not repeated."""

@@ -20,8 +20,6 @@ from rich.console import Console
 
 from spotlab.agents.loading import files_of, with_files_moved
 from spotlab.experiments.pickling import pickled
-from spotlab.results.result import Result
-from spotlab.running import simulate
 from spotlab.scenarios.errors import InputError
 from spotlab.scenarios.scenario import Scenario
 
@@ -52,14 +50,29 @@ def pool(
     most_jobs: int, workers: int | None = None, client: Any = None
 ) -> Iterator[Callable[..., Iterator[tuple[int, Any]]]]:
     """An `each_done(work, shared, jobs)` that keeps its workers from one batch to the next."""
-    if workers is not None and not 1 <= workers <= 1024:
-        raise InputError("Give 1 to 1,024 workers.")
-    workers = min(workers or _cores(), most_jobs)
+    workers = min(_checked(workers), most_jobs)
     if (client is None and workers <= 1) or not most_jobs:
         yield _in_this_process
     else:
         with _connected(client, workers) as connected:
             yield partial(_on_cluster, connected)
+
+
+@contextmanager
+def local_client(workers: int | None) -> Iterator[Any]:
+    """A client that several sweeps can share, or None for one worker, which needs no cluster."""
+    workers = _checked(workers)
+    if workers == 1:
+        yield None
+    else:
+        with _connected(None, workers) as client:
+            yield client
+
+
+def _checked(workers: int | None) -> int:
+    if workers is not None and not 1 <= workers <= 1024:
+        raise InputError("Give 1 to 1,024 workers.")
+    return workers or _cores()
 
 
 def progress_bar(shown: bool) -> bars.Progress:
@@ -260,18 +273,3 @@ def with_contents(scenario: Scenario, files: Mapping[str, bytes]) -> Iterator[Sc
             return str(path)
 
         yield with_files_moved(scenario, placed) if files else scenario
-
-
-def simulate_all(
-    scenarios: Mapping[Any, Scenario], workers: int | None = None
-) -> dict[Any, Result]:
-    """Whole results, for a few runs with built-in strategies."""
-    done = dict(each_done(_whole_run, None, list(scenarios.values()), workers))
-    for outcome in done.values():
-        if isinstance(outcome, Exception):
-            raise outcome
-    return {name: Result(done[i]) for i, name in enumerate(scenarios)}
-
-
-def _whole_run(_: None, scenario: Scenario) -> Any:
-    return simulate(scenario).tree

@@ -1,9 +1,12 @@
 """Reruns of published experiments. Each is a bundled scenario and a short script."""
 
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
+from spotlab.experiments.studies.runner import Runner
 from spotlab.experiments.studies.study import Study
+from spotlab.experiments.workers import local_client
 from spotlab.scenarios.errors import InputError, suggest
 from spotlab.scenarios.files.writing import claim_folder
 
@@ -15,9 +18,18 @@ STUDIES = {
     "regret": "Jiang et al.: day-ahead and intraday markets, cleared by minimax regret.",
     "market-power": "How prices answer to market design when generators learn to bid.",
 }
+_REDUCED = "This is the reduced form, whose figures and verdicts say nothing about the paper."
 
 
-def run_study(name: str, folder: str | Path | None = None, *, overwrite: bool = False) -> Study:
+def run_study(
+    name: str,
+    folder: str | Path | None = None,
+    *,
+    overwrite: bool = False,
+    workers: int | None = None,
+    progress: bool = True,
+    reduced: bool = False,
+) -> Study:
     """Rerun a published experiment, and set our figures beside its claims.
 
     Args:
@@ -25,6 +37,10 @@ def run_study(name: str, folder: str | Path | None = None, *, overwrite: bool = 
         folder: Where to write comparison.csv, the study's tables and runs, and report.html. By
             default nothing is written.
         overwrite: Whether to write into a folder that is not empty.
+        workers: The number of local processes. By default, one for each core.
+        progress: Whether to show progress bars.
+        reduced: Whether to run a tiny form, which only shows that every step works. Its figures
+            and verdicts say nothing about the paper.
 
     Returns:
         The study, with a verdict on each claim in `comparison`.
@@ -33,7 +49,11 @@ def run_study(name: str, folder: str | Path | None = None, *, overwrite: bool = 
         raise InputError(f"There is no study {name!r}. {suggest(name, STUDIES)}")
     if folder is not None:
         claim_folder(Path(folder), overwrite)
-    study: Study = import_module(f"{__name__}.{name.replace('-', '_')}").run()
+    script = import_module(f"{__name__}.{name.replace('-', '_')}")
+    with local_client(workers) as client:
+        study: Study = script.run(Runner(client, progress, reduced))
+    if reduced:
+        study = replace(study, lead=f"{_REDUCED} {study.lead}")
     if folder is not None:
         study.write(Path(folder))
     return study

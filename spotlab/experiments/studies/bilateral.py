@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from spotlab.experiments.metrics import settling
-from spotlab.experiments.studies.study import Claim, Study, calibrated, predicted
-from spotlab.experiments.workers import simulate_all
+from spotlab.experiments.studies.claims import Claim, calibrated, predicted
+from spotlab.experiments.studies.runner import Runner
+from spotlab.experiments.studies.study import Study
 from spotlab.results.plotting.style import figure
 from spotlab.results.report import Part
 from spotlab.results.result import Result
@@ -52,10 +53,11 @@ def band_of_period() -> np.ndarray:
     return band
 
 
-def run() -> Study:
+def run(runner: Runner) -> Study:
     one = simulate(load("gansu", ONE_SIDED))
     two = simulate("gansu")
-    repeated = simulate_all(
+    repeated = runner.simulate(
+        "Run",
         {
             name: (
                 load(
@@ -68,7 +70,7 @@ def run() -> Study:
                 )
             )
             for name, weight in EXPECTATIONS.items()
-        }
+        },
     )
     energy = _table_4(one, two)
     curtailed = _table_5(one, two)

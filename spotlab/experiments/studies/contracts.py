@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from spotlab.experiments.studies.study import Claim, Study, interval, observed, predicted
-from spotlab.experiments.workers import simulate_all
+from spotlab.experiments.studies.claims import Claim, interval, predicted, stated
+from spotlab.experiments.studies.runner import Runner
+from spotlab.experiments.studies.study import Study
 from spotlab.market.operator import Operator
 from spotlab.results.plotting.style import figure
 from spotlab.results.report import Part
@@ -35,7 +36,7 @@ FRESH = 200  # samples that no schedule was made for
 SEQUENTIAL = {"rules.samples.clearing": "sequential"}
 
 
-def run() -> Study:
+def run(runner: Runner) -> Study:
     high = load("contracts5")
     low = [c.replace(profile=f"low_{i}") for i, c in enumerate(high.contracts, start=1)]
     small = {
@@ -46,12 +47,13 @@ def run() -> Study:
     }
     base = load("contracts118")
     cases = [(mw, 0.1) for mw in WIND_MW] + [(200, sigma) for sigma in ERRORS if sigma != 0.1]
-    large = simulate_all(
+    large = runner.simulate(
+        "Run",
         {
             (share, *case): _with_wind(base, share, *case)
             for share in RESERVE_SHARES
             for case in cases
-        }
+        },
     )
     fresh = {"five buses": out_of_sample(high), "IEEE 118": out_of_sample(base)}
     tables = {
@@ -201,7 +203,7 @@ def _small_claims(
         change=True,
     )
     measured = " ≥ ".join(f"{cost[name]:,.0f}" for name in ("high", "low", "none"))
-    yield observed("More contracts cost more", cost["high"] > cost["none"], measured)
+    yield stated("More contracts cost more", cost["high"] > cost["none"], measured)
     for row in tables["table_5"].itertuples():
         yield predicted(f"Revenue of {row.account}, USD", row.published, row.revenue)
 
@@ -224,7 +226,7 @@ def _large_claims(table: pd.DataFrame) -> Iterator[Claim]:
         note = "" if printed.any() else "At the paper's price, scheduling less wind is cheaper. "
         note += f"With cheap reserve: {', '.join(map(str, cheap))}."
         holds = bool((sign * np.diff(printed) > 0).all())
-        yield observed(claim, holds, ", ".join(map(str, printed)), note)
+        yield stated(claim, holds, ", ".join(map(str, printed)), note)
 
 
 def _fresh_claims(fresh: Mapping[str, Mapping[str, Floats]]) -> Iterator[Claim]:

@@ -5,7 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from spotlab.experiments.studies.study import Claim, Study
+from spotlab.experiments.studies.claims import Claim
+from spotlab.experiments.studies.runner import Runner
+from spotlab.experiments.studies.study import Study
 from spotlab.experiments.sweeps import Sweep, sweep
 from spotlab.results.report import Part
 from spotlab.running import load, simulate
@@ -47,7 +49,7 @@ def designs(base: Scenario) -> dict[str, dict[str, Any]]:
     }
 
 
-def run() -> Study:
+def run(runner: Runner) -> Study:
     base = load("learning39", {"days": DAYS, "record_days": LAST_DAYS})
     how: dict[str, Any] = {"replications": SEEDS, "progress": False}
     swept = sweep(base, {"design": designs(base)}, measures=MEASURES, last_days=LAST_DAYS, **how)

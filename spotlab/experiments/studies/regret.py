@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spotlab.experiments.studies.study import Claim, Study, interval, observed, predicted
-from spotlab.experiments.workers import simulate_all
+from spotlab.experiments.studies.claims import Claim, interval, predicted, stated
+from spotlab.experiments.studies.runner import Runner
+from spotlab.experiments.studies.study import Study
 from spotlab.results.plotting.style import figure
 from spotlab.results.report import Part
 from spotlab.results.result import Result
@@ -34,13 +35,14 @@ AUCTIONS = (0, 1, 2, 3, 6, 12)
 DAYS = 30
 
 
-def run() -> Study:
+def run(runner: Runner) -> Study:
     base = load("regret30")
-    runs = simulate_all(
+    runs = runner.simulate(
+        "Run",
         {
             name: base.with_settings({f"rules.intervals.{k}": v for k, v in changes.items()})
             for name, changes in VARIANTS.items()
-        }
+        },
     )
     figures = pd.concat({name: _figures(run) for name, run in runs.items()}, names=["run"])
     costs = realised_costs(base)
@@ -90,8 +92,9 @@ def realised_costs(
     point = base.with_settings(
         {"days": days, "rules.intervals": False, "rules.real_time.minutes": 60}
     )
-    runs = simulate_all(
-        {n: point.with_settings({"rules.intraday": bool(n) and {"auctions": n}}) for n in counts}
+    runs = Runner().simulate(
+        "Run",
+        {n: point.with_settings({"rules.intraday": bool(n) and {"auctions": n}}) for n in counts},
     )
     costs = {}
     for count, result in runs.items():
@@ -149,13 +152,13 @@ def _claims(figures: pd.DataFrame) -> Iterator[Claim]:
         for stage in ("day_ahead", "intraday"):
             ours, theirs = (regret[prefix + name, stage] for name in ("regret", "worst_case"))
             claim = f"The regret plan regrets less, {stage.replace('_', ' ')}, {measure}"
-            yield observed(claim, ours < theirs, f"{ours:,.0f} against {theirs:,.0f}")
+            yield stated(claim, ours < theirs, f"{ours:,.0f} against {theirs:,.0f}")
     for claim, names in (
         ("Regret grows with the day-ahead width", ("day_ahead_50", "regret", "day_ahead_150")),
         ("Regret grows as the intraday width shrinks", ("intraday_75", "regret", "intraday_25")),
     ):
         values = [regret[name, "day_ahead"] for name in names]
-        yield observed(claim, values == sorted(values), ", ".join(f"{v:,.0f}" for v in values))
+        yield stated(claim, values == sorted(values), ", ".join(f"{v:,.0f}" for v in values))
 
 
 def _auction_claims(table: pd.DataFrame) -> Iterator[Claim]:

@@ -6,8 +6,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from spotlab.experiments.studies.study import Claim, Study, calibrated, observed, predicted
-from spotlab.experiments.workers import simulate_all
+from spotlab.experiments.studies.claims import Claim, calibrated, predicted, stated
+from spotlab.experiments.studies.runner import Runner
+from spotlab.experiments.studies.study import Study
 from spotlab.results import tables as read
 from spotlab.results.plotting.style import figure
 from spotlab.results.report import Part
@@ -33,11 +34,13 @@ APART = ("regulation_first", "energy_first")
 METHODS: tuple[Method, ...] = ("latin_hypercube", "monte_carlo")
 
 
-def run() -> Study:
+def run(runner: Runner) -> Study:
     base = load("regulation39", {"rules.solver.gap": 1e-4})
     summer = typical_day(base, "summer")
     others = {c: summer.with_settings({"rules.regulation.clearing": c}) for c in ("admm", *APART)}
-    runs = simulate_all({"joint": summer, "winter": typical_day(base, "winter"), **others})
+    runs = runner.simulate(
+        "Run", {"joint": summer, "winter": typical_day(base, "winter"), **others}
+    )
     units = [unit.name for unit in summer.units]
     revenue, profit = (
         pd.DataFrame({name: run.statements()[column][units] / MONEY for name, run in runs.items()})
@@ -164,12 +167,10 @@ def _market_claims(runs: Mapping[str, Result], revenue: pd.DataFrame) -> Iterato
         name = clearing.replace("_", " ")
         more = objective[clearing] - objective["joint"]
         note = "Offered cost and penalties, in CNY."
-        yield observed(
-            f"Joint clearing costs less than {name}", more > 0, f"{more:,.0f} less", note
-        )
+        yield stated(f"Joint clearing costs less than {name}", more > 0, f"{more:,.0f} less", note)
         count = int((revenue["joint"] > revenue[clearing] + 1e-6).sum())
         claim = f"Everyone earns more than under {name}"
-        yield observed(claim, count == len(revenue), f"{count} of {len(revenue)} do")
+        yield stated(claim, count == len(revenue), f"{count} of {len(revenue)} do")
     totals = revenue.groupby(revenue.index.str[:-2]).sum()
     for kind, published in REVENUES.items():
         judge = calibrated if kind in ("wind", "solar") else predicted
@@ -181,9 +182,7 @@ def _market_claims(runs: Mapping[str, Result], revenue: pd.DataFrame) -> Iterato
             )
     price, stored = _storage_and_price(runs["joint"])
     paid, earned = (np.average(price, weights=(sign * stored).clip(lower=1e-9)) for sign in (-1, 1))
-    yield observed(
-        "Stores charge cheap and sell dear", paid < earned, f"{paid:.0f} and {earned:.0f}"
-    )
+    yield stated("Stores charge cheap and sell dear", paid < earned, f"{paid:.0f} and {earned:.0f}")
 
 
 def _method_claims(
@@ -191,7 +190,7 @@ def _method_claims(
 ) -> Iterator[Claim]:
     moved = tables["sensitivity"].groupby(tables["sensitivity"]["unit"].str[:-2])["measured"].mean()
     measured = ", ".join(f"{kind} {value:.2f}%" for kind, value in moved.items())
-    yield observed(
+    yield stated(
         "Wind moves prices most",
         moved.idxmax() == "wind",
         measured,
@@ -201,7 +200,7 @@ def _method_claims(
     off = abs(admm["objective"].item() / joint["objective"].item() - 1)
     apart = abs(admm["price"] - joint["price"]).max("bus")
     note = f"Prices agree to 0.01 in {int((apart < 0.01).sum())} of 96 periods."
-    yield observed(
+    yield stated(
         "ADMM reaches the joint cost",
         off < 1e-4,
         f"to {off:.0e}, in {len(tables['admm'])} iterations",
@@ -213,7 +212,7 @@ def _method_claims(
         ("faster", "milliseconds", " ms"),
     ):
         ours, theirs = last[column]
-        yield observed(
+        yield stated(
             f"The Latin hypercube is {claim}",
             ours < 0.9 * theirs,
             f"{ours:.3g}{units} against {theirs:.3g}{units}",

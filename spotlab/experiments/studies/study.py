@@ -5,56 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
-from scipy import stats
 
+from spotlab.experiments.studies.claims import MEANINGS
+from spotlab.experiments.studies.claims import Claim as Claim
 from spotlab.results.report import Part, page
 from spotlab.results.result import Result
 from spotlab.scenarios.files.tables import write_table
-from spotlab.scenarios.series import Floats
-
-CLOSE = 0.1  # relative distance within which a published figure counts as reproduced
-
-
-@dataclass(frozen=True)
-class Claim:
-    """One statement of a paper, beside what we measured.
-
-    Attributes:
-        claim: What is claimed, with its unit.
-        published: The paper's figure or answer. It is empty for a finding of our own.
-        measured: Our figure or answer.
-        verdict: `reproduced`, `direction only`, `not reproduced`, `calibrated` or
-            `beyond the paper`.
-        note: What a reader needs to judge it.
-    """
-
-    claim: str
-    published: float | str
-    measured: float | str
-    verdict: str
-    note: str = ""
-
-
-def predicted(
-    claim: str, published: float, measured: float, note: str = "", *, change: bool = False
-) -> Claim:
-    """A figure that nothing was fitted to. A `change` can also be right in its sign alone."""
-    if abs(measured - published) <= CLOSE * abs(published):
-        verdict = "reproduced"
-    else:
-        same_way = change and measured / published > 0.02  # less is as good as no change
-        verdict = "direction only" if same_way else "not reproduced"
-    return Claim(claim, published, _rounded(measured), verdict, note)
-
-
-def calibrated(claim: str, published: float, measured: float) -> Claim:
-    return Claim(claim, published, _rounded(measured), "calibrated", "An input was fitted to this.")
-
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.5g}" if abs(value) < 1e4 else round(value))
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +53,8 @@ class Study:
             folder: An existing folder to write into.
         """
         for name, table in {"comparison": self.comparison, **self.tables}.items():
-            write_table(folder / f"{name}.csv", list(table.columns), table.itertuples(index=False))
+            rows = table.astype(object).where(table.notna(), None).itertuples(index=False)
+            write_table(folder / f"{name}.csv", list(table.columns), rows)
         for name, run in self.runs.items():
             run.save(folder / name, overwrite=True)
         warnings = [
@@ -104,17 +62,52 @@ class Study:
             for name, run in self.runs.items()
             for warning in (*run.summary.audit_findings[:5], *run.summary.warnings)
         ]
-        rule = f"A figure within {CLOSE:.0%} of the published one counts as reproduced."
-        claims = Part("Claims", rule, table=self.comparison.rename(columns=str.capitalize))
-        html = page(self.title, self.lead, [], warnings, [claims, *self.parts])
+        comparison = self.comparison
+        counts = comparison["verdict"][comparison["variant"] == ""].value_counts()
+        headlines = [(v.capitalize(), str(counts[v])) for v in MEANINGS if v in counts]
+        meanings = [row for row in MEANINGS.items() if row[0] in set(comparison["verdict"])]
+        parts = [
+            *(Part(title, table=table) for title, table in claim_tables(comparison).items()),
+            Part(
+                "What the verdicts mean", table=pd.DataFrame(meanings, None, ["Verdict", "Meaning"])
+            ),
+            *self.parts,
+        ]
+        html = page(self.title, self.lead, headlines, list(dict.fromkeys(warnings)), parts)
         (folder / "report.html").write_text(html, encoding="utf-8")
 
 
-def interval(values: Floats) -> tuple[float, float]:
-    """The mean, and half the width of its 95% confidence interval."""
-    return float(np.mean(values)), float(stats.sem(values) * stats.t.ppf(0.975, len(values) - 1))
+def claim_tables(comparison: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """The rows of comparison.csv in words, by title: the paper's claims apart from our own."""
+    rows = comparison.astype(object).where(comparison.notna(), "")
+    table = pd.DataFrame(
+        {
+            "Claim": rows["claim"],
+            "Published": rows["published"].map(_in_words),
+            "Ours": rows["measured"].map(_in_words),
+            "Our range": [
+                "" if low == "" else f"{_in_words(low)} to {_in_words(high)}"
+                for low, high in zip(rows["low"], rows["high"], strict=True)
+            ],
+            "Verdict": rows["verdict"],
+            "Departs from the paper": rows["variant"],
+            "Note": rows["note"],
+        }
+    )
+    is_ours = rows["verdict"] == "beyond the paper"
+    is_variant = ~is_ours & (rows["variant"] != "")
+    parts = {
+        "The paper's claims": table[~is_ours & ~is_variant],
+        "Its claims in variants of its model": table[is_variant],
+        "Our own findings": table[is_ours]
+        .drop(columns="Verdict")
+        .rename(columns={"Claim": "Finding"}),
+    }
+    return {title: part.loc[:, (part != "").any()] for title, part in parts.items() if len(part)}
 
 
-def observed(claim: str, holds: bool, measured: str, note: str = "") -> Claim:
-    """A claim that the paper makes in words, or in a figure."""
-    return Claim(claim, "yes", measured, "reproduced" if holds else "not reproduced", note)
+def _in_words(figure: float | str) -> str:
+    try:
+        return f"{float(figure):,.10g}"
+    except ValueError:
+        return str(figure)

@@ -7,7 +7,9 @@ import pandas as pd
 
 from spotlab.agents.planning.purchase import Purchase
 from spotlab.agents.strategies import Bilevel
-from spotlab.experiments.studies.study import Claim, Study, interval, observed, predicted
+from spotlab.experiments.studies.claims import Claim, interval, predicted, stated
+from spotlab.experiments.studies.runner import Runner
+from spotlab.experiments.studies.study import Study
 from spotlab.market.records.trade import Bulletin
 from spotlab.results.plotting.style import figure
 from spotlab.results.report import Part
@@ -26,7 +28,7 @@ CORRIDOR_MW = (30_000, 25_000, 20_000)
 FRESH = Sampling(count=200, drawn=200, method="monte_carlo")
 
 
-def run() -> Study:
+def run(runner: Runner) -> Study:
     scenario = load("two_level")
     bulletin = _bulletin(scenario)
     plans = {d: Bilevel(risk_aversion=d, gap=1e-7).plan(bulletin) for d in AVERSIONS}
@@ -142,7 +144,7 @@ def _claims(plans: Mapping[float, Purchase], runs: Mapping[str, Result]) -> Iter
     mean, cvar = np.diff([_figures(plan) for plan in plans.values()], axis=0).T
     holds = bool(mean.min() > -0.01 and cvar.max() < 0.01)
     measured_text = f"{mean.sum():+.1f} and {cvar.sum():+.1f}, in 10,000 CNY"
-    yield observed("As δ rises, cost rises and CVaR falls", holds, measured_text)
+    yield stated("As δ rises, cost rises and CVaR falls", holds, measured_text)
     closed, opened = (
         float(runs[n].day_ahead["price"][PEAK_HOURS].mean()) for n in ("closed", "two_level")
     )
