@@ -35,6 +35,7 @@ from spotlab.scenarios.series import Bools, Floats
 
 LEARNED_FORMAT = 1
 _USUAL_PRICE_WEIGHT = 0.05  # of today's price, in the usual price
+_Hour = Annotated[float, Field(ge=0, lt=24)]
 _USUAL_TIGHTNESS = (0.5, 0.6, 0.7, 0.8, 0.9)
 # With one action a day, these learn from the day's reward as it is.
 _LEVERS_WITH_PLAIN_REWARDS = ("markup", "withholding", "spread")
@@ -88,12 +89,10 @@ class Learner(BuiltIn):
     frozen: bool = Field(
         default=False, description="Whether it plays its best action, and learns no more."
     )
-    blocks: Annotated[tuple[Annotated[float, Field(ge=0, lt=24)], ...], Field(max_length=96)] = (
-        Field(
-            default=(),
-            description="The hours of the market day at which blocks with actions of their own begin, in "
-            "rising order. The last block runs on past midnight to the first.",
-        )
+    blocks: Annotated[tuple[_Hour, ...], Field(max_length=96)] = Field(
+        default=(),
+        description="The hours of the market day at which blocks with actions of their own begin, "
+        "in rising order. The last block runs on past midnight to the first.",
     )
     tightness: Annotated[
         tuple[Number, ...], BeforeValidator(_usual_classes_if_true), Field(max_length=50)
