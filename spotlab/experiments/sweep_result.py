@@ -12,6 +12,7 @@ import plotly.graph_objects as go
 import xarray as xr
 from scipy import stats
 
+from spotlab.experiments import measures
 from spotlab.experiments.sweep_file import read_dataset, write_dataset
 from spotlab.experiments.sweep_warnings import grouped
 from spotlab.results.export import write_frames
@@ -293,7 +294,8 @@ class Sweep:
             "emissions": "t CO2",
             "hhi": "points",
         }
-        return next((unit for end, unit in by_end.items() if name.endswith(end)), "ratio")
+        otherwise = "ratio" if name in (*measures.__all__, "gap") else ""  # the user's own
+        return next((unit for end, unit in by_end.items() if name.endswith(end)), otherwise)
 
     @staticmethod
     def _check(name: str, known: list[str], what: str) -> None:

@@ -175,7 +175,7 @@ def test_a_measures_key_follows_the_functions_that_it_calls():
 @pytest.mark.slow
 def test_calibration_takes_code():
     own = notebook()
-    scenario = pair().replace(days=2, repeat_series=True, observed={"day_ahead": [70, 70]})
+    scenario = market([50] * 48, pair().generators, days=2, observed={"day_ahead": [70] * 48})
     found = spotlab.calibrate(
         scenario,
         {"generators.h.marginal_cost": (50, 100, 90)},

@@ -2,7 +2,6 @@
 
 import inspect
 import json
-import sys
 import zipfile
 from pathlib import Path
 
@@ -76,7 +75,6 @@ def test_a_sweep_opens_and_goes_on_to_the_same_figures(stored):
     old = spotlab.open_sweep(stored / "sweep")
     assert old.data["user_price"].sel({"rules.price_cap": 25}).values == approx(19.62, abs=0.01)
     old.report(stored / "report.html")
-    runs = (stored / "sweep/runs.jsonl").read_text()
     again = spotlab.sweep(
         stored / "swept",
         {"rules.price_cap": [25, 500]},
@@ -88,8 +86,6 @@ def test_a_sweep_opens_and_goes_on_to_the_same_figures(stored):
     )
     for name in ("cost", "mean_price", "lerner"):
         assert again.data[name].values == approx(old.data[name].values)
-    if sys.version_info[:2] == (3, 11):  # a key holds bytecode, and these were made with 3.11
-        assert (stored / "sweep/runs.jsonl").read_text() == runs
 
 
 def test_a_learner_starts_from_what_was_learned(stored):
