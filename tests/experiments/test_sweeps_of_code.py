@@ -182,7 +182,7 @@ def test_calibration_takes_code():
         fit=("2025-01-01", "2025-01-01"),
         constraints=[own["cap"]],  # without which h would never set the price
         strategies={"g": own["Flat"]},
-        runs=5,
+        runs=12,
         workers=1,
         progress=False,
     )
