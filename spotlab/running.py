@@ -1,15 +1,16 @@
-"""Loading a scenario, and running it: in memory, or into a folder from which it can resume."""
+"""Running a scenario: in memory, or into a folder from which it can resume."""
 
 import hashlib
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from spotlab.agents.loading import check_strategies, files_of, with_files_in, with_files_moved
+from spotlab.agents.loading import files_of, with_files_moved
 from spotlab.agents.observation import Strategy
+from spotlab.loading import as_scenario as as_scenario
+from spotlab.loading import load as load
 from spotlab.market.formulation.custom import CustomConstraint
 from spotlab.market.settlement.custom import SettlementRules
 from spotlab.results.io import netcdf
@@ -18,61 +19,12 @@ from spotlab.results.io.recorder import RecordedDays
 from spotlab.results.io.serialisation import from_plain, to_plain
 from spotlab.results.io.tree import custom_items_of
 from spotlab.results.result import Result, describe, open_result
-from spotlab.scenarios import catalogue
 from spotlab.scenarios.differences import differences
 from spotlab.scenarios.errors import InputError, Problem
 from spotlab.scenarios.files.writing import claim_folder
 from spotlab.scenarios.rules import Strategies
-from spotlab.scenarios.scenario import Scenario, split_settings
-from spotlab.scenarios.settings import attributed
+from spotlab.scenarios.scenario import Scenario
 from spotlab.simulation import Simulation
-
-
-def load(source: str | Path, settings: Mapping[str, Any] | None = None) -> Scenario:
-    """Read and check a scenario. No strategy's code is run.
-
-    Args:
-        source: A bundled scenario's name, or the path of a scenario folder or workbook, a MATPOWER
-            `.m` file, a pglib-uc `.json` file, a PyPSA network or an RTS-GMLC folder.
-        settings: Values that replace keys of scenario.toml or cells of the tables, by dotted key,
-            as `Scenario.with_settings` takes them.
-
-    Raises:
-        InputError: With every mistake found, and its file and row.
-
-    Example:
-        >>> scenario = spotlab.load("five_bus", {"days": 1, "rules.price_cap": 800})
-        >>> len(scenario.buses), scenario.rules.price_cap
-        (5, 800.0)
-    """
-    return read_scenario(source, settings or {}).scenario
-
-
-@dataclass(frozen=True)
-class LoadedScenario:
-    """A scenario, and how its files were read."""
-
-    scenario: Scenario
-    guessed_encodings: Sequence[str] = ()
-    readings: Sequence[str] = ()  # how the series' times and units were taken
-
-
-def read_scenario(source: str | Path, settings: Mapping[str, Any]) -> LoadedScenario:
-    """What `load` does, with the notes on the files that the command line prints."""
-    path = catalogue.find(source)
-    keys, edits = split_settings(settings)
-    reader = catalogue.reader_for(path)
-    scenario = reader.scenario(keys) if reader else catalogue.read_case(path, keys)
-    scenario = scenario.with_settings(edits) if edits else scenario
-    try:
-        scenario = with_files_in(path if path.is_dir() else path.parent, scenario)
-        check_strategies(scenario)
-    except InputError as error:
-        problems = (attributed(problem, keys) for problem in error.problems)
-        raise InputError(*(reader.locate(p) if reader else p for p in problems)) from None
-    if reader is None:
-        return LoadedScenario(scenario)
-    return LoadedScenario(scenario, reader.source.guesses, reader.readings)
 
 
 def simulate(
@@ -160,13 +112,6 @@ def clear(case: Scenario | str | Path, *, gap: float | None = None) -> Result:
     if gap is not None:
         changes["rules.solver.gap"] = gap
     return simulate(as_scenario(case, changes))
-
-
-def as_scenario(scenario: Scenario | str | Path, settings: Mapping[str, Any]) -> Scenario:
-    """A scenario with these settings, loaded first if a name or a path is given."""
-    if not isinstance(scenario, Scenario):
-        return load(scenario, settings)
-    return scenario.with_settings(settings) if settings else scenario
 
 
 def _with_curves_as_begun(scenario: Scenario, folder: Path) -> Scenario:

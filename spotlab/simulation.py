@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
+from pathlib import Path
 from typing import Any
 
 import mesa
@@ -17,6 +18,8 @@ from spotlab.agents.replay_warnings import replay_warnings
 from spotlab.agents.strategies.base import BuiltIn
 from spotlab.agents.strategies.learner import Learner
 from spotlab.agents.submission import BidSubmission
+from spotlab.collection import Reporters, as_dict, make_collector
+from spotlab.loading import as_scenario
 from spotlab.market.audit.auditor import UNAUDITED, Auditor
 from spotlab.market.bids import Bid
 from spotlab.market.formulation.custom import CustomConstraint, names_of
@@ -29,6 +32,7 @@ from spotlab.market.settlement.daily import Settlement
 from spotlab.results.daily import DailyFigures
 from spotlab.results.io.recorder import RecordedDays, Recorder
 from spotlab.results.io.tree import Breach, RunNotes, assembled
+from spotlab.results.last_day import LastDay
 from spotlab.results.result import Result
 from spotlab.scenarios.errors import InputError
 from spotlab.scenarios.scenario import Scenario
@@ -44,14 +48,22 @@ class Simulation(mesa.Model):
     are left in the middle of a day. `result` still gives the finished days.
 
     Args:
-        scenario: What to simulate.
+        scenario: A scenario, or a name or a path as `load` takes it.
         strategies: Strategies that replace the scenario's, by an agent's name or for a whole kind
             of agent.
+        seed: The seed of every random stream. By default, the scenario's own.
+        rng: mesa's newer name for `seed`.
+        settings: Changes to the scenario, as `Scenario.with_settings` takes them.
         audit: Whether to audit each day.
         constraints: Functions that each add a custom constraint to every clearing.
         settlement_rules: Functions that each add an item to the ledger, as `simulate` takes them.
+        model_reporters: More columns for the `datacollector`, as `mesa.DataCollector` takes them.
+        agent_reporters: The same for each agent, such as `{"profit": "profit"}`. By default, none.
 
     Attributes:
+        datacollector: mesa's collector, with a row for each day that this model has run.
+        last_day: The latest day's `price`, `real_time_price`, `dispatch`, `demand` and `figures`.
+            None until this model has run a day.
         day: How many days have run.
         participants: The agents, by name.
         on_block: If set, it takes each finished block of recorded days, in place of memory.
@@ -68,14 +80,22 @@ class Simulation(mesa.Model):
 
     def __init__(
         self,
-        scenario: Scenario,
+        scenario: Scenario | str | Path,
         strategies: Mapping[str, Strategy] | None = None,
         *,
+        seed: int | None = None,
+        rng: int | None = None,
+        settings: Mapping[str, Any] | None = None,
         audit: bool = True,
         constraints: Sequence[CustomConstraint] = (),
         settlement_rules: SettlementRules = (),
+        model_reporters: Reporters | None = None,
+        agent_reporters: Reporters | None = None,
     ) -> None:
+        scenario = as_scenario(scenario, as_dict("settings", settings) | _seed_setting(seed, rng))
         super().__init__(rng=scenario.seed)
+        self.datacollector = make_collector(model_reporters, agent_reporters)
+        self.last_day: LastDay | None = None
         self.scenario = scenario
         self.day = 0
         self.on_block: Callable[[RecordedDays], None] | None = None
@@ -144,6 +164,8 @@ class Simulation(mesa.Model):
         if block:
             self._forget_solvers()
             (self.on_block or self._keep)(block)
+        self.last_day = LastDay(self.scenario, results, daily)
+        self.datacollector.collect(self)
 
     def _guarded(self, advance: Callable[..., None], *args: Any, **kwargs: Any) -> None:
         """Stands outside mesa's clock, which in 3.5 silently skips all steps after an error."""
@@ -303,3 +325,12 @@ class Simulation(mesa.Model):
                 f"{days} days would hold more than {LARGEST_RECORD_GB} GB. "
                 "Set record_days, or give a folder to write to."
             )
+
+
+def _seed_setting(seed: int | None, rng: int | None) -> dict[str, Any]:
+    if seed is not None and rng is not None:
+        raise InputError("seed and rng mean the same. Give one of them.")
+    given = rng if seed is None else seed
+    if isinstance(given, np.integer):
+        return {"seed": int(given)}
+    return {} if given is None else {"seed": given}

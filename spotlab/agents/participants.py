@@ -41,6 +41,10 @@ class Participant(mesa.Agent):
         name: The name of its asset and of its account.
         asset: Its row of the scenario, or a trader's tuple of tie-lines.
         stream: Its own random stream, which its strategy sees as `seen.rng`.
+        profit: Its payments less its true costs on the last day. 0 before the first.
+        total_profit: The same over all days so far.
+        award_mw: `[period]`: its day-ahead award on the last day, or for a trader
+            `[period, tie-line]`. 0 before the first day.
     """
 
     kind: ClassVar[str]
@@ -64,6 +68,9 @@ class Participant(mesa.Agent):
         self._account = positions.account[name]
         self._offers = scenario.offers.of(name)
         self._locate(scenario, positions)
+        self.profit = 0.0
+        self.total_profit = 0.0
+        self.award_mw: Floats = np.zeros((scenario.periods, *np.shape(self._column)))
 
     @property
     def strategy(self) -> Strategy:
@@ -85,7 +92,10 @@ class Participant(mesa.Agent):
         return {self.name: self.strategy.bid(self._observe(pre_bid))}
 
     def learn(self, results: DayResults) -> None:
-        """Tell the strategy how the day went, if it learns."""
+        """Note how the day went, and tell the strategy if it learns."""
+        self.profit = float(results.profit[self._account])
+        self.total_profit += self.profit
+        self.award_mw = self._award_mw(results)
         if self._hooks.learning is not None:
             self._hooks.learning.learn(self._feedback(results))
 
