@@ -20,7 +20,7 @@ from spotlab.scenarios.errors import InputError, counted
 
 if TYPE_CHECKING:
     from spotlab.results.result import Result
-    from spotlab.running import LoadedScenario
+    from spotlab.loading import LoadedScenario
 
 app = typer.Typer(
     help="Simulate nodal electricity spot markets with bidding agents.",
@@ -309,7 +309,7 @@ def list_bundled() -> None:
 
 
 def _load(source: str, settings: dict[str, Any]) -> "LoadedScenario":
-    from spotlab.running import read_scenario
+    from spotlab.loading import read_scenario
 
     found = read_scenario(source, settings)
     if guesses := found.guessed_encodings:
