@@ -7,6 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import mesa
+
 from spotlab.agents.loading import files_of, with_files_moved
 from spotlab.agents.observation import Strategy
 from spotlab.loading import as_scenario as as_scenario
@@ -81,6 +83,7 @@ def simulate(
         constraints=constraints,
         settlement_rules=settlement_rules,
     )
+    model.datacollector = mesa.DataCollector()  # nobody could read one, so it keeps nothing
     if out is not None:
         result = _run_into(Path(out), model, on_day, overwrite, resume)
     elif resume:

@@ -2,19 +2,19 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import mesa
 import numpy as np
 
 from spotlab.agents.information import Information, SettledDay
 from spotlab.agents.loading import make_strategies
 from spotlab.agents.observation import Strategy
-from spotlab.agents.participants import Positions, roster
+from spotlab.agents.participants import Participant, Positions, roster
 from spotlab.agents.protocols import action_of
 from spotlab.agents.replay_warnings import replay_warnings
+from spotlab.agents.retirement import idle_bids
 from spotlab.agents.strategies.base import BuiltIn
 from spotlab.agents.strategies.learner import Learner
 from spotlab.agents.submission import BidSubmission
@@ -29,20 +29,25 @@ from spotlab.market.records.state import State
 from spotlab.market.records.trade import Bulletin
 from spotlab.market.settlement.custom import CustomPayments, SettlementRules
 from spotlab.market.settlement.daily import Settlement
+from spotlab.mesa_model import DailyModel
 from spotlab.results.daily import DailyFigures
 from spotlab.results.io.recorder import RecordedDays, Recorder
 from spotlab.results.io.tree import Breach, RunNotes, assembled
 from spotlab.results.last_day import LastDay
 from spotlab.results.result import Result
 from spotlab.scenarios.errors import InputError
+from spotlab.scenarios.retirement import after_retirements
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
 
 LARGEST_RECORD_GB = 8
 
 
-class Simulation(mesa.Model):
+class Simulation(DailyModel):
     """A scenario's agents and its operator, as a mesa model. One step is one market day.
+
+    Removing a participant retires its asset from the next day. A `mesa.Agent` of your own is stepped
+    after each day's settlement.
 
     After a step has raised, even at Ctrl-C, the model refuses to go on, since agents and accounts
     are left in the middle of a day. `result` still gives the finished days.
@@ -65,7 +70,7 @@ class Simulation(mesa.Model):
         last_day: The latest day's `price`, `real_time_price`, `dispatch`, `demand` and `figures`.
             None until this model has run a day.
         day: How many days have run.
-        participants: The agents, by name.
+        participants: The scenario's agents by name, with any that were removed.
         on_block: If set, it takes each finished block of recorded days, in place of memory.
 
     Example:
@@ -74,9 +79,6 @@ class Simulation(mesa.Model):
         >>> model.result().summary.days
         1
     """
-
-    # Hides the property of this name in mesa 3.5, whose setter would write to a frozen scenario.
-    scenario: Scenario = None  # type: ignore[assignment]
 
     def __init__(
         self,
@@ -93,16 +95,9 @@ class Simulation(mesa.Model):
         agent_reporters: Reporters | None = None,
     ) -> None:
         scenario = as_scenario(scenario, as_dict("settings", settings) | _seed_setting(seed, rng))
-        super().__init__(rng=scenario.seed)
-        self.datacollector = make_collector(model_reporters, agent_reporters)
+        super().__init__(scenario, make_collector(model_reporters, agent_reporters))
         self.last_day: LastDay | None = None
-        self.scenario = scenario
-        self.day = 0
         self.on_block: Callable[[RecordedDays], None] | None = None
-        self._failure: str | None = None
-        for name in ("step", "run_for", "run_until"):  # mesa 3.3 has only the first
-            if advance := getattr(self, name, None):
-                setattr(self, name, partial(self._guarded, advance))
 
         chosen = make_strategies(scenario, strategies or {})
         positions = Positions(scenario)
@@ -110,17 +105,12 @@ class Simulation(mesa.Model):
             name: kind(self, scenario, positions, name, asset, chosen[name])
             for kind, name, asset in roster(scenario)
         }
-        # mesa 3.3 counts agents in a table keyed by model, which would keep this one for ever.
-        getattr(mesa.Agent, "_ids", {}).pop(self, None)
-        self._strategy_of_account = [chosen.get(name) for name in accounts(scenario)]
+        self._strategy_of_account = {name: chosen.get(name) for name in accounts(scenario)}
 
-        self._operator = Operator(scenario, constraints)
-        self._settlement = Settlement(scenario)
-        self._custom_payments = CustomPayments(scenario, settlement_rules)
-        custom_items = self._custom_payments.names
-        self._auditor = Auditor(scenario, bool(constraints), custom_items) if audit else None
-        unit_account = self._settlement.journal.unit_account
-        self._information = Information(scenario, unit_account, constraints, settlement_rules)
+        self._is_audited = audit
+        self._constraints = constraints
+        self._settlement_rules = settlement_rules
+        self._open_market(retired={})
         self._constraint_names = names_of(constraints)
         self._breaches: list[Breach] = []
 
@@ -130,6 +120,33 @@ class Simulation(mesa.Model):
         self._recorder = Recorder(scenario)
         self._figures = DailyFigures(scenario)
         self._blocks: list[RecordedDays] = []
+
+    def _open_market(self, retired: Mapping[str, int]) -> None:
+        """Make the operator, the settlement and the audit anew, without those who have retired."""
+        self._retired = dict(retired)  # by name, the first day without it
+        self._in_force = scenario = after_retirements(self.scenario, retired)
+        self._idle_bids = idle_bids(scenario, retired)
+        # A set of its own, so that no shuffle, and no removal within a day, changes who is asked.
+        place = {name: i for i, name in enumerate(self.participants)}
+        present = self.agents.select(agent_type=Participant)
+        self._bidders = present.sort(lambda agent: place[agent.name], ascending=True)
+
+        constraints = self._constraints
+        rules = self._settlement_rules
+        self._operator = Operator(scenario, constraints)
+        self._settlement = Settlement(scenario)
+        self._custom_payments = CustomPayments(scenario, rules)
+        self._auditor = None
+        if self._is_audited:
+            custom_items = self._custom_payments.names
+            self._auditor = Auditor(self.scenario, bool(constraints), custom_items, retired)
+        unit_account = self._settlement.journal.unit_account
+        self._information = Information(scenario, unit_account, constraints, rules)
+
+    def _retire_the_removed(self) -> None:
+        """Go on in a market without them, as a resumed run would."""
+        if self._removed:
+            self._restore_market(self._market_checkpoint())
 
     def step(self) -> None:
         """Run one market day: bid, clear day ahead, deliver, settle, audit, learn and record."""
@@ -153,8 +170,9 @@ class Simulation(mesa.Model):
 
         results = self._information.results(settled, submission.bids, before)
         daily = self._figures.of(settled, results, self._actions())
-        for agent in self.participants.values():
-            agent.learn(results)
+        for agent in self.participants.values():  # a retired one's contracts are still settled
+            agent.note(results)
+        self._bidders.do("learn", results)
 
         block = self._recorder.record_day(settled, daily)
         self.day += 1
@@ -165,35 +183,17 @@ class Simulation(mesa.Model):
             self._forget_solvers()
             (self.on_block or self._keep)(block)
         self.last_day = LastDay(self.scenario, results, daily)
-        self.datacollector.collect(self)
-
-    def _guarded(self, advance: Callable[..., None], *args: Any, **kwargs: Any) -> None:
-        """Stands outside mesa's clock, which in 3.5 silently skips all steps after an error."""
-        self._refuse_after_last_day()
-        self._refuse_after_failure()
-        try:
-            advance(*args, **kwargs)
-        except BaseException as error:
-            self._failure = type(error).__name__
-            raise
-
-    def _refuse_after_last_day(self) -> None:
-        if self.day == self.scenario.days:
-            raise InputError(f"All {self.day} days have run. Give the scenario more days.")
-
-    def _refuse_after_failure(self) -> None:
-        if self._failure:
-            raise InputError(
-                f"An earlier step was cut short by {self._failure}, so this simulation cannot go "
-                "on. Its result() has the finished days. Make a new one, or reset the environment."
-            )
+        self._step_own_agents()
+        self._collect()
 
     def _collect_bids(self, with_traders: bool = True) -> BidSubmission:
         """In an inter-provincial market, traders declare last, once they are shown the bulletin."""
         self._refuse_after_failure()
+        self._retire_the_removed()
         pre_bid = self._information.pre_bid(self.day, self._state)
-        agents = self.participants.values()
-        submission = BidSubmission(self.scenario, self._information, agents, pre_bid)
+        submission = BidSubmission(
+            self._in_force, self._information, self._bidders, pre_bid, self._idle_bids
+        )
         if with_traders and self.scenario.rules.inter_provincial:
             submission.declare(self._bulletin(submission.bids))
         return submission
@@ -205,7 +205,8 @@ class Simulation(mesa.Model):
             return self._operator.bulletin(bids, self._state)
         if not self.day:
             return None
-        return self._operator.bulletin(self._last_bids, self._state, days_old=1)
+        old_bids = {**self._last_bids, **self._idle_bids}
+        return self._operator.bulletin(old_bids, self._state, days_old=1)
 
     def _settle(self, day: MarketDay, submission: BidSubmission, before: State) -> SettledDay:
         actual = self._information.actual(submission.pre_bid, submission.bids)
@@ -251,6 +252,7 @@ class Simulation(mesa.Model):
             breaches=self._breaches,
             custom_items=self._custom_payments.names,
             warnings=self._replay_warnings,
+            retired={name: day for name, day in self._retired.items() if day < self.day},
         )
 
     @cached_property
@@ -262,7 +264,15 @@ class Simulation(mesa.Model):
         """All that carries over at the end of a block of days."""
         self._refuse_after_failure()
         return {
+            **self._market_checkpoint(),
+            "agents": {name: agent.checkpoint() for name, agent in self.participants.items()},
+            "shown": {name: agent.shown() for name, agent in self.participants.items()},
+        }
+
+    def _market_checkpoint(self) -> dict[str, Any]:
+        return {
             "day": self.day,
+            "retired": self._retired | dict.fromkeys(self._removed, self.day),
             "state": self._state,
             "last_bids": dict(self._last_bids) if self.scenario.rules.inter_provincial else {},
             "findings": self._findings,
@@ -270,7 +280,6 @@ class Simulation(mesa.Model):
             **self._settlement.checkpoint(),
             **(self._auditor.checkpoint() if self._auditor else UNAUDITED),
             "models": [engine.shape() for engine in self._operator.engines],
-            "agents": {name: agent.checkpoint() for name, agent in self.participants.items()},
         }
 
     def restore(self, saved: Mapping[str, Any]) -> None:
@@ -279,6 +288,21 @@ class Simulation(mesa.Model):
         Args:
             saved: What `checkpoint` returned, in a simulation of the same scenario.
         """
+        retired = saved.get("retired", {})
+        for name, agent in self.participants.items():
+            agent.restore(*saved["agents"][name])
+            vars(agent).update(saved.get("shown", {}).get(name, {}))
+            if name in retired:
+                agent.remove()
+            elif agent not in self.agents:
+                self._register(agent)
+        self.last_day = None
+        self._restore_market(saved)
+
+    def _restore_market(self, saved: Mapping[str, Any]) -> None:
+        self._removed.clear()
+        if (retired := saved.get("retired", {})) != self._retired:
+            self._open_market(retired)
         self.day = saved["day"]
         self.running = self.day < self.scenario.days
         self._state = saved["state"]
@@ -291,19 +315,20 @@ class Simulation(mesa.Model):
         for engine, shape in zip(self._operator.engines, saved["models"], strict=True):
             if shape:
                 engine.rebuild(*shape)
-        for name, agent in self.participants.items():
-            agent.restore(*saved["agents"][name])
 
     def _actions(self) -> Floats:
         """`[account]`: the action that each strategy took, or NaN if it chooses among none."""
-        return np.array([action_of(strategy) for strategy in self._strategy_of_account], float)
+        strategies = self._strategy_of_account.items()
+        return np.array(
+            [np.nan if n in self._retired else action_of(s) for n, s in strategies], float
+        )
 
     def _forget_solvers(self) -> None:
         """A warm basis can decide ties. Without one, a resumed run goes on as this one does."""
         self._information.what_if = None
         for engine in self._operator.engines:
             engine.forget()
-        for strategy in self._strategy_of_account:
+        for strategy in self._strategy_of_account.values():
             if isinstance(strategy, BuiltIn):
                 strategy.forget()
 

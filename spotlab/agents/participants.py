@@ -9,7 +9,7 @@ import numpy as np
 
 from spotlab.agents.information import DayResults, Forecast, PreBidInfo
 from spotlab.agents.observation import Feedback, Observation, Strategy
-from spotlab.agents.protocols import Hooks
+from spotlab.agents.protocols import Hooks, action_of
 from spotlab.market.bids import Adjustment, Bid, Offer
 from spotlab.market.records.ledger import accounts
 from spotlab.market.records.trade import Bulletin
@@ -45,6 +45,7 @@ class Participant(mesa.Agent):
         total_profit: The same over all days so far.
         award_mw: `[period]`: its day-ahead award on the last day, or for a trader
             `[period, tie-line]`. 0 before the first day.
+        price: The day-ahead price that it met, in the same shape. NaN before the first day.
     """
 
     kind: ClassVar[str]
@@ -71,6 +72,7 @@ class Participant(mesa.Agent):
         self.profit = 0.0
         self.total_profit = 0.0
         self.award_mw: Floats = np.zeros((scenario.periods, *np.shape(self._column)))
+        self.price: Floats = np.full_like(self.award_mw, np.nan)
 
     @property
     def strategy(self) -> Strategy:
@@ -91,13 +93,27 @@ class Participant(mesa.Agent):
         """The agent's bids, by the name of the unit or user."""
         return {self.name: self.strategy.bid(self._observe(pre_bid))}
 
-    def learn(self, results: DayResults) -> None:
-        """Note how the day went, and tell the strategy if it learns."""
+    def note(self, results: DayResults) -> None:
+        """Show how the day went, in `profit` and the like."""
         self.profit = float(results.profit[self._account])
         self.total_profit += self.profit
         self.award_mw = self._award_mw(results)
+        self.price = self._price(results)
+
+    @property
+    def action(self) -> float:
+        """What its learner chose for the last day, or NaN if its strategy chooses nothing."""
+        return action_of(self.strategy)
+
+    def learn(self, results: DayResults) -> None:
+        """Tell the strategy how the day went, if it learns."""
         if self._hooks.learning is not None:
             self._hooks.learning.learn(self._feedback(results))
+
+    def shown(self) -> dict[str, Any]:
+        """What `note` has set, by attribute. A checkpoint stores these names."""
+        names = ("profit", "total_profit", "award_mw", "price")
+        return {name: getattr(self, name) for name in names}
 
     def checkpoint(self) -> tuple[Any, Any]:
         """Its random stream, and its strategy's `state()`, or else that one's attributes."""

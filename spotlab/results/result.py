@@ -10,16 +10,15 @@ import pandas as pd
 import xarray as xr
 
 from spotlab.agents.strategies.learner import LEARNED_FORMAT
-from spotlab.market.audit.auditor import Auditor
 from spotlab.results import tables
 from spotlab.results.explanation import Explanation, explain
 from spotlab.results.export import export
 from spotlab.results.io import netcdf
 from spotlab.results.io.checkpoints import Checkpoints
-from spotlab.results.io.tree import custom_items_of, replayed_days
 from spotlab.results.offers import recorded_offers
 from spotlab.results.plotting.plots import Plots
 from spotlab.results.report import card, run_report
+from spotlab.results.retirements import audited_again
 from spotlab.results.slacks import slack_table
 from spotlab.results.summary import Summary, summarise
 from spotlab.results.validation.comparison import PriceComparison
@@ -376,9 +375,7 @@ class Result:
                 "Only the last days were kept, so the run's own audit must do. "
                 "To be able to repeat it, remove record_days."
             )
-        has_own_constraints = self.tree.attrs["constraints"] != "[]"
-        auditor = Auditor(self.scenario, has_own_constraints, custom_items_of(self.tree))
-        return [str(finding) for day in replayed_days(self.tree) for finding in auditor.check(*day)]
+        return [str(finding) for finding in audited_again(self.tree, self.scenario)]
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
         """Write results.nc, summary.json, report.html and, if agents learned, learned.json.

@@ -13,6 +13,7 @@ from spotlab.results.deviations import deviation_warnings
 from spotlab.results.io.tree import custom_items_of
 from spotlab.results.line_outages import skipped_contingencies, unforeseen_line_outages
 from spotlab.results.pieces import by_period, in_pieces
+from spotlab.results.retirements import retirement_warnings
 from spotlab.results.settlement_warnings import contract_band_warnings, secondary_cap_warnings
 from spotlab.results.slacks import Slack, slack_tables
 from spotlab.scenarios.cautions import cautions
@@ -27,6 +28,7 @@ def run_warnings(tree: xr.DataTree, scenario: Scenario) -> Iterator[str]:
     yield from scenario.notes
     yield from cautions(scenario)
     yield from json.loads(tree.attrs.get("warnings", "[]"))
+    yield from retirement_warnings(tree, scenario)
     yield from breach_warnings(tree)
     yield from deviation_warnings(tree, scenario)
     yield from unforeseen_line_outages(tree, scenario)

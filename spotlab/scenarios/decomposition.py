@@ -9,6 +9,7 @@ import pandas as pd
 
 from spotlab.scenarios.contracts import STANDARD_CURVES, Contract, StandardCurves
 from spotlab.scenarios.errors import InputError, Problem
+from spotlab.scenarios.retirement import RetiredUser
 from spotlab.scenarios.scenario import DAY_MINUTES, Scenario
 from spotlab.scenarios.series import Floats, Profiles
 
@@ -73,7 +74,13 @@ class Deliveries:
         standard = scenario.rules.standard_curves
         days = pd.date_range(contract.first_day, contract.last_day)
         if contract.curve == "load":
-            load = [(user.load_mw, user.profile) for user in scenario.users]
+            load = [
+                (
+                    user.former_load_mw if isinstance(user, RetiredUser) else user.load_mw,
+                    user.profile,
+                )
+                for user in scenario.users
+            ]
             taken = [
                 (-farm.capacity_mw, farm.profile) for farm in scenario.renewables if farm.must_take
             ]

@@ -14,10 +14,12 @@ from spotlab.market.audit.findings import Finding, Findings
 from spotlab.market.audit.memory import Memory
 from spotlab.market.audit.money.ledger import MoneyAudit
 from spotlab.market.audit.reliability import OperatorsForecast
+from spotlab.market.audit.retirement import check_retired
 from spotlab.market.audit.stage import StageAudit
 from spotlab.market.audit.trade import TradeAudit
 from spotlab.market.records.ledger import Ledger, MarketDay
 from spotlab.market.records.outcome import ClearingResult
+from spotlab.scenarios.retirement import Retirements, after_retirements
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.stages import as_delivered, in_auctions, in_reliability
 
@@ -35,14 +37,21 @@ class Auditor:
         own_constraints: Whether the clearing had custom constraints. The audit cannot see them,
             so it then skips the checks that need marginal prices.
         custom_items: The ledger items of the user's own settlement rules.
+        retired: The agents that have retired before the first day that it is given.
 
     Attributes:
         memory: The state at the end of the last day that was checked.
     """
 
     def __init__(
-        self, scenario: Scenario, own_constraints: bool = False, custom_items: Sequence[str] = ()
+        self,
+        scenario: Scenario,
+        own_constraints: bool = False,
+        custom_items: Sequence[str] = (),
+        retired: Retirements | None = None,
     ) -> None:
+        self._retired = dict(retired or {})
+        scenario = after_retirements(scenario, self._retired)
         rules = scenario.rules
         self._scenario = scenario
         self._delivered = as_delivered(scenario)
@@ -79,6 +88,7 @@ class Auditor:
                 *self._check_trade(day),
                 *self._check_stages(day, truth),
                 *self._check_ledger(day, ledger, truth),
+                *(check_retired(self._scenario, self._retired, day) if self._retired else ()),
             ]
 
     def checkpoint(self) -> dict[str, Any]:

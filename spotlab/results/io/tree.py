@@ -4,6 +4,7 @@ import json
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping, Sequence
 from dataclasses import dataclass
+from dataclasses import field as dataclass_field
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,6 +20,7 @@ from spotlab.market.register import START_TYPES
 from spotlab.results.io.netcdf import FORMAT_VERSION, packed, packed_offers
 from spotlab.results.io.recorder import PARTS, RecordedDays, about, block_records
 from spotlab.results.pieces import piece_slices
+from spotlab.scenarios.retirement import Retirements, with_outages
 from spotlab.scenarios.rules import RESERVE_PRODUCTS, SERVICES
 from spotlab.scenarios.scenario import Scenario
 from spotlab.version import __version__
@@ -40,6 +42,7 @@ class RunNotes:
         breaches: Each day on which delivery broke one of them.
         custom_items: The ledger items of the user's own settlement rules.
         warnings: Where the strategies departed from the historical offers.
+        retired: For each agent that was removed, the first day without it.
     """
 
     strategies: Mapping[str, str]
@@ -49,6 +52,7 @@ class RunNotes:
     breaches: Sequence[Breach] = ()
     custom_items: Sequence[str] = ()
     warnings: Sequence[str] = ()
+    retired: Retirements = dataclass_field(default_factory=dict)
 
 
 class Layout:
@@ -149,7 +153,7 @@ def assembled(scenario: Scenario, blocks: Sequence[RecordedDays], notes: RunNote
 def with_scenario(
     scenario: Scenario, notes: RunNotes, groups: Mapping[str, xr.Dataset]
 ) -> xr.DataTree:
-    text, series = packed(scenario)
+    text, series = packed(with_outages(scenario, notes.retired))
     attrs = {
         "format_version": FORMAT_VERSION,
         "spotlab_version": __version__,
@@ -161,6 +165,7 @@ def with_scenario(
         "constraint_breaches": json.dumps(notes.breaches),
         "custom_items": json.dumps(notes.custom_items),
         "warnings": json.dumps(notes.warnings),
+        "retired": json.dumps(notes.retired),
         "scenario": text,
     }
     groups = {**groups, **packed_offers(scenario.offers)}
@@ -171,6 +176,12 @@ def custom_items_of(tree: xr.DataTree) -> list[str]:
     """The ledger items of the user's own settlement rules. An older result has none."""
     names: list[str] = json.loads(tree.attrs.get("custom_items", "[]"))
     return names
+
+
+def retirements_of(tree: xr.DataTree) -> dict[str, int]:
+    """For each agent that was removed, the first day without it. An older result has none."""
+    retired: dict[str, int] = json.loads(tree.attrs.get("retired", "{}"))
+    return retired
 
 
 def replayed(kind: type[R], data: xr.Dataset, day: int, days: int) -> R:
