@@ -46,8 +46,8 @@ LARGEST_RECORD_GB = 8
 class Simulation(DailyModel):
     """A scenario's agents and its operator, as a mesa model. One step is one market day.
 
-    Removing a participant retires its asset from the next day. A `mesa.Agent` of your own is stepped
-    after each day's settlement.
+    Removing a participant retires its asset from the next day. A `mesa.Agent` of your own is
+    stepped after each day's settlement.
 
     After a step has raised, even at Ctrl-C, the model refuses to go on, since agents and accounts
     are left in the middle of a day. `result` still gives the finished days.
@@ -318,10 +318,8 @@ class Simulation(DailyModel):
 
     def _actions(self) -> Floats:
         """`[account]`: the action that each strategy took, or NaN if it chooses among none."""
-        strategies = self._strategy_of_account.items()
-        return np.array(
-            [np.nan if n in self._retired else action_of(s) for n, s in strategies], float
-        )
+        strategies = self._strategy_of_account | dict.fromkeys(self._retired)
+        return np.array([action_of(strategy) for strategy in strategies.values()], float)
 
     def _forget_solvers(self) -> None:
         """A warm basis can decide ties. Without one, a resumed run goes on as this one does."""

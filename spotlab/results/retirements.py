@@ -16,9 +16,7 @@ def retirement_warnings(tree: xr.DataTree, scenario: Scenario) -> Iterator[str]:
     trader_of = {tie.name: tie.trader for tie in scenario.tie_lines}
     for name, day in retirements_of(tree).items():
         begins = scenario.times(day * scenario.periods, 1)[0].item()
-        warning = (
-            f"The {kinds[name]} {name!r} was removed, and is retired from {begins:%Y-%m-%d %H:%M}."
-        )
+        warning = f"The {kinds[name]} {name!r} was removed, and retired at {begins:%Y-%m-%d %H:%M}."
         contracts = [
             contract.name
             for contract in scenario.contracts

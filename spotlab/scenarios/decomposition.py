@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from spotlab.scenarios.assets import User
 from spotlab.scenarios.contracts import STANDARD_CURVES, Contract, StandardCurves
 from spotlab.scenarios.errors import InputError, Problem
 from spotlab.scenarios.retirement import RetiredUser
@@ -74,13 +75,7 @@ class Deliveries:
         standard = scenario.rules.standard_curves
         days = pd.date_range(contract.first_day, contract.last_day)
         if contract.curve == "load":
-            load = [
-                (
-                    user.former_load_mw if isinstance(user, RetiredUser) else user.load_mw,
-                    user.profile,
-                )
-                for user in scenario.users
-            ]
+            load = [(_first_load_mw(user), user.profile) for user in scenario.users]
             taken = [
                 (-farm.capacity_mw, farm.profile) for farm in scenario.renewables if farm.must_take
             ]
@@ -110,6 +105,10 @@ class Deliveries:
         )
         first = (days[0].date() - origin).days * self._per_day
         return profiles.window(first, len(days) * self._per_day).sum(axis=1)
+
+
+def _first_load_mw(user: User) -> float:
+    return user.former_load_mw if isinstance(user, RetiredUser) else user.load_mw
 
 
 def minute_weights(standard: StandardCurves, curve: str) -> Floats:
