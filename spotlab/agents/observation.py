@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from spotlab.agents.own import Own
 from spotlab.agents.public import Public
 from spotlab.market.records.trade import Bulletin
 from spotlab.scenarios.offers import OfferTable
@@ -43,7 +44,10 @@ class Observation:
         carbon_price: For a generator, the price of a tonne of CO2, if the rules have one.
         offers: Its own rows of the scenario's table of offers, up to the last period to bid for.
             It is None for a unit that has no rows there.
+        metered_error_share: For a farm, the share of `forecast_error`'s standard deviation that
+            is left in a metered period, within which the quarter-hours' errors partly cancel.
         public: What the operator publishes to all agents. A simulation always gives it.
+        own: The state of its own plant, and its contracts. A simulation always gives it.
     """
 
     asset: Any
@@ -61,7 +65,9 @@ class Observation:
     fuel_price: Floats | None = None
     carbon_price: Floats | None = None
     offers: OfferTable | None = None
+    metered_error_share: float = 1.0
     public: Public | None = None
+    own: Own | None = None
 
     @property
     def periods(self) -> int:

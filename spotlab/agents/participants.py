@@ -9,6 +9,7 @@ import numpy as np
 
 from spotlab.agents.information import DayResults, Forecast, PreBidInfo
 from spotlab.agents.observation import Feedback, Observation, Strategy
+from spotlab.agents.own import Own
 from spotlab.agents.protocols import Hooks, action_of
 from spotlab.market.bids import Adjustment, Bid, Offer
 from spotlab.market.records.ledger import accounts
@@ -18,6 +19,7 @@ from spotlab.scenarios.errors import InputError, Problem
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats, Ints
 from spotlab.scenarios.uncertainty.streams import random_stream
+from spotlab.scenarios.uncertainty.weather import metered_error_share
 
 
 class Positions:
@@ -141,6 +143,7 @@ class Participant(mesa.Agent):
             rng=self.stream,
             forecast_mw=self._own_mw(pre_bid.forecast),
             public=pre_bid.public,
+            own=Own(pre_bid.records, self.name, pre_bid.state, pre_bid.times),
             offers=self._offers.until(pre_bid.times[-1]) if self._offers else None,
             **more,
         )
@@ -208,8 +211,10 @@ class RenewableAgent(Seller):
     def _locate(self, scenario: Scenario, positions: Positions) -> None:
         super()._locate(scenario, positions)
         self._error = scenario.errors.get(self.asset.profile)
+        self._error_share = metered_error_share(scenario, self._error) if self._error else 1.0
 
     def _observe(self, pre_bid: PreBidInfo, **more: Any) -> Observation:
+        more["metered_error_share"] = self._error_share
         return super()._observe(pre_bid, forecast_error=self._error, **more)
 
     def rebid(self, now: PreBidInfo) -> Offer | None:
@@ -231,7 +236,7 @@ class StorageAgent(Participant):
         self._store = positions.column[self.name] - scenario.span("storage").start
 
     def _observe(self, pre_bid: PreBidInfo, **more: Any) -> Observation:
-        return super()._observe(pre_bid, soc_mwh=float(pre_bid.soc_mwh[self._store]))
+        return super()._observe(pre_bid, soc_mwh=float(pre_bid.state.soc_mwh[self._store]))
 
 
 class UserAgent(Participant):
