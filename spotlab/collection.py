@@ -1,6 +1,6 @@
 """The few figures a day that mesa's data collector keeps. Bulk data goes to the result."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import mesa
@@ -22,10 +22,19 @@ def make_collector(
         **{name: _figure(name) for name in FIGURES},
         **as_dict("model_reporters", model_reporters),
     }
-    return mesa.DataCollector(for_model, as_dict("agent_reporters", agent_reporters))
+    for_agents = {
+        column: _attribute(reporter) if isinstance(reporter, str) else reporter
+        for column, reporter in as_dict("agent_reporters", agent_reporters).items()
+    }
+    return mesa.DataCollector(for_model, for_agents)
 
 
-def _figure(name: str) -> Any:
+def _attribute(name: str) -> Callable[[mesa.Agent], Any]:
+    """None for an agent that lacks it, such as a regulator. mesa 3.5 itself would raise."""
+    return lambda agent: getattr(agent, name, None)
+
+
+def _figure(name: str) -> Callable[[Any], float]:
     return lambda model: float(getattr(model.last_day.figures, name))
 
 

@@ -22,6 +22,7 @@ class DailyModel(mesa.Model):
         super().__init__(rng=scenario.seed)
         self.scenario = scenario
         self.datacollector = datacollector
+        self._own_collector = datacollector
         self.day = 0
         self.participants: dict[str, Participant] = {}
         self._removed: list[str] = []  # participants that retire as the next day begins
@@ -58,17 +59,21 @@ class DailyModel(mesa.Model):
             self._removed.append(agent.name)
 
     def _register(self, agent: mesa.Agent) -> None:
-        known_id = self.participants and isinstance(agent, Participant) and agent.unique_id
+        """Also takes back a removed participant, under the number that it had."""
+        is_returning = isinstance(agent, Participant) and bool(self.participants)
+        unique_id = agent.unique_id if is_returning else next(self._unique_ids)
         super().register_agent(agent)
         # mesa 3.3 counts agents in a table keyed by model, which would keep this one for ever.
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
-        agent.unique_id = known_id or next(self._unique_ids)
+        agent.unique_id = unique_id
 
     def _step_own_agents(self) -> None:
         self.agents.select(lambda agent: not isinstance(agent, Participant)).do("step")
 
     def _collect(self) -> None:
-        """Add the day's row to the data collector."""
+        """Add the day's row to the data collector. Whoever replaces that fills theirs."""
+        if self.datacollector is not self._own_collector:
+            return
         # mesa 3.3's batch_run numbers the model's rows from 0, but finds the agents' by `steps`.
         lag = 0 if hasattr(self.datacollector, "_collection_steps") else 1
         self.steps -= lag

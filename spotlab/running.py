@@ -83,7 +83,7 @@ def simulate(
         constraints=constraints,
         settlement_rules=settlement_rules,
     )
-    model.datacollector = mesa.DataCollector()  # nobody could read one, so it keeps nothing
+    model.datacollector = mesa.DataCollector()  # nobody could read it, so it is left empty
     if out is not None:
         result = _run_into(Path(out), model, on_day, overwrite, resume)
     elif resume:

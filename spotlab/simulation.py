@@ -204,11 +204,14 @@ class Simulation(DailyModel):
         if not (rule := self.scenario.rules.inter_provincial):
             return None
         if rule.publish == "today":
-            return self._operator.bulletin(bids, self._state)
-        if not self.day:
+            bulletin = self._operator.bulletin(bids, self._state)
+        elif self.day:
+            old_bids = {**self._last_bids, **self._idle_bids}
+            bulletin = self._operator.bulletin(old_bids, self._state, days_old=1)
+        else:
             return None
-        old_bids = {**self._last_bids, **self._idle_bids}
-        return self._operator.bulletin(old_bids, self._state, days_old=1)
+        retired = tuple(name for name in self.scenario.traders if name in self._retired)
+        return dataclasses.replace(bulletin, retired_traders=retired)
 
     def _settle(self, day: MarketDay, submission: BidSubmission, before: State) -> SettledDay:
         actual = self._information.actual(submission.pre_bid, submission.bids)

@@ -66,6 +66,15 @@ def test_the_collector_has_a_row_a_day_with_the_users_own_reporters():
     assert agents.query("name == 'middle'")["profit"].tolist() == approx([0, 0, 2000])
 
 
+def test_a_collector_that_replaces_the_models_is_left_to_its_owner():
+    model = Simulation(three_days())
+    model.datacollector = mesa.DataCollector({"day": "day"})
+    while model.running:
+        model.step()
+        model.datacollector.collect(model)
+    assert model.datacollector.model_vars == {"day": [1, 2, 3]}
+
+
 def test_shuffling_the_agents_changes_nothing():
     def prices(shuffled):
         units = [unit(name, 40, 20, firm="one") for name in "ghk"]

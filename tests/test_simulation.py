@@ -111,4 +111,4 @@ def test_memory_is_flat_over_many_days():
         gc.collect()
         held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    assert held[1] - held[0] < 200 * 600  # bytes a day: its daily figures, and little else
+    assert held[1] - held[0] < 200 * 800  # bytes a day: its daily figures and the collector's row

@@ -23,12 +23,12 @@ def idle_bids(scenario: Scenario, retired: Collection[str]) -> dict[str, Bid]:
         if unit.name in retired:  # its outage leaves nothing of this offer
             offer = Offer([unit.max_mw], [price(unit)])
             bids[unit.name] = in_form(offer, unit, rules.offer_form, scenario.periods)
-    bids |= {f.name: Offer.block(0.0, price(f)) for f in scenario.renewables if f.name in retired}
-    bids |= {
-        store.name: StorageBid(discharge_mw=0.0, charge_mw=0.0, discharge_price=price(store))
-        for store in scenario.storage
-        if store.name in retired
-    }
+    for farm in scenario.renewables:
+        if farm.name in retired:
+            bids[farm.name] = Offer.block(0.0, price(farm))
+    for store in scenario.storage:
+        if store.name in retired:
+            bids[store.name] = StorageBid(discharge_mw=0, charge_mw=0, discharge_price=price(store))
     bids |= {user.name: DemandBid(0.0) for user in scenario.users if user.name in retired}
     if rules.inter_provincial:
         bids |= {trader: DemandBid(0.0) for trader in scenario.traders if trader in retired}

@@ -236,4 +236,4 @@ def _traders_bid(lever: Lever, action: Action, seen: Observation) -> dict[str, O
         last_prices = seen.public.prices(1).sel(bus=[tie.bus for tie in seen.asset]).values
         return declared_when_cheaper(bulletin, last_prices if len(last_prices) else None, action)
     on_offer_mw = [MeritOrder(bulletin.supply, t).edges[-1] for t in range(seen.periods)]
-    return DemandBid(action * np.array(on_offer_mw) / len(bulletin.scenario.traders))
+    return DemandBid(action * np.array(on_offer_mw) / bulletin.trader_count)

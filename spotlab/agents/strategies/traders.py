@@ -72,7 +72,7 @@ def declared_when_cheaper(
         MeritOrder(bulletin.supply, period).most_at(price)
         for period, price in enumerate(highest_price)
     ]
-    return DemandBid(np.array(cheap_mw) / len(bulletin.scenario.traders))
+    return DemandBid(np.array(cheap_mw) / bulletin.trader_count)
 
 
 @dataclass
@@ -218,7 +218,7 @@ class Bilevel(BuiltIn):
             for period, price in enumerate(plan.price.repeat(periods_each)):
                 curve = MeritOrder(bulletin.supply, period)
                 mw[period] = np.clip(mw[period], curve.edges[0], curve.most_at(float(price)))
-        return DemandBid(mw / len(bulletin.scenario.traders))
+        return DemandBid(mw / bulletin.trader_count)
 
     def _province(self, scenario: Scenario) -> Province:
         """Its model of the province, which is kept for as long as the scenario is the same."""

@@ -56,6 +56,7 @@ class Bulletin:
         supply: The senders' offers and the tie-lines' terms.
         line_available_mw: `[period, line or DC line]`: what the outages that are known leave of
             each, or infinity. Without it, only the scenario's planned outages count.
+        retired_traders: Those of the scenario's traders that have left the market.
     """
 
     scenario: Scenario
@@ -64,3 +65,9 @@ class Bulletin:
     book: Book
     supply: Supply
     line_available_mw: Floats | None = None
+    retired_traders: tuple[str, ...] = ()
+
+    @property
+    def trader_count(self) -> int:
+        """How many traders declare for the coming day."""
+        return len(self.scenario.traders) - len(self.retired_traders)

@@ -1,10 +1,10 @@
 """From blocks of days to one labelled tree, and back to the records of each day."""
 
+import dataclasses
 import json
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping, Sequence
 from dataclasses import dataclass
-from dataclasses import field as dataclass_field
 from typing import Any, TypeVar
 
 import numpy as np
@@ -52,7 +52,7 @@ class RunNotes:
     breaches: Sequence[Breach] = ()
     custom_items: Sequence[str] = ()
     warnings: Sequence[str] = ()
-    retired: Retirements = dataclass_field(default_factory=dict)
+    retired: Retirements = dataclasses.field(default_factory=dict)
 
 
 class Layout:
