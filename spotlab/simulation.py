@@ -297,7 +297,8 @@ class Simulation(DailyModel):
         retired = saved.get("retired", {})
         for name, agent in self.participants.items():
             agent.restore(*saved["agents"][name])
-            vars(agent).update(saved.get("shown", {}).get(name, {}))
+            for attribute, value in saved.get("shown", {}).get(name, {}).items():
+                setattr(agent, attribute, value)
             if name in retired:
                 agent.remove()
             elif agent not in self.agents:

@@ -13,7 +13,7 @@ import spotlab
 from spotlab import Contract, Group, Renewable, Sender, Simulation, Storage, TieLine, User
 from spotlab.results.io.serialisation import from_plain, to_plain
 from spotlab.results.result import Result
-from tests.markets import market, slow, unit, values
+from tests.markets import market, unit, values
 from tests.test_everything import with_choices
 
 BACKUP = unit("backup", 300, 50)
@@ -119,7 +119,8 @@ def two_levels(publish):
     return small(days=3, tie_lines=[TIE], senders=senders, rules=rules, strategies=strategies)
 
 
-@pytest.mark.parametrize("publish", ["today", *slow("yesterday")])
+@pytest.mark.slow
+@pytest.mark.parametrize("publish", ["today", "yesterday"])
 def test_senders_and_traders_leave_the_inter_provincial_market(publish):
     scenario = two_levels(publish)
     assert energy(without(scenario, "near", after=2), "tie")[1:] == approx([50, 30])

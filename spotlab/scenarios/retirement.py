@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import Any
 
-from spotlab.scenarios.assets import Outage, User
+from spotlab.scenarios.assets import Outage, Unit, User
 from spotlab.scenarios.scenario import Scenario
 
 Retirements = Mapping[str, int]  # by agent's name: the first day without it, counted from 0
@@ -56,12 +56,13 @@ def after_retirements(scenario: Scenario, retired: Retirements) -> Scenario:
 
 
 def _without_load(user: User) -> RetiredUser:
-    return RetiredUser.model_construct(**dict(user) | {"load_mw": 0.0}, former_load_mw=user.load_mw)
+    cells: dict[str, Any] = dict(user) | {"load_mw": 0.0, "former_load_mw": user.load_mw}
+    return RetiredUser.model_construct(**cells)
 
 
 def _retired_units(scenario: Scenario, retired: Retirements) -> dict[str, int]:
     """A tie-line goes with its trader, or in an inter-provincial market with the last trader."""
-    plants = (*scenario.generators, *scenario.renewables, *scenario.storage)
+    plants: tuple[Unit, ...] = (*scenario.generators, *scenario.renewables, *scenario.storage)
     first_day = {unit.name: retired[unit.name] for unit in plants if unit.name in retired}
     for tie in scenario.tie_lines:
         traders = scenario.traders if scenario.rules.inter_provincial else (tie.trader,)
