@@ -8,7 +8,7 @@ from typing import Any
 from spotlab.agents.loading import check_strategies, with_files_in
 from spotlab.scenarios import catalogue
 from spotlab.scenarios.errors import InputError
-from spotlab.scenarios.scenario import Scenario, split_settings
+from spotlab.scenarios.scenario import Scenario, split_settings, with_kept_strategies_noted
 from spotlab.scenarios.settings import attributed
 
 
@@ -46,8 +46,9 @@ def read_scenario(source: str | Path, settings: Mapping[str, Any]) -> LoadedScen
     path = catalogue.find(source)
     keys, edits = split_settings(settings)
     reader = catalogue.reader_for(path)
-    scenario = reader.scenario(keys) if reader else catalogue.read_case(path, keys)
+    scenario = reader.scenario(keys) if reader else _read_case(path, keys)
     scenario = scenario.with_settings(edits) if edits else scenario
+    scenario = with_kept_strategies_noted(scenario, keys)
     try:
         scenario = with_files_in(path if path.is_dir() else path.parent, scenario)
         check_strategies(scenario)
@@ -57,6 +58,14 @@ def read_scenario(source: str | Path, settings: Mapping[str, Any]) -> LoadedScen
     if reader is None:
         return LoadedScenario(scenario)
     return LoadedScenario(scenario, reader.source.guesses, reader.readings)
+
+
+def _read_case(path: Path, keys: Mapping[str, Any]) -> Scenario:
+    """Another tool's file has no scenario.toml to blame for a setting that was given."""
+    try:
+        return catalogue.read_case(path, keys)
+    except InputError as error:
+        raise InputError(*(attributed(problem, keys) for problem in error.problems)) from None
 
 
 def as_scenario(scenario: Scenario | str | Path, settings: Mapping[str, Any]) -> Scenario:

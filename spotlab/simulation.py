@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from spotlab.agents.given import GivenStrategy
 from spotlab.agents.information import Information, SettledDay
 from spotlab.agents.loading import make_strategies
-from spotlab.agents.observation import Strategy
 from spotlab.agents.participants import Participant, Positions, roster
 from spotlab.agents.protocols import action_of
 from spotlab.agents.public import PriceHistory
@@ -84,7 +84,7 @@ class Simulation(DailyModel):
     def __init__(
         self,
         scenario: Scenario | str | Path,
-        strategies: Mapping[str, Strategy] | None = None,
+        strategies: Mapping[str, GivenStrategy] | None = None,
         *,
         seed: int | None = None,
         rng: int | None = None,
