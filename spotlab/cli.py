@@ -19,8 +19,8 @@ import spotlab
 from spotlab.scenarios.errors import InputError, counted
 
 if TYPE_CHECKING:
+    from spotlab.loading import LoadedScenario
     from spotlab.results.result import Result
-    from spotlab.running import LoadedScenario
 
 app = typer.Typer(
     help="Simulate nodal electricity spot markets with bidding agents.",
@@ -311,7 +311,7 @@ def list_bundled() -> None:
 
 
 def _load(source: str, settings: dict[str, Any]) -> "LoadedScenario":
-    from spotlab.running import read_scenario
+    from spotlab.loading import read_scenario
 
     found = read_scenario(source, settings)
     if guesses := found.guessed_encodings:

@@ -10,7 +10,7 @@ import numpy as np
 from spotlab.agents.information import DayResults, Forecast, PreBidInfo
 from spotlab.agents.observation import Feedback, Observation, Strategy
 from spotlab.agents.own import Own
-from spotlab.agents.protocols import Hooks
+from spotlab.agents.protocols import Hooks, action_of
 from spotlab.market.bids import Adjustment, Bid, Offer
 from spotlab.market.records.ledger import accounts
 from spotlab.market.records.trade import Bulletin
@@ -43,6 +43,11 @@ class Participant(mesa.Agent):
         name: The name of its asset and of its account.
         asset: Its row of the scenario, or a trader's tuple of tie-lines.
         stream: Its own random stream, which its strategy sees as `seen.rng`.
+        profit: Its payments less its true costs on the last day. 0 before the first.
+        total_profit: The same over all days so far.
+        award_mw: `[period]`: its day-ahead award on the last day, or for a trader
+            `[period, tie-line]`. 0 before the first day.
+        price: The day-ahead price that it met, in the same shape. NaN before the first day.
     """
 
     kind: ClassVar[str]
@@ -66,6 +71,10 @@ class Participant(mesa.Agent):
         self._account = positions.account[name]
         self._offers = scenario.offers.of(name)
         self._locate(scenario, positions)
+        self.profit = 0.0
+        self.total_profit = 0.0
+        self.award_mw: Floats = np.zeros((scenario.periods, *np.shape(self._column)))
+        self.price: Floats = np.full_like(self.award_mw, np.nan)
 
     @property
     def strategy(self) -> Strategy:
@@ -86,10 +95,27 @@ class Participant(mesa.Agent):
         """The agent's bids, by the name of the unit or user."""
         return {self.name: self.strategy.bid(self._observe(pre_bid))}
 
+    def note(self, results: DayResults) -> None:
+        """Show how the day went, in `profit` and the like."""
+        self.profit = float(results.profit[self._account])
+        self.total_profit += self.profit
+        self.award_mw = self._award_mw(results)
+        self.price = self._price(results)
+
+    @property
+    def action(self) -> float:
+        """What its learner chose for the last day, or NaN if its strategy chooses nothing."""
+        return action_of(self.strategy)
+
     def learn(self, results: DayResults) -> None:
         """Tell the strategy how the day went, if it learns."""
         if self._hooks.learning is not None:
             self._hooks.learning.learn(self._feedback(results))
+
+    def shown(self) -> dict[str, Any]:
+        """What `note` has set, by attribute. A checkpoint stores these names."""
+        names = ("profit", "total_profit", "award_mw", "price")
+        return {name: getattr(self, name) for name in names}
 
     def checkpoint(self) -> tuple[Any, Any]:
         """Its random stream, and its strategy's `state()`, or else that one's attributes."""
