@@ -6,6 +6,7 @@ the grid by SCUC and SCED, prices it at LMPs, and settles everyone. Then the age
 Where to begin:
     load, Scenario, Rules: Read a scenario, or build one in Python.
     simulate, clear, Simulation: Run it to its end, for one day at cost, or day by day.
+    view: Watch it run in a notebook, and change its rules with sliders.
     Result, compare, measures: Study the outcome.
     strategies, Observation, Offer: Choose how agents bid, or write a strategy of your own.
     backcast, calibrate: Fit a market to real prices.
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
     from spotlab.experiments.sweeps import Sweep as Sweep
     from spotlab.experiments.sweeps import open_sweep as open_sweep
     from spotlab.experiments.sweeps import sweep as sweep
+    from spotlab.live.viewing import view as view
     from spotlab.market.bids import Adjustment as Adjustment
     from spotlab.market.bids import DemandBid as DemandBid
     from spotlab.market.bids import Offer as Offer
@@ -91,6 +93,7 @@ _HOMES = {
     "experiments.backcasting.walk": ("backcast",),
     "experiments.metrics": ("settling",),
     "experiments.studies": ("run_study",),
+    "live.viewing": ("view",),
     "market.bids": (
         "Adjustment",
         "DemandBid",

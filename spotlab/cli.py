@@ -42,6 +42,7 @@ Folder = Annotated[Path, typer.Argument(help="The folder that a run wrote.")]
 Out = Annotated[
     Path | None, typer.Option("--out", help="The folder to write.", show_default="results/NAME")
 ]
+Days = Annotated[int | None, typer.Option(help="How many market days to run.")]
 Overwrite = Annotated[
     bool, typer.Option("--overwrite", help="Write into a folder that holds files.")
 ]
@@ -75,7 +76,7 @@ def _options(
 def run(
     scenario: Source,
     folder: Out = None,
-    days: Annotated[int | None, typer.Option(help="How many market days to run.")] = None,
+    days: Days = None,
     seed: Annotated[int | None, typer.Option(help="The seed of every random stream.")] = None,
     start: Annotated[str | None, typer.Option(help="The first day, as in 2020-07-05.")] = None,
     changes: Set = None,
@@ -107,6 +108,38 @@ def run(
                 resume=resume,
             )
         _print_summary(result, folder)
+
+
+@app.command()
+def view(
+    scenario: Source,
+    days: Days = None,
+    changes: Set = None,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="The port on this machine. 0 picks a free one.")
+    ] = 8765,
+    browser: Annotated[bool, typer.Option(help="Whether to open the page in a browser.")] = True,
+) -> None:
+    """Watch a scenario run in a browser, and change its rules with sliders."""
+    import threading
+    import webbrowser
+
+    from spotlab.live.viewing import serve
+
+    def announce(address: str) -> None:
+        out.print(f"The view is at {address}. Ctrl-C ends it.", soft_wrap=True)
+        if browser:  # some browsers return only when they close
+            threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
+
+    given = {} if days is None else {"days": days}
+    loaded = _load(scenario, _parse_settings(changes) | given).scenario
+    try:
+        serve(loaded, port, announce)
+    except ImportError as error:
+        err.print(str(error), style="red")
+        raise typer.Exit(1) from None
+    except KeyboardInterrupt:
+        out.print("Stopped.")
 
 
 @app.command()

@@ -1,5 +1,6 @@
 """Figures that have no time axis: the grid, and the offer curve."""
 
+from functools import lru_cache
 from typing import Any
 
 import networkx as nx
@@ -13,6 +14,7 @@ from spotlab.results.plotting.style import COLOURS, PRICE_SCALE, TECHNOLOGIES, f
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Bools, Floats, Ints
 
+_GREY = "#b8c0c7"
 _BOW = 0.15  # of a DC line's length, which keeps it clear of any AC line between the same buses
 
 
@@ -26,7 +28,7 @@ def grid(scenario: Scenario, stage: xr.Dataset, dc_flows: xr.Dataset | None) -> 
     is_open = np.zeros(len(scenario.lines), bool)
     for open_lines in tables.topologies_of(stage):
         is_open[list(open_lines)] = True
-    _add_lines(fig, "line", _paths(scenario, place, ~congested & ~is_open), color="#b8c0c7")
+    _add_lines(fig, "line", _paths(scenario, place, ~congested & ~is_open), color=_GREY)
     _add_lines(fig, "congested", _paths(scenario, place, congested), color=COLOURS[3], width=4)
     if is_open.any():
         name = "open at times" if stage.sizes["time"] > 1 else "open"
@@ -38,24 +40,36 @@ def grid(scenario: Scenario, stage: xr.Dataset, dc_flows: xr.Dataset | None) -> 
                 _add_lines(fig, name, _arcs(scenario, place, drawn), color=COLOURS[4], width=width)
 
     price = summed_over_time(stage["price"]).to_numpy() / stage.sizes["time"]
-    names = [bus.name for bus in scenario.buses]
-    x, y = np.array([place[name] for name in names]).T
     bar = {"title": {"text": plain(f"{scenario.currency}/MWh")}}
+    hover = "%{text}: %{marker.color:,.2f}"
+    return _with_buses(fig, place, hover, color=price, colorscale=PRICE_SCALE, colorbar=bar)
+
+
+def unpriced_grid(scenario: Scenario) -> go.Figure:
+    """The buses and lines alone, as before any clearing."""
+    fig = figure("The grid", "")
+    place = _layout(scenario)
+    _add_lines(fig, "line", _paths(scenario, place, np.ones(len(scenario.lines), bool)), color=_GREY)
+    if scenario.dc_lines:
+        arcs = _arcs(scenario, place, np.ones(len(scenario.dc_lines), bool))
+        _add_lines(fig, "DC line", arcs, color=COLOURS[4])
+    return _with_buses(fig, place, "%{text}", color="white")
+
+
+def _with_buses(fig: go.Figure, place: dict[str, Any], hover: str, **marker: Any) -> go.Figure:
+    """Add the buses as the last trace. Many are drawn smaller, and without their names."""
+    x, y = np.array(list(place.values())).T
+    are_few = len(place) <= 60
     fig.add_scatter(
         x=x,
         y=y,
-        mode="markers+text" if len(names) <= 60 else "markers",
-        text=list(map(plain, names)),
+        mode="markers+text" if are_few else "markers",
+        text=list(map(plain, place)),
         textposition="top center",
-        hovertemplate="%{text}: %{marker.color:,.2f}<extra></extra>",
+        cliponaxis=False,
+        hovertemplate=f"{hover}<extra></extra>",
         showlegend=False,
-        marker={
-            "size": 16,
-            "color": price,
-            "colorscale": PRICE_SCALE,
-            "colorbar": bar,
-            "line": {"width": 1, "color": "#52606d"},
-        },
+        marker={"size": 16 if are_few else 9, "line": {"width": 1, "color": "#52606d"}, **marker},
     )
     return fig.update_xaxes(visible=False).update_yaxes(visible=False)
 
@@ -87,10 +101,18 @@ def _arcs(scenario: Scenario, place: dict[str, Any], drawn: Bools) -> list[Float
 
 
 def _layout(scenario: Scenario) -> dict[str, Any]:
-    """Where to draw each bus."""
-    graph = nx.Graph((line.from_bus, line.to_bus) for line in scenario.lines)
-    graph.add_edges_from((line.from_bus, line.to_bus) for line in scenario.dc_lines)
-    graph.add_nodes_from(bus.name for bus in scenario.buses)
+    """Where to draw each bus, in the scenario's order."""
+    buses = tuple(bus.name for bus in scenario.buses)
+    ends = [(line.from_bus, line.to_bus) for line in scenario.lines]
+    ends += [(line.from_bus, line.to_bus) for line in scenario.dc_lines]
+    place = _laid_out(buses, tuple(ends))
+    return {bus: place[bus] for bus in buses}
+
+
+@lru_cache(maxsize=4)  # it takes seconds for hundreds of buses, and the live view draws every day
+def _laid_out(buses: tuple[str, ...], ends: tuple[tuple[str, str], ...]) -> dict[str, Any]:
+    graph = nx.Graph(list(ends))
+    graph.add_nodes_from(buses)
     if 1 < len(graph) <= 300 and nx.is_connected(graph):
         return nx.kamada_kawai_layout(graph)
     return nx.spring_layout(graph, seed=0)
