@@ -19,8 +19,8 @@ import spotlab
 from spotlab.scenarios.errors import InputError, counted
 
 if TYPE_CHECKING:
-    from spotlab.results.result import Result
     from spotlab.loading import LoadedScenario
+    from spotlab.results.result import Result
 
 app = typer.Typer(
     help="Simulate nodal electricity spot markets with bidding agents.",

@@ -3,13 +3,15 @@
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 from spotlab.agents.strategies import Markup
 from spotlab.scenarios.errors import InputError
 from spotlab.scenarios.scenario import Scenario
 
 _LEARNERS = ("roth_erev", "q_learning", "bandit")
+_MOST_DECIMALS = 4
+_LARGEST_SEED = 2**53  # that a browser holds exactly
 _USUAL_TOP_PRICE = 1000.0  # per MWh, for a scenario that gives no hint of its prices
 
 
@@ -22,6 +24,15 @@ class Slider:
     least: float
     most: float
     step: float
+
+    @classmethod
+    def through(cls, label: str, value: float, least: float, most: float, step: float) -> Self:
+        """A slider with a stop at `value`. The page would move any other to its nearest stop."""
+        value = round(value, _MOST_DECIMALS)
+        if value % step:
+            decimals = next(n for n in range(_MOST_DECIMALS + 1) if round(value, n) == value)
+            step = 10.0**-decimals
+        return cls(label, value, min(least, value), max(most, value), step)
 
 
 @dataclass(frozen=True)
@@ -54,15 +65,14 @@ class Controls:
         emits = any(unit.emission_t_per_mwh or unit.emission_steps for unit in scenario.generators)
         if emits and not isinstance(carbon_price, str):
             label = f"Carbon price, {scenario.currency}/t"
-            self.by_name["carbon_price"] = Slider(
-                label, carbon_price, 0, max(200, 2 * carbon_price), 5
-            )
+            self.by_name["carbon_price"] = Slider.through(label, carbon_price, 0, 200, 5)
         self.by_name["load"] = Slider("Load, %", 100, 50, 150, 5)
         if scenario.renewables:
             self.by_name["renewables"] = Slider("Wind and solar, %", 100, 10, 300, 10)
         if len(self.keep_their_own) < len(scenario.generators):
             self.by_name |= _behaviour(scenario)
-        self.by_name["seed"] = Slider("Seed", scenario.seed, 0, max(100, scenario.seed), 1)
+        if scenario.seed <= _LARGEST_SEED:
+            self.by_name["seed"] = Slider.through("Seed", scenario.seed, 0, 100, 1)
 
     def moved(self, positions: Mapping[str, Any]) -> dict[str, Any]:
         """The positions that differ from the scenario's own."""
@@ -71,7 +81,11 @@ class Controls:
     def settings(self, positions: Mapping[str, Any]) -> dict[str, Any]:
         """What `Scenario.with_settings` takes, for the controls' positions by name."""
         moved = self.moved(positions)
-        keys = {"offer_cap": "rules.offer_cap", "carbon_price": "rules.carbon_price", "seed": "seed"}
+        keys = {
+            "offer_cap": "rules.offer_cap",
+            "carbon_price": "rules.carbon_price",
+            "seed": "seed",
+        }
         scales = {"load": "users.*.load_mw.scale", "renewables": "renewables.*.capacity_mw.scale"}
         settings = {key: moved[name] for name, key in keys.items() if name in moved}
         settings |= {key: moved[name] / 100 for name, key in scales.items() if name in moved}
@@ -112,11 +126,10 @@ def _behaviour(scenario: Scenario) -> dict[str, Slider | Menu]:
     own = scenario.strategies.generator
     name = "markup" if own.name == "cost" else own.name
     markup = Markup(**own.parameters).markup if own.name == "markup" else 0
-    percent = round(100 * markup, 6)
     choices = tuple(dict.fromkeys([name, "markup", *_LEARNERS]))
     return {
         "strategy": Menu("Generators' strategy", name, choices),
-        "markup": Slider("Markup, %", percent, min(0, percent), max(100, percent), 1),
+        "markup": Slider.through("Markup, %", 100 * markup, 0, 100, 1),
     }
 
 
@@ -125,10 +138,10 @@ def _offer_cap(scenario: Scenario) -> Slider:
     cap = scenario.rules.offer_cap
     costs = [unit.marginal_cost or 0 for unit in scenario.generators]
     costs += [step.price for unit in scenario.generators for step in unit.cost_steps]
-    top = max(2 * max([cap or 0, *costs]), 0) or _USUAL_TOP_PRICE
+    top = 2 * max([0, cap or 0, *costs]) or _USUAL_TOP_PRICE
     step = 10.0 ** math.floor(math.log10(top / 20))  # a round one, which gives 20 to 200 stops
-    top = math.ceil(top / step) * step
+    top = round(math.ceil(top / step) * step, _MOST_DECIMALS)
     label = f"Offer cap, {scenario.currency}/MWh"
     if cap is None:
         return Slider(f"{label} (top: none)", top, 0, top, step)
-    return Slider(label, cap, min(0, cap), top, step)
+    return Slider.through(label, cap, 0, top, step)

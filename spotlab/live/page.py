@@ -13,6 +13,7 @@ from spotlab.live.chart import Chart, PlotlyLibrary
 from spotlab.live.controls import Menu, Slider
 from spotlab.live.run import LiveRun, Setup
 from spotlab.results.result import Result
+from spotlab.results.run_warnings import STOPPED_EARLY
 from spotlab.scenarios.errors import counted, some_of
 from spotlab.scenarios.scenario import Scenario
 
@@ -85,7 +86,7 @@ def _Status(run: LiveRun) -> None:
 def _settings_in_force(run: LiveRun) -> str:
     controls = run.setup.controls
     changes = [
-        f"{controls.by_name[name].label}: {at if isinstance(at, str) else format(at, 'g')}"
+        f"{controls.by_name[name].label}: {at if isinstance(at, str) else format(at, '.12g')}"
         for name, at in run.moved.items()
     ]
     text = f"{'; '.join(changes)}." if changes else "The scenario's own settings."
@@ -103,7 +104,8 @@ def _Warnings(run: LiveRun) -> None:
     if findings := result.findings:
         solara.Error(f"The audit failed, with {counted(len(findings), 'finding')}. {findings[0]}")
     for warning in result.summary.warnings:
-        solara.Warning(warning, dense=True)
+        if not warning.startswith(STOPPED_EARLY):  # it has only paused
+            solara.Text(f"Warning: {warning}", style="font-size: 14px; margin-bottom: 6px")
 
 
 def _panel(draw: Callable[[Scenario, Result | None], go.Figure]) -> Any:

@@ -19,6 +19,7 @@ from spotlab.scenarios.cautions import cautions
 from spotlab.scenarios.decomposition import years_without_breaks
 from spotlab.scenarios.scenario import Scenario
 
+STOPPED_EARLY = "The run stopped after"  # how that warning begins
 _MOST_NAMES = 5
 
 
@@ -59,7 +60,7 @@ def _coverage(tree: xr.DataTree, scenario: Scenario) -> Iterator[str]:
     days = tree["daily"].sizes["day"]
     kept = tree["day_ahead/bids"].sizes["day"]
     if days < scenario.days:
-        yield f"The run stopped after {days:,} of its {scenario.days:,} days."
+        yield f"{STOPPED_EARLY} {days:,} of its {scenario.days:,} days."
     if kept < days:
         yield f"Totals cover every day. Details, and the warnings below, cover the last {kept:,}."
     if own := json.loads(tree.attrs["constraints"]):

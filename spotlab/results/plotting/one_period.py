@@ -49,7 +49,9 @@ def unpriced_grid(scenario: Scenario) -> go.Figure:
     """The buses and lines alone, as before any clearing."""
     fig = figure("The grid", "")
     place = _layout(scenario)
-    _add_lines(fig, "line", _paths(scenario, place, np.ones(len(scenario.lines), bool)), color=_GREY)
+    _add_lines(
+        fig, "line", _paths(scenario, place, np.ones(len(scenario.lines), bool)), color=_GREY
+    )
     if scenario.dc_lines:
         arcs = _arcs(scenario, place, np.ones(len(scenario.dc_lines), bool))
         _add_lines(fig, "DC line", arcs, color=COLOURS[4])
