@@ -1,4 +1,5 @@
 import json
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -25,6 +26,18 @@ def spotlab(monkeypatch, capsys, tmp_path):
         return ended.value.code, "".join(capsys.readouterr())
 
     return command
+
+
+def test_view_says_what_to_do_about_a_taken_port_or_a_missing_extra(spotlab, monkeypatch):
+    monkeypatch.setattr("spotlab.live.viewing._NEEDED", ())  # the port is tried without them
+    with socket.create_server(("127.0.0.1", 0)) as other:
+        port = other.getsockname()[1]
+        status, printed = spotlab("view", "five_bus", "--port", port)
+        assert status == 2 and f"Cannot listen on port {port}" in printed
+
+        monkeypatch.setattr("spotlab.live.viewing._NEEDED", ["not_installed"])
+        status, printed = spotlab("view", "five_bus", "--port", port)
+        assert status == 1 and 'pip install ".[view]"' in printed
 
 
 def test_new_check_run_audit_and_report(spotlab):

@@ -250,7 +250,7 @@ def test_help_on_a_record_explains_its_fields_and_leaves_out_pydantic():
 def test_help_and_star_import_need_no_extra():
     script = """
 import pydoc, sys
-sys.modules.update(pettingzoo=None, gymnasium=None, pypsa=None, solara=None)  # their imports now fail
+sys.modules.update(pettingzoo=None, gymnasium=None, pypsa=None, solara=None)  # imports now fail
 import spotlab
 from spotlab import *
 assert environment is spotlab.environment

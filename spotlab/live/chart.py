@@ -1,54 +1,17 @@
-"""Widgets that show plotly figures.
+"""Components that show plotly figures. Their code for the browser is in the .vue files.
 
 `solara.FigurePlotly` keeps parts of the last figure's layout, does not follow its cell's width, and
 sends the 5 MB of plotly.js once for each figure. These draw each figure whole, with one copy.
 """
 
-import anywidget
-import traitlets
-from plotly.offline import get_plotlyjs
+import solara
 
 
-class PlotlyLibrary(anywidget.AnyWidget):
-    """Shows nothing, but gives the page the plotly.js that comes with the Python package."""
-
-    source = traitlets.Unicode(get_plotlyjs()).tag(sync=True)
-    _esm = """
-    export default {
-      render({ model }) {
-        if (window.spotlabPlotly) return;
-        const module = { exports: {} };
-        new Function("module", "define", model.get("source"))(module);
-        window.spotlabPlotly = module.exports;
-        window.dispatchEvent(new Event("spotlab-plotly"));
-      },
-    };
-    """
+@solara.component_vue("plotly_library.vue")
+def PlotlyLibrary(source: str) -> None:
+    """Shows nothing, but runs the source of plotly.js, so that the page needs no CDN."""
 
 
-class Chart(anywidget.AnyWidget):
+@solara.component_vue("chart.vue")
+def Chart(figure: str) -> None:
     """One figure, given as JSON. It is drawn once a `PlotlyLibrary` is on the page."""
-
-    figure = traitlets.Unicode().tag(sync=True)
-    _esm = """
-    export default {
-      render({ model, el }) {
-        const plot = el.appendChild(document.createElement("div"));
-        const draw = () => {
-          if (!window.spotlabPlotly || !plot.clientWidth) return;
-          const { data, layout } = JSON.parse(model.get("figure"));
-          const sized = { ...layout, width: plot.clientWidth };
-          window.spotlabPlotly.react(plot, data, sized, { displayModeBar: false });
-        };
-        const observer = new ResizeObserver(() => requestAnimationFrame(draw));
-        observer.observe(plot);
-        model.on("change:figure", draw);
-        window.addEventListener("spotlab-plotly", draw);
-        return () => {
-          observer.disconnect();
-          window.removeEventListener("spotlab-plotly", draw);
-          window.spotlabPlotly?.purge(plot);
-        };
-      },
-    };
-    """

@@ -9,6 +9,9 @@ from spotlab.agents.strategies import Markup
 from spotlab.scenarios.errors import InputError
 from spotlab.scenarios.scenario import Scenario
 
+# The setting that a control holds, and the one that it gives in per cent.
+_KEYS = {"offer_cap": "rules.offer_cap", "carbon_price": "rules.carbon_price", "seed": "seed"}
+_SCALES = {"load": "users.*.load_mw.scale", "renewables": "renewables.*.capacity_mw.scale"}
 _LEARNERS = ("roth_erev", "q_learning", "bandit")
 _MOST_DECIMALS = 4
 _LARGEST_SEED = 2**53  # that a browser holds exactly
@@ -81,14 +84,8 @@ class Controls:
     def settings(self, positions: Mapping[str, Any]) -> dict[str, Any]:
         """What `Scenario.with_settings` takes, for the controls' positions by name."""
         moved = self.moved(positions)
-        keys = {
-            "offer_cap": "rules.offer_cap",
-            "carbon_price": "rules.carbon_price",
-            "seed": "seed",
-        }
-        scales = {"load": "users.*.load_mw.scale", "renewables": "renewables.*.capacity_mw.scale"}
-        settings = {key: moved[name] for name, key in keys.items() if name in moved}
-        settings |= {key: moved[name] / 100 for name, key in scales.items() if name in moved}
+        settings = {key: moved[name] for name, key in _KEYS.items() if name in moved}
+        settings |= {key: moved[name] / 100 for name, key in _SCALES.items() if name in moved}
         if "strategy" in moved or "markup" in moved:
             settings["strategies.generator"] = self._generators_strategy(moved)
         return settings

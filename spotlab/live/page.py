@@ -7,6 +7,7 @@ from typing import Any
 import plotly.graph_objects as go
 import solara
 import solara.checks
+from plotly.offline import get_plotlyjs
 
 from spotlab.live import figures
 from spotlab.live.chart import Chart, PlotlyLibrary
@@ -25,6 +26,7 @@ with warnings.catch_warnings():
 # Solara's first page in a notebook would report to solara.dev, and no setting turns that off.
 solara.checks.should_perform_jupyter_check = lambda: False
 
+_PLOTLY_JS = get_plotlyjs()
 _FIGURE_HEIGHT = 380  # pixels, which fit a cell of mesa's layout
 # Hide mesa's lone tab, and show each slider's label above it and its value at all times.
 _STYLE = """
@@ -49,7 +51,7 @@ def Page(setup: Setup) -> None:
     inputs = {name: _input(control) for name, control in setup.controls.by_name.items()}
     with solara.Column(classes=["spotlab-view"], gap="0"):
         solara.Style(_STYLE)
-        PlotlyLibrary.element()  # type: ignore[attr-defined]
+        PlotlyLibrary(source=_PLOTLY_JS)
         _Status(run.value)
         SolaraViz(
             run,
@@ -118,7 +120,7 @@ def _panel(draw: Callable[[Scenario, Result | None], go.Figure]) -> Any:
         figure = solara.use_memo(
             lambda: _fitted(draw(run.setup.scenario, result)).to_json(), [run, run.steps]
         )
-        Chart.element(figure=figure)  # type: ignore[attr-defined]
+        Chart(figure=figure)
 
     return Panel
 

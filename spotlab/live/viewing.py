@@ -1,5 +1,7 @@
 """Opening the live view. This module imports without the `view` extra."""
 
+import os
+import socket
 from collections.abc import Callable, Mapping
 from importlib.util import find_spec
 from pathlib import Path
@@ -8,9 +10,11 @@ from typing import Any
 from spotlab.agents.observation import Strategy
 from spotlab.live.run import Setup
 from spotlab.loading import as_scenario
+from spotlab.scenarios.errors import InputError
 from spotlab.scenarios.scenario import Scenario
 
-_NEEDED = ("solara", "anywidget", "altair", "matplotlib")  # mesa's page imports the last two
+LOOPBACK = "127.0.0.1"
+_NEEDED = ("solara", "altair", "matplotlib")  # mesa's page imports the last two
 
 
 def view(
@@ -41,12 +45,30 @@ def view(
     return Page(setup)
 
 
-def serve(scenario: Scenario, port: int, on_listening: Callable[[str], object]) -> None:
-    """Serve the view on loopback until Ctrl-C, as `server.serve` describes."""
-    setup = _checked_setup(scenario, {})
-    from spotlab.live import server  # needs the extra
+def serve(scenario: Scenario, port: int, on_ready: Callable[[str], object]) -> None:
+    """Serve the view to this machine alone, until Ctrl-C.
 
-    server.serve(setup, port, on_listening)
+    Args:
+        scenario: What to show.
+        port: Where to listen. With 0, the system picks a free one.
+        on_ready: It is called with the page's address, once a browser can connect.
+    """
+    setup = _checked_setup(scenario, {})
+    with _listening_on(port) as listener:
+        from spotlab.live import server  # needs the extra
+
+        _, port = listener.getsockname()
+        server.serve(setup, listener, lambda: on_ready(f"http://{LOOPBACK}:{port}"))
+
+
+def _listening_on(port: int) -> socket.socket:
+    try:
+        return socket.create_server((LOOPBACK, port))
+    except OSError as error:
+        raise InputError(
+            f"Cannot listen on port {port}: {os.strerror(error.errno or 0)}. "
+            "Choose another with --port, or --port 0 for any free one."
+        ) from None
 
 
 def _checked_setup(scenario: Scenario | str | Path, strategies: Mapping[str, Strategy]) -> Setup:

@@ -3,7 +3,6 @@
 import re
 import shutil
 import signal
-import socket
 import subprocess
 import sys
 
@@ -22,17 +21,14 @@ NAME = "<i>Two</i> {{ 1 + 1 }}"
 FIRM = "<b>A</b>"
 
 
-def command(*arguments):
-    return [sys.executable, "-m", "spotlab", "view", *map(str, arguments), "--no-browser"]
-
-
 @pytest.fixture
 def server(tmp_path):
     """Each day's dearest period costs 20, 50 and 50."""
     units = [unit("base", 100, 20, firm=FIRM), unit("peak", 100, 50)]
     scenario = market([60, 80, 90, 150, 70, 120], units, days=3, name=NAME)
     spotlab.save_scenario(scenario, tmp_path / "two")
-    arguments = command(tmp_path / "two", "--port", 0, "--set", "rules.offer_floor=10")
+    options = ["--port", "0", "--no-browser", "--set", "rules.offer_floor=10"]
+    arguments = [sys.executable, "-m", "spotlab", "view", tmp_path / "two", *options]
     with subprocess.Popen(
         arguments, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
     ) as process:
@@ -118,11 +114,3 @@ def test_step_play_slide_reset_and_stop(server, page):
     server.send_signal(signal.SIGINT)
     printed, _ = server.communicate(timeout=60)
     assert (server.returncode, printed) == (0, "Stopped.\n")
-
-
-def test_a_port_that_is_taken_is_refused():
-    with socket.create_server(("127.0.0.1", 0)) as other:
-        port = other.getsockname()[1]
-        done = subprocess.run(command("five_bus", "--port", port), capture_output=True, text=True)
-    assert done.returncode == 2
-    assert done.stderr.startswith(f"Cannot listen on port {port}")
