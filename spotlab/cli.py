@@ -140,6 +140,8 @@ def view(
         raise typer.Exit(1) from None
     except KeyboardInterrupt:
         out.print("Stopped.")
+        sys.stdout.flush()
+        os._exit(0)  # nothing is to be saved, and an orderly exit would wait for a run that plays
 
 
 @app.command()

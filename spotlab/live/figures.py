@@ -58,7 +58,7 @@ def daily_prices(scenario: Scenario, result: Result | None) -> go.Figure:
             mode="lines+markers" if days <= 30 else "lines",
             line={"color": colour, "width": 1.5},
         )
-    fig.update_xaxes(tickprefix="day ", dtick=1 if days <= 10 else None)
+    fig.update_xaxes(tickprefix="day ", dtick=1 if days <= 10 else None, range=[0.5, days + 0.5])
     return fig.update_layout(hovermode="x unified", yaxis_hoverformat=",.1f")
 
 
@@ -80,7 +80,8 @@ def profits(scenario: Scenario, result: Result | None) -> go.Figure:
             name=plain(technology),
             marker_color=TECHNOLOGIES.get(technology),
         )
-    return fig.update_xaxes(type="category").update_yaxes(zerolinecolor="#52606d")
+    fig.update_xaxes(type="category", dtick=1, tickfont_size=10)
+    return fig.update_yaxes(zerolinecolor="#52606d")
 
 
 def profit_table(scenario: Scenario, result: Result) -> pd.DataFrame:

@@ -128,6 +128,7 @@ def _panel(draw: Callable[[Scenario, Result | None], go.Figure]) -> Any:
 def _fitted(fig: go.Figure) -> go.Figure:
     """Half a page is narrow, so the legend goes above the plot."""
     legend = {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"}
+    legend |= {"font": {"size": 11}, "tracegroupgap": 0}
     title = {"y": 0.97, "yanchor": "top", "xref": "container", "x": 0.02}
     return fig.update_layout(height=_FIGURE_HEIGHT, legend=legend, title=title, margin_t=80)
 

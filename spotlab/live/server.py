@@ -1,6 +1,7 @@
 """Serving the page from this process."""
 
 import socket
+import threading
 import warnings
 from collections.abc import Callable
 
@@ -25,15 +26,19 @@ def Page() -> None:
 
 
 def serve(setup: Setup, listener: socket.socket, on_ready: Callable[[], object]) -> None:
-    """Serve on a listening socket until Ctrl-C, which is raised again once the server stops."""
+    """Serve on a listening socket until Ctrl-C, after which the caller must end the process."""
     global _served
     _served = setup
     host, _ = listener.getsockname()
     # A page elsewhere could otherwise reach this one through a name that leads to loopback.
     app = TrustedHostMiddleware(_application(), [host, "localhost"])
-    config = uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=2)
+    config = uvicorn.Config(app, log_level="warning")
+    # In the main thread, uvicorn would catch Ctrl-C, and wait for every run that is playing.
+    thread = threading.Thread(target=uvicorn.Server(config).run, args=[[listener]], daemon=True)
+    thread.start()
     on_ready()
-    uvicorn.Server(config).run([listener])
+    while thread.is_alive():
+        thread.join(0.2)  # Windows cannot interrupt an endless wait
 
 
 def _application() -> ASGIApp:
