@@ -85,6 +85,8 @@ def with_files_moved(scenario: Scenario, moved: Callable[[str], str]) -> Scenari
         parameters = choice.parameters
         if isinstance(parameters.get("start_from"), str):
             parameters["start_from"] = moved(parameters["start_from"])
+        if choice.name == "trained" and isinstance(parameters.get("file"), str):
+            parameters["file"] = moved(parameters["file"])
         file, _, class_name = choice.name.rpartition(":")
         name = f"{moved(file)}:{class_name}" if file.endswith(".py") else choice.name
         return StrategyChoice(name=name, **parameters)

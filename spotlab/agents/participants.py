@@ -251,8 +251,7 @@ class TraderAgent(Participant):
     def bids(self, pre_bid: PreBidInfo) -> Mapping[str, Bid]:
         if self._rules.inter_provincial:
             return {}  # it declares later
-        outside_price = pre_bid.forecast.outside_price[:, self._ties]
-        offers = self.strategy.bid(self._observe(pre_bid, outside_price=outside_price))
+        offers = self.strategy.bid(self._observe(pre_bid))
         names = [tie.name for tie in self.asset]
         if not isinstance(offers, Mapping) or set(offers) != set(names):
             message = f"give a dict with an Offer for each of its tie-lines: {', '.join(names)}."
@@ -263,6 +262,11 @@ class TraderAgent(Participant):
         """Its demand in the inter-provincial market."""
         bid: Bid = self.strategy.bid(self._observe(pre_bid, bulletin=bulletin))
         return bid
+
+    def _observe(self, pre_bid: PreBidInfo, **more: Any) -> Observation:
+        if not self._rules.inter_provincial:
+            more["outside_price"] = pre_bid.forecast.outside_price[:, self._ties]
+        return super()._observe(pre_bid, **more)
 
     def _award_mw(self, results: DayResults) -> Floats:
         if not (trade := results.trade):

@@ -25,6 +25,7 @@ from spotlab.agents.strategies.replay import Replay
 from spotlab.agents.strategies.sellers import Cost, Forecast, Markup, SendAtCost, UnderContract
 from spotlab.agents.strategies.storage import Arbitrage, OperatorScheduled
 from spotlab.agents.strategies.traders import Bilevel, ImportWhenCheaper
+from spotlab.agents.strategies.trained import Trained
 from spotlab.agents.strategies.users import Bidding, Elastic, Fixed, OperatorShifted
 
 __all__ = [
@@ -56,6 +57,7 @@ __all__ = [
     "SharedByFirm",
     "Shifting",
     "Strategy",
+    "Trained",
     "UnderContract",
     "WantsTrials",
 ]
@@ -65,6 +67,7 @@ _LEARNERS: dict[str, type[BuiltIn]] = {
     "q_learning": QLearning,
     "bandit": Bandit,
     "gradient": Gradient,
+    "trained": Trained,
 }
 BUILT_IN: dict[str, dict[str, type[BuiltIn]]] = {
     "generator": {

@@ -17,11 +17,12 @@ from spotlab.agents.strategies.knowledge import Knowledge as Knowledge
 from spotlab.agents.strategies.levers import (
     ACTIONS,
     LEVERS,
-    RANGES,
     Action,
     FlexibleLoad,
     Lever,
     bid_for_action,
+    block_of_each_period,
+    check_actions,
     check_lever,
     usual_lever,
 )
@@ -154,12 +155,7 @@ class Learner(BuiltIn):
             Why it cannot work there and what to change, or None if it can.
         """
         lever = self.lever or LEVERS[kind][0]
-        low, high = RANGES[lever]
-        if reason := check_lever(lever, scenario, kind):
-            return reason
-        if not all(low <= action <= high for action in self.actions):
-            return f"actions for {lever} lie from {low:g} to {high:g}. Correct them."
-        return None
+        return check_lever(lever, scenario, kind) or check_actions(lever, self.actions)
 
     @cached_property
     def _memory(self) -> _Memory:
@@ -206,8 +202,7 @@ class Learner(BuiltIn):
         if not self._reads_the_day:
             return {Situation(): np.ones(seen.periods, bool)}
         assert seen.public
-        hour = (seen.times - seen.times.astype("datetime64[D]")) / np.timedelta64(1, "h")
-        block = (np.searchsorted(self.blocks, hour, "right") - 1) % max(len(self.blocks), 1)
+        block = block_of_each_period(self.blocks, seen.times)
         tightness = np.searchsorted(self.tightness, seen.public.tightness)
         pairs = sorted(set(zip(block.tolist(), tightness.tolist(), strict=True)))
         return {Situation(b, t): (block == b) & (tightness == t) for b, t in pairs}

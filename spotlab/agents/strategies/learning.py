@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from spotlab.agents.observation import Feedback, Observation
+from spotlab.agents.strategies.controls import Yesterday
 from spotlab.agents.strategies.learner import Knowledge, Learner, Situation
 from spotlab.agents.strategies.levers import ACTIONS, Lever
 from spotlab.scenarios.record import Positive, Share, mistake
@@ -369,7 +370,7 @@ class Policy(Learner):
             reward: The firm's profit plus stored value for the day, in money.
             feedback: The day's whole outcome.
         """
-        self.__dict__["_observed"] = np.append(feedback.price, feedback.award_mw).astype(np.float32)
+        self.__dict__["_observed"] = Yesterday.of(feedback).joined()
         known.usual_reward = feedback.reward
 
     @property

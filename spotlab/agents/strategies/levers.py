@@ -1,5 +1,6 @@
 """What a learner chooses, and the bid that each choice makes."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
@@ -22,7 +23,7 @@ from spotlab.market.bids import DemandBid, Offer, StorageBid
 from spotlab.market.stages.merit_order import MeritOrder
 from spotlab.scenarios.assets import Generator, Renewable, Sender, Storage, User
 from spotlab.scenarios.scenario import Scenario
-from spotlab.scenarios.series import Floats
+from spotlab.scenarios.series import Floats, Ints
 
 Lever = Literal[
     "markup",
@@ -128,6 +129,20 @@ def check_lever(lever: Lever, scenario: Scenario, kind: str) -> str | None:
     if lever == "shift" and not any(user.shift_share for user in scenario.users):
         return "no user has load that can move. Give one a shift_share."
     return None
+
+
+def check_actions(lever: Lever, actions: Sequence[float]) -> str | None:
+    """Say why the lever cannot be set to all these values, if it cannot."""
+    low, high = RANGES[lever]
+    if all(low <= action <= high for action in actions):
+        return None
+    return f"actions for {lever} lie from {low:g} to {high:g}. Correct them."
+
+
+def block_of_each_period(first_hours: Sequence[float], times: np.ndarray) -> Ints:
+    """`[period]`: its block of hours. The last block runs on past midnight to the first."""
+    hour = (times - times.astype("datetime64[D]")) / np.timedelta64(1, "h")
+    return (np.searchsorted(first_hours, hour, "right") - 1) % max(len(first_hours), 1)
 
 
 def bid_for_action(
