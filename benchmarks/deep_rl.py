@@ -30,19 +30,17 @@ TARGET = 0.95
 
 def game(days, rng):
     """The scenario, and its net load in MW by period."""
-    load_mw = rng.uniform(100, 220, days * PERIODS)
-    wind_mw = rng.uniform(0, 90, days * PERIODS)
-    fringe = [
-        spotlab.Generator(name=f"fringe_{i}", bus="hub", max_mw=STEP_MW, marginal_cost=price)
-        for i, price in enumerate(FRINGE_PRICES)
-    ]
+    load_mw = rng.uniform(50, 220, days * PERIODS)
+    wind_mw = rng.uniform(0, 45, days * PERIODS)
+    steps = [(STEP_MW * (i + 1), price) for i, price in enumerate(FRINGE_PRICES)]
+    fringe = spotlab.Generator(name="fringe", bus="hub", max_mw=steps[-1][0], cost_steps=steps)
     firm = spotlab.Generator(name="firm", bus="hub", max_mw=FIRM_MW, marginal_cost=COST)
     scenario = spotlab.Scenario(
         days=days,
         periods_per_day=PERIODS,
         period_minutes=60 * HOURS,
         buses=[spotlab.Bus(name="hub")],
-        generators=[firm, *fringe],
+        generators=[firm, fringe],
         renewables=[spotlab.Renewable(name="wind", bus="hub", capacity_mw=100, profile="wind")],
         users=[spotlab.User(name="town", bus="hub", load_mw=1, profile="load")],
         forecasts={"load": load_mw, "wind": wind_mw / 100},
@@ -89,7 +87,7 @@ def shares_of_best_response(seed, training_days, test_days):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("seeds", type=int, nargs="*", help="by default, three are drawn")
-    parser.add_argument("--training-days", type=int, default=8192)
+    parser.add_argument("--training-days", type=int, default=10240)
     parser.add_argument("--test-days", type=int, default=365)
     options = parser.parse_args()
     shares = []
