@@ -166,7 +166,7 @@ def test_a_retailer_earns_its_whole_portfolios_profit():
 
 
 def with_every_kind(name):
-    settings = {"days": 2, "rules.commitment": "given"}
+    settings = {"days": 2, "repeat_series": True, "rules.commitment": "given"}
     if name == "five_bus":
         link = {"bus": "1", "trader": "importer", "max_mw": 20, "price": 5}
         settings |= {
@@ -246,7 +246,7 @@ def test_a_saved_network_is_named_in_a_scenario_file(tmp_path):
 def test_a_saved_network_is_swept(tmp_path):
     choices = ["cost", {"name": "trained", "file": write_policy(tmp_path / "policy.json")}]
     scenario = duopoly(period_minutes=720)
-    swept = spotlab.sweep(scenario, {"strategies.agents.one": choices}, workers=2, progress=False)
+    swept = spotlab.sweep(scenario, {"strategies.agents.one": choices}, workers=1, progress=False)
     by_load = np.average(HAND_PRICES, weights=scenario.forecast([(1, "load")]).window(0, 6)[:, 0])
     assert swept.data["mean_price"].values.ravel() == approx([20, by_load])
 

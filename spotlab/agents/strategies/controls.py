@@ -160,7 +160,7 @@ class Controls(Record):
         by_block = np.interp(action, np.linspace(-1, 1, len(line)), line)
         if len(by_block) == 1:
             return float(by_block[0])
-        return by_block[block_of_each_period(self.blocks, seen.times)]
+        return by_block[block_of_each_period(self.blocks, seen)]
 
 
 def own_cost(seen: Observation) -> Floats:

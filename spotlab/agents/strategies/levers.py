@@ -139,9 +139,9 @@ def check_actions(lever: Lever, actions: Sequence[float]) -> str | None:
     return f"actions for {lever} lie from {low:g} to {high:g}. Correct them."
 
 
-def block_of_each_period(first_hours: Sequence[float], times: np.ndarray) -> Ints:
+def block_of_each_period(first_hours: Sequence[float], seen: Observation) -> Ints:
     """`[period]`: its block of hours. The last block runs on past midnight to the first."""
-    hour = (times - times.astype("datetime64[D]")) / np.timedelta64(1, "h")
+    hour = (np.arange(seen.periods) * seen.period_hours).round(9)
     return (np.searchsorted(first_hours, hour, "right") - 1) % max(len(first_hours), 1)
 
 
