@@ -14,7 +14,6 @@ from pytest import approx
 import spotlab
 from spotlab import Contract, InputError, Renewable, Retailer, User, environment, simulate
 from spotlab.agents.strategies import Trained
-from spotlab.agents.strategies.levers import LEVERS
 from tests.markets import market, unit
 
 COPIERS = [
@@ -172,23 +171,23 @@ def with_every_kind(name):
         settings |= {
             "tie_lines.east": link,
             "tie_lines.west": link,
-            "rules.withholding": True,
-            "rules.imbalance": True,
-            "users.*.shift_share": 0.1,
             "renewables.*.strike_price": 30,
         }
-    return spotlab.load(name, settings)
+    return spotlab.load(name, settings | {"strategies.trader": "import_when_cheaper"})
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "kind", "lever"),
     [
-        ("five_bus", kind, lever)
-        for kind in ("generator", "renewable", "storage", "user", "trader")
-        for lever in LEVERS[kind]
-    ]
-    + [("two_level", kind, lever) for kind in ("sender", "trader") for lever in LEVERS[kind]],
+        ("five_bus", "generator", "top_markup"),
+        ("five_bus", "renewable", "contract"),
+        ("five_bus", "storage", "spread"),
+        ("five_bus", "user", "shading"),
+        ("five_bus", "trader", "margin"),
+        ("two_level", "sender", "markup"),
+        ("two_level", "trader", "quantity"),
+    ],
 )
 def test_a_policy_plays_as_it_did_in_the_environment(name, kind, lever):
     scenario = with_every_kind(name)

@@ -44,7 +44,7 @@ class Controlled:
     def bid(self, seen: Observation) -> Any:
         controls = self._controls
         name = seen.asset[0].trader if kind_of(seen.asset) == "trader" else seen.asset.name
-        if not self._seen:
+        if next(iter(self._seen), name) == name:  # the first of them, also if it is asked again
             if reason := controls.check_agent(kind_of(seen.asset), seen.periods):
                 raise InputError(f"The strategy of {name!r} does not fit: {reason}")
             action = controls.checked(self._decide(self.observation(seen)), name)
@@ -61,7 +61,7 @@ class Controlled:
         self._yesterday = Yesterday.of(first)
         self.reward = first.reward
         seen = list(self._seen.values())
-        if kind_of(seen[0].asset) == "user":  # whose retail bill, or unserved load, would mislead
+        if kind_of(seen[0].asset) in ("user", "trader"):  # which may buy for others
             day = DayRewards(self._controls.lever, seen, self._told, self._controls.load_value)
             self.reward = day.reward(np.ones(seen[0].periods, bool))
         self._seen = {}
