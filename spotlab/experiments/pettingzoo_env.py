@@ -160,7 +160,7 @@ class MarketEnvironment(ParallelEnv):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         snapshot = state.pop("snapshot")
-        vars(self).update(state)
+        self.__dict__.update(state)
         if snapshot:
             self._begin(snapshot.seed)
             self.simulation.resume(snapshot)
@@ -188,7 +188,7 @@ class MarketEnvironment(ParallelEnv):
     def _controls_of(self, firm: str | None) -> Controls:
         if firm is None and len(self._firms) == 1:
             (firm,) = self._firms
-        if firm not in self._firms:
+        if firm is None or firm not in self._firms:
             raise InputError(f"Give as firm one of: {', '.join(self._firms)}.")
         return self._firms[firm].controls
 

@@ -38,7 +38,9 @@ def public_api():
                 parts = [member for member in members if not member.startswith("_")]
             if not parts and not (inspect.isclass(found) and issubclass(found, Exception)):
                 parts = list(inspect.signature(found).parameters)
-            if name in ("Result", "Sweep"):
+            if name in ("Own", "Public"):  # which only a simulation makes
+                parts = []
+            if name in ("Own", "Public", "Result", "Sweep"):
                 parts += [member for member in vars(found) if not member.startswith("_")]
             yield from (f"{prefix}{name} {part}" for part in parts or [""])
 

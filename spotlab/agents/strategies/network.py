@@ -1,6 +1,7 @@
 """A trained neural network as plain numbers, and the JSON file that holds it."""
 
 import json
+from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -15,7 +16,11 @@ from spotlab.scenarios.record import Positive, Record, mistake, problems_in
 from spotlab.scenarios.series import Floats
 
 POLICY_FORMAT = 1
-_ACTIVATIONS = {"none": lambda x: x, "tanh": np.tanh, "relu": lambda x: np.maximum(x, 0)}
+_ACTIVATIONS: dict[str, Callable[[Floats], Floats]] = {
+    "none": lambda x: x,
+    "tanh": np.tanh,
+    "relu": lambda x: np.maximum(x, 0),
+}
 
 
 class Layer(Record):

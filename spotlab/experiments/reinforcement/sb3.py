@@ -31,12 +31,13 @@ def network_of(model: Any, controls: Controls) -> Network:
             deviations=np.sqrt(normaliser.obs_rms.var + normaliser.epsilon).tolist(),
             limit=normaliser.clip_obs,
         )
-    network = Network(controls=controls, standardisation=standardisation, layers=layers)
+    network = Network(controls=controls, standardisation=standardisation, layers=tuple(layers))
 
     observations = np.random.default_rng(0).normal(size=(_TRIALS, sizes[0])).astype(np.float32)
     shown = normaliser.normalize_obs(observations) if normaliser else observations
     expected, _ = model.predict(shown, deterministic=True)
-    if not np.allclose([network.decide(row) for row in observations], expected, atol=1e-3):
+    actions = np.array([network.decide(row) for row in observations])
+    if not np.allclose(actions, expected, atol=1e-3):
         raise InputError(f"The model's actions do not follow from its layers alone. {_CURE}")
     return network
 
