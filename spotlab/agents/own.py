@@ -79,7 +79,7 @@ class Own:
         ...     def bid(self, seen):
         ...         print(seen.own.on, seen.own.contract_mw.max())
         ...         return super().bid(seen)
-        >>> _ = spotlab.simulate("five_bus", days=1, strategies={"unit_5": ShowsItself()})
+        >>> _ = spotlab.simulate("five_bus", days=1, strategies={"unit_3": ShowsItself()})
         True 0.0
     """
 
