@@ -84,7 +84,11 @@ class Participant(mesa.Agent):
 
     def bids(self, pre_bid: PreBidInfo) -> Mapping[str, Bid]:
         """The agent's bids, by the name of the unit or user."""
-        return {self.name: self.strategy.bid(self._observe(pre_bid))}
+        return {self.name: self.strategy.bid(self.observation(pre_bid))}
+
+    def observation(self, pre_bid: PreBidInfo, bulletin: Bulletin | None = None) -> Observation:
+        """What its strategy is shown before the day. Only a trader is shown the bulletin."""
+        return self._observe(pre_bid)
 
     def learn(self, results: DayResults) -> None:
         """Tell the strategy how the day went, if it learns."""
@@ -136,13 +140,14 @@ class Participant(mesa.Agent):
             stored_value=float(results.stored_value[self._account]),
             firm_stored_value=float(results.firm_stored_value[self._account]),
             firm_profit_by_period=results.firm_profit_by_period[:, self._account],
-            portfolio_profit_by_period=self._portfolio_profit(results),
+            portfolio_profit_by_period=self.portfolio_profit(results),
             real_time_price=None if real_time_lmp is None else real_time_lmp[:, self._bus],
             import_price=results.trade.price if results.trade else None,
             trial=(lambda bids: results.trial(bids)[self.name]) if wants_trials else None,
         )
 
-    def _portfolio_profit(self, results: DayResults) -> Floats | None:
+    def portfolio_profit(self, results: DayResults) -> Floats | None:
+        """`[period]`: its profit together with those that it buys for, if it buys for any."""
         portfolios = results.portfolio_profit_by_period
         if portfolios is None or self.kind not in ("user", "trader"):
             return None
@@ -226,8 +231,8 @@ class UserAgent(Participant):
         if self.asset.shift_share and self._hooks.shifting is not None:
             self._hooks.shifting.note_prices(self.asset, self._price(results))
 
-    def _portfolio_profit(self, results: DayResults) -> Floats | None:
-        return super()._portfolio_profit(results) if self.asset.firm else None
+    def portfolio_profit(self, results: DayResults) -> Floats | None:
+        return super().portfolio_profit(results) if self.asset.firm else None
 
     def _own_mw(self, forecast: Forecast) -> Floats:
         return forecast.base_load[:, self._column]
@@ -250,11 +255,15 @@ class TraderAgent(Participant):
         self._ties = self._column - scenario.span("tie_lines").start
         self._trader = scenario.traders.index(self.name)
 
+    def observation(self, pre_bid: PreBidInfo, bulletin: Bulletin | None = None) -> Observation:
+        if self._rules.inter_provincial:
+            return self._observe(pre_bid, bulletin=bulletin)
+        return self._observe(pre_bid, outside_price=pre_bid.forecast.outside_price[:, self._ties])
+
     def bids(self, pre_bid: PreBidInfo) -> Mapping[str, Bid]:
         if self._rules.inter_provincial:
             return {}  # it declares later
-        outside_price = pre_bid.forecast.outside_price[:, self._ties]
-        offers = self.strategy.bid(self._observe(pre_bid, outside_price=outside_price))
+        offers = self.strategy.bid(self.observation(pre_bid))
         names = [tie.name for tie in self.asset]
         if not isinstance(offers, Mapping) or set(offers) != set(names):
             message = f"give a dict with an Offer for each of its tie-lines: {', '.join(names)}."
@@ -263,7 +272,7 @@ class TraderAgent(Participant):
 
     def declare(self, pre_bid: PreBidInfo, bulletin: Bulletin | None) -> Bid:
         """Its demand in the inter-provincial market."""
-        bid: Bid = self.strategy.bid(self._observe(pre_bid, bulletin=bulletin))
+        bid: Bid = self.strategy.bid(self.observation(pre_bid, bulletin))
         return bid
 
     def _award_mw(self, results: DayResults) -> Floats:

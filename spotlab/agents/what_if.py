@@ -52,7 +52,7 @@ class WhatIf:
         settlement_rules: SettlementRules = (),
     ) -> None:
         run_items = items(scenario)
-        scenario = _day_ahead_only(scenario)
+        scenario = day_ahead_only(scenario)
         self._scenario = scenario
         self._operator = Operator(scenario, constraints)
         self._settlement = Settlement(scenario)
@@ -76,7 +76,7 @@ class WhatIf:
         return outcome.schedule, firm_profit
 
 
-def _day_ahead_only(scenario: Scenario) -> Scenario:
+def day_ahead_only(scenario: Scenario) -> Scenario:
     """The scenario without its later stages, but with the look-ahead that they gave it."""
     changes = {
         "intraday": None,

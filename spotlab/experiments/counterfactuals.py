@@ -1,144 +1,163 @@
 """A result's last days, cleared again with some bids changed."""
 
 import math
-from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
+from spotlab.agents.information import Actual, DayResults, Information, PreBidInfo, SettledDay
 from spotlab.agents.observation import Observation
-from spotlab.agents.strategies.levers import ACTIONS, Lever, bid_for_action
-from spotlab.agents.what_if import WhatIf
+from spotlab.agents.participants import Positions
+from spotlab.agents.public import PriceHistory
+from spotlab.agents.strategies.levers import Action, Lever, bid_for_action
+from spotlab.agents.what_if import day_ahead_only
 from spotlab.market.bids import Bid, DemandBid, Offer, RegulationOffer, ReserveOffer, StorageBid
+from spotlab.market.operator import Operator
 from spotlab.market.records.arrays import during
 from spotlab.market.records.book import Book
 from spotlab.market.records.ledger import MarketDay
 from spotlab.market.records.reservoirs import ReservoirSchedule
 from spotlab.market.records.state import State, Water
+from spotlab.market.records.trade import Bulletin
 from spotlab.market.register.reservoirs import Cascade
+from spotlab.market.settlement.daily import Settlement
 from spotlab.results import tables
-from spotlab.results.io.tree import custom_items_of, replayed, replayed_days
+from spotlab.results.io.tree import replayed, replayed_days
 from spotlab.results.result import Result
-from spotlab.scenarios.assets import Generator, Storage, firm_of
+from spotlab.scenarios.assets import Generator, Storage
 from spotlab.scenarios.errors import InputError
-from spotlab.scenarios.running_costs import InputPriceSeries, cost_steps
+from spotlab.scenarios.running_costs import cost_steps
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
 from spotlab.scenarios.stages import as_delivered
+from spotlab.simulation import Simulation
+
+
+@dataclass(frozen=True, eq=False)
+class PlayedDay:
+    """A day as the agents met it, and their bids."""
+
+    pre_bid: PreBidInfo
+    bids: dict[str, Bid]
+    bulletin: Bulletin | None
 
 
 class Counterfactuals:
-    """Clears the day-ahead market of a result's last days again, with some offers changed.
+    """Clears the day-ahead market of a result's last days again, with some bids changed.
 
     Attributes:
         days: How many of the last days it clears.
+        played: Those days.
+        is_metered: Whether deviations from the schedule are settled too. That takes `metered`,
+            and `rules.imbalance` with no intraday auctions.
     """
 
-    def __init__(self, result: Result, last_days: int | None) -> None:
+    def __init__(self, result: Result, last_days: int | None, metered: bool = False) -> None:
         if result.tree.attrs["constraints"] != "[]":
             raise InputError(
                 "A result does not keep its custom constraints, so it cannot be cleared again."
             )
         self.days = _days_with_known_state(result, last_days)
-        self._scenario = result.scenario
-        self._has_custom_items = bool(custom_items_of(result.tree))
-        self._what_if = WhatIf(result.scenario)
-        self._input_prices = InputPriceSeries(result.scenario)
-        self._days = [
-            (_bids_of(result.scenario, day), _state_before(result, day.day))
-            for day, *_ in replayed_days(result.tree, self.days)
-        ]
+        rules = result.scenario.rules
+        self.is_metered = metered and bool(rules.imbalance) and not rules.intraday
+        self._scenario = scenario = day_ahead_only(result.scenario)
+        self._operator = Operator(scenario)
+        self._settlement = Settlement(scenario)
+        self._information = Information(scenario, self._settlement.journal.unit_account, ())
+        self._positions = Positions(scenario)
+        # Their strategies are never asked, so the run's own, which may be lost, are not loaded.
+        plain = scenario.model_copy(update={"strategies": type(scenario.strategies)()})
+        self._agents = Simulation(plain, audit=False).participants
+        self.played = self._replayed(result)
+
+    def _replayed(self, result: Result) -> list[PlayedDay]:
+        """Also reads the day before the first, if it was kept, for what it made public."""
+        played: list[PlayedDay] = []
+        for day, _, actual in replayed_days(result.tree, self.days + 1):
+            state = _state_before(result, day.day)
+            pre_bid = self._information.pre_bid(day.day, state)
+            bids = _bids_of(self._scenario, day)
+            if self.is_metered and actual:
+                declared_on_mw = actual.base_load - actual.load_error  # [period, user]
+                overstated_mw = declared_on_mw - pre_bid.forecast.base_load
+                for user, mw in zip(self._scenario.users, overstated_mw.T, strict=True):
+                    bids[user.name] = replace(bids[user.name], overstated_mw=mw)  # type: ignore[arg-type]
+            bulletin = self._bulletin(bids, played[-1].bids if played else None, state)
+            played.append(PlayedDay(pre_bid, bids, bulletin))
+            prices = (day.day_ahead.schedule.price,)
+            self._information.price_history = PriceHistory(self._scenario, prices, day.day + 1)
+        return played[-self.days :]
+
+    def _bulletin(
+        self, bids: dict[str, Bid], last_bids: dict[str, Bid] | None, state: State
+    ) -> Bulletin | None:
+        if not (rule := self._scenario.rules.inter_provincial):
+            return None
+        if rule.publish == "today":
+            return self._operator.bulletin(bids, state)
+        return self._operator.bulletin(last_bids, state, days_old=1) if last_bids else None
 
     def competitive_price(self) -> float:
         """The load-weighted LMP, in money per MWh, had all generators offered their costs."""
         scenario = self._scenario
-        bus_position = {bus.name: i for i, bus in enumerate(scenario.buses)}
-        user_bus = [bus_position[user.bus] for user in scenario.users]
+        user_bus = [self._positions.bus[user.bus] for user in scenario.users]
+        generators = [unit.name for unit in scenario.generators]
         paid = 0.0
         load = 0.0
-        for bids, state in self._days:
-            at_cost = self._with_action(bids, state, scenario.generators, "markup", 0)
-            schedule, _ = self._what_if.clear(at_cost, state)
+        for day in self.played:
+            at_cost = self.with_action(day, generators, "markup", 0)
+            schedule = self._operator.clear(at_cost, day.pre_bid.state).schedule
             load_mw = schedule.demand.clip(min=0)  # [period, user]
             paid += (load_mw * schedule.price[:, user_bus]).sum()
             load += load_mw.sum()
         return paid / load
 
-    def deviations(self, markups: Sequence[float] | None) -> pd.DataFrame:
-        """By firm: its daily profit, and its gain from the best action that it could take alone."""
-        if self._has_custom_items:
-            raise InputError(
-                "A result does not keep its custom settlement rules, so the profits of other "
-                "offers cannot be worked out."
-            )
-        choices: list[tuple[Lever, float]] = [("markup", m) for m in markups or ACTIONS["markup"]]
-        if self._scenario.rules.withholding:
-            choices += [("withholding", share) for share in ACTIONS["withholding"] if share]
-        units_by_firm = defaultdict(list)
-        for unit in self._scenario.generators:
-            units_by_firm[firm_of(unit)].append(unit)
-        as_played = pd.DataFrame([self._firm_profits(*day) for day in self._days]).mean()
+    def seen_by(self, name: str, day: PlayedDay) -> Observation:
+        """What an agent knew as it bid."""
+        return self._agents[name].observation(day.pre_bid, day.bulletin)
 
-        rows = []
-        for firm, units in units_by_firm.items():
-            profit = as_played[units[0].name]
-            profits = [self._mean_profit(units, lever, action) for lever, action in choices]
-            gain = max(round(max(profits) - profit, 4), 0.0)
-            best = choices[int(np.argmax(profits))] if gain else ("none", np.nan)
-            rows.append((firm, profit, gain, *best))
-        table = pd.DataFrame(rows, columns=["firm", "profit", "gain", "lever", "action"])
-        return table.set_index("firm")
-
-    def _firm_profits(self, bids: dict[str, Bid], state: State) -> dict[str, float]:
-        """For each account, the profit of its whole firm."""
-        _, profits = self._what_if.clear(bids, state)
-        return profits
-
-    def _mean_profit(self, units: Sequence[Generator], lever: Lever, action: float) -> np.floating:
-        """A firm's mean daily profit, had all of its `units` taken the action."""
-        profits = [
-            self._firm_profits(self._with_action(bids, state, units, lever, action), state)[
-                units[0].name
-            ]
-            for bids, state in self._days
-        ]
-        return np.mean(profits)
-
-    def _with_action(
-        self,
-        bids: dict[str, Bid],
-        state: State,
-        units: Sequence[Generator],
-        lever: Lever,
-        action: float,
+    def with_action(
+        self, day: PlayedDay, agents: Sequence[str], lever: Lever, action: Action
     ) -> dict[str, Bid]:
         """Only energy changes: fixed costs, reserve and regulation stay as they were offered."""
-        scenario = self._scenario
-        changed = dict(bids)
-        prices = self._input_prices.window(
-            state.minute // scenario.period_minutes, scenario.periods
-        )
-        for unit in units:
-            fuel_price, carbon_price = prices.paid_by(unit)
-            seen = Observation(  # a generator's levers read only its costs and the rules
-                asset=unit,
-                day=0,
-                times=scenario.times(0, scenario.periods),
-                period_hours=scenario.period_hours,
-                rules=scenario.rules,
-                rng=np.random.default_rng(0),
-                forecast_mw=np.zeros(0),
-                fuel_price=fuel_price,
-                carbon_price=carbon_price,
-            )
-            old = bids[unit.name]
+        changed = dict(day.bids)
+        for name in agents:
+            seen = self.seen_by(name, day)
+            old = day.bids.get(name)
             new = bid_for_action(lever, action, seen)
-            assert isinstance(old, Offer) and isinstance(new, Offer)
-            offer = replace(old, to_mw=new.to_mw, price=new.price)
-            changed[unit.name] = _indexed_at_cost(offer, unit, scenario)
+            if isinstance(seen.asset, Generator):
+                assert isinstance(old, Offer)
+                offer = replace(old, to_mw=new.to_mw, price=new.price)
+                new = _indexed_at_cost(offer, seen.asset, self._scenario)
+            elif isinstance(old, StorageBid):
+                new = replace(new, regulation=old.regulation)
+            changed |= new if isinstance(new, dict) else {name: new}  # a dict is by tie-line
         return changed
+
+    def results(self, day: PlayedDay, bids: dict[str, Bid]) -> DayResults:
+        """Clear and settle the day on these bids, as if no day had gone before it."""
+        information, pre_bid = self._information, day.pre_bid
+        outcome = self._operator.clear(bids, pre_bid.state)
+        market = MarketDay(pre_bid.day, outcome, trade=outcome.trade)
+        forecast = pre_bid.forecast
+        actual = Actual(**vars(forecast), load_error=np.zeros_like(forecast.base_load))
+        if self.is_metered:
+            actual = information.actual(pre_bid, bids)
+            market = replace(market, meters=information.meters(market, actual))
+        self._settlement.forget()
+        ledger = self._settlement.settle(market)
+        earnings = information.earnings(market, pre_bid.state, ledger)
+        settled = SettledDay(market, forecast, actual, ledger, earnings, market.meters)
+        return information.results(settled, bids, pre_bid.state)
+
+    def reward(self, name: str, results: DayResults) -> Floats:
+        """`[period]`: what the agent's learner would be rewarded with, in money."""
+        account = self._positions.account[name]
+        profit = self._agents[name].portfolio_profit(results)
+        if profit is None:
+            profit = results.firm_profit_by_period[:, account]
+        return profit + results.firm_stored_value[account] / len(profit)
 
 
 def _days_with_known_state(result: Result, last_days: int | None) -> int:

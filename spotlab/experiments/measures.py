@@ -1,13 +1,16 @@
 """Measures of market power and welfare. Each covers a result's `last_days`, or all that it kept."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from spotlab.agents.strategies.learning import QLearning
+from spotlab.agents.strategies.levers import ACTIONS
 from spotlab.experiments.counterfactuals import Counterfactuals
+from spotlab.experiments.deviations import deviations, generators_deviations
 from spotlab.results import tables
 from spotlab.results.result import Result
 from spotlab.scenarios.assets import firm_of
@@ -314,21 +317,56 @@ def learning_settled(result: Result, last_days: int | None = 100) -> float:
 
 
 def exploitability(
-    result: Result, last_days: int | None = 10, markups: Sequence[float] | None = None
+    result: Result,
+    last_days: int | None = 10,
+    markups: Sequence[float] | None = None,
+    *,
+    kinds: str | Sequence[str] | None = None,
+    actions: Mapping[str, Sequence[float]] | None = None,
+    blocks: Sequence[float] = (),
+    tightness: Sequence[float] | bool = (),
 ) -> pd.DataFrame:
-    """What each firm would gain by changing its generators' offers alone. It is 0 at equilibrium.
+    """What each firm would have gained by changing its bids alone. It is 0 at equilibrium.
 
-    The day-ahead market is cleared again with all other bids as they were. The firm tries single
-    markups and, if the rules allow it, shares withheld. A richer deviation could gain more.
+    The day-ahead market is cleared again with all other bids as they were. By default a firm's
+    generators try single markups and, if the rules allow it, shares withheld. With any of the last
+    four arguments, agents try all their levers, and `rules.imbalance` is settled too. Intraday
+    auctions and real time are never cleared again, and each day is settled by itself.
+
+    The gain is a lower bound on what a deviation could have gained on these days, since a richer
+    one could gain more. It is found in hindsight, so luck and the solver's gap can add to it.
 
     Args:
         result: A run.
         last_days: How many of its last days count. With None, all that it kept. Under
             `record_days`, the first kept days are left out if their initial state is unknown.
         markups: The shares to try adding to its costs. By default, those that learners try.
+        kinds: The kinds of agent that deviate, such as `["storage", "user"]`, or `"all"`. By
+            default, generators.
+        actions: The only levers to try, each with its values, as in `{"markup": [0, 1]}`.
+        blocks: The hours at which blocks with actions of their own begin, as for a learner.
+        tightness: The values of tightness above which another action is tried, as for a learner.
 
     Returns:
         By firm: its mean daily `profit` and `gain` in money, and the best `lever` and `action`.
-        Both count the stored value of any stores that the firm owns.
+        Both count the stored value of any stores that the firm owns. With any of the last four
+        arguments the rows are by kind and firm, `profit` is what a learner would be rewarded with,
+        and `action` may be a dict by block and class of tightness. `held_out_gain` is then the
+        gain when each day's deviation is chosen on the other days, which may be negative.
+        `not_covered` names the levers that could not be judged, and why. If none could, the gains
+        are NaN.
+
+    Example:
+        >>> result = spotlab.simulate("five_bus", days=1)
+        >>> table = spotlab.measures.exploitability(result, actions={"markup": [0]})
+        >>> float(table.loc["generator", "gain"].sum())
+        0.0
     """
-    return Counterfactuals(result, last_days).deviations(markups)
+    if kinds is None and actions is None and not len(blocks) and not np.size(tightness):
+        return generators_deviations(result, last_days, markups)
+    if actions is None:
+        actions = {**ACTIONS, "markup": markups or ACTIONS["markup"]}
+    elif markups:
+        actions = {"markup": markups, **actions}
+    situations = QLearning(blocks=blocks, tightness=tightness)  # type: ignore[arg-type]
+    return deviations(result, last_days, kinds or "generator", actions, situations)

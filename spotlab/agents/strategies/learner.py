@@ -196,14 +196,18 @@ class Learner(BuiltIn):
         lever = self.lever or usual_lever(seen.asset)
         if self.start_from and not memory.known:
             self._take_up_stored(self.start_from, seen, lever)
-        memory.periods = self._situations(seen)
+        memory.periods = self.situations(seen)
         for situation in memory.periods:
             if situation not in memory.known:
                 memory.known[situation] = self._first_knowledge(lever)
             self.choose(memory.known[situation], seen)
 
-    def _situations(self, seen: Observation) -> dict[Situation, Bools]:
-        """The situations that the day has, and which periods belong to each."""
+    def situations(self, seen: Observation) -> dict[Situation, Bools]:
+        """The situations that the day has, and which periods belong to each.
+
+        Args:
+            seen: What an agent knows before the day.
+        """
         if not self._reads_the_day:
             return {Situation(): np.ones(seen.periods, bool)}
         assert seen.public
