@@ -365,8 +365,8 @@ def exploitability(
     if kinds is None and actions is None and not len(blocks) and not np.size(tightness):
         return generators_deviations(result, last_days, markups)
     if actions is None:
-        actions = {**ACTIONS, "markup": markups or ACTIONS["markup"]}
-    elif markups:
-        actions = {"markup": markups, **actions}
+        actions = {str(lever): values for lever, values in ACTIONS.items()}
+    if markups:
+        actions = {**actions, "markup": markups}
     situations = QLearning(blocks=blocks, tightness=tightness)  # type: ignore[arg-type]
     return deviations(result, last_days, kinds or "generator", actions, situations)
