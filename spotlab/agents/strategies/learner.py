@@ -45,7 +45,12 @@ def _usual_classes_if_true(given: Any) -> Any:
 
 
 class Situation(NamedTuple):
-    """The periods that share an action: those of one block of hours and one class of tightness."""
+    """The periods that share an action: those of one block of hours and one class of tightness.
+
+    Attributes:
+        block: The block's position in `blocks`.
+        tightness: How many of the values in `tightness` the periods lie above.
+    """
 
     block: int = 0
     tightness: int = 0
