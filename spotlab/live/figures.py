@@ -8,7 +8,7 @@ from spotlab.results.plotting import one_period
 from spotlab.results.plotting.plots import MOST_BARS
 from spotlab.results.plotting.style import COLOURS, TECHNOLOGIES, figure, plain
 from spotlab.results.result import Result
-from spotlab.scenarios.assets import firm_of
+from spotlab.scenarios.assets import TieLine, firm_of
 from spotlab.scenarios.scenario import Scenario
 
 _GRID_MARGIN = {"l": 20, "b": 10}  # pixels, as it has no axes
@@ -87,7 +87,7 @@ def profits(scenario: Scenario, result: Result | None) -> go.Figure:
 def profit_table(scenario: Scenario, result: Result) -> pd.DataFrame:
     """`[firm, technology]`: the profit of the province's sellers and traders over the whole run."""
     profit = result.daily["profit"].sum("day").to_series()
-    units = (*scenario.generators, *scenario.renewables, *scenario.storage)
+    units = [unit for unit in scenario.units if not isinstance(unit, TieLine)]
     rows = [(firm_of(unit), unit.technology, profit[unit.name]) for unit in units]
     rows += [(trader, "import", profit[trader]) for trader in scenario.traders]
     table = pd.DataFrame(rows, columns=["firm", "technology", "profit"])

@@ -25,7 +25,7 @@ class Episode(Simulation):
     def upcoming(self, names: list[str]) -> list[Observation]:
         """What these agents will see when they next bid, but for a trader's bulletin."""
         pre_bid = self._information.pre_bid(self.day, self._state)
-        return [self.participants[name]._observe(pre_bid) for name in names]
+        return [self.participants[name].observation(pre_bid) for name in names]
 
     def take_over_models(self, earlier: "Episode") -> None:
         """Save building the clearing's models again, unless the operator's own data are drawn."""
