@@ -15,7 +15,7 @@ from spotlab.agents.what_if import Firms, WhatIf
 from spotlab.market.bidding.validation import by_name
 from spotlab.market.formulation.custom import CustomConstraint
 from spotlab.market.records.arrays import fields_of, in_groups, over
-from spotlab.market.records.ledger import Ledger, MarketDay, account_span
+from spotlab.market.records.ledger import DAILY_ITEMS, Ledger, MarketDay, account_span, items
 from spotlab.market.records.meters import Meters
 from spotlab.market.records.outcome import Schedule
 from spotlab.market.records.state import State
@@ -124,6 +124,7 @@ class Information:
         self._input_prices = InputPriceSeries(scenario)
         self._layout = SystemLayout(scenario)
         self._records = PrivateRecords(scenario)
+        self._daily_items = [i for i, item in enumerate(items(scenario)) if item in DAILY_ITEMS]
         self._firms = Firms(scenario)
         self._stored = StoredEnergy(scenario)
         self.price_history = PriceHistory(scenario)
@@ -277,7 +278,7 @@ class Information:
             _read_only(values)
         revenue = ledger.payment.sum(axis=0).sum(axis=1)
         profit = revenue - settled.earnings.true_cost.sum(axis=0)
-        by_period = self._summed_by_award(ledger.payment.sum(axis=2) - settled.earnings.true_cost)
+        by_period = self._summed_by_award(self._revenue(ledger) - settled.earnings.true_cost)
         actual = {name: getattr(settled.actual, name) for name, _ in fields_of(Forecast)}
         today = range(day.day, day.day + 1)
         stored_value = self._stored.value(today, before.soc_mwh, day.final.schedule.soc[-1])
@@ -304,6 +305,14 @@ class Information:
             portfolio_profit_by_period=self._portfolio_profit(by_period, settled),
             trial=trial,
         )
+
+    def _revenue(self, ledger: Ledger) -> Floats:
+        """`[period, account]`, with the payments for a whole day spread evenly over it."""
+        revenue = ledger.payment.sum(axis=2)
+        if not self._daily_items:
+            return revenue
+        daily = ledger.payment[:, :, self._daily_items].sum(axis=2)
+        return revenue - daily + daily.mean(axis=0)
 
     def _portfolio_profit(self, profit: Floats, settled: SettledDay) -> Floats | None:
         """`[period, account]`: what firms earn together with those that they buy for."""

@@ -104,7 +104,8 @@ class Feedback:
             today's.
         stored_value: For a store, the worth of the day's change in its energy, in money.
         firm_stored_value: The stored value of all that its firm owns, in money.
-        firm_profit_by_period: `firm_profit` as it was booked in each period, in money.
+        firm_profit_by_period: `firm_profit` in each period, in money. Payments for a whole day,
+            such as uplift, are spread evenly.
         portfolio_profit_by_period: For a retailer's user, the profit of the retailer's firm and of
             all its users together, in money. Retail bills cancel in it, and the market's remain.
             For a trader in an inter-provincial market, its profit less the share `pass_through` of

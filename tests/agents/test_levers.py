@@ -145,6 +145,14 @@ def test_each_situation_has_its_own_action_and_the_profit_of_its_own_periods():
     assert learned["value"].tolist() == approx([0, 4 * 40 * 80])  # as if the whole day went so
 
 
+def test_uplift_is_shared_by_the_days_situations():
+    """The unit earns nothing on energy, and is made whole for a no-load cost of 50 an hour."""
+    units = [unit("g", 100, 20, no_load_cost=50, min_mw=10)]
+    scenario = market([40, 40, 40], units, rules={"make_whole": True})
+    learned = simulate(scenario, strategies={"g": playing("markup", 0, blocks=[0, 2])}).learned()
+    assert learned["value"].tolist() == approx([0, 0], abs=1e-6)
+
+
 def test_the_best_response_marks_up_only_where_it_is_pivotal():
     strategy = {"name": "best_response", "tightness": [0.625], "revision": 1, "actions": [0, 4]}
     assert games.tight_hours(strategy, 15, 0)[:2] == (4, 0)

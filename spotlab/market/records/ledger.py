@@ -110,6 +110,10 @@ class MarketDay:
         return replace(schedule, **vars(self.meters)) if self.meters else schedule
 
 
+# These belong to a whole day or month, and are booked in the day's last period.
+DAILY_ITEMS = ("make_whole", "renewable_cfd", "contract_recovery", "capacity")
+
+
 def items(scenario: Scenario) -> list[str]:
     """The `item` axis: those that the scenario's rules and tables can give rise to."""
     return [item for item, is_used in item_uses(scenario).items() if is_used]
