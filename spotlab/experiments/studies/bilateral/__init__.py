@@ -77,7 +77,8 @@ def _lead(cases: Mapping[str, Case]) -> str:
         f" We leave out {count} in which the market {why}." for why, count in faults.items()
     )
     return (
-        f"Chen et al. (2020), rerun. The paper prints no line ratings and no curves, so "
-        f"{len(cases)} cases of them were tried, each fitted to the one-sided market alone. "
+        "Chen et al. (2020), rerun. The paper prints no line ratings, and shows its curves only in "
+        f"figures, which our copy lacks. So {len(cases)} cases of ratings and curves were tried, "
+        "each fitted to the one-sided market alone. "
         f"Our ranges cover {len(cases) - faults.total()} of them.{left_out}"
     )

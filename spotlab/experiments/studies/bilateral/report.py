@@ -76,7 +76,7 @@ def parts(tables: Mapping[str, pd.DataFrame], evidence: Evidence, trial: Trial) 
         "Renewables have the room that must-run units leave, up to their forecast, and thermal "
         "units have the rest. Declarations beyond a type's room are cut in proportion. This "
         "formula is ours. A buy-back is what a farm pays day ahead in a period in which it sells "
-        "less than its contract.",
+        "less than its contract. A checked curve that fills the room hides its line.",
         [_over_the_day("The farms' contracts", "MW", curves)],
         tables["declared_curves"],
     )
