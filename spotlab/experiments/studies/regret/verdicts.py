@@ -1,0 +1,286 @@
+"""The paper's claims, each judged against the plans."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from spotlab.experiments.studies.claims import Claim, by_construction, judged, predicted, stated
+from spotlab.experiments.studies.regret import paper
+from spotlab.experiments.studies.regret.cases import PRICES, Case, Plan
+
+Plans = Mapping[Case, Plan]
+
+_AT_OFFERS = "Cost is counted at offers, not at uniform prices."
+_OVER_PRICES = "The range is over the three sets of prices."
+_ONE_SET = "The offers are unprinted, and this proof is too slow for more than the central set."
+_SALE_HOURS = (4, 5)  # those that section 4.4.3 names, counted from 1
+_PURCHASE_HOURS = (18, 20)
+_SMALL_TRADE_MW = 0.5
+
+
+def claims_of(plans: Plans) -> Iterator[Claim]:
+    """In the order of the stages, and then the sensitivities."""
+    yield from _day_ahead_by_payment(plans)
+    yield from _day_ahead_at_offers(plans)
+    yield from _intraday(plans)
+    yield from _regret_by_widths(plans)
+    yield from _table_3(plans)
+    yield from _figure_2(plans)
+
+
+def _over_prices(plans: Plans, case: Case) -> list[Plan]:
+    """The case's plan at each set of prices that was run, with the central one first."""
+    cases = (replace(case, prices=prices) for prices in PRICES)
+    return [plans[each] for each in cases if each in plans]
+
+
+def _with_bound(plan: Plan) -> str:
+    return f"{plan.regret:,.0f} (bound {plan.bound:,.0f})"
+
+
+def _bounds_note(found: Sequence[Plan], least: Sequence[Plan]) -> str:
+    """Each regret in `found`, beside the bound that the search for the `least` regret proved."""
+    pairs = zip(found, least, strict=True)
+    figures = ", ".join(f"{plan.regret:,.0f} ({best.bound:,.0f})" for plan, best in pairs)
+    proven = all(plan.proven for plan in found)
+    wind = "is proven" if proven else "is the worst that a search found"
+    return f"Regret, and the bound that no plan can beat: {figures}. The worst wind {wind}."
+
+
+def _two_plans(plans: Plans, case: Case) -> tuple[list[Plan], list[Plan]]:
+    """The regret plans and the worst-case plans."""
+    return _over_prices(plans, case), _over_prices(plans, replace(case, criterion="worst_case"))
+
+
+def _ratios(above: Sequence[Plan], below: Sequence[Plan]) -> list[float]:
+    return [a.regret / b.regret for a, b in zip(above, below, strict=True)]
+
+
+def _sizes_and_order(plans: Plans, case: Case, stage: str) -> Iterator[Claim]:
+    """The regrets of section 4.3 for one stage, by payment."""
+    least, cautious = _two_plans(plans, case)
+    for criterion, found in (("regret", least), ("worst_case", cautious)):
+        printed = paper.PLANS[case.stage, criterion][0]
+        regrets = [plan.regret for plan in found]
+        note = "Section 4.3. Regret scales with the prices, none of which is printed. "
+        if regrets[1:]:
+            side = "inside" if min(regrets) <= printed <= max(regrets) else "outside"
+            note += f"The published figure lies {side} our range over the three sets of them. "
+        yield judged(
+            "untestable from what is printed",
+            f"{stage} regret of the {criterion.replace('_', '-')} plan, USD",
+            printed,
+            regrets[0],
+            note + _bounds_note(found, least),
+            others=regrets[1:],
+        )
+    yield by_construction(
+        f"{stage} regret is less for the regret plan than for the worst-case plan",
+        all(ratio < 1 for ratio in _ratios(least, cautious)),
+        f"{_with_bound(least[0])} against {cautious[0].regret:,.0f}",
+        "Conclusion 4. The regret plan minimises this very figure, so no plan can beat it.",
+    )
+
+
+def _printed_ratio(stage: str) -> float:
+    return round(paper.PLANS[stage, "regret"][0] / paper.PLANS[stage, "worst_case"][0], 3)
+
+
+def _day_ahead_by_payment(plans: Plans) -> Iterator[Claim]:
+    case = Case("day_ahead")
+    (least,), (cautious,) = _two_plans(plans, case)
+    yield from _sizes_and_order(plans, case, "Day-ahead")
+    yield judged(
+        "untestable from what is printed",
+        "Day-ahead regret of the regret plan, as a share of the worst-case plan's",
+        _printed_ratio("day_ahead"),
+        least.regret / cautious.regret,
+        f"Section 4.3. {_ONE_SET} The variant at offers has a range.",
+    )
+    for criterion, plan in (("regret", least), ("worst_case", cautious)):
+        _, printed_up, printed_down = paper.PLANS["day_ahead", criterion]
+        yield judged(
+            "untestable from what is printed",
+            f"Day-ahead upward deviation of the {criterion.replace('_', '-')} plan, MWh",
+            printed_up,
+            plan.up_mwh,
+            f"Section 4.3. {_ONE_SET} The downward deviation is the rest of the width: "
+            f"{plan.down_mwh:.1f} against the published {printed_down}.",
+        )
+    yield stated(
+        "Day ahead, the worst-case plan schedules less wind than the regret plan",
+        cautious.up_mwh > least.up_mwh,
+        f"{least.wind_mw.sum() - cautious.wind_mw.sum():.0f} MWh less",
+        "Conclusion 4, by payment at the central prices. The paper has 189.7 MWh less.",
+    )
+
+
+def _day_ahead_at_offers(plans: Plans) -> Iterator[Claim]:
+    least, cautious = _two_plans(plans, Case("day_ahead", "offers"))
+    ratios = _ratios(least, cautious)
+    yield predicted(
+        "Day-ahead regret of the regret plan, as a share of the worst-case plan's",
+        _printed_ratio("day_ahead"),
+        ratios[0],
+        f"Section 4.3. {_OVER_PRICES} {_bounds_note(least, least)}",
+        others=ratios[1:],
+        variant=_AT_OFFERS,
+    )
+    yield predicted(
+        "Day-ahead upward deviation of the regret plan, MWh",
+        paper.PLANS["day_ahead", "regret"][1],
+        least[0].up_mwh,
+        f"Section 4.2.1. {_OVER_PRICES} The width is an input, so the middle of the interval "
+        f"would give {paper.DAY_AHEAD_HALF_WIDTH_MW.sum():.0f} without any optimisation.",
+        others=[plan.up_mwh for plan in least[1:]],
+        variant=_AT_OFFERS,
+    )
+    shares = [plan.up_mwh / (plan.up_mwh + plan.down_mwh) for plan in cautious]
+    theorem = by_construction(
+        "The day-ahead worst-case plan leaves about 75% of the width above its schedule",
+        bool(np.allclose(shares, 0.75, atol=1e-3)),
+        f"{cautious[0].up_mwh:.1f} MWh, or {shares[0]:.1%}",
+        "Section 4.3 has 518.8 of 696.7 MWh. The plan schedules the lowest middle that an intraday "
+        "interval can have (equation 5), which is a quarter of the way up. The width is an input.",
+    )
+    yield replace(theorem, variant=_AT_OFFERS)
+
+
+def _intraday(plans: Plans) -> Iterator[Claim]:
+    case = Case("intraday")
+    least, cautious = _two_plans(plans, case)
+    yield from _sizes_and_order(plans, case, "Intraday")
+    ratios = _ratios(least, cautious)
+    yield predicted(
+        "Intraday regret of the regret plan, as a share of the worst-case plan's",
+        _printed_ratio("intraday"),
+        ratios[0],
+        f"Section 4.3, with the six auctions summed. {_OVER_PRICES} Both of our plans start from "
+        "Table 1's wind; the paper does not say where its worst-case plan starts.",
+        others=ratios[1:],
+    )
+    without_trade_mwh = (paper.UP_MW - paper.ADJUSTMENT_MW).sum()
+    yield predicted(
+        "Intraday upward deviation of the regret plan, MWh",
+        paper.PLANS["intraday", "regret"][1],
+        least[0].up_mwh,
+        f"Section 4.2.2. {_OVER_PRICES} A match is weak evidence: the intervals come from Table 2, "
+        f"and no trade at all would give {without_trade_mwh:.0f}.",
+        others=[plan.up_mwh for plan in least[1:]],
+    )
+    traded_mwh = [float(np.abs(plan.adjustment_mw).sum()) for plan in least]
+    yield predicted(
+        "Thermal energy traded in the auctions, up or down, MWh",
+        round(float(np.abs(paper.ADJUSTMENT_MW).sum()), 1),
+        traded_mwh[0],
+        f"The sum of the sizes of Table 2's adjustments. {_OVER_PRICES}",
+        others=traded_mwh[1:],
+    )
+    yield by_construction(
+        "The intraday worst-case plan has no downward deviation, and the whole width upward",
+        all(abs(plan.down_mwh) < 0.01 for plan in cautious),
+        f"{abs(cautious[0].down_mwh):.2f} and {cautious[0].up_mwh:.2f} MWh",
+        "Section 4.3 has 0 and 348.34 MWh. The least wind is the worst, and real time is dearer "
+        "than the auction, so the plan schedules the lower end. The width is an input.",
+    )
+
+
+def _regret_by_widths(plans: Plans) -> Iterator[Claim]:
+    main = Case("day_ahead", "offers")
+    widths = sorted({case.width for case in plans})
+    shares = sorted(paper.TABLE_3, reverse=True)
+    for claim, source, values, cases in (
+        (
+            "Day-ahead regret grows with the day-ahead width",
+            "Figure 1 and conclusion 2, at day-ahead",
+            widths,
+            [replace(main, width=width) for width in widths],
+        ),
+        (
+            "Day-ahead regret grows as the intraday width shrinks",
+            "Table 3 and conclusion 1, at intraday",
+            shares,
+            [replace(main, intraday_share=share) for share in shares],
+        ),
+    ):
+        rising = [plans[case] for case in cases]
+        yield by_construction(
+            claim,
+            all(smaller.regret < larger.bound for smaller, larger in pairwise(rising)),
+            ", ".join(map(_with_bound, rising)),
+            f"{source} widths of {', '.join(f'{value:.0%}' for value in values)}. The range of "
+            "winds in equation 6 grows, and the worst over a larger range cannot be less, while "
+            "reserve is ample. Our figures, in USD, count cost at offers.",
+        )
+
+
+def _table_3(plans: Plans) -> Iterator[Claim]:
+    by_share = {
+        share: _over_prices(plans, Case("day_ahead", "offers", intraday_share=share))
+        for share in paper.TABLE_3
+    }
+    for share in (0.25, 0.75):
+        ratios = _ratios(by_share[share], by_share[0.5])
+        yield predicted(
+            f"Day-ahead regret at an intraday width of {share:.0%}, as a multiple of that at 50%",
+            round(paper.TABLE_3[share][0] / paper.TABLE_3[0.5][0], 3),
+            ratios[0],
+            f"Table 3. {_OVER_PRICES} Any nearly linear cost gives about {(1 - share) / 0.5}, the "
+            f"ratio of the ranges of wind. {_bounds_note(by_share[share], by_share[share])}",
+            others=ratios[1:],
+            variant=_AT_OFFERS,
+        )
+    up_mwh = np.array([[plan.up_mwh for plan in row] for row in by_share.values()]).T
+    yield stated(
+        "The upward deviation grows with the intraday width, and the downward one shrinks",
+        (np.diff(up_mwh) > 0).all(axis=1),
+        ", ".join(f"{mwh:.0f}" for mwh in up_mwh[0]) + " MWh upward",
+        "Table 3 has 312.0, 329.1 and 334.6 at 25, 50 and 75%. The schedule nears the middle as "
+        "the range of winds narrows, so this holds where the prices put it above the middle. "
+        "The three sets of prices were tried.",
+        variant=_AT_OFFERS,
+    )
+    _, printed_up, printed_down = paper.TABLE_3[0.25]
+    narrow = by_share[0.25][0]
+    yield judged(
+        "not reproduced",
+        "Sum of the two deviations at an intraday width of 25%, MWh",
+        round(printed_up + printed_down, 1),
+        narrow.up_mwh + narrow.down_mwh,
+        "This cannot follow from the printed model. By equation 30 the sum is the day-ahead "
+        "width, whatever the plan. Table 3's other rows give 367.6 + 329.1 = 362.1 + 334.6 = "
+        "696.7, but its first gives 376.7 + 312.0. Reading 312.0 as 320.0 would mend it.",
+    )
+
+
+def _figure_2(plans: Plans) -> Iterator[Claim]:
+    printed = _over_prices(plans, Case("intraday"))
+    narrow = _over_prices(plans, Case("intraday", intraday_share=0.25))
+    pairs = zip(narrow, printed, strict=True)
+    change_mw = np.array([a.adjustment_mw - b.adjustment_mw for a, b in pairs])  # [prices, hour]
+    hour = np.arange(1, change_mw.shape[1] + 1)
+    narrowing = "Figure 2, as the width goes from 50% to 25%, at the three sets of prices."
+    named_hours = (("sales", -1, _SALE_HOURS), ("purchases", 1, _PURCHASE_HOURS))
+    for trade, sign, hours in named_hours:
+        more_mw = sign * change_mw[:, np.isin(hour, hours)]
+        if not more_mw.size:  # the reduced form ends before these hours
+            continue
+        remark = " Its text also names hour 3, in which Table 2 has a purchase." if sign < 0 else ""
+        yield stated(
+            f"A narrower intraday interval raises the {trade} in hours {hours[0]} and {hours[1]}",
+            (more_mw > 0.01).all(axis=1),
+            " and ".join(f"{round(mw, 1) + 0:+.1f}" for mw in more_mw[0]) + " MW",
+            narrowing + remark,
+        )
+    is_small = np.abs(paper.ADJUSTMENT_MW[: len(hour)]) < _SMALL_TRADE_MW
+    in_small = np.abs(change_mw[:, is_small]).mean(axis=1)
+    in_named = np.abs(change_mw[:, np.isin(hour, _SALE_HOURS + _PURCHASE_HOURS)]).mean(axis=1)
+    yield stated(
+        "Hours with little trade hardly answer to the intraday width",
+        in_small < in_named / 2,
+        f"{in_small[0]:.1f} against {in_named[0]:.1f} MW",
+        f"Conclusion 3. {narrowing} The mean change in the hours in which Table 2 trades under "
+        f"{_SMALL_TRADE_MW} MW must be under half of that in hours 4, 5, 18 and 20.",
+    )
