@@ -30,7 +30,8 @@ def run(runner: Runner) -> Study:
     plans = {case: plan_of(case, result) for case, result in results.items()}
     runs = {name: results[case] for name, case in _SAVED.items()}
 
-    counts, days = ((2,), 2) if runner.reduced else ((2, 6), 30)
+    counts = [2] if runner.reduced else [2, 6]
+    days = 2 if runner.reduced else 30
     auctions, auctions_audited = by_number_of_auctions(runner, base, counts, days)
     tables = tables_of(plans, runs["day_ahead_regret"]) | {"auctions": auctions.round(1)}
     return Study(

@@ -1,5 +1,7 @@
 """What Jiang et al. print, and the wind intervals that follow from it. Arrays are `[hour]`."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from spotlab.scenarios.series import Floats
@@ -14,7 +16,7 @@ WIND_MW = _numbers(
     """50.3 56.4 58.5 62.9 67.9 45.1 47.1 55.5 73.3 61.6 40.2 32.9
     41.8 41.3 49.0 51.6 65.7 52.0 38.6 38.4 30.3 24.5 23.9 35.3"""
 )
-HOURS_OFF = {
+HOURS_OFF: dict[str, Sequence[int]] = {
     "unit_1": (),
     "unit_2": (),
     "unit_5": (),
@@ -41,7 +43,7 @@ AUCTION_REGRETS = _numbers("470 412 433 412 362 227")
 AUCTION_HOURS = 4
 
 # Section 4.3, by stage and criterion: regret in USD, and upward and downward deviation in MWh.
-PLANS = {
+PLANS: dict[tuple[str, str], tuple[float, float, float]] = {
     ("day_ahead", "regret"): (2594, 329.1, 367.6),
     ("day_ahead", "worst_case"): (5451, 518.8, 177.9),
     ("intraday", "regret"): (2317, 187.44, 160.9),

@@ -13,12 +13,13 @@ from spotlab.experiments.studies.regret.verdicts import Plans
 from spotlab.results.part import Part
 from spotlab.results.plotting.style import figure
 from spotlab.results.result import Result
+from spotlab.scenarios.series import Floats, Ints
 
 LEAD = (
     "Jiang et al. (Automation of Electric Power Systems) clear a day-ahead market and six intraday "
     "auctions so that the worst regret over an interval of wind is least. The appendix with all "
-    "their prices is not at hand, so the sizes of regrets cannot be tested, but ratios, schedules "
-    "and trends can. Cost is the paper's payment at uniform prices, unless a row says otherwise. "
+    "their prices is not at hand, so the sizes of regrets cannot be tested, but trends and some "
+    "ratios can. Cost is the paper's payment at uniform prices, unless a row says otherwise. "
     "Every plan keeps the units' statuses of the paper's Table 1."
 )
 _INPUTS = {
@@ -29,11 +30,14 @@ _INPUTS = {
     "which gives the printed 696.7 MWh a day.",
     "Fitted": "Nothing.",
     "Assumed": "Day-ahead offers are lines cut into three steps. The three sets of later prices "
-    "are in the next table. The day-ahead interval is centred on Table 1's wind. No ramp binds, "
-    "nor does any line at our ratings.",
+    "are in the next table. The day-ahead interval is centred on Table 1's wind. There are no ramp "
+    "limits, and lines have the ratings of the scenario regret30.",
     "Held fixed": "Every plan, also the best in hindsight, keeps Table 1's statuses. The paper may "
-    "recommit, but a search over statuses leaves gaps as large as the differences to be measured. "
+    "recommit, but a search over statuses does not close its gap, which would blur the trends. "
     "The auctions start from Table 1's wind, with the thermal units in merit order.",
+    "Saved runs": "No constraint joins two hours, so each day-ahead hour, and each auction, is "
+    "cleared as a day of its own. The farm is split into a certain and an uncertain part. The "
+    "warnings about imbalances concern settlement, which no figure here uses.",
     "Misprints corrected": "Equations 11 and 22 swap the up and down prices. Equations 16 and 17 "
     "are read as headroom and footroom for the half-width. Equation 23 needs the actual wind.",
 }
@@ -123,7 +127,8 @@ def parts_of(plans: Plans, tables: Mapping[str, pd.DataFrame]) -> list[Part]:
             "The day-ahead schedule (Table 1)",
             "Output is in MW, by payment at the central prices. At a uniform price, each thermal "
             "MW also raises the price of all the others. That makes the plans lean toward wind, "
-            "by an amount that the unprinted offers decide.",
+            "by an amount that the unknown offers decide. Units below the clearing price cost the "
+            "buyer the same, so they need not be in merit order.",
             [_scheduled_wind(plans)],
             tables["table_1"],
         ),
@@ -149,7 +154,7 @@ def parts_of(plans: Plans, tables: Mapping[str, pd.DataFrame]) -> list[Part]:
     ]
 
 
-def _hours(by_hour: np.ndarray) -> np.ndarray:
+def _hours(by_hour: Floats) -> Ints:
     return np.arange(1, len(by_hour) + 1)
 
 

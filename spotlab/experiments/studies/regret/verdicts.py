@@ -14,7 +14,7 @@ Plans = Mapping[Case, Plan]
 
 _AT_OFFERS = "Cost is counted at offers, not at uniform prices."
 _OVER_PRICES = "The range is over the three sets of prices."
-_ONE_SET = "The offers are unprinted, and this proof is too slow for more than the central set."
+_ONE_SET = "The unknown prices decide it. By payment, only the central set of them was run."
 _SALE_HOURS = (4, 5)  # those that section 4.4.3 names, counted from 1
 _PURCHASE_HOURS = (18, 20)
 _SMALL_TRADE_MW = 0.5
@@ -45,7 +45,7 @@ def _bounds_note(found: Sequence[Plan], least: Sequence[Plan]) -> str:
     pairs = zip(found, least, strict=True)
     figures = ", ".join(f"{plan.regret:,.0f} ({best.bound:,.0f})" for plan, best in pairs)
     proven = all(plan.proven for plan in found)
-    wind = "is proven" if proven else "is the worst that a search found"
+    wind = "is proven" if proven else "comes from a search, without proof"
     return f"Regret, and the bound that no plan can beat: {figures}. The worst wind {wind}."
 
 
@@ -64,7 +64,7 @@ def _sizes_and_order(plans: Plans, case: Case, stage: str) -> Iterator[Claim]:
     for criterion, found in (("regret", least), ("worst_case", cautious)):
         printed = paper.PLANS[case.stage, criterion][0]
         regrets = [plan.regret for plan in found]
-        note = "Section 4.3. Regret scales with the prices, none of which is printed. "
+        note = "Section 4.3. Regret scales with the prices, which are in the missing appendix. "
         if regrets[1:]:
             side = "inside" if min(regrets) <= printed <= max(regrets) else "outside"
             note += f"The published figure lies {side} our range over the three sets of them. "
@@ -109,11 +109,13 @@ def _day_ahead_by_payment(plans: Plans) -> Iterator[Claim]:
             f"Section 4.3. {_ONE_SET} The downward deviation is the rest of the width: "
             f"{plan.down_mwh:.1f} against the published {printed_down}.",
         )
+    at_offers = zip(*_two_plans(plans, Case("day_ahead", "offers")), strict=True)
     yield stated(
         "Day ahead, the worst-case plan schedules less wind than the regret plan",
-        cautious.up_mwh > least.up_mwh,
+        [worst.up_mwh > best.up_mwh for best, worst in [(least, cautious), *at_offers]],
         f"{least.wind_mw.sum() - cautious.wind_mw.sum():.0f} MWh less",
-        "Conclusion 4, by payment at the central prices. The paper has 189.7 MWh less.",
+        "Conclusion 4; section 4.3 has 189.7 MWh less. Our figure is by payment at the central "
+        "prices. The statement was also tried at offers, with all three sets of prices.",
     )
 
 
@@ -133,7 +135,8 @@ def _day_ahead_at_offers(plans: Plans) -> Iterator[Claim]:
         paper.PLANS["day_ahead", "regret"][1],
         least[0].up_mwh,
         f"Section 4.2.1. {_OVER_PRICES} The width is an input, so the middle of the interval "
-        f"would give {paper.DAY_AHEAD_HALF_WIDTH_MW.sum():.0f} without any optimisation.",
+        f"would give {paper.DAY_AHEAD_HALF_WIDTH_MW.sum():.0f} without any optimisation. Only the "
+        "range is a result: a close central figure is chance.",
         others=[plan.up_mwh for plan in least[1:]],
         variant=_AT_OFFERS,
     )
@@ -262,17 +265,30 @@ def _figure_2(plans: Plans) -> Iterator[Claim]:
     change_mw = np.array([a.adjustment_mw - b.adjustment_mw for a, b in pairs])  # [prices, hour]
     hour = np.arange(1, change_mw.shape[1] + 1)
     narrowing = "Figure 2, as the width goes from 50% to 25%, at the three sets of prices."
-    named_hours = (("sales", -1, _SALE_HOURS), ("purchases", 1, _PURCHASE_HOURS))
-    for trade, sign, hours in named_hours:
+    for trade, sign, hours, remark in (
+        (
+            "sales",
+            -1,
+            _SALE_HOURS,
+            "It is weak evidence: Table 2 puts these hours' middles well above the day-ahead "
+            "schedule. The text also names hour 3, in which Table 2 has a purchase.",
+        ),
+        (
+            "purchases",
+            1,
+            _PURCHASE_HOURS,
+            "It needs a schedule above the interval's middle, as in Table 2. Prices that make a "
+            "shortfall the greater risk put the schedule below it.",
+        ),
+    ):
         more_mw = sign * change_mw[:, np.isin(hour, hours)]
         if not more_mw.size:  # the reduced form ends before these hours
             continue
-        remark = " Its text also names hour 3, in which Table 2 has a purchase." if sign < 0 else ""
         yield stated(
             f"A narrower intraday interval raises the {trade} in hours {hours[0]} and {hours[1]}",
             (more_mw > 0.01).all(axis=1),
             " and ".join(f"{round(mw, 1) + 0:+.1f}" for mw in more_mw[0]) + " MW",
-            narrowing + remark,
+            f"{narrowing} {remark}",
         )
     is_small = np.abs(paper.ADJUSTMENT_MW[: len(hour)]) < _SMALL_TRADE_MW
     in_small = np.abs(change_mw[:, is_small]).mean(axis=1)
