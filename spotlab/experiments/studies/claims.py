@@ -25,8 +25,9 @@ Verdict = Literal[
 MEANINGS: dict[Verdict, str] = {
     "reproduced": f"Nothing was fitted to it. Our figure lies within {CLOSE:.0%} of the published "
     "one, or the published statement holds, at every assumption that was tried.",
-    "within the range of assumptions": "It depends on an input that the paper does not print. It "
-    "is met at some of the plausible values that were tried, and not at all of them.",
+    "within the range of assumptions": "It depends on an input that the paper does not print. Some "
+    f"of the plausible values that were tried meet it to within {CLOSE:.0%}, or they bracket it. "
+    "Others miss it.",
     "direction only": "The published change has our sign at every assumption that was tried, but "
     "its size lies outside our range.",
     "not reproduced": "Our figures contradict it, or do not show it.",

@@ -89,6 +89,7 @@ def claim_tables(comparison: pd.DataFrame) -> dict[str, pd.DataFrame]:
                 "" if low == "" else f"{_in_words(low)} to {_in_words(high)}"
                 for low, high in zip(rows["low"], rows["high"], strict=True)
             ],
+            "Published inside it": list(map(_inside, rows["published"], rows["low"], rows["high"])),
             "Verdict": rows["verdict"],
             "Departs from the paper": rows["variant"],
             "Note": rows["note"],
@@ -104,6 +105,14 @@ def claim_tables(comparison: pd.DataFrame) -> dict[str, pd.DataFrame]:
         .rename(columns={"Claim": "Finding"}),
     }
     return {title: part.loc[:, (part != "").any()] for title, part in parts.items() if len(part)}
+
+
+def _inside(published: float | str, low: float | str, high: float | str) -> str:
+    """Empty where there is no range, or no published number."""
+    try:
+        return "yes" if float(low) <= float(published) <= float(high) else "no"
+    except ValueError:
+        return ""
 
 
 def _in_words(figure: float | str) -> str:
