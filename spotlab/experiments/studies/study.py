@@ -1,6 +1,8 @@
 """What a study yields: a paper's claims beside our figures, tables, and a page."""
 
 import dataclasses
+import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -57,11 +59,6 @@ class Study:
             write_table(folder / f"{name}.csv", list(table.columns), rows)
         for name, run in self.runs.items():
             run.save(folder / name, overwrite=True)
-        warnings = [
-            f"{name}: {warning}"
-            for name, run in self.runs.items()
-            for warning in (*run.summary.audit_findings[:5], *run.summary.warnings)
-        ]
         comparison = self.comparison
         counts = comparison["verdict"][comparison["variant"] == ""].value_counts()
         headlines = [(v.capitalize(), str(counts[v])) for v in MEANINGS if v in counts]
@@ -73,8 +70,21 @@ class Study:
             ),
             *self.parts,
         ]
-        html = page(self.title, self.lead, headlines, list(dict.fromkeys(warnings)), parts)
+        html = page(self.title, self.lead, headlines, self._warnings(), parts)
         (folder / "report.html").write_text(html, encoding="utf-8")
+
+    def _warnings(self) -> list[str]:
+        """Every audit finding, and one example of warnings that differ only in their figures."""
+        alike: dict[str, list[tuple[str, str]]] = defaultdict(list)
+        lines = [] if self.sweeps_audited else ["Some runs failed, or failed their audit."]
+        for name, run in self.runs.items():
+            lines += [f"{name}: {finding}" for finding in run.summary.audit_findings[:5]]
+            for warning in run.summary.warnings:
+                alike[re.sub(r"[-\d,.]+", "", warning)].append((name, warning))
+        for (name, warning), *others in alike.values():
+            more = f" Likewise in {', '.join(other for other, _ in others)}." if others else ""
+            lines.append(f"{name}: {warning}{more}")
+        return lines
 
 
 def claim_tables(comparison: pd.DataFrame) -> dict[str, pd.DataFrame]:
