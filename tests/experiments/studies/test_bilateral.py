@@ -40,8 +40,10 @@ def test_ratings_are_multiples_of_the_ieee_ones():
 def test_the_reduced_study(tmp_path):
     study = spotlab.run_study("bilateral", tmp_path, workers=1, progress=False, reduced=True)
     assert study.audit_passed
-    verdicts = pd.read_csv(tmp_path / "comparison.csv", index_col="claim")["verdict"]
+    comparison = pd.read_csv(tmp_path / "comparison.csv", index_col="claim")
+    verdicts = comparison["verdict"]
     for theorem in (
+        "Consumption rises most in the valley",
         "The new load stays between the old lowest and highest load",
         "Contract curves change the settlement alone",
         "Checked contract curves fit the room for renewables",
@@ -56,6 +58,11 @@ def test_the_reduced_study(tmp_path):
     run = study.runs["two_sided"]
     bundled = spotlab.load("gansu").forecasts.to_frame()
     assert (run.scenario.forecasts.to_frame() - bundled).abs().to_numpy().max() < 1e-3
+
+    # The valley sits on the cap, and the evening peak does not. Their notes must say which.
+    notes = comparison["note"]
+    assert "sits on section 4.3's cap" in notes["Change in consumption, valley 23:00-07:00, %"]
+    assert "cap" not in notes["Change in consumption, peak 18:30-22:00, %"]
 
     # Equation 1 by hand, with Table 3's first and 20th hour.
     demand_mw = run.day_ahead["demand"].to_numpy()

@@ -19,8 +19,12 @@ def test_the_reduced_form_holds_its_theorems(tmp_path):
     study = run_study("regret", tmp_path, workers=1, progress=False, reduced=True)
     assert study.audit_passed
     assert (tmp_path / "report.html").exists()
-    # Each stage's order of the two plans, each one's worst-case schedule, and the two widths.
-    assert (study.comparison["verdict"] == "true by construction").sum() == 6
+    theorems = study.comparison[study.comparison["verdict"] == "true by construction"]
+    is_variant = theorems["variant"] != ""
+    # By payment: each stage's order of the two regrets, and each one's worst-case schedule.
+    assert (~is_variant).sum() == 4
+    # At offers: two on the worst-case schedule, the two widths, and Table 3's two multiples.
+    assert is_variant.sum() == 6
 
     regrets = study.tables["regret"]
     assert (regrets["lower_bound"] > 0).all()

@@ -82,8 +82,7 @@ def baseline_claims(evidence: Evidence) -> Iterator[Claim]:
 
 def consumption_claims(evidence: Evidence) -> Iterator[Claim]:
     cases = evidence.cases
-    central = cases[0]
-    at_peak = central.two.periods["load"] > central.one.periods["load"].max() - _TOLERANCE
+    at_peak = _at_old_peak(cases[0])
     yield evidence.predicted(
         headlines.CONSUMPTION,
         f"Table 4. In the central case, section 4.3's limit holds the load at the old peak in "
@@ -91,16 +90,20 @@ def consumption_claims(evidence: Evidence) -> Iterator[Claim]:
         "which hours are cheap, than on the elasticities.",
     )
     for band, (before, after) in CONSUMPTION_MWH.iterrows():
-        note = f"Table 4: from {before:,.0f} to {after:,.0f} MWh."
+        note = f"Table 4: from {before:,.0f} to {after:,.0f} MWh." + _cap_note(cases, band)
         if band == VALLEY:
             note += _valley_note(evidence)
         yield evidence.predicted(headlines.band_figure(band), note)
     changes = evidence.measured[[headlines.band_figure(band) for band in CONSUMPTION_MWH.index]]
-    yield evidence.stated(
+    valley_leads = changes.idxmax(axis=1) == headlines.band_figure(VALLEY)
+    yield by_construction(
         "Consumption rises most in the valley",
-        (changes.idxmax(axis=1) == headlines.band_figure(VALLEY)).tolist(),
-        "Section 4.4 and Table 4, in percent of each band. The valley is also the band with the "
-        "most room below the old peak.",
+        bool(valley_leads.all()),
+        f"in {valley_leads.sum()} of {len(cases)} cases",
+        "Section 4.4 and Table 4, in percent of each band. Section 4.3 caps the load at the old "
+        "peak, and Table 4's one-sided energies, to which our curve is fitted, leave the valley "
+        "the most headroom. So a valley that reaches the cap must come first."
+        + _cap_note(cases, VALLEY),
     )
     excess_mw = max(_outside_old_range_mw(case) for case in cases)
     yield by_construction(
@@ -282,6 +285,24 @@ def own_claims(evidence: Evidence, repeated: Mapping[str, Result]) -> Iterator[C
         )
 
 
+def _at_old_peak(case: Case) -> pd.Series:
+    """By period, whether section 4.3's cap holds the two-sided load."""
+    return case.two.periods["load"] > case.one.periods["load"].max() - _TOLERANCE
+
+
+def _cap_note(cases: Sequence[Case], band: str) -> str:
+    """A warning if the whole band sits on the cap in the central case."""
+    is_capped = [_at_old_peak(case)[band == BAND].all() for case in cases]
+    if not is_capped[0]:
+        return ""
+    cap_mw = cases[0].one.periods["load"].max()
+    return (
+        f" In {sum(is_capped)} of {len(cases)} cases, the whole band sits on section 4.3's cap, "
+        f"which is {cap_mw:,.0f} MW in the central one. Our figure is then the headroom of a "
+        "curve fitted to Table 4, and does not test the elasticities."
+    )
+
+
 def _valley_note(evidence: Evidence) -> str:
     rules = evidence.rules
     assert rules.tariff is not None
@@ -290,8 +311,8 @@ def _valley_note(evidence: Evidence) -> str:
     implied = headlines.break_even_lmp(rules) - rules.tariff * rise / elasticity
     ours = [case.one.periods["price"][BAND == VALLEY].mean() for case in evidence.cases]
     return (
-        f" Without the limit on load, equation 1 gives that at a one-sided price of {implied:.0f} "
-        f"CNY/MWh. Our valleys average {min(ours):.0f} to {max(ours):.0f}."
+        f" Without the cap, equation 1 gives the published rise at a one-sided price of "
+        f"{implied:.0f} CNY/MWh. Our valleys average {min(ours):.0f} to {max(ours):.0f}."
     )
 
 

@@ -18,17 +18,17 @@ from spotlab.scenarios.series import Floats, Ints
 LEAD = (
     "Jiang et al. (Automation of Electric Power Systems) clear a day-ahead market and six intraday "
     "auctions so that the worst regret over an interval of wind is least. The appendix with all "
-    "their prices is not at hand, so the sizes of regrets cannot be tested, but trends and some "
-    "ratios can. Cost is the paper's payment at uniform prices, unless a row says otherwise. "
-    "Every plan keeps the units' statuses of the paper's Table 1."
+    "their prices is not at hand, so whatever they decide is untestable, whether our figure meets "
+    "it or misses it. Each note says which. Cost is the paper's payment at uniform prices, unless "
+    "a row says otherwise. Every plan keeps the units' statuses of the paper's Table 1."
 )
 _INPUTS = {
     "Printed": "The IEEE 30 grid with 100 MW of wind at bus 26, the units' buses, six auctions of "
     "four hours, and an intraday interval half as wide as the day-ahead one.",
-    "Derived": "The load, the units' ranges and their statuses come from Table 1. Each hour's "
-    "intraday interval comes from Table 2 by equation 32. The day-ahead interval is twice as wide, "
-    "which gives the printed 696.7 MWh a day.",
-    "Fitted": "Nothing.",
+    "Derived": "The load, the units' ranges and their statuses come from Table 1.",
+    "Fitted": "Each hour's intraday interval is solved back from Table 2's results by equation 32, "
+    "so a likeness to that table or to Figure 2 is no evidence. The day-ahead interval is twice as "
+    "wide, which gives the printed 696.7 MWh a day. No price is fitted.",
     "Assumed": "Day-ahead offers are lines cut into three steps. The three sets of later prices "
     "are in the next table. The day-ahead interval is centred on Table 1's wind. There are no ramp "
     "limits, and lines have the ratings of the scenario regret30.",
@@ -135,7 +135,7 @@ def parts_of(plans: Plans, tables: Mapping[str, pd.DataFrame]) -> list[Part]:
         Part(
             "The intraday auctions (Table 2 and Figure 2)",
             "Power is in MW, and each auction's regret in USD stands in its first hour. The "
-            "intervals were derived from the published table, so a likeness is weak evidence.",
+            "intervals were solved back from the published table, so a likeness is no evidence.",
             [_adjustments(plans)],
             tables["table_2"],
         ),

@@ -6,28 +6,71 @@ from itertools import pairwise
 
 import numpy as np
 
-from spotlab.experiments.studies.claims import Claim, by_construction, judged, predicted, stated
+from spotlab.experiments.studies.claims import CLOSE, Claim, by_construction, judged
 from spotlab.experiments.studies.regret import paper
 from spotlab.experiments.studies.regret.cases import PRICES, Case, Plan
+from spotlab.scenarios.series import Floats
 
 Plans = Mapping[Case, Plan]
 
 _AT_OFFERS = "Cost is counted at offers, not at uniform prices."
-_OVER_PRICES = "The range is over the three sets of prices."
+_HELD_FIXED = (
+    "Units keep the statuses that Table 1 prints, which equation 20 would choose, and section "
+    "2.2's ramp limits, which are not printed, are left out."
+)
+_UNKNOWN_PRICES = "The prices in the missing appendix decide it, and ours are invented."
 _ONE_SET = "The unknown prices decide it. By payment, only the central set of them was run."
-_SALE_HOURS = (4, 5)  # those that section 4.4.3 names, counted from 1
+_SALE_HOURS = (3, 4, 5)  # those that section 4.4.3 names, counted from 1
 _PURCHASE_HOURS = (18, 20)
 _SMALL_TRADE_MW = 0.5
+_LEAST_CHANGE_MW = 0.01
 
 
 def claims_of(plans: Plans) -> Iterator[Claim]:
     """In the order of the stages, and then the sensitivities."""
-    yield from _day_ahead_by_payment(plans)
-    yield from _day_ahead_at_offers(plans)
-    yield from _intraday(plans)
-    yield from _regret_by_widths(plans)
-    yield from _table_3(plans)
-    yield from _figure_2(plans)
+    groups = (
+        _day_ahead_by_payment,
+        _day_ahead_at_offers,
+        _intraday,
+        _economy,
+        _regret_by_widths,
+        _table_3,
+        _figure_2,
+    )
+    for group in groups:
+        for claim in group(plans):
+            yield replace(claim, note=f"{claim.note} {_HELD_FIXED}")
+
+
+def _figure_by_prices(
+    claim: str, published: float, figures: Sequence[float], note: str, variant: str = ""
+) -> Claim:
+    """A figure that the unknown prices decide, so that neither a hit nor a miss is a test."""
+    if min(figures) <= published <= max(figures):
+        outcome = "The published figure lies inside our range over the three sets of them."
+    else:
+        side = "above" if min(figures) > published else "below"
+        outcome = f"Our figures miss: at every set of them, ours is {side} the published one."
+    return judged(
+        "untestable from what is printed",
+        claim,
+        published,
+        figures[0],
+        f"{note} {_UNKNOWN_PRICES} {outcome}",
+        others=figures[1:],
+        variant=variant,
+    )
+
+
+def _statement_by_prices(
+    claim: str, holds: Sequence[bool], measured: str, note: str, variant: str = ""
+) -> Claim:
+    """The same for a statement, which `holds` or not at each set of prices."""
+    outcome = f"It holds at {sum(holds)} of our {len(holds)} sets."
+    if not any(holds):
+        outcome = "Our figures miss: it holds at none of our sets."
+    note = f"{note} {_UNKNOWN_PRICES} {outcome}"
+    return judged("untestable from what is printed", claim, "yes", measured, note, variant=variant)
 
 
 def _over_prices(plans: Plans, case: Case) -> list[Plan]:
@@ -109,35 +152,38 @@ def _day_ahead_by_payment(plans: Plans) -> Iterator[Claim]:
             f"Section 4.3. {_ONE_SET} The downward deviation is the rest of the width: "
             f"{plan.down_mwh:.1f} against the published {printed_down}.",
         )
-    at_offers = zip(*_two_plans(plans, Case("day_ahead", "offers")), strict=True)
-    yield stated(
+    yield _less_wind([least], [cautious])
+
+
+def _less_wind(least: Sequence[Plan], cautious: Sequence[Plan]) -> Claim:
+    pairs = zip(least, cautious, strict=True)
+    less_mwh = [best.wind_mw.sum() - worst.wind_mw.sum() for best, worst in pairs]
+    return by_construction(
         "Day ahead, the worst-case plan schedules less wind than the regret plan",
-        [worst.up_mwh > best.up_mwh for best, worst in [(least, cautious), *at_offers]],
-        f"{least.wind_mw.sum() - cautious.wind_mw.sum():.0f} MWh less",
-        "Conclusion 4; section 4.3 has 189.7 MWh less. Our figure is by payment at the central "
-        "prices. The statement was also tried at offers, with all three sets of prices.",
+        min(less_mwh) > 0,
+        f"{less_mwh[0]:.0f} MWh less",
+        "Conclusion 4; section 4.3 has 189.7 MWh less. That section defines the worst-case plan "
+        "as the best one for the least wind, while the regret plan also weighs more wind.",
     )
 
 
 def _day_ahead_at_offers(plans: Plans) -> Iterator[Claim]:
     least, cautious = _two_plans(plans, Case("day_ahead", "offers"))
     ratios = _ratios(least, cautious)
-    yield predicted(
+    yield _figure_by_prices(
         "Day-ahead regret of the regret plan, as a share of the worst-case plan's",
         _printed_ratio("day_ahead"),
-        ratios[0],
-        f"Section 4.3. {_OVER_PRICES} {_bounds_note(least, least)}",
-        others=ratios[1:],
+        ratios,
+        f"Section 4.3. {_bounds_note(least, least)}",
         variant=_AT_OFFERS,
     )
-    yield predicted(
+    yield _figure_by_prices(
         "Day-ahead upward deviation of the regret plan, MWh",
         paper.PLANS["day_ahead", "regret"][1],
-        least[0].up_mwh,
-        f"Section 4.2.1. {_OVER_PRICES} The width is an input, so the middle of the interval "
-        f"would give {paper.DAY_AHEAD_HALF_WIDTH_MW.sum():.0f} without any optimisation. Only the "
-        "range is a result: a close central figure is chance.",
-        others=[plan.up_mwh for plan in least[1:]],
+        [plan.up_mwh for plan in least],
+        "Section 4.2.1. The width is an input, so the middle of the interval would give "
+        f"{paper.DAY_AHEAD_HALF_WIDTH_MW.sum():.0f} without any optimisation. A close central "
+        "figure is chance.",
         variant=_AT_OFFERS,
     )
     shares = [plan.up_mwh / (plan.up_mwh + plan.down_mwh) for plan in cautious]
@@ -149,37 +195,33 @@ def _day_ahead_at_offers(plans: Plans) -> Iterator[Claim]:
         "interval can have (equation 5), which is a quarter of the way up. The width is an input.",
     )
     yield replace(theorem, variant=_AT_OFFERS)
+    yield replace(_less_wind(least, cautious), variant=_AT_OFFERS)
 
 
 def _intraday(plans: Plans) -> Iterator[Claim]:
     case = Case("intraday")
     least, cautious = _two_plans(plans, case)
     yield from _sizes_and_order(plans, case, "Intraday")
-    ratios = _ratios(least, cautious)
-    yield predicted(
+    yield _figure_by_prices(
         "Intraday regret of the regret plan, as a share of the worst-case plan's",
         _printed_ratio("intraday"),
-        ratios[0],
-        f"Section 4.3, with the six auctions summed. {_OVER_PRICES} Both of our plans start from "
-        "Table 1's wind; the paper does not say where its worst-case plan starts.",
-        others=ratios[1:],
+        _ratios(least, cautious),
+        "Section 4.3, with the six auctions summed. Both of our plans start from Table 1's wind; "
+        "the paper does not say where its worst-case plan starts.",
     )
     without_trade_mwh = (paper.UP_MW - paper.ADJUSTMENT_MW).sum()
-    yield predicted(
+    yield _figure_by_prices(
         "Intraday upward deviation of the regret plan, MWh",
         paper.PLANS["intraday", "regret"][1],
-        least[0].up_mwh,
-        f"Section 4.2.2. {_OVER_PRICES} A match is weak evidence: the intervals come from Table 2, "
-        f"and no trade at all would give {without_trade_mwh:.0f}.",
-        others=[plan.up_mwh for plan in least[1:]],
+        [plan.up_mwh for plan in least],
+        "Section 4.2.2. The intervals come from Table 2, and no trade at all would give "
+        f"{without_trade_mwh:.0f}.",
     )
-    traded_mwh = [float(np.abs(plan.adjustment_mw).sum()) for plan in least]
-    yield predicted(
+    yield _figure_by_prices(
         "Thermal energy traded in the auctions, up or down, MWh",
         round(float(np.abs(paper.ADJUSTMENT_MW).sum()), 1),
-        traded_mwh[0],
-        f"The sum of the sizes of Table 2's adjustments. {_OVER_PRICES}",
-        others=traded_mwh[1:],
+        [float(np.abs(plan.adjustment_mw).sum()) for plan in least],
+        "The sum of the sizes of Table 2's adjustments.",
     )
     yield by_construction(
         "The intraday worst-case plan has no downward deviation, and the whole width upward",
@@ -187,6 +229,24 @@ def _intraday(plans: Plans) -> Iterator[Claim]:
         f"{abs(cautious[0].down_mwh):.2f} and {cautious[0].up_mwh:.2f} MWh",
         "Section 4.3 has 0 and 348.34 MWh. The least wind is the worst, and real time is dearer "
         "than the auction, so the plan schedules the lower end. The width is an input.",
+    )
+
+
+def _economy(plans: Plans) -> Iterator[Claim]:
+    savings = []
+    for stage in ("day_ahead", "intraday"):
+        least, cautious = _two_plans(plans, Case(stage))
+        savings.append(cautious[0].regret - least[0].regret)
+    yield judged(
+        "untestable from what is printed",
+        "Clearing by minimax regret makes the purchase plan more economical",
+        "yes",
+        "only regret is compared",
+        "The abstract. The paper prints no plan's cost, no prices and no probabilities of the "
+        "wind, so a mean cost cannot be formed. Its only evidence is section 4.3's smaller regret, "
+        f"which is true by construction: ours is less by {savings[0]:,.0f} USD day ahead and "
+        f"{savings[1]:,.0f} USD intraday. That is no saving at every wind, because the worst-case "
+        "plan is by definition the cheapest at the least wind.",
     )
 
 
@@ -209,14 +269,15 @@ def _regret_by_widths(plans: Plans) -> Iterator[Claim]:
         ),
     ):
         rising = [plans[case] for case in cases]
-        yield by_construction(
+        theorem = by_construction(
             claim,
             all(smaller.regret < larger.bound for smaller, larger in pairwise(rising)),
             ", ".join(map(_with_bound, rising)),
             f"{source} widths of {', '.join(f'{value:.0%}' for value in values)}. The range of "
             "winds in equation 6 grows, and the worst over a larger range cannot be less, while "
-            "reserve is ample. Our figures, in USD, count cost at offers.",
+            "reserve is ample. Our figures are in USD.",
         )
+        yield replace(theorem, variant=_AT_OFFERS)
 
 
 def _table_3(plans: Plans) -> Iterator[Claim]:
@@ -226,23 +287,26 @@ def _table_3(plans: Plans) -> Iterator[Claim]:
     }
     for share in (0.25, 0.75):
         ratios = _ratios(by_share[share], by_share[0.5])
-        yield predicted(
+        range_ratio = (1 - share) / 0.5
+        is_proportional = np.allclose(ratios, range_ratio, rtol=CLOSE)
+        yield judged(
+            "true by construction" if is_proportional else "not reproduced",
             f"Day-ahead regret at an intraday width of {share:.0%}, as a multiple of that at 50%",
             round(paper.TABLE_3[share][0] / paper.TABLE_3[0.5][0], 3),
             ratios[0],
-            f"Table 3. {_OVER_PRICES} Any nearly linear cost gives about {(1 - share) / 0.5}, the "
-            f"ratio of the ranges of wind. {_bounds_note(by_share[share], by_share[share])}",
+            f"Table 3. By equation 6, the range of winds is {range_ratio} times that at 50%, and "
+            "for nearly linear cost the regret is proportional to it. We check that to within "
+            f"{CLOSE:.0%} at each set of prices. {_bounds_note(by_share[share], by_share[share])}",
             others=ratios[1:],
             variant=_AT_OFFERS,
         )
     up_mwh = np.array([[plan.up_mwh for plan in row] for row in by_share.values()]).T
-    yield stated(
+    yield _statement_by_prices(
         "The upward deviation grows with the intraday width, and the downward one shrinks",
-        (np.diff(up_mwh) > 0).all(axis=1),
+        (np.diff(up_mwh) > 0).all(axis=1).tolist(),
         ", ".join(f"{mwh:.0f}" for mwh in up_mwh[0]) + " MWh upward",
         "Table 3 has 312.0, 329.1 and 334.6 at 25, 50 and 75%. The schedule nears the middle as "
-        "the range of winds narrows, so this holds where the prices put it above the middle. "
-        "The three sets of prices were tried.",
+        "the range of winds narrows, so this holds where the prices put it above the middle.",
         variant=_AT_OFFERS,
     )
     _, printed_up, printed_down = paper.TABLE_3[0.25]
@@ -264,39 +328,41 @@ def _figure_2(plans: Plans) -> Iterator[Claim]:
     pairs = zip(narrow, printed, strict=True)
     change_mw = np.array([a.adjustment_mw - b.adjustment_mw for a, b in pairs])  # [prices, hour]
     hour = np.arange(1, change_mw.shape[1] + 1)
-    narrowing = "Figure 2, as the width goes from 50% to 25%, at the three sets of prices."
-    for trade, sign, hours, remark in (
-        (
-            "sales",
-            -1,
-            _SALE_HOURS,
-            "It is weak evidence: Table 2 puts these hours' middles well above the day-ahead "
-            "schedule. The text also names hour 3, in which Table 2 has a purchase.",
-        ),
-        (
-            "purchases",
-            1,
-            _PURCHASE_HOURS,
-            "It needs a schedule above the interval's middle, as in Table 2. Prices that make a "
-            "shortfall the greater risk put the schedule below it.",
-        ),
-    ):
-        more_mw = sign * change_mw[:, np.isin(hour, hours)]
-        if not more_mw.size:  # the reduced form ends before these hours
-            continue
-        yield stated(
-            f"A narrower intraday interval raises the {trade} in hours {hours[0]} and {hours[1]}",
-            (more_mw > 0.01).all(axis=1),
-            " and ".join(f"{round(mw, 1) + 0:+.1f}" for mw in more_mw[0]) + " MW",
-            f"{narrowing} {remark}",
+    narrowing = "Section 4.4.3 and Figure 2, as the width goes from 50% to 25%."
+
+    more_sold_mw = -change_mw[:, np.isin(hour, _SALE_HOURS)]
+    sets_that_rise = (more_sold_mw > _LEAST_CHANGE_MW).sum(axis=0)
+    counts = zip(_SALE_HOURS, sets_that_rise, strict=False)  # the reduced form ends at hour 4
+    yield judged(
+        "calibrated",
+        "A narrower intraday interval raises the sales in hours 3 to 5",
+        "yes",
+        _in_mw(more_sold_mw[0]),
+        f"{narrowing} The intervals are solved back from Table 2's results, which put the middles "
+        "of hours 4 and 5 well above the day-ahead schedule. In hour 3, Table 2 itself has a "
+        f"purchase. Of our {len(change_mw)} sets of prices, the net sale rises at "
+        f"{', '.join(f'{count} in hour {named}' for named, count in counts)}.",
+    )
+    more_bought_mw = change_mw[:, np.isin(hour, _PURCHASE_HOURS)]
+    if more_bought_mw.size:  # the reduced form ends before these hours
+        yield _statement_by_prices(
+            "A narrower intraday interval raises the purchases in hours 18 and 20",
+            (more_bought_mw > _LEAST_CHANGE_MW).all(axis=1).tolist(),
+            _in_mw(more_bought_mw[0]),
+            f"{narrowing} It needs a schedule above the interval's middle, as in Table 2. Prices "
+            "that make a shortfall the greater risk put the schedule below it.",
         )
     is_small = np.abs(paper.ADJUSTMENT_MW[: len(hour)]) < _SMALL_TRADE_MW
     in_small = np.abs(change_mw[:, is_small]).mean(axis=1)
     in_named = np.abs(change_mw[:, np.isin(hour, _SALE_HOURS + _PURCHASE_HOURS)]).mean(axis=1)
-    yield stated(
+    yield _statement_by_prices(
         "Hours with little trade hardly answer to the intraday width",
-        in_small < in_named / 2,
+        (in_small < in_named / 2).tolist(),
         f"{in_small[0]:.1f} against {in_named[0]:.1f} MW",
         f"Conclusion 3. {narrowing} The mean change in the hours in which Table 2 trades under "
-        f"{_SMALL_TRADE_MW} MW must be under half of that in hours 4, 5, 18 and 20.",
+        f"{_SMALL_TRADE_MW} MW must be under half of that in hours 3 to 5, 18 and 20.",
     )
+
+
+def _in_mw(changes_mw: Floats) -> str:
+    return ", ".join(f"{round(mw, 1) + 0:+.1f}" for mw in changes_mw) + " MW"
