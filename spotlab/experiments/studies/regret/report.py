@@ -19,8 +19,8 @@ LEAD = (
     "Jiang et al. (Automation of Electric Power Systems) clear a day-ahead market and six intraday "
     "auctions so that the worst regret over an interval of wind is least. The appendix with all "
     "their prices is not at hand, so whatever they decide is untestable, whether our figure meets "
-    "it or misses it. Each note says which. Cost is the paper's payment at uniform prices, unless "
-    "a row says otherwise. Every plan keeps the units' statuses of the paper's Table 1."
+    "it or misses it. Cost is the paper's payment at uniform prices, unless a row says otherwise. "
+    "Every plan keeps the units' statuses of the paper's Table 1."
 )
 _INPUTS = {
     "Printed": "The IEEE 30 grid with 100 MW of wind at bus 26, the units' buses, six auctions of "

@@ -15,8 +15,8 @@ Plans = Mapping[Case, Plan]
 
 _AT_OFFERS = "Cost is counted at offers, not at uniform prices."
 _HELD_FIXED = (
-    "Units keep the statuses that Table 1 prints, which equation 20 would choose, and section "
-    "2.2's ramp limits, which are not printed, are left out."
+    "Statuses are fixed as Table 1 prints them, though equation 20 leaves them free. Section 2.2's "
+    "unprinted ramp limits are left out."
 )
 _UNKNOWN_PRICES = "The prices in the missing appendix decide it, and ours are invented."
 _ONE_SET = "The unknown prices decide it. By payment, only the central set of them was run."
