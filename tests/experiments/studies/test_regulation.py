@@ -1,0 +1,55 @@
+"""The study of Li et al. (2025), in its reduced form."""
+
+import pytest
+
+import spotlab
+from spotlab.experiments.studies import run_study
+from spotlab.experiments.studies.regulation.published import implied_prices
+
+THEOREMS = [
+    "Joint clearing costs no more than regulation first",
+    "Joint clearing costs no more than energy first",
+    "Thermal output falls as wind and solar output rise",
+    "Stores charge cheap and sell dear",
+]
+
+
+def test_table_5_implies_the_prices_of_a_hand_calculation():
+    unit_4 = implied_prices(spotlab.load("regulation39")).loc["thermal_4"]
+    # 489,900 CNY in winter, from 110 MW for 24 hours, on an offer of 250 CNY/MWh.
+    assert unit_4["winter_as_revenue"] == pytest.approx(185.57, abs=0.01)
+    assert unit_4["winter_as_profit"] == pytest.approx(435.57, abs=0.01)
+
+
+@pytest.mark.slow
+def test_the_reduced_study_keeps_its_theorems(tmp_path):
+    study = run_study("regulation", tmp_path, workers=1, progress=False, reduced=True)
+    assert study.audit_passed
+    assert (tmp_path / "report.html").exists()
+    claims = study.comparison.set_index("claim")
+    assert set(claims["verdict"][THEOREMS]) == {"true by construction"}
+    assert claims["note"].all()
+
+    admm = claims.loc["ADMM reaches the cost of joint clearing"]
+    assert admm["verdict"] == "reproduced"
+    assert "commitment" in admm["variant"]
+
+    summer = study.runs["summer"]
+    for design in ("regulation_first", "energy_first", "admm"):
+        assert (study.runs[design].day_ahead["on"] == summer.day_ahead["on"]).all()
+    assert "regulation_capacity" not in summer.statements()
+
+    # Energy first leaves regulation short. No mileage may then count for more than the dearest
+    # ranked offer, 4 / 0.65 CNY/MW, though the settlement pays more. A store moves 10 MW per MW.
+    apart = study.runs["energy_first"]
+    held_mwh = apart.day_ahead["regulation"].sel(unit="storage_1").sum().item() * 2
+    statement = apart.statements().loc["storage_1"]
+    earned = study.tables["earnings"].set_index("unit")["summer_with_energy_first"]["storage_1"]
+    mileage_pay = earned * 1e4 - statement["day_ahead"]
+    assert 0 < mileage_pay <= held_mwh * 10 * 4 / 0.65 < statement["regulation_mileage"]
+
+    # Table 3's winter revenue, at the mean of the four prices that Table 5 implies.
+    price = (435.57 + 430.98 + 432.90 + 442.33) / 4
+    winter = study.runs["winter"]
+    wind_mwh = winter.day_ahead["dispatch"].sel(unit="wind_1").sum() * winter.scenario.period_hours
+    assert wind_mwh.item() == pytest.approx(189_900 / price, rel=1e-4)
