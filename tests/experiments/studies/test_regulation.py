@@ -4,6 +4,8 @@ import pytest
 
 import spotlab
 from spotlab.experiments.studies import run_study
+from spotlab.experiments.studies.regulation.cases import base_scenario
+from spotlab.experiments.studies.regulation.measures import earnings
 from spotlab.experiments.studies.regulation.published import implied_prices
 
 THEOREMS = [
@@ -19,6 +21,19 @@ def test_table_5_implies_the_prices_of_a_hand_calculation():
     # 489,900 CNY in winter, from 110 MW for 24 hours, on an offer of 250 CNY/MWh.
     assert unit_4["winter_as_revenue"] == pytest.approx(185.57, abs=0.01)
     assert unit_4["winter_as_profit"] == pytest.approx(435.57, abs=0.01)
+
+
+@pytest.mark.slow
+def test_the_penalty_for_missing_regulation_is_not_counted_as_earnings():
+    always_short = {"rules.regulation.mileage": {"mw": 5000}}
+    base = base_scenario(reduced=True).with_settings(always_short)
+    all_on = [unit.replace(must_run=True) for unit in base.generators]
+    run = spotlab.simulate(base.replace(generators=all_on))
+    statement = run.statements().loc["storage_1"]
+    # The store holds 15 MW all day and moves 10 MW for each. Unit 8 asks most: 4 over its 0.65.
+    due = 15 * 24 * 10 * 4 / 0.65
+    assert statement["regulation_mileage"] > 10 * due
+    assert earnings(run)["storage_1"] * 1e4 == pytest.approx(statement["day_ahead"] + due)
 
 
 @pytest.mark.slow
@@ -38,15 +53,6 @@ def test_the_reduced_study_keeps_its_theorems(tmp_path):
     for design in ("regulation_first", "energy_first", "admm"):
         assert (study.runs[design].day_ahead["on"] == summer.day_ahead["on"]).all()
     assert "regulation_capacity" not in summer.statements()
-
-    # Energy first leaves regulation short. No mileage may then count for more than the dearest
-    # ranked offer, 4 / 0.65 CNY/MW, though the settlement pays more. A store moves 10 MW per MW.
-    apart = study.runs["energy_first"]
-    held_mwh = apart.day_ahead["regulation"].sel(unit="storage_1").sum().item() * 2
-    statement = apart.statements().loc["storage_1"]
-    earned = study.tables["earnings"].set_index("unit")["summer_with_energy_first"]["storage_1"]
-    mileage_pay = earned * 1e4 - statement["day_ahead"]
-    assert 0 < mileage_pay <= held_mwh * 10 * 4 / 0.65 < statement["regulation_mileage"]
 
     # Table 3's winter revenue, at the mean of the four prices that Table 5 implies.
     price = (435.57 + 430.98 + 432.90 + 442.33) / 4

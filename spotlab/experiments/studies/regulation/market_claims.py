@@ -38,7 +38,8 @@ def joint_clearing(compared: pd.DataFrame) -> Iterator[Claim]:
             f"{central['units_that_gain']} of {central['units']} units do, and "
             f"{central['kinds_that_gain']} of {len(TOTALS)} kinds",
             "Figure 11, summer. The paper does not say how its markets run apart, so both orders "
-            "are tried. Both designs have the same commitment, so no gap enters. Idle units are "
+            "are tried. Both designs have the joint commitment and are solved exactly, though "
+            "another commitment can give another count. Idle units are "
             f"not counted. Every unit gains in {_count(everyone_gains)}, and each of the four "
             f"kinds as a whole in {_count(each_kind_gains)}. Either meets the claim, as "
             "the figure may show kinds. The gain of all units together is "
