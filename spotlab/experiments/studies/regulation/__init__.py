@@ -32,7 +32,8 @@ def run(runner: Runner) -> Study:
         title="Energy and regulation",
         lead="Li et al. (2025) clear energy and frequency regulation together on the IEEE 39-bus "
         "grid, with thermal units, wind, solar and storage. They print the thermal units, but "
-        "no numbers for the load, the ratings, the sizes of farms and stores, or regulation. So a "
+        "no numbers for the load, the ratings, the sizes of farms and stores, or regulation. Their "
+        "figures, which plot the load and the farms' output, were not available to us. So a "
         f"summer and a winter day are cleared in {len(runs.cases)} cases. Our figure is that of "
         "the central case.",
         claims=claims,

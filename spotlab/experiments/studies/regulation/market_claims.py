@@ -22,6 +22,10 @@ from spotlab.results.result import Result
 
 _ROUNDING_CNY = 0.1
 _NEARLY_FULL = 0.9
+_SHARED_LIMITS = (
+    "A thermal unit's regulation must fit within its limits of output. Equations 11 and 13 do not "
+    "link the two."
+)
 
 
 def joint_clearing(compared: pd.DataFrame) -> Iterator[Claim]:
@@ -34,16 +38,19 @@ def joint_clearing(compared: pd.DataFrame) -> Iterator[Claim]:
         each_kind_gains = rows["kinds_that_gain"] == len(TOTALS)
         yield stated(
             f"Every participant earns more jointly than with {name}",
-            everyone_gains | each_kind_gains,
+            everyone_gains,
             f"{central['units_that_gain']} of {central['units']} units do, and "
             f"{central['kinds_that_gain']} of {len(TOTALS)} kinds",
             "Figure 11, summer. The paper does not say how its markets run apart, so both orders "
             "are tried. Both designs have the joint commitment and are solved exactly, though "
             "another commitment can give another count. Idle units are "
-            f"not counted. Every unit gains in {_count(everyone_gains)}, and each of the four "
-            f"kinds as a whole in {_count(each_kind_gains)}. Either meets the claim, as "
-            "the figure may show kinds. The gain of all units together is "
-            f"{_span(rows['total_gain_cny'])} CNY.",
+            "not counted. The verdict goes by units, which Table 6 calls the participants. Every "
+            f"unit gains in {_count(everyone_gains)}, and each of the four kinds as a whole in "
+            f"{_count(each_kind_gains)}. The gain of all units together is "
+            f"{_span(rows['total_gain_cny'])} CNY. This order is short of regulation in "
+            f"{_span(rows['periods_short'])} periods. In such a period it buys less, and we pay "
+            "the dearest accepted offer.",
+            variant=_SHARED_LIMITS,
         )
         yield by_construction(
             f"Joint clearing costs no more than {name}",
@@ -77,23 +84,45 @@ def earnings(runs: Runs, outcomes: pd.DataFrame) -> Iterator[Claim]:
         yield from _earnings_in(runs.joint[CENTRAL, season], season, rows, scope)
 
     by_case = outcomes.pivot(index="case", columns="season")
-    for kind, who, table in (("thermal", "Thermal units", 5), ("storage", "Stores", 2)):
-        earned = by_case[kind]
-        holds = earned["winter"] > earned["summer"]
-        yield stated(
-            f"{who} earn more in winter, when wind and sun are scarce",
-            holds,
-            f"{earned['winter'][CENTRAL]:.1f} against {earned['summer'][CENTRAL]:.1f}",
-            f"Table {table} and Section 3.3.1, in 10,000 CNY. It holds in {_count(holds)}.",
-        )
+    in_winter = by_case.xs("winter", axis=1, level="season")
+    in_summer = by_case.xs("summer", axis=1, level="season")
+
+    def winter_against_summer(kind: str) -> str:
+        return f"{in_winter[kind][CENTRAL]:.1f} against {in_summer[kind][CENTRAL]:.1f}"
+
+    holds = (in_summer[["wind", "solar"]] > in_winter[["wind", "solar"]]).all(axis=1)
+    yield by_construction(
+        "Wind and solar farms earn less in winter",
+        bool(holds.all()),
+        f"wind {winter_against_summer('wind')}, solar {winter_against_summer('solar')}",
+        "Tables 3 and 4 and Section 3.3.1, in 10,000 CNY. Each season's energy is derived from "
+        f"those tables. It holds in {_count(holds)}.",
+    )
+    holds = in_winter["thermal"] > in_summer["thermal"]
+    yield by_construction(
+        "Thermal units earn more in winter, when wind and sun are scarce",
+        bool(holds.all()),
+        winter_against_summer("thermal"),
+        "Table 5 and Section 3.3.1, in 10,000 CNY. Our two days have the same load and offers, and "
+        "the winter farms are given far less energy, as derived from Tables 3 to 5. It holds in "
+        f"{_count(holds)}.",
+    )
+    holds = in_winter["storage"] > in_summer["storage"]
+    yield stated(
+        "Stores earn more in winter, when wind and sun are scarce",
+        holds,
+        winter_against_summer("storage"),
+        f"Table 2 and Section 3.3.1, in 10,000 CNY. It holds in {_count(holds)}.",
+    )
     yield from _table_5(runs)
 
 
 def _earnings_in(run: Result, season: str, rows: pd.DataFrame, scope: str) -> Iterator[Claim]:
     printed = TOTALS[season]
     prices = (
-        f"Table 5 implies a price of {price_level(run.scenario, season):.0f} CNY/MWh, and our "
-        f"mean price is {_span(rows['mean_price'])}. {scope}"
+        "At full output all day, units 4 to 7 would need a price of "
+        f"{price_level(run.scenario, season):.0f} CNY/MWh. Our mean price is "
+        f"{_span(rows['mean_price'])}, on the printed offers and an assumed load. {scope}"
     )
     central, *others = rows["thermal"]
     claim = f"Profit of thermal units in {season}, 10,000 CNY"
@@ -104,8 +133,8 @@ def _earnings_in(run: Result, season: str, rows: pd.DataFrame, scope: str) -> It
         central, *others = rows[kind]
         note = (
             f"Table {table}. The farms' energy is derived from this figure at the price that "
-            "Table 5 implies, so this row only tests whether our market reaches that price. "
-            f"{scope}"
+            "Table 5 implies, so this row only tests whether our market reaches that price. It "
+            f"repeats the test of the thermal units' profit, and is no further evidence. {scope}"
         )
         claim = f"Revenue of {kind} in {season}, 10,000 CNY"
         yield predicted(claim, printed[kind], central, note, others=others)
@@ -162,13 +191,12 @@ def thermal_output(runs: Runs) -> Iterator[Claim]:
     )
     least_used = factors.xs("winter", level=1).iloc[:, :5].min(axis=1)
     is_full = least_used >= _NEARLY_FULL
-    yield judged(
-        "calibrated" if is_full[CENTRAL] else "not reproduced",
+    yield by_construction(
         "Units 1 to 5 run at nearly full output in winter",
-        "yes",
+        bool(is_full[CENTRAL]),
         f"the least used at {least_used[CENTRAL]:.0%}",
-        "Figure 12(b). The level of our load was chosen to allow this. Each has a capacity factor "
-        f"of {_NEARLY_FULL:.0%} or more in {_count(is_full)}.",
+        "Figure 12(b). They are the five cheapest, and our load was chosen high enough to need "
+        f"them. Each has a capacity factor of {_NEARLY_FULL:.0%} or more in {_count(is_full)}.",
     )
     output = read.by_technology(summer.day_ahead)
     correlation = output["thermal"].corr(output["wind"] + output["solar"])
@@ -176,7 +204,8 @@ def thermal_output(runs: Runs) -> Iterator[Claim]:
         "Thermal output falls as wind and solar output rise",
         correlation < 0,
         f"a correlation of {correlation:.2f} in summer",
-        "Figure 12. The load is fixed and the stores are small, so the power balance demands it.",
+        "Figure 12. The stores are small, so at a given load the power balance demands it. The "
+        "size of the correlation also depends on the assumed shape of the load.",
     )
 
     by_season = {s: measures.energy_mwh(runs.joint[CENTRAL, s], "regulation") for s in SEASONS}
@@ -189,15 +218,17 @@ def thermal_output(runs: Runs) -> Iterator[Claim]:
         "units 1, 3, 4",
         f"units {', '.join(numbers)}" if numbers else "none",
         "Figure 13, both seasons. Regulation offers and performance scores decide it, and neither "
-        "is printed. Our scores rise with the ramp rate.",
+        "is printed. Our scores rise with the ramp rate. Our unit 1 is mostly at full output, "
+        "which leaves it no room to regulate.",
+        variant=_SHARED_LIMITS,
     )
-    yield judged(
-        "untestable from what is printed",
+    exceptions = sum(measures.periods_with_stores_passed_over(r) for r in runs.joint.values())
+    yield by_construction(
         "Thermal units regulate only when the stores have no room",
-        "yes",
-        f"stores hold {held.filter(like='storage').sum() / held.sum():.0%} of all regulation",
-        "Section 3.3.2. Our stores' mileage offers were assumed the lower ones in order to agree "
-        "with this, so it is no evidence.",
+        exceptions == 0,
+        f"{exceptions} periods in which they regulate while a store has room",
+        f"Section 3.3.2, over all {len(runs.joint)} days. Our stores' mileage offers were assumed "
+        "the lower ones in order to agree with this, so it is no evidence.",
     )
 
 
@@ -216,7 +247,7 @@ def storage(runs: Runs) -> Iterator[Claim]:
     yield stated(
         "Stores charge before dawn and discharge in the evening",
         holds,
-        f"{central['night_mwh']:+.0f} and {central['evening_mwh']:+.0f} MWh in summer",
+        f"a net {central['night_mwh']:+.0f} and {central['evening_mwh']:+.0f} MWh in summer",
         "Figure 14. Net output is negative from 0:00 to 6:00, and positive from 17:00 to 23:00, "
         f"on {_count(holds, 'days')}. Our assumed load has its valley and its peak then.",
     )
@@ -226,7 +257,8 @@ def storage(runs: Runs) -> Iterator[Claim]:
         holds,
         f"{central['midday_price']:.0f} against {central['mean_price']:.0f} CNY/MWh in summer",
         "Figure 14. The price from 10:00 to 15:00 is above the day's mean on "
-        f"{_count(holds, 'days')}. The shape of the load is assumed.",
+        f"{_count(holds, 'days')}. The solar energy is derived from Table 4, but the shape "
+        "of the load is assumed, and no case moves its peaks.",
     )
 
 

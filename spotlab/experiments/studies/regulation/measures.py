@@ -46,6 +46,18 @@ def is_short_of_regulation(run: Result) -> Bools:
     return np.asarray((run.day_ahead["regulation_shortage"] > LEAST_MW).any("service"))
 
 
+def periods_with_stores_passed_over(run: Result) -> int:
+    """In how many periods a thermal unit regulates while a store could hold more."""
+    held_mw = by_unit(run, "regulation")
+    output_mw = by_unit(run, "dispatch").abs()
+    has_room = pd.Series(False, held_mw.index)
+    for store in run.scenario.storage:
+        most_mw = (store.power_mw - output_mw[store.name]).clip(upper=store.regulation_mw)
+        has_room |= most_mw - held_mw[store.name] > LEAST_MW
+    thermal_regulates = held_mw.filter(like="thermal").sum(axis=1) > LEAST_MW
+    return int((thermal_regulates & has_room).sum())
+
+
 def earnings(run: Result) -> pd.Series:
     """As in Tables 2 to 5, in 10,000 CNY: thermal units' profit, and the others' net revenue.
 

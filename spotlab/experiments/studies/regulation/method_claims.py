@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from spotlab.experiments.studies.claims import CLOSE, Claim, judged, stated
+from spotlab.experiments.studies.claims import CLOSE, Claim, by_construction, judged, stated
 from spotlab.experiments.studies.regulation import measures
 from spotlab.experiments.studies.regulation.cases import CENTRAL
 from spotlab.experiments.studies.regulation.published import kind_of
@@ -28,7 +28,8 @@ def sensitivity(table: pd.DataFrame) -> Iterator[Claim]:
         [by_kind[measure].abs().idxmax() == "wind" for measure in ("absolute", "signed")],
         _by_kind_in_words(by_kind["absolute"]),
         "Table 6. The paper does not define its measure, so two are tried: the mean size of the "
-        f"change in each period, shown here, and the change in the day's mean price. {how}",
+        "change in each period, shown here, and the change in the day's mean price, which is "
+        f"{_by_kind_in_words(by_kind['signed'])}. {how}",
     )
     for kind, row in by_kind.iterrows():
         yield judged(
@@ -40,11 +41,13 @@ def sensitivity(table: pd.DataFrame) -> Iterator[Claim]:
             "spans our two measures.",
             others=[abs(row["signed"])],
         )
-    yield stated(
+    yield by_construction(
         "Wind, solar and storage together lower prices",
         bool(table["signed"].sum() < 0),
         _by_kind_in_words(by_kind["signed"]),
         "Section 3.3.3 speaks of the three together, so the sum of their effects must be a fall. "
+        "That test was chosen after a first run. The farms dominate the sum, and more free energy "
+        "can only lower its own value in a linear program. The stores' part can have either sign. "
         f"Shown is the change in the day's mean price, as a mean over each kind. {how}",
     )
 
@@ -68,12 +71,14 @@ def admm(runs: Runs) -> Iterator[Claim]:
     )
     joint_cost = summer.day_ahead["objective"].item()
     error = abs(runs.admm.day_ahead["objective"].item() / joint_cost - 1)
-    yield stated(
+    yield judged(
+        "true by construction" if error < _SAME_COST else "not reproduced",
         "ADMM reaches the cost of joint clearing",
-        error < _SAME_COST,
+        "yes",
         f"to {error:.0e} of it, in {len(measures.admm_history(runs))} iterations",
-        "Figure 5. ADMM is only sure to converge on a convex problem. So it solves the dispatch "
-        "(SCED), and this is no evidence that it can find a commitment.",
+        "Section 2.2 says that ADMM finds the optimum, and prints no cost. Ours solves the "
+        "dispatch (SCED), a convex problem on which it is sure to converge. So this checks our "
+        "code, and is no evidence that ADMM can find a commitment.",
         variant="The markets agree on each unit's headroom, in place of equations 16 to 19. The "
         "commitment comes from the joint model.",
     )
@@ -87,11 +92,12 @@ def sampling(runs: Runs) -> Iterator[Claim]:
     hypercube, monte_carlo = milliseconds.loc[most, ["latin_hypercube", "monte_carlo"]]
     yield stated(
         "The Latin hypercube draws samples faster than Monte Carlo",
-        hypercube < _CLEARLY_FASTER * monte_carlo,
+        trials["most_milliseconds"].loc[most, "latin_hypercube"] < _CLEARLY_FASTER * monte_carlo,
         f"{hypercube:.0f} against {monte_carlo:.0f} ms",
-        f"Figure 2, in CPU time for {most:,} samples. It must save {1 - _CLEARLY_FASTER:.0%}, to "
-        "stand clear of noise. Both evaluate as many quantiles, and the hypercube also sorts. "
-        "The paper's code may differ.",
+        f"Figure 2, in least CPU time for {most:,} samples. Its slowest trial must save "
+        f"{1 - _CLEARLY_FASTER:.0%} on Monte Carlo's fastest. That test was set after noise had "
+        "passed a looser one. Both evaluate as many quantiles, and the hypercube also sorts. The "
+        "paper's code may differ.",
     )
     growth = milliseconds.loc[most].sum() / milliseconds.loc[fewer].sum()
     yield stated(
@@ -107,7 +113,8 @@ def sampling(runs: Runs) -> Iterator[Claim]:
         "Error in mean output by Latin hypercube and by Monte Carlo, % of capacity",
         "",
         f"{errors['latin_hypercube']:.3f} against {errors['monte_carlo']:.3f}",
-        f"With {most:,} samples each. So the hypercube needs fewer for the same accuracy.",
+        f"With {most:,} samples each, for each period's mean. So the hypercube needs fewer to "
+        "estimate that mean as well.",
     )
     energy_error = max(days.energy_error for days in runs.weather.values())
     yield stated(
@@ -115,7 +122,9 @@ def sampling(runs: Runs) -> Iterator[Claim]:
         energy_error < CLOSE,
         f"expected energy within {energy_error:.1%}",
         f"Conclusion 2 names no measure. Ours is the worst error of the {KEPT} kept days in any "
-        f"farm's expected energy, in either season, which must be under {CLOSE:.0%}.",
+        f"farm's expected energy, in either season, which must be under {CLOSE:.0%}. The spread "
+        "of the samples is assumed, and only one was tried. The market clears the likeliest day "
+        "alone, which this row does not test.",
     )
     yield judged(
         "untestable from what is printed",

@@ -25,7 +25,7 @@ _INPUTS = {
     "Printed": "The thermal units' limits, offers, ramps, and start and stop costs. The stores' "
     "offers. Every unit's bus. The 96 periods, the ten typical days, and pay for mileage alone.",
     "Derived": "Each farm's energy in each season: its revenue in Table 3 or 4, over the price "
-    "that Table 5 implies.",
+    "that Table 5 implies. So a farm's size differs between the seasons.",
     "Fitted": "No input is fitted to a number. Two are chosen to agree with the text: a load at "
     "which units 1 to 5 are nearly full in winter, and stores that regulate more cheaply than "
     "thermal units.",
@@ -37,10 +37,17 @@ _INPUTS = {
     f"{WEIBULL_SHAPE}, a solar spread of {SOLAR_SPREAD:.0%}, and correlations of {PERSISTENCE} in "
     f"time and {CORRELATION} between farms. Regulation of 5% of load and renewable output, and "
     "eight times as much mileage. Capacity offers, performance scores, mileage ratios, charging "
-    "bids and penalties. A reserve of 5%, and minimum times of four hours.",
+    "bids and penalties. A thermal unit regulates by at most what it ramps in ten minutes. A "
+    "reserve of 5%, and minimum times of four hours.",
     "Corrected": "Equation 1 takes the wind speed, not its mean. Equation 10 needs the period's "
-    "length. The ramp of equation 11 is an inequality, and a unit's regulation must fit within "
-    "its limits. The constraint of equation 15 is the balance at each bus.",
+    "length. The ramp of equation 11 is an inequality. The constraint of equation 15 is the "
+    "balance at each bus.",
+    "Added": "A thermal unit's regulation must fit within its limits of output. The stop costs of "
+    "Table 1 count, though equation 14 leaves them out. Stores help to meet the needs of equation "
+    "13, and those needs can be missed at a penalty.",
+    "Chosen after a first run": "The farms' sizes were first fitted to Tables 3 and 4 at our own "
+    "prices. They are now derived instead, and two cases vary them. The sensitivities make a unit "
+    "larger, since a smaller one leaves the held commitment short of reserve.",
 }
 _HEADINGS = {
     "saving_cny": "Cost saved, CNY",
@@ -76,10 +83,10 @@ def parts(runs: Runs, tables: Mapping[str, pd.DataFrame]) -> Iterator[Part]:
         "price, in CNY/MWh, at which a day at full output earns each printed figure. As revenue, "
         "most units would sell far below their offers. As profit, units 4 to 7 agree on one price "
         "in each season, though their sizes and offers differ. A unit that runs less needs a "
-        "higher price still. Only unit 8 offers above 300. Were prices set by offers alone, its "
-        "500 would have to set them for two thirds of the winter day and a quarter of the summer "
-        "day. Units 1 and 3 stand far from the others, so the paper's grid appears to be "
-        "congested, but it prints no line ratings.",
+        "higher price while it runs. Only unit 8 offers above 300. Were prices set by offers "
+        "alone, its 500 would have to set them for two thirds of the winter day and a quarter of "
+        "the summer day. Units 1 and 3 stand far from the others, so the paper's grid appears to "
+        "be congested, but it prints no line ratings.",
         table=_headed(implied_prices(days["winter"].scenario).reset_index()),
     )
     yield Part(

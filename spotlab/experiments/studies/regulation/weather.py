@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -50,24 +51,26 @@ def typical_days(base: Scenario, season: str, count: int) -> TypicalDays:
 
 
 def sampling_trials(base: Scenario, counts: tuple[int, ...]) -> pd.DataFrame:
-    """Each method's least CPU time, and its error in mean output in % of capacity, in summer."""
+    """Each method's least and most CPU time, and its error in mean summer output, % of capacity."""
     sites = _sites(base, "summer")
     sites = {name: sites[name] for name in ("wind_1", "solar_1")}
     chances = (np.arange(2000)[:, None] + 0.5) / 2000
     exact = np.stack([site.quantile(chances).mean(axis=0) for site in sites.values()], axis=1)
     rows = []
     for count in counts:
-        for method in _METHODS:
-            errors = []
-            seconds = []
-            for seed in range(_REPEATS):
-                began = time.thread_time()
-                samples = draw(sites, base.periods, count, seed=seed, method=method)
-                seconds.append(time.thread_time() - began)
-                errors.append(samples.to_numpy().mean(axis=0) - exact)
-            error = np.sqrt(np.mean(np.square(errors)))
-            rows.append((count, method, 100 * error, 1000 * min(seconds)))
-    return pd.DataFrame(rows, columns=["samples", "method", "error_percent", "milliseconds"])
+        # The methods take turns, so that a busy spell of the machine slows both.
+        for seed, method in product(range(_REPEATS), _METHODS):
+            began = time.thread_time()
+            samples = draw(sites, base.periods, count, seed=seed, method=method)
+            seconds = time.thread_time() - began
+            square_error = np.mean(np.square(samples.to_numpy().mean(axis=0) - exact))
+            rows.append((count, method, square_error, 1000 * seconds))
+    trials = pd.DataFrame(rows, columns=["samples", "method", "square_error", "milliseconds"])
+    return trials.groupby(["samples", "method"], as_index=False).agg(
+        error_percent=("square_error", lambda squares: 100 * np.sqrt(squares.mean())),
+        milliseconds=("milliseconds", "min"),
+        most_milliseconds=("milliseconds", "max"),
+    )
 
 
 def _sites(base: Scenario, season: str) -> dict[str, Distribution]:
