@@ -29,6 +29,7 @@ def test_the_reduced_study_runs_and_its_theorems_hold(tmp_path):
     cases = study.tables["cases"].set_index(["Trader", "Case"])
     cost = cases["Cost, 10,000 CNY"]
     assert (cost["optimal"] < cost["price taker"]).all()
+    assert (cases["The case's largest penalty, CNY"] == 0).all()
     fitted_mwh = cases.loc[("price taker", "central"), "Imports, MWh"]
     assert fitted_mwh == pytest.approx(466_683, rel=0.03)  # the sum of Table 3's first column
     (corridor,) = (claim for claim in study.claims if "corridor" in claim.claim)

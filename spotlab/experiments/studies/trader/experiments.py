@@ -7,14 +7,13 @@ from spotlab.agents.planning.purchase import Method, Purchase
 from spotlab.agents.strategies import Bilevel
 from spotlab.experiments.studies.runner import Runner
 from spotlab.experiments.studies.trader import inputs, paper
-from spotlab.experiments.studies.trader.inputs import BUNDLED, CENTRAL, LOADS, Case
+from spotlab.experiments.studies.trader.inputs import BUNDLED, CENTRAL, LOADS, PENALTY, Case
 from spotlab.results.result import Result
 from spotlab.running import load
-from spotlab.scenarios.rules import Sampling
+from spotlab.scenarios.rules import Penalties, Sampling
 from spotlab.scenarios.scenario import Scenario
 
 GAP = 1e-7  # a looser one moves imports as much as risk aversion does
-KKT_GAP = 1e-5
 _TIME_LIMIT_S = 3600.0  # so that the machine's speed decides no result
 _FRESH_SEED = 100  # which no plan uses
 
@@ -29,6 +28,7 @@ class _Size:
     fitting_rounds: int
     case_names: tuple[str, ...]
     check_count: int  # of the samples on which the two exact methods are compared
+    kkt_gap: float
     fresh_count: int
     corridors_mw: tuple[int, ...]
 
@@ -42,6 +42,7 @@ _FULL = _Size(
     fitting_rounds=6,
     case_names=tuple(inputs.DESCRIPTIONS),
     check_count=3,
+    kkt_gap=1e-5,
     fresh_count=100,
     corridors_mw=(25_000, 20_000),
 )
@@ -50,6 +51,7 @@ _REDUCED = _Size(
     fitting_rounds=1,
     case_names=(CENTRAL, BUNDLED),
     check_count=1,
+    kkt_gap=1e-2,
     fresh_count=4,
     corridors_mw=(20_000,),
 )
@@ -63,6 +65,7 @@ class Outcomes:
         cases: The sets of assumptions, by name.
         bilevel: The optimal plans of the printed model.
         price_taking: The plans of a trader that ignores its effect on the price.
+        penalties: By case, the largest penalty in any sample of those plans, in CNY.
         exact: One plan of the bundled case by each exact method.
         revised: The central case's plan by declaring and revising, at δ = 0.
         fresh: The central case's optimal plans on fresh samples, by risk aversion.
@@ -74,6 +77,7 @@ class Outcomes:
     cases: Mapping[str, Case]
     bilevel: Plans
     price_taking: Plans
+    penalties: Mapping[str, float]
     exact: Mapping[Method, Purchase]
     revised: Purchase
     fresh: Mapping[int, Purchase]
@@ -84,17 +88,22 @@ class Outcomes:
 
 def run_all(runner: Runner) -> Outcomes:
     size = _REDUCED if runner.reduced else _FULL
-    bundled = Case(load("two_level"), size.samples)
+    bundled = Case(load("two_level"), size.samples).with_penalties(PENALTY)
     fit = {CENTRAL: (inputs.with_fitted_tie_lines(bundled), size.fitting_rounds)}
     central = runner.each("Fitting the load", inputs.fit_load, fit)[CENTRAL]
     every_case = inputs.cases(central, bundled)
     cases = {name: every_case[name] for name in size.case_names}
     bilevel = _plans_by_aversion(runner, "Optimal plans", cases, "steps")
+    price_taking = _plans_by_aversion(runner, "Price takers", cases, "price_taking")
+    to_check = {
+        name: (case, [*bilevel[name].values(), *price_taking[name].values()])
+        for name, case in cases.items()
+    }
 
     few = Case(bundled.scenario, size.samples.replace(count=size.check_count))
     methods: dict[Method, tuple[Case, Bilevel]] = {
         "steps": (few, _trader(few, "steps")),
-        "kkt": (few, _trader(few, "kkt", gap=KKT_GAP)),
+        "kkt": (few, _trader(few, "kkt", gap=size.kkt_gap)),
         "revise": (central, _trader(central, "revise")),
     }
     by_method = runner.each("Other methods", _plan, methods)
@@ -110,7 +119,8 @@ def run_all(runner: Runner) -> Outcomes:
     return Outcomes(
         cases=cases,
         bilevel=bilevel,
-        price_taking=_plans_by_aversion(runner, "Price takers", cases, "price_taking"),
+        price_taking=price_taking,
+        penalties=runner.each("Penalties", _largest_penalty, to_check),
         exact=by_method,
         revised=revised,
         fresh=runner.each("Fresh samples", _on_fresh_samples, to_judge),
@@ -155,9 +165,20 @@ def _plan(job: tuple[Case, Bilevel]) -> Purchase:
     return trader.plan(case.bulletin(), case.seed)
 
 
+def _largest_penalty(job: tuple[Case, list[Purchase]]) -> float:
+    """Doubling the penalties raises a sample's cost by the penalty that it holds."""
+    case, plans = job
+    doubled = case.with_penalties(2 * PENALTY)
+    problem = Bilevel(samples=case.samples).problem(doubled.bulletin(), case.seed)
+    return max(float((problem.judge(p.mw, p.risk).costs - p.costs).max()) for p in plans)
+
+
 def _on_fresh_samples(job: tuple[Case, Purchase, int]) -> Purchase:
+    """Fresh samples may run short, so they get the scenario's usual penalties."""
     case, plan, count = job
-    problem = Bilevel(samples=_samples(count, count)).problem(case.bulletin(), _FRESH_SEED)
+    usual = case.scenario.rules.replace(penalties=Penalties())
+    bulletin = Case(case.scenario.replace(rules=usual), case.samples).bulletin()
+    problem = Bilevel(samples=_samples(count, count)).problem(bulletin, _FRESH_SEED)
     return problem.judge(plan.mw, plan.risk)
 
 

@@ -24,14 +24,17 @@ DESCRIPTIONS = {
     "have deviations of 20% for wind and solar and 2% for load, and are independent between hours.",
     BY_SHARE: "The load is such that Table 3's imports at δ = 0 are 30% of it, which is the most "
     "that section 4.2 allows. At 25%, the province could not meet its peak.",
-    BUNDLED: "The scenario two_level as it comes. Its load is low enough for a closed province to "
+    BUNDLED: "The scenario two_level. Its load is low enough for a closed province to "
     "serve, with gas at the peaks as in Figure 7. Its tie-lines carry 8, 8 and 11 GW.",
     MINIMUMS: "Senders must sell the shares of capacity that Table B1 gives for the province's "
     "own units (equation 12).",
     LARGE_ERRORS: "The printed variance of 0.2 is taken literally for wind and solar, as a "
-    "deviation of 45%. The load's is 5%, and errors last 4 hours.",
+    "deviation of 45%. The load's is 3%, and errors last 4 hours.",
     SECOND_DRAW: "The samples are drawn with another seed.",
 }
+# The paper's constraints are hard. At the usual penalties, the trader would rather leave a sample
+# short of reserve than enter a dearer step, and that penalty would pass for the province's risk.
+PENALTY = 1e7
 CLEAN = ("hydro", "wind", "solar")
 _MINIMUM_SHARE = {"coal": 0.5, "hydro": 0.1, "gas": 0.3}  # Table B1
 
@@ -51,6 +54,10 @@ class Case:
 
     def changed(self, settings: dict[str, float]) -> "Case":
         return replace(self, scenario=self.scenario.with_settings(settings))
+
+    def with_penalties(self, per_mwh: float) -> "Case":
+        kinds = ("shortage", "surplus", "floor", "reserve")
+        return self.changed({f"rules.penalties.{kind}": per_mwh for kind in kinds})
 
     def with_load(self, load_mw: Floats) -> "Case":
         forecasts = self.scenario.forecasts.to_frame()
@@ -127,7 +134,7 @@ def cases(central: Case, bundled: Case) -> dict[str, Case]:
         f"senders.{s.name}.min_mw": s.capacity_mw * _MINIMUM_SHARE.get(s.technology, 0)
         for s in central.scenario.senders
     }
-    sigmas = {"load": 0.05, "wind": 0.2**0.5, "solar": 0.2**0.5}
+    sigmas = {"load": 0.03, "wind": 0.2**0.5, "solar": 0.2**0.5}
     large_errors = {f"errors.{name}.sigma": sigma for name, sigma in sigmas.items()}
     large_errors |= {f"errors.{name}.hours": 4.0 for name in sigmas}
     return {

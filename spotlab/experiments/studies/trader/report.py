@@ -32,7 +32,8 @@ _INPUTS = {
     "available in full all day. The lines from B and C carry all that is offered.",
     "Corrected": "Equation 5's lower limit applies to output alone. Equations 15, 19 and A-4 have "
     "wrong signs and count the import bill twice, so we derive them anew. Table 1's "
-    "probabilities sum to 1.018, so we scale them. Load can be shed at a penalty.",
+    "probabilities sum to 1.018, so we scale them. Balance and reserve are hard limits in "
+    "the paper, so breaking them costs 10 million CNY per MWh in our plans.",
 }
 _OVERPAYMENTS = (
     "In the printed model the trader pays the clearing price on all that it buys. Each row "
@@ -79,6 +80,7 @@ def _cases(outcomes: Outcomes) -> pd.DataFrame:
             "Spread, 10,000 CNY": measures.spread(plans[0]),
             "Change in imports, %": measures.change(measures.imports, plans, 50),
             "Change in spread, %": measures.change(measures.spread, plans, 50),
+            "The case's largest penalty, CNY": round(outcomes.penalties[name]),
         }
         for trader, by_case in traders.items()
         for name, plans in by_case.items()

@@ -93,8 +93,9 @@ def _risk_neutral_plan(outcomes: Outcomes) -> Iterator[Claim]:
         "Imports at δ = 0, MWh",
         measures.published(measures.imports, 0),
         _at_neutral(plans, measures.imports),
-        "The sum of Table 3's column. The central load makes a price taker buy that column. The "
-        "printed model's trader buys less, since more would raise the price of all that it buys.",
+        "The sum of Table 3's column. The central load makes a price taker buy that column, so this "
+        "is not a free prediction. The printed model's trader buys less than a price taker, since "
+        "more would raise the price of all that it buys.",
     )
     yield _over_cases(
         "Mean import price at δ = 0, CNY/MWh",
@@ -407,7 +408,8 @@ def _beyond_the_paper(outcomes: Outcomes) -> Iterator[Claim]:
         "Change in CVaR on fresh samples from δ = 0 to 50, 10,000 CNY",
         "",
         (averse.cvar - neutral.cvar) / paper.MONEY,
-        f"The central plans on {len(neutral.costs)} unreduced samples that neither has seen. A "
+        f"The central plans on {len(neutral.costs)} unreduced samples that neither has seen, "
+        "with the usual penalties for shortages. A "
         f"paired bootstrap gives {low:.1f} to {high:.1f} at 95%.",
     )
     for mw, (heeding, ignoring) in outcomes.corridors.items():
