@@ -29,7 +29,8 @@ DESCRIPTIONS = {
     MINIMUMS: "Senders must sell the shares of capacity that Table B1 gives for the province's "
     "own units (equation 12).",
     LARGE_ERRORS: "The printed variance of 0.2 is taken literally for wind and solar, as a "
-    "deviation of 45%. The load's is 3%, and errors last 4 hours.",
+    "deviation of 45%. All errors last 4 hours. The load's stays at 2%, since at 3% a sample "
+    "cannot meet the printed limits.",
     SECOND_DRAW: "The samples are drawn with another seed.",
 }
 # The paper's constraints are hard. At the usual penalties, the trader would rather leave a sample
@@ -134,9 +135,9 @@ def cases(central: Case, bundled: Case) -> dict[str, Case]:
         f"senders.{s.name}.min_mw": s.capacity_mw * _MINIMUM_SHARE.get(s.technology, 0)
         for s in central.scenario.senders
     }
-    sigmas = {"load": 0.03, "wind": 0.2**0.5, "solar": 0.2**0.5}
+    sigmas = {"wind": 0.2**0.5, "solar": 0.2**0.5}
     large_errors = {f"errors.{name}.sigma": sigma for name, sigma in sigmas.items()}
-    large_errors |= {f"errors.{name}.hours": 4.0 for name in sigmas}
+    large_errors |= {f"errors.{name}.hours": 4.0 for name in central.scenario.errors}
     return {
         CENTRAL: central,
         BY_SHARE: central.with_load(paper.BOUGHT_MW[0] / (1 - paper.OWN_SHARE[0])),

@@ -93,9 +93,9 @@ def _risk_neutral_plan(outcomes: Outcomes) -> Iterator[Claim]:
         "Imports at δ = 0, MWh",
         measures.published(measures.imports, 0),
         _at_neutral(plans, measures.imports),
-        "The sum of Table 3's column. The central load makes a price taker buy that column, so this "
-        "is not a free prediction. The printed model's trader buys less than a price taker, since "
-        "more would raise the price of all that it buys.",
+        "The sum of Table 3's column. The central load makes a price taker buy that column, so "
+        "this is not a free prediction. The printed model's trader buys less than a price taker, "
+        "since more would raise the price of all that it buys.",
     )
     yield _over_cases(
         "Mean import price at δ = 0, CNY/MWh",
