@@ -168,7 +168,7 @@ def _costs(outcomes: Outcomes) -> go.Figure:
     for d, plan in outcomes.bilevel[CENTRAL].items():
         samples = list(range(1, len(plan.costs) + 1))
         chart.add_scatter(x=samples, y=plan.costs / paper.MONEY, name=f"δ = {d}", mode="markers")
-    return chart.update_layout(scattermode="group", scattergap=0.6, xaxis_dtick=1)
+    return chart.update_layout(xaxis_dtick=1)
 
 
 def _purchases(outcomes: Outcomes, aversion: int) -> go.Figure:
