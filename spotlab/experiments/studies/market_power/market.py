@@ -25,7 +25,8 @@ UNITS = (
     ("c_peak", "C", "south", 0, 250, 42, 0),
 )
 MITIGATION = {"threshold": 1.2, "margin": 0.1}
-FLEXIBLE_DEMAND = {"name": "bidding", "flexible_share": 0.2, "prices": [45, 55, 65, 75]}
+FLEXIBLE_SHARE = 0.2  # of load, under elastic demand
+DEMAND_PRICES = (45, 55, 65, 75)  # USD/MWh, all above the dearest unit's cost
 
 LEARNING = "uniform pricing"
 AT_COST = "offers at cost"
@@ -66,13 +67,14 @@ def market(days: int) -> Scenario:
 
 def designs(at_cost: Result) -> dict[str, dict[str, Any]]:
     """The settings of each design with learners. Contracts are sized on the run at cost."""
+    bidding = {"name": "bidding", "flexible_share": FLEXIBLE_SHARE, "prices": DEMAND_PRICES}
     return {
         LEARNING: {},
         "contracts for 90%": {"contracts": _contracts(at_cost, 0.9)},
         "mitigation": {"rules.mitigation": MITIGATION},
         PAY_AS_BID: {"rules.pricing.pay_as_bid": True},
         "contracts for 50%": {"contracts": _contracts(at_cost, 0.5)},
-        "elastic demand": {"strategies.user": FLEXIBLE_DEMAND},
+        "elastic demand": {"strategies.user": bidding},
         "no line limit": {"lines.*.rating_mw": None},
     }
 
