@@ -3,6 +3,7 @@ import pytest
 
 from spotlab.experiments.studies import run_study
 from spotlab.experiments.studies.market_power.findings import certainty, changes
+from spotlab.experiments.studies.market_power.market import designs, market
 
 
 @pytest.mark.parametrize(
@@ -50,3 +51,12 @@ def test_the_reduced_study_runs_end_to_end(tmp_path):
     gains = study.tables["deviations"].groupby("design")["gain"].sum()
     assert set(gains.index) == set(runs.index.unique("design"))
     assert gains["offers at cost"] > 0  # since a pivotal firm can raise the price
+
+    # The reduced form runs the main designs alone, but the settings of all must be valid.
+    at_cost = study.runs["at_cost"]
+    variants = {name: market(1).with_settings(s) for name, s in designs(at_cost).items()}
+    mean_profile = at_cost.day_ahead["demand"].sum("user").mean().item() / (310 + 940)
+    covered_mw = sum(contract.mw for contract in variants["contracts for 50%"].contracts)
+    assert covered_mw * mean_profile == pytest.approx(
+        at_cost.day_ahead["dispatch"].sum("unit").mean().item() / 2
+    )

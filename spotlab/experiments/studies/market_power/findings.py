@@ -20,7 +20,7 @@ _CAVEATS = {
     "contracts for 50%": _CONTRACTS,
     "mitigation": "The monitor knows true costs, and firms cannot withhold capacity.",
     PAY_AS_BID: "A firm has one markup for both its units, so it cannot offer each at the price "
-    "that it expects. That, and the highest markup, favour pay as bid.",
+    "that it expects. With freer offers, users could pay more.",
     "elastic demand": "Users also consume less, and the value of that load is not counted.",
     "no line limit": "The cost of a stronger line is not counted.",
 }
@@ -52,8 +52,10 @@ def price_findings(runs: pd.DataFrame) -> Iterator[Claim]:
         f"Users' price, USD/MWh: {LEARNING}",
         "",
         prices.mean(),
-        f"The mean and range of {len(prices)} seeds. {_drift(runs, LEARNING)} No commitment of any "
-        f"run had a proven gap above {runs['gap'].max():.5%}.",
+        f"The mean and range of {len(prices)} seeds. {_drift(runs, LEARNING)} That is how far "
+        "users' price on the measured days lies above that on as many days before them. "
+        "The widest gap of any "
+        f"commitment in the study is {runs['gap'].max():.5%}.",
         others=prices,
     )
     designs = runs.index.unique("design").drop(LEARNING)
@@ -74,13 +76,13 @@ def _change(runs: pd.DataFrame, design: str, measure: str, label: str, caveats: 
         "",
         f"{mean:+.1f} ± {half_width:.1f}, {certainty(mean, half_width, level)}",
         f"From {level:.1f} under {LEARNING}, paired over {len(by_seed)} seeds, with a 95% "
-        f"interval. It falls on {(by_seed < 0).sum()} of them. {caveats}".strip(),
+        f"interval. It is a fall on {(by_seed < 0).sum()} seeds. {caveats}".strip(),
     )
 
 
 def _drift(runs: pd.DataFrame, design: str) -> str:
     mean, half_width = interval(runs.loc[design, "drift"].to_numpy())
-    return f"Users' price moved by {mean:+.1f} ± {half_width:.1f} since as many days before."
+    return f"Its drift is {mean:+.1f} ± {half_width:.1f}."
 
 
 def exploitability_findings(deviations: pd.DataFrame, size: Size) -> Iterator[Claim]:

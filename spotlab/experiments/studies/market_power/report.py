@@ -19,15 +19,16 @@ def parts(tables: dict[str, pd.DataFrame], size: Size) -> list[Part]:
         f"Figures cover the last {size.measured_days} of {size.days} days. A change is clear of "
         "the noise if its 95% interval excludes zero. Otherwise it is tightly bounded if the "
         f"interval lies within {TIGHT:.0%} of the price to either side of zero. All seeds meet the "
-        "same loads, so the intervals cover the luck of learning, and no doubt about the market."
+        "same loads, so the intervals cover the luck of learning alone."
     )
     learning = (
         "Each firm learns one markup on its energy costs for each class of tightness, by "
         f"Q-learning. The markups are {_listed(market.MARKUPS)}, and the classes part at "
         f"{_listed(market.TIGHTNESS)}. Its chance of exploring fades to about 2% by the first "
-        "measured day. Demand is fixed and firms are pivotal at the peak, so the highest markup "
-        "is what limits prices there. The table gives the markups that firms ended with, as "
-        "means over firms and seeds."
+        "measured day. Demand is fixed and firms are pivotal at the peak, so only the highest "
+        "markup bounds prices there. Prices settle as exploration fades, even away from an "
+        "equilibrium, so exploitability is the better test of an outcome. The table gives the "
+        "markups that firms ended with, as means over firms and seeds."
     )
     return [
         Part("What the designs change", effects, [_changes_figure(runs)], _levels(runs, size)),

@@ -44,8 +44,22 @@ class Size:
     searched_days: int
 
 
-FULL = Size(25 * CYCLE_DAYS, 5 * CYCLE_DAYS, 20, 5, 4, CYCLE_DAYS)
-REDUCED = Size(4, 2, 2, 2, 1, 1)
+FULL = Size(
+    days=25 * CYCLE_DAYS,
+    measured_days=5 * CYCLE_DAYS,
+    main_seeds=20,
+    other_seeds=5,
+    searched_seeds=4,
+    searched_days=CYCLE_DAYS,
+)
+REDUCED = Size(
+    days=4,
+    measured_days=2,
+    main_seeds=2,
+    other_seeds=0,
+    searched_seeds=1,
+    searched_days=1,
+)
 
 
 @dataclass(frozen=True)
