@@ -160,8 +160,9 @@ def market_of(result: Result, day: int) -> Market:
     dispatch_mw = stage["dispatch"].to_pandas()
     available_mw = stage["available"].to_pandas()
     bought = (lmp[[user.bus for user in scenario.users]] * demand_mw).sum(axis=1)  # CNY/h
-    units = (*scenario.generators, *scenario.renewables)
-    sold = sum(lmp[unit.bus] * dispatch_mw[unit.name] for unit in units)  # CNY/h
+    sold = (lmp[[unit.bus for unit in scenario.units]] * dispatch_mw.to_numpy()).sum(
+        axis=1
+    )  # CNY/h
 
     periods = pd.DataFrame({"load": demand_mw.sum(axis=1)}, lmp.index)
     periods["price"] = bought / periods["load"]

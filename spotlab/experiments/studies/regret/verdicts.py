@@ -303,7 +303,7 @@ def _table_3(plans: Plans) -> Iterator[Claim]:
     up_mwh = np.array([[plan.up_mwh for plan in row] for row in by_share.values()]).T
     yield _statement_by_prices(
         "The upward deviation grows with the intraday width, and the downward one shrinks",
-        (np.diff(up_mwh) > 0).all(axis=1).tolist(),
+        [bool(rises.all()) for rises in np.diff(up_mwh) > 0],
         ", ".join(f"{mwh:.0f}" for mwh in up_mwh[0]) + " MWh upward",
         "Table 3 has 312.0, 329.1 and 334.6 at 25, 50 and 75%. The schedule nears the middle as "
         "the range of winds narrows, so this holds where the prices put it above the middle.",
@@ -347,7 +347,7 @@ def _figure_2(plans: Plans) -> Iterator[Claim]:
     if more_bought_mw.size:  # the reduced form ends before these hours
         yield _statement_by_prices(
             "A narrower intraday interval raises the purchases in hours 18 and 20",
-            (more_bought_mw > _LEAST_CHANGE_MW).all(axis=1).tolist(),
+            [bool(rises.all()) for rises in more_bought_mw > _LEAST_CHANGE_MW],
             _in_mw(more_bought_mw[0]),
             f"{narrowing} It needs a schedule above the interval's middle, as in Table 2. Prices "
             "that make a shortfall the greater risk put the schedule below it.",

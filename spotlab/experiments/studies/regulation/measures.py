@@ -8,6 +8,7 @@ from spotlab.experiments.studies.regulation.published import EARNINGS, MONEY, SE
 from spotlab.experiments.studies.regulation.runs import Runs
 from spotlab.results import tables as read
 from spotlab.results.result import Result
+from spotlab.scenarios.assets import Generator, Storage
 from spotlab.scenarios.series import Bools
 
 LEAST_MW = 1e-4  # less than this is rounding
@@ -70,7 +71,7 @@ def earnings(run: Result) -> pd.Series:
 
 def _mileage_paid_by_penalty(run: Result) -> pd.Series:
     scenario = run.scenario
-    providers = [*scenario.generators, *scenario.storage]
+    providers: list[Generator | Storage] = [*scenario.generators, *scenario.storage]
     names = [unit.name for unit in providers]
     is_short = is_short_of_regulation(run)
     held_mw = by_unit(run, "regulation").loc[is_short, names]

@@ -61,6 +61,7 @@ class Case:
         return self.changed({f"rules.penalties.{kind}": per_mwh for kind in kinds})
 
     def with_load(self, load_mw: Floats) -> "Case":
+        assert self.scenario.forecasts
         forecasts = self.scenario.forecasts.to_frame()
         forecasts["load"] = load_mw / self.scenario.users[0].load_mw
         return replace(self, scenario=self.scenario.replace(forecasts=forecasts))
