@@ -25,6 +25,10 @@ def test_the_reduced_study_runs_and_its_theorems_hold(tmp_path):
         "The KKT conditions and strong duality give the bi-level optimum",
     )
     assert [verdicts[theorem] for theorem in theorems] == ["true by construction"] * 2
+    # What the printed fleet or the fitted load decides must not pass for evidence.
+    assert verdicts["Coal gives 50 to 80% of their output"] == "true by construction"
+    imports = [claim.verdict for claim in study.claims if claim.claim == "Imports at δ = 0, MWh"]
+    assert imports == ["calibrated"] * 2
 
     cases = study.tables["cases"].set_index(["Trader", "Case"])
     cost = cases["Cost, 10,000 CNY"]

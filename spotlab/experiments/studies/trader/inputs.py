@@ -29,8 +29,9 @@ DESCRIPTIONS = {
     MINIMUMS: "Senders must sell the shares of capacity that Table B1 gives for the province's "
     "own units (equation 12).",
     LARGE_ERRORS: "The printed variance of 0.2 is taken literally for wind and solar, as a "
-    "deviation of 45%. All errors last 4 hours. The load's stays at 2%, since at 3% a sample "
-    "cannot meet the printed limits.",
+    "deviation of 45%. All errors last 4 hours. The paper gives that variance for the load too. "
+    "We first set the load's deviation at 5%, then at 3%, and cut it to 2% after seeing that at 3% "
+    "a sample cannot meet the printed limits. So no case varies it, which narrows our range.",
     SECOND_DRAW: "The samples are drawn with another seed.",
 }
 # The paper's constraints are hard. At the usual penalties, the trader would rather leave a sample

@@ -23,14 +23,17 @@ _INPUTS = {
     "Printed": "The fleets, minimum outputs, ramps, offers and reserve rules (Tables B1 to B4). "
     "Ten samples by Monte Carlo and k-means, a confidence of 0.7, and δ of 0, 1 and 50.",
     "Derived": "Wheeling charges of 53.5, 49.5 and 10 CNY/MWh, which are Table 3's prices less "
-    "the offers. Those prices differ by exactly what the offers do, so there are no losses.",
+    "the offers. Those prices differ by exactly what the offers do, so we take no losses. "
+    "The table's 420 and 451 fit none of these charges.",
     "Fitted": "The limit from province A puts the end of the clean supply at Table 3's 17,540 MW. "
     "The 24 hourly loads make a risk-neutral price taker buy Table 3's column for δ = 0. Where "
     "that column rests on the edge of a step, it leaves the load open, and we interpolate. "
-    "Nothing is fitted to the costs or to the effects of risk aversion.",
+    "Nothing is fitted to the costs or to the effects of risk aversion, but the load's error of 2% "
+    "was chosen with Table 2's spread in view.",
     "Assumed": "The wind and solar curves, the forecast errors, 1,000 draws, and senders that are "
     "available in full all day. The lines from B and C carry all that is offered.",
-    "Corrected": "Equation 5's lower limit applies to output alone. Equations 15, 19 and A-4 have "
+    "Corrected": "Equation 5 puts its lower limit on output plus reserve. We read that as a "
+    "misprint, and put it on output alone in every case. Equations 15, 19 and A-4 have "
     "wrong signs and count the import bill twice, so we derive them anew. Table 1's "
     "probabilities sum to 1.018, so we scale them. Balance and reserve are hard limits in "
     "the paper, so breaking them costs 10 million CNY per MWh in our plans.",
@@ -42,7 +45,8 @@ _OVERPAYMENTS = (
     "since the table uses it with the same samples. So unless ramps bind, it costs less in every "
     "sample, which lowers both the mean and the CVaR. The table looks like a price taker's "
     "result: at the edge of 17,540 MW it prints 420, which is the offer of the province's own "
-    "coal. A trader that moves the price would pay that of the step below."
+    "coal. A trader that moves the price would pay that of the step below. This reading does not "
+    "explain why the table also prints 420 off that edge, at 8:00 and 24:00."
 )
 
 
@@ -93,8 +97,8 @@ def parts(outcomes: Outcomes, tables: Mapping[str, pd.DataFrame]) -> list[Part]:
         Part("Inputs", table=pd.DataFrame(_INPUTS.items(), columns=["Kind", "Inputs"])),
         Part(
             "Cases",
-            "Each case but the bundled one changes the central case only as it says. No one load "
-            "agrees with both Table 3 and Figure 7, so we try three.",
+            "Each case but the bundled one changes the central case only as it says. We found no "
+            "load that agrees with both Table 3 and Figure 7, so we try three.",
             table=pd.DataFrame(cases, columns=["Case", "Assumptions"]),
         ),
         Part("", "Levels are at δ = 0, and changes from there to δ = 50.", table=tables["cases"]),

@@ -1,6 +1,8 @@
 """The paper's claims, each with our figure and its verdict."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from statistics import median_low
 
 import numpy as np
 
@@ -56,9 +58,21 @@ def _over_cases(
     close = [name for name, x in ours.items() if abs(x - published) <= CLOSE * abs(published)]
     note += f" Cases within {CLOSE:.0%} of it: {_listed(close, len(ours))}."
     others = [figure for name, figure in ours.items() if name != CENTRAL]
-    return predicted(
+    row = predicted(
         claim, published, ours[CENTRAL], note, change=change, others=others, variant=variant
     )
+    if close or row.verdict != "within the range of assumptions":
+        return row
+    if min(ours.values()) < 0 < max(ours.values()):
+        note += " Our range brackets it, but a change of either sign does not show it."
+        return replace(row, verdict="not reproduced", note=note)
+    return replace(row, note=f"{note} Our range only brackets it.")
+
+
+def _no_evidence(row: Claim, why: str) -> Claim:
+    """A row whose inputs leave it almost no room to fail, so that a match shows nothing."""
+    verdict = "true by construction" if row.verdict == "reproduced" else row.verdict
+    return replace(row, verdict=verdict, note=f"{row.note} {why}")
 
 
 def _in_cases(
@@ -89,19 +103,21 @@ def _risk_neutral_plan(outcomes: Outcomes) -> Iterator[Claim]:
         "Table 2, weighted by Table 1. No input was fitted to it. The unprinted load decides most "
         "of it, so a match is weak evidence.",
     )
-    yield _over_cases(
+    imports = _over_cases(
         "Imports at δ = 0, MWh",
         measures.published(measures.imports, 0),
         _at_neutral(plans, measures.imports),
-        "The sum of Table 3's column. The central load makes a price taker buy that column, so "
-        "this is not a free prediction. The printed model's trader buys less than a price taker, "
-        "since more would raise the price of all that it buys.",
+        "The sum of Table 3's column. Every load but the bundled one is made from that column, "
+        "so a match is no evidence. The printed model's trader still buys less than a price "
+        "taker, since more would raise the price of all that it buys.",
     )
+    yield replace(imports, verdict="calibrated")
     yield _over_cases(
         "Mean import price at δ = 0, CNY/MWh",
         round(measures.published(measures.price, 0), 1),
         _at_neutral(plans, measures.price),
-        "Table 3, weighted by quantity.",
+        "Table 3, weighted by quantity. Part of the miss is our supply curve's, as the row on "
+        "Table 3's own purchases shows.",
     )
     spreads = _at_neutral(plans, measures.spread)
     yield judged(
@@ -124,7 +140,7 @@ def _risk_neutral_plan(outcomes: Outcomes) -> Iterator[Claim]:
         float(np.average(on_our_curve, weights=paper.BOUGHT_MW[0])),
         "The wheeling charges and tie-line limits come from Table 3. Our price equals the printed "
         f"one in {np.isclose(on_our_curve, paper.PRICE[0]).sum()} of 24 hours. The printed 420 and "
-        "451 are no step of our curve: they lie between steps, where we charge the lower price.",
+        "451 are no step of our curve. Most are at a step's edge, where we charge the lower price.",
     )
 
 
@@ -135,22 +151,32 @@ def _provincial_dispatch(outcomes: Outcomes) -> Iterator[Claim]:
         if name != BY_SHARE
     }
     low, high = paper.OWN_SHARE
-    yield _in_cases(
+    row = _in_cases(
         "The province's units meet 70 to 80% of its load",
         {name: low <= share <= high for name, share in own_share.items()},
         f"{own_share[CENTRAL]:.1%}",
         "The text on Figure 5, over the whole day at δ = 0. The case whose load was made from "
         "this statement is left out.",
     )
+    fitted_share = 1 - paper.BOUGHT_MW[0].sum() / outcomes.cases[CENTRAL].load_mw.sum()
+    yield _no_evidence(
+        row,
+        "The fitted load nearly fixes it: the imports to which it is fitted leave "
+        f"{fitted_share:.1%}. Only the bundled load is not fitted, and it was chosen by hand.",
+    )
     output = {name: measures.own_output_mw(day) for name, day in outcomes.open_days.items()}
     coal_share = {name: mw["coal"].sum() / mw.sum().sum() for name, mw in output.items()}
     low, high = paper.COAL_SHARE
-    yield _in_cases(
+    row = _in_cases(
         "Coal gives 50 to 80% of their output",
         {name: low <= share <= high for name, share in coal_share.items()},
         f"{coal_share[CENTRAL]:.1%}",
-        "The text on Figure 5, over the whole market day at each load. The printed fleet leaves "
-        "little room for another answer.",
+        "The text on Figure 5, over the whole market day at each load.",
+    )
+    yield _no_evidence(
+        row,
+        "Beside full hydro and gas at its minimum, coal's printed limits give 61 to 76% before "
+        "wind and solar, so almost any load passes.",
     )
     shaped = {name: _has_the_shape_of_figure_5(outcomes, name) for name in output}
     yield _in_cases(
@@ -176,12 +202,24 @@ def _has_the_shape_of_figure_5(outcomes: Outcomes, name: str) -> bool:
 def _tie_line_flows(outcomes: Outcomes) -> Iterator[Claim]:
     flows = {name: plans[0].landed_mw for name, plans in outcomes.bilevel.items()}
     for line, (province, published) in enumerate(paper.FLOW_MW.items()):
-        yield _over_cases(
+        row = _over_cases(
             f"Usual flow from province {province}, MW",
             published,
-            {name: float(np.median(mw[:, line])) for name, mw in flows.items()},
-            "The text on Figure 6, against our median hour at δ = 0. The limits are unprinted.",
+            {name: float(median_low(mw[:, line])) for name, mw in flows.items()},
+            "The text on Figure 6, against the lower of our two middle hours at δ = 0. The limits "
+            "are in Figure 3, which we lack.",
         )
+        if province == "A":
+            limit_mw = outcomes.cases[CENTRAL].scenario.tie_lines[line].max_mw
+            misfit = f"Our fitted limit of {limit_mw:,.0f} MW is itself below the published flow."
+            row = replace(row, note=f"{row.note} {misfit}")
+        if province == "B":
+            row = _no_evidence(
+                row,
+                "B's hydro has 6,640 MW and all its clean units 7,320 MW (Table B3), so any "
+                "central purchase from 9,500 to 25,076 MW passes.",
+            )
+        yield row
     usual_mw = sum(paper.FLOW_MW.values())
     high_hours = {
         name: paper.HOURS[mw[:, -1] > 1.5 * np.median(mw[:, -1])] for name, mw in flows.items()
@@ -204,24 +242,33 @@ def _against_a_closed_province(outcomes: Outcomes) -> Iterator[Claim]:
         420,
         {name: float(plan.price[paper.PEAK].mean()) for name, plan in plans.items()},
         "The text on Figure 7, against our mean inter-provincial price in hours 12 to 14 and 18 "
-        f"to 22. Table 3's own mean in those hours is {paper.PRICE[0][paper.PEAK].mean():.0f}.",
+        f"to 22. Table 3's own mean in those hours is {paper.PRICE[0][paper.PEAK].mean():.0f}. "
+        "The central load and supply curve are fitted to that table, so a match is weak evidence.",
     )
     closed = {
         name: measures.price_without_penalties(day) for name, day in outcomes.closed_days.items()
     }
-    yield _in_cases(
+    row = _in_cases(
         "The trader pays less than a closed province's price",
         {name: plans[name].price.mean() < price.mean() for name, price in closed.items()},
         f"{plans[CENTRAL].price.mean():.0f} against {closed[CENTRAL].mean():.0f} CNY/MWh",
         "Figure 7, as means over the hours at each load. A shortage counts at gas's offer of 730, "
         "and not at its penalty.",
     )
+    yield _no_evidence(
+        row, "Ramps aside, the trader buys only what is cheaper than the units that it displaces."
+    )
     highest = {name: plan.price[paper.VALLEY].max() for name, plan in plans.items()}
-    yield _in_cases(
+    row = _in_cases(
         "From 2:00 to 7:00 the purchase price is below 420",
         {name: price < paper.COAL_OFFER for name, price in highest.items()},
         f"at most {highest[CENTRAL]:g} CNY/MWh",
-        "The text on Figure 7. It says that the trader buys none of the senders' coal by choice.",
+        "The text on Figure 7, although Table 3 prints 420 at 7:00.",
+    )
+    yield _no_evidence(
+        row,
+        "Our curve is fitted to stay below 420 up to 17,540 MW, and the load so that even a price "
+        "taker buys no more in those hours. The other loads are lower.",
     )
     fossil_mwh = {name: _fossil_in_the_valley(outcomes, name) for name in plans}
     yield _in_cases(
@@ -248,10 +295,13 @@ def _closed_peak_price(closed_days: Mapping[str, Result]) -> Claim:
             if name in closed_days and name != BUNDLED
         },
         f"it sheds {unserved_mwh[CENTRAL]:,.0f} MWh",
-        f"Figure 7. If Table 3's {most_bought_mw:,.0f} MW at 19:00 are at most 30% of the load, "
-        f"that is at least {least_load_mw:,.0f} MW, and Table B2's whole fleet has "
-        f"{paper.FLEET_MW:,} MW. The bundled load gives {peak_price[BUNDLED]:.0f}, but it was "
-        "chosen to need gas at the peaks, so it is left out.",
+        f"Figure 7. If Table 3's {most_bought_mw:,.0f} MW at 19:00 are at most 30% of that hour's "
+        f"load, that is at least {least_load_mw:,.0f} MW, and Table B2's whole fleet has "
+        f"{paper.FLEET_MW:,} MW. Read as a share of the day, the 30% forces no such peak. But the "
+        "table pays 469.5 in that hour, so unless ramps bind, the province's cheaper coal and "
+        "hydro are full, which takes over 82,000 MW of load. The bundled load gives "
+        f"{peak_price[BUNDLED]:.0f}, but it was chosen to need gas at the peaks, so it is left "
+        "out.",
     )
 
 
@@ -274,11 +324,16 @@ def _effects_of_risk_aversion(plans: Plans, variant: str = "") -> Iterator[Claim
     for what, (measure, source) in effects.items():
         for d in paper.AVERSIONS[1:]:
             published = measures.published(measure, d) / measures.published(measure, 0)
+            ours = {name: measures.change(measure, plans[name], d) for name in plans}
+            same_sign = sum(change * (published - 1) > 0 for change in ours.values())
             yield _over_cases(
                 f"Change in {what} from δ = 0 to {d}, %",
                 round(100 * (published - 1), 1),
-                {name: measures.change(measure, plans[name], d) for name in plans},
-                f"{source} Our plans share their samples, and have a gap of {GAP:.0e}.",
+                ours,
+                f"{source} Our plans share their samples, and have a gap of {GAP:.0e}. The size "
+                "depends on the assumed errors. The load's is 2% in every case, since we gave up "
+                f"larger ones as infeasible. The sign is the paper's in {same_sign} of "
+                f"{len(ours)} cases.",
                 change=True,
                 variant=variant,
             )
@@ -314,7 +369,7 @@ def _table_3_is_optimal() -> Claim:
         "This uses printed figures alone. At 6:00, δ = 1 buys 1,301 MWh more than δ = 0 and pays "
         "1,030 CNY for each, while the dearest offer that they can displace is 730. Unless ramps "
         "bind in that hour, the smaller purchase is cheaper in every sample, and so better at any "
-        "δ. The report lists all such hours.",
+        "δ. The unprinted load decides whether they bind. The report lists all such hours.",
     )
 
 
@@ -332,7 +387,7 @@ def _theorems(outcomes: Outcomes) -> Iterator[Claim]:
     yield by_construction(
         "As δ rises, the expected cost never falls and the CVaR never rises",
         holds,
-        f"{mean_rise:+.1f} and {cvar_rise:+.1f}, in 10,000 CNY",
+        f"cost {mean_rise:+.1f} and CVaR {cvar_rise:+.1f}, in 10,000 CNY",
         "It holds for any weighted sum of two objectives (equation 8). We check every case, and "
         "give the central one from δ = 0 to 50.",
     )
