@@ -160,9 +160,8 @@ def market_of(result: Result, day: int) -> Market:
     dispatch_mw = stage["dispatch"].to_pandas()
     available_mw = stage["available"].to_pandas()
     bought = (lmp[[user.bus for user in scenario.users]] * demand_mw).sum(axis=1)  # CNY/h
-    sold = (lmp[[unit.bus for unit in scenario.units]] * dispatch_mw.to_numpy()).sum(
-        axis=1
-    )  # CNY/h
+    unit_buses = [unit.bus for unit in scenario.units]
+    sold = (lmp[unit_buses] * dispatch_mw.to_numpy()).sum(axis=1)  # CNY/h
 
     periods = pd.DataFrame({"load": demand_mw.sum(axis=1)}, lmp.index)
     periods["price"] = bought / periods["load"]

@@ -310,7 +310,9 @@ def _fossil_in_the_valley(outcomes: Outcomes, name: str) -> float:
     case = outcomes.cases[name]
     supply = case.bulletin().supply
     bought_mw = outcomes.bilevel[name][0].mw
-    awards = [MeritOrder(supply, t).clear(bought_mw[t])[0] for t in np.flatnonzero(paper.VALLEY)]
+    awards = [
+        MeritOrder(supply, t).clear(bought_mw[t])[0] for t in np.flatnonzero(paper.VALLEY).tolist()
+    ]
     is_fossil = [sender.technology not in CLEAN for sender in case.scenario.senders]
     return float(np.sum(awards, axis=0)[is_fossil].sum())
 
