@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 from spotlab.agents.observation import Observation, Strategy
@@ -56,7 +57,7 @@ def check_given(given: Any, owner: str, parameters: Mapping[str, Any]) -> None:
 
 def name_of(given: Any) -> str:
     """The name of a function or a class, or that of an object's class."""
-    given = getattr(given, "func", given) if callable(given) else given  # inside a partial
+    given = given.func if isinstance(given, partial) else given
     return str(getattr(given, "__name__", type(given).__name__)).strip("<>")
 
 

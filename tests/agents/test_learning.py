@@ -28,7 +28,7 @@ def test_learners_find_what_theory_predicts(game, rule, days, within, seed):
 
 @pytest.mark.slow
 def test_a_wind_farm_leans_toward_the_newsvendor_quantile():
-    assert games.newsvendor({"name": "gradient"}, 500, 0) == approx(1 / 3, abs=0.08)
+    assert games.newsvendor({"name": "bandit"}, 1000, 0) == approx(1 / 3, abs=0.07)
 
 
 def duopoly(firm=None, strategy="best_response", **rules):

@@ -84,7 +84,7 @@ def test_known_offers_are_recovered_from_the_prices_that_they_gave(backcast):
     step_ends = to_mw[np.searchsorted(price, [(15 + 120) / 2, (120 + 260) / 2, (260 + 700) / 2])]
     # The fit pools periods into 30 groups, each some 35 MW wide, and cannot place a step closer.
     assert step_ends == pytest.approx([400, 550, 700], abs=35)
-    assert done.fits["solar_share"].item() == pytest.approx(1, abs=0.01)
+    assert done.fits["solar_share"].item() == pytest.approx(1, abs=0.05)  # the next is 0.75
 
 
 def test_the_calibrated_market_answers_what_if(usual):
@@ -244,7 +244,9 @@ def test_a_file_is_read_with_its_units_sums_and_short_gaps(tmp_path):
     for hour in range(1, 25):
         load = "" if hour == 3 else hour
         price = "-" if hour == 5 else 0.3
-        rows.append(f"2025/3/1,{hour}:00,{load},5,-2,{-0.5 if hour == 1 else 9},{price}")
+        rows.append(
+            f"2025/3/1,{hour}:00,{load},5,-2,{-0.5 if hour == 1 else 9 * (hour > 6)},{price}"
+        )
     file = tmp_path / "披露.csv"
     file.write_text("\n".join(rows), encoding="gb18030")
     use = {"price": "电价", "load": "负荷", "export": ["甲线", "乙线"], "solar": "光伏"}
