@@ -1,0 +1,222 @@
+"""The claims of Tables 3 to 5, and of the text around them."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from spotlab.experiments.studies.claims import (
+    CLOSE,
+    Claim,
+    by_construction,
+    judged,
+    predicted,
+    stated,
+)
+from spotlab.experiments.studies.contracts import published
+from spotlab.experiments.studies.contracts.five_bus import RANGE, FiveBus, revenues
+from spotlab.experiments.studies.contracts.readings import (
+    ROUNDING,
+    cost,
+    dispatch_mw,
+    energy_price,
+    reserve_price,
+)
+
+SELLERS = ("unit 1", "unit 2", "unit 3", "the wind farm")
+_UNIT_1, _UNIT_2, _UNIT_3, _WIND = range(len(SELLERS))
+_BUS_3, _BUS_4, _BUS_5 = 2, 3, 4
+_SAME_RANGE = "The range is that of the first row."
+
+
+def five_bus_claims(runs: FiveBus) -> Iterator[Claim]:
+    yield from _costs(runs)
+    yield from _dispatch(runs)
+    yield from _energy_prices(runs)
+    yield from _reserve_prices(runs)
+    yield from _revenues(runs)
+
+
+def _ranged(claim: str, printed: float, ours: Iterable[float], note: str) -> Claim:
+    central, *others = ours
+    return predicted(claim, round(float(printed), 2), central, note, others=others)
+
+
+def _listed(figures: Iterable[float], digits: int = 2) -> str:
+    return "; ".join(f"{figure:,.{digits}f}" for figure in figures)
+
+
+def _count(holds: list[bool]) -> str:
+    return f"It holds in {sum(holds)} of the {len(holds)} cases of the first row's range."
+
+
+def _costs(runs: FiveBus) -> Iterator[Claim]:
+    costs = {name: np.array(list(map(cost, each))) for name, each in runs.by_design.items()}
+    for design, printed in published.COSTS.items():
+        yield _ranged(
+            f"Cost of {design} clearing above Table 3's energy and starts, USD",
+            printed - published.SCHEDULE_COST,
+            costs[design] - published.SCHEDULE_COST,
+            f"Table 4 prints {printed:,}, and we get {costs[design][0]:,.0f}. Table 3's schedule "
+            f"alone costs {published.SCHEDULE_COST:,.0f}, so almost any clearing lies within 10% "
+            f"of the total, and the rest is compared. {RANGE}",
+        )
+    saving = costs["sequential"] - costs["joint"]
+    yield by_construction(
+        "Joint clearing costs no more than sequential clearing",
+        bool((saving > -ROUNDING).all()),
+        f"{costs['joint'][0]:,.0f} against {costs['sequential'][0]:,.0f} USD",
+        "Table 4. The joint clearing could choose the sequential schedule, at the same offers.",
+    )
+    yield _ranged(
+        "Saving from joint clearing, USD",
+        published.COSTS["sequential"] - published.COSTS["joint"],
+        saving,
+        "Table 4. Its sign is a theorem, so only its size counts. Sequential clearing with reserve "
+        f"for all seven bins costs {cost(runs.fully_covered):,.0f}, against the printed "
+        f"{published.COSTS['sequential']:,}. Section 4.1.2 hints at other offers in the "
+        f"sequential market, and prints none. {_SAME_RANGE}",
+    )
+    by_share = np.array([list(map(cost, each)) for each in runs.by_share.values()])
+    yield by_construction(
+        "Fewer physical contracts never cost more",
+        bool((np.diff(by_share, axis=0) < ROUNDING).all()),
+        f"{_listed(by_share[:, 0], 0)} USD",
+        "Section 4.1.2, at the high share, the low share and none. No floor of Table 2 rises as "
+        "the share falls, so each case may keep the schedule of the one before.",
+    )
+
+
+def _dispatch(runs: FiveBus) -> Iterator[Claim]:
+    # [assumption, period, unit]
+    ours = {share: np.array(list(map(dispatch_mw, each))) for share, each in runs.by_share.items()}
+    printed = published.DISPATCH_MW
+    for unit in (_UNIT_1, _UNIT_2, _UNIT_3):
+        yield _ranged(
+            f"Energy of {SELLERS[unit]} with the high share of contracts, MWh",
+            printed["high"][:, unit].sum(),
+            ours["high"][..., unit].sum(axis=1),
+            f"Table 3, over the three periods. {_SAME_RANGE}",
+        )
+    wind_mw = ours["high"][..., _WIND].mean(axis=1)
+    yield judged(
+        "untestable from what is printed",
+        "Mean wind schedule with the high share of contracts, MW",
+        round(float(printed["high"][:, _WIND].mean()), 1),
+        wind_mw[0],
+        "Table 3. The forecast decides it and is not printed. Ours is derived from this table, so "
+        f"a match would be no evidence. {_SAME_RANGE}",
+        others=wind_mw[1:],
+    )
+    wind_mwh = {share: mw[..., _WIND].sum(axis=1) for share, mw in ours.items()}
+    holds = (wind_mwh["high"] < wind_mwh["none"] - ROUNDING).tolist()
+    yield stated(
+        "Less wind is scheduled with the high share of contracts than with none",
+        holds,
+        f"{wind_mwh['high'][0]:.1f} against {wind_mwh['none'][0]:.1f} MWh",
+        f"Section 4.1.2. Table 3 has 278.9 against 284.4 MWh. {_count(holds)}",
+    )
+    last_mw = np.array([mw[:, -1] for mw in ours.values()])  # [share, assumption, unit]
+    change_mw = np.diff(last_mw, axis=0)
+    is_shifted = (change_mw[..., _UNIT_3] < -ROUNDING) & (change_mw[..., _UNIT_2] > ROUNDING)
+    holds = is_shifted.all(axis=0).tolist()
+    yield stated(
+        "In period 3, fewer contracts move output from unit 3 to unit 2",
+        holds,
+        f"unit 3 gives {_listed(last_mw[:, 0, _UNIT_3], 1)} MW",
+        f"Table 3 has 75, 60 and 49.87 MW at the high share, the low and none. {_count(holds)}",
+    )
+    full = [
+        result.day_ahead["flow"].sel(line="1-5").item(1) > 240 - ROUNDING
+        and dispatch_mw(result)[1, _UNIT_1] < 600 - ROUNDING
+        for result in runs.by_share["high"]
+    ]
+    yield stated(
+        "In period 2, line 1-5 is full and holds unit 1 below its 600 MW",
+        full,
+        f"{ours['high'][0, 1, _UNIT_1]:.1f} MW",
+        f"Section 4.1.2. Table 3 has 587.7 MW. {_count(full)}",
+    )
+
+
+def _energy_prices(runs: FiveBus) -> Iterator[Claim]:
+    # [assumption, period, bus]
+    ours = {name: np.array(list(map(energy_price, each))) for name, each in runs.by_design.items()}
+    for design, table in published.ENERGY_PRICES.items():
+        for period, printed in enumerate(table):
+            is_close = np.abs(ours[design][:, period] - printed) <= CLOSE * printed
+            holds = is_close.all(axis=1).tolist()
+            note = f"Table 4 has {_listed(printed)}. All five must lie within 10%. {_count(holds)}"
+            implied = _implied_at_bus_4(runs, printed[_BUS_3], printed[_BUS_5])
+            if abs(implied - printed[_BUS_4]) > CLOSE * implied:
+                note += f" Its prices at buses 3 and 5 imply {implied:.2f} at bus 4: see below."
+            if period == 1:
+                note += " These prices served to identify the grid, whose figure we lack."
+            claim = f"Energy prices of {design} clearing in period {period + 1}, USD/MWh"
+            yield stated(claim, holds, _listed(ours[design][0, period]), note)
+    by_bus = ours["joint"].mean(axis=1)
+    holds = (by_bus[:, _BUS_3:].min(axis=1) > by_bus[:, :_BUS_3].max(axis=1)).tolist()
+    yield stated(
+        "Energy is dearer at buses 3 to 5 than at buses 1 and 2",
+        holds,
+        f"{_listed(by_bus[0])} USD/MWh",
+        f"Section 4.1.2, by each bus's mean over the periods. {_count(holds)}",
+    )
+    joint, sequential = (price.mean(axis=(1, 2)) for price in ours.values())
+    holds = (joint > sequential + ROUNDING).tolist()
+    yield stated(
+        "Joint clearing has higher energy prices than sequential clearing",
+        holds,
+        f"{joint[0]:.2f} against {sequential[0]:.2f} USD/MWh",
+        f"Table 4's means are 21.91 and 20.92. {_count(holds)}",
+    )
+
+
+def _implied_at_bus_4(runs: FiveBus, at_bus_3: float, at_bus_5: float) -> float:
+    """A bus with no full line has its neighbours' mean price, weighted by 1 / reactance."""
+    reactance = {line.name: line.reactance for line in runs.fully_covered.scenario.lines}
+    weights = [1 / reactance["3-4"], 1 / reactance["4-5"]]
+    return float(np.average([at_bus_3, at_bus_5], weights=weights))
+
+
+def _reserve_prices(runs: FiveBus) -> Iterator[Claim]:
+    means = {
+        design: np.array([reserve_price(result).mean() for result in results])
+        for design, results in runs.by_design.items()
+    }
+    for design, printed in published.RESERVE_PRICES.items():
+        yield _ranged(
+            f"Mean reserve price of {design} clearing, USD/MWh",
+            printed.mean(),
+            means[design],
+            "Table 4, over buses and periods. The paper does not say how it makes one price of the "
+            "samples' duals of equation 13. We add them, as equation 15 does. Where no reserve is "
+            f"held they are not unique, and ours value the last MW of load. {_SAME_RANGE}",
+        )
+    holds = (means["joint"] < means["sequential"] - ROUNDING).tolist()
+    yield stated(
+        "Joint clearing has lower reserve prices than sequential clearing",
+        holds,
+        f"{means['joint'][0]:.2f} against {means['sequential'][0]:.2f} USD/MWh",
+        f"Table 4, by the means of the two rows above. {_count(holds)}",
+    )
+
+
+def _revenues(runs: FiveBus) -> Iterator[Claim]:
+    ours = [revenues(result) for result in runs.by_share["high"]]
+    printed = published.REVENUES
+    for unit, seller in enumerate(SELLERS):
+        yield _ranged(
+            f"Revenue of {seller} beyond its contract, USD",
+            printed["total"][unit] - printed["contract"][unit],
+            [each["total"][unit] - each["contract"][unit] for each in ours],
+            f"Table 5 prints {printed['total'][unit]:,} in all, and we get "
+            f"{ours[0]['total'][unit]:,.0f}. Both hold {printed['contract'][unit]:,} from Table "
+            f"1's contract, which is an input and is left out. {_SAME_RANGE}",
+        )
+    yield _ranged(
+        "The wind farm's revenue from balancing, USD",
+        printed["reserve"][_WIND],
+        [each["reserve"][_WIND] for each in ours],
+        "Table 5. A farm pays if it is scheduled above its samples, and earns if it is scheduled "
+        f"below them. {_SAME_RANGE}",
+    )
