@@ -24,14 +24,11 @@ def run(runner: Runner) -> Study:
     large = run_ieee118(runner)
     five_bus = small.by_share["high"][0]
     ieee_118 = large.printed[0].central
-    fresh_cases = {"Five buses": (five_bus.scenario, 200), "IEEE 118": (ieee_118.scenario, 50)}
-    if runner.reduced:
-        fresh_cases = {"Five buses": (five_bus.scenario, 5)}
     claims = [
         *five_bus_claims(small),
         *ieee118_claims(large),
         _system_reserve(five_bus, ieee_118),
-        *fresh_claims(runner, fresh_cases),
+        *fresh_claims(runner, five_bus.scenario),
     ]
     tables = report.tables(small, large)
     runs = {

@@ -14,6 +14,7 @@ from spotlab.scenarios.series import Floats
 
 AS_PRINTED = {"rules.samples.weights": "bins"}  # equation 5
 SEQUENTIAL = {"rules.samples.clearing": "sequential"}
+EQUAL_WEIGHTS = {"rules.samples.weights": "equal"}
 
 
 @dataclass(frozen=True)
@@ -43,11 +44,13 @@ class FiveBus:
     Attributes:
         by_share: Joint clearing with the `high` share of contracts, the `low` one, and `none`.
         sequential: Sequential clearing with the high share.
-        fully_covered: The same at the central assumption, with reserve for all seven bins.
+        equally_weighted: Joint clearing with the high share, and draws of equal weight.
+        fully_covered: Sequential clearing at the central assumption, with reserve for all seven bins.
     """
 
     by_share: dict[str, list[Result]]
     sequential: list[Result]
+    equally_weighted: list[Result]
     fully_covered: Result
 
     @property
@@ -59,7 +62,7 @@ class FiveBus:
     def results(self) -> list[Result]:
         """Every run."""
         joint = [result for results in self.by_share.values() for result in results]
-        return [*joint, *self.sequential, self.fully_covered]
+        return [*joint, *self.sequential, *self.equally_weighted, self.fully_covered]
 
 
 def run_five_bus(runner: Runner) -> FiveBus:
@@ -78,11 +81,13 @@ def run_five_bus(runner: Runner) -> FiveBus:
         scenarios["sequential", number] = high.with_settings(SEQUENTIAL)
     results = runner.simulate("Five buses", scenarios)
 
-    def each(name: str) -> list[Result]:
+    def runs_of(name: str) -> list[Result]:
         return [results[name, number] for number in range(len(assumptions))]
 
-    by_share = {share: each(share) for share in published.DISPATCH_MW}
-    return FiveBus(by_share, each("sequential"), results["covered", 0])
+    by_share = {share: runs_of(share) for share in published.DISPATCH_MW}
+    equal = {each: _assuming(base, each).with_settings(EQUAL_WEIGHTS) for each in assumptions}
+    equally_weighted = list(runner.simulate("Five buses, equal weights", equal).values())
+    return FiveBus(by_share, runs_of("sequential"), equally_weighted, results["covered", 0])
 
 
 def _assuming(base: Scenario, assumption: Assumption) -> Scenario:

@@ -1,6 +1,7 @@
 """The claims of Tables 3 to 5, and of the text around them."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,11 +22,12 @@ from spotlab.experiments.studies.contracts.readings import (
     energy_price,
     reserve_price,
 )
+from spotlab.scenarios.series import Floats
 
 SELLERS = ("unit 1", "unit 2", "unit 3", "the wind farm")
 _UNIT_1, _UNIT_2, _UNIT_3, _WIND = range(len(SELLERS))
 _BUS_3, _BUS_4, _BUS_5 = 2, 3, 4
-_SAME_RANGE = "The range is that of the first row."
+_SAME_RANGE = "The assumptions are those of the total cost."
 
 
 def five_bus_claims(runs: FiveBus) -> Iterator[Claim]:
@@ -46,20 +48,27 @@ def _listed(figures: Iterable[float], digits: int = 2) -> str:
 
 
 def _count(holds: list[bool]) -> str:
-    return f"It holds in {sum(holds)} of the {len(holds)} cases of the first row's range."
+    return (
+        f"It holds in {sum(holds)} of the {len(holds)} cases that the note on the total cost lists."
+    )
 
 
 def _costs(runs: FiveBus) -> Iterator[Claim]:
     costs = {name: np.array(list(map(cost, each))) for name, each in runs.by_design.items()}
+    yield _ranged(
+        "Total cost of joint clearing, USD",
+        published.COSTS["joint"],
+        costs["joint"],
+        f"Table 4. This is a weak test, since Table 3's energy and starts alone cost "
+        f"{published.SCHEDULE_COST:,.0f}. The next row compares the rest. {RANGE}",
+    )
     for design, printed in published.COSTS.items():
-        yield _ranged(
-            f"Cost of {design} clearing above Table 3's energy and starts, USD",
-            printed - published.SCHEDULE_COST,
-            costs[design] - published.SCHEDULE_COST,
-            f"Table 4 prints {printed:,}, and we get {costs[design][0]:,.0f}. Table 3's schedule "
-            f"alone costs {published.SCHEDULE_COST:,.0f}, so almost any clearing lies within 10% "
-            f"of the total, and the rest is compared. {RANGE}",
-        )
+        yield _cost_above_schedule(design, printed, costs[design])
+    equal = np.array(list(map(cost, runs.equally_weighted)))
+    yield replace(
+        _cost_above_schedule("joint", published.COSTS["joint"], equal),
+        variant="Draws have equal weights, since equation 5 counts their density a second time.",
+    )
     saving = costs["sequential"] - costs["joint"]
     yield by_construction(
         "Joint clearing costs no more than sequential clearing",
@@ -83,6 +92,17 @@ def _costs(runs: FiveBus) -> Iterator[Claim]:
         f"{_listed(by_share[:, 0], 0)} USD",
         "Section 4.1.2, at the high share, the low share and none. No floor of Table 2 rises as "
         "the share falls, so each case may keep the schedule of the one before.",
+    )
+
+
+def _cost_above_schedule(design: str, printed: float, ours: Floats) -> Claim:
+    return _ranged(
+        f"Cost of {design} clearing above Table 3's energy and starts, USD",
+        printed - published.SCHEDULE_COST,
+        ours - published.SCHEDULE_COST,
+        f"Table 4 prints {printed:,} in all, and we get {ours[0]:,.0f}. From both we take "
+        f"{published.SCHEDULE_COST:,.0f}, so more wind than Table 3's can make ours negative. "
+        f"{_SAME_RANGE}",
     )
 
 
@@ -148,11 +168,14 @@ def _energy_prices(runs: FiveBus) -> Iterator[Claim]:
             note = f"Table 4 has {_listed(printed)}. All five must lie within 10%. {_count(holds)}"
             implied = _implied_at_bus_4(runs, printed[_BUS_3], printed[_BUS_5])
             if abs(implied - printed[_BUS_4]) > CLOSE * implied:
-                note += f" Its prices at buses 3 and 5 imply {implied:.2f} at bus 4: see below."
-            if period == 1:
-                note += " These prices served to identify the grid, whose figure we lack."
+                note += f" Its prices at buses 3 and 5 imply {implied:.2f} at bus 4."
             claim = f"Energy prices of {design} clearing in period {period + 1}, USD/MWh"
-            yield stated(claim, holds, _listed(ours[design][0, period]), note)
+            measured = _listed(ours[design][0, period])
+            if period == 1:
+                note += " We chose the grid by these prices, since our copy lacks Figure 2."
+                yield judged("calibrated", claim, "yes", measured, note)
+            else:
+                yield stated(claim, holds, measured, note)
     by_bus = ours["joint"].mean(axis=1)
     holds = (by_bus[:, _BUS_3:].min(axis=1) > by_bus[:, :_BUS_3].max(axis=1)).tolist()
     yield stated(
@@ -162,12 +185,13 @@ def _energy_prices(runs: FiveBus) -> Iterator[Claim]:
         f"Section 4.1.2, by each bus's mean over the periods. {_count(holds)}",
     )
     joint, sequential = (price.mean(axis=(1, 2)) for price in ours.values())
+    printed_joint, printed_sequential = (price.mean() for price in published.ENERGY_PRICES.values())
     holds = (joint > sequential + ROUNDING).tolist()
     yield stated(
         "Joint clearing has higher energy prices than sequential clearing",
         holds,
         f"{joint[0]:.2f} against {sequential[0]:.2f} USD/MWh",
-        f"Table 4's means are 21.91 and 20.92. {_count(holds)}",
+        f"Table 4's means are {printed_joint:.2f} and {printed_sequential:.2f}. {_count(holds)}",
     )
 
 

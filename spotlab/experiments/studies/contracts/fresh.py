@@ -1,12 +1,12 @@
 """Beyond the paper: how each design fares in wind samples that it was not cleared on."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from spotlab.experiments.studies.claims import Claim, interval, judged
-from spotlab.experiments.studies.contracts.five_bus import SEQUENTIAL
+from spotlab.experiments.studies.contracts.five_bus import EQUAL_WEIGHTS, SEQUENTIAL
 from spotlab.experiments.studies.runner import Runner
 from spotlab.market.operator import Operator
 from spotlab.scenarios.rules import Sampling
@@ -23,19 +23,21 @@ _DESIGNS = {
 }
 
 
-def fresh_claims(runner: Runner, cases: Mapping[str, tuple[Scenario, int]]) -> Iterator[Claim]:
-    """Each case is a jointly cleared scenario, and the number of new samples."""
-    for case, costs in runner.each("Fresh samples", _costs_in_fresh_samples, cases).items():
-        for design, words in _DESIGNS.items():
-            mean, width = interval(costs[design] - costs["joint"])
-            yield judged(
-                "beyond the paper",
-                f"{case}: cost of {words}, above the paper's joint clearing, USD",
-                "",
-                f"{mean:,.0f} ± {width:,.0f}",
-                f"The mean and its 95% interval over the same {len(costs[design])} new samples, "
-                "for the central schedules. Shed load costs an assumed 1,000 USD/MWh.",
-            )
+def fresh_claims(runner: Runner, joint: Scenario) -> Iterator[Claim]:
+    """What each other design costs above the paper's, on the five-bus case."""
+    count = 5 if runner.reduced else 200
+    jobs = {"five buses": (joint, count)}
+    costs = runner.each("Fresh samples", _costs_in_fresh_samples, jobs)["five buses"]
+    for design, words in _DESIGNS.items():
+        mean, width = interval(costs[design] - costs["joint"])
+        yield judged(
+            "beyond the paper",
+            f"Cost of {words}, above the paper's joint clearing, USD",
+            "",
+            f"{mean:,.0f} ± {width:,.0f}",
+            f"The mean and its 95% interval over the same {count} new samples, for the central "
+            "five-bus schedules. Shed load costs an assumed 1,000 USD/MWh, which sets the size.",
+        )
 
 
 def _costs_in_fresh_samples(case: tuple[Scenario, int]) -> dict[str, Floats]:
@@ -48,7 +50,7 @@ def _costs_in_fresh_samples(case: tuple[Scenario, int]) -> dict[str, Floats]:
     designs = {
         "joint": joint,
         "sequential": joint.with_settings(SEQUENTIAL),
-        "equal weights": joint.with_settings({"rules.samples.weights": "equal"}),
+        "equal weights": joint.with_settings(EQUAL_WEIGHTS),
         "point forecast": joint.with_settings(
             {"rules.samples": False, "rules.reserve": rule_of_thumb}
         ),

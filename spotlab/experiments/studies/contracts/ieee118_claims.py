@@ -28,6 +28,7 @@ from spotlab.scenarios.series import Floats
 VARIANT = "Wind is scheduled at its forecast, where equation 8 leaves its schedule free."
 _CENT = 0.01  # USD/MWh: the least change of a price that counts
 _MARKED_RISE = 1.05  # the paper calls the rise in volatility marked
+_CLEARLY_MORE = 1.5
 _STRONG_CORRELATION = 0.7
 _WIND = "at 100, 200 and 300 MW a farm"
 _ERROR = "at errors of 5, 10 and 15%"
@@ -48,12 +49,24 @@ def ieee118_claims(runs: Ieee118) -> Iterator[Claim]:
         "Section 4 announces this comparison, and section 4.2 prints none. Ours is exact for the "
         "held commitment, at the central assumption.",
     )
-    for claim in _reserve(runs.at_forecast):
-        note = " The reserve is then the largest sampled shortfall, which grows with the forecast."
-        verdict = "true by construction" if claim.verdict == "reproduced" else claim.verdict
-        yield replace(claim, verdict=verdict, note=claim.note + note, variant=VARIANT)
-    for claim in (*_energy_prices(runs.at_forecast), *_reserve_prices(runs.at_forecast)):
+    for claim in _variant_claims(runs.at_forecast):
         yield replace(claim, variant=VARIANT)
+
+
+def _variant_claims(experiments: Sequence[Experiment]) -> Iterator[Claim]:
+    for claim in _reserve(experiments):
+        yield _as_theorem(claim, "The reserve is the largest sampled shortfall from the forecast.")
+    yield _volatility("energy", experiments, list(map(_energy_volatility, experiments)))
+    volatility, dearer = _reserve_prices(experiments)
+    yield volatility
+    yield _as_theorem(dearer, "A unit with spare capacity offers it at 1.2 times its last step.")
+
+
+def _as_theorem(claim: Claim, why: str) -> Claim:
+    """The claim follows from the inputs, so it is no evidence when it holds."""
+    if claim.verdict != "reproduced":
+        return claim
+    return replace(claim, verdict="true by construction", note=f"{claim.note} {why}")
 
 
 def _judged_in_each(
@@ -144,9 +157,10 @@ def _energy_prices(experiments: Sequence[Experiment]) -> Iterator[Claim]:
         "peak prices fall most near the farms, USD/MWh",
         experiments,
         falls,
-        [near > max(elsewhere, 0) + _CENT for near, elsewhere in falls],
+        [near > max(_CLEARLY_MORE * elsewhere, _CENT) for near, elsewhere in falls],
         "Figure 4: the mean fall from the least wind to the most at buses 20 to 22, and at all "
-        "other buses. The two differ only if a line is full, and no rating is printed.",
+        "other buses. The first must be 1.5 times the second. The two differ only if a line is "
+        "full, and no rating is printed.",
     )
     yield _volatility("energy", experiments, list(map(_energy_volatility, experiments)))
     most_uncertain = [[*each.by_error.values()][-1] for each in experiments]
@@ -215,13 +229,14 @@ def _volatility(product: str, experiments: Sequence[Experiment], spread: list[Fl
 
 
 def _reserve(experiments: Sequence[Experiment]) -> Iterator[Claim]:
-    by_wind = [each.over_wind(lambda run: reserve_mw(run)[_peak(run)]) for each in experiments]
+    by_wind = [each.over_wind(lambda run: reserve_mw(run).mean()) for each in experiments]
     yield _judged_in_each(
         "more wind raises reserve, MW",
         experiments,
         by_wind,
         [_rises(mw, ROUNDING) for mw in by_wind],
-        f"Figure 4: up plus down in the peak hour, {_WIND}.",
+        f"Figure 4: up plus down, {_WIND}. We take the day's mean, since the peak hour alone may "
+        "have no sample below the forecast.",
     )
     by_error = [each.over_error(lambda run: reserve_mw(run).mean()) for each in experiments]
     yield _judged_in_each(
@@ -273,5 +288,5 @@ def _reserve_prices(experiments: Sequence[Experiment]) -> Iterator[Claim]:
         shares,
         [(share > 0.5).all() for share in shares],
         f"Figure 5: the share of the hours with reserve in which its load-weighted price is the "
-        f"higher, {_ERROR}. Capacity is offered at 1.2 times a unit's last step, which favours it.",
+        f"higher, {_ERROR}.",
     )

@@ -26,11 +26,12 @@ _INPUTS = {
     "whose reactances give Table 4's prices in period 2. The wind forecast is the mean of Table "
     "3's schedules. Unit 2's first floor is Table 3's 180 MW, since Table 2's 200 MW exceeds it. "
     "Table 5 settles Table 1's contracts, not Table 2's, and so do we.",
-    "Fitted": "Nothing.",
+    "Fitted": "No number is fitted. The choice of the grid rests on the prices of period 2.",
     "Assumed in both cases": "Reserve is deployed within its award, the unit's range and its "
     "contract, and line ratings hold in each sample. Shed load costs 1,000 USD/MWh.",
     "Assumed on IEEE 118": "The units' costs and limits, and the curves of load and wind. The "
-    "three farms have one error, and every unit refunds its first step when deployed down. The "
+    "three farms have one error, and every unit refunds its first step when deployed down, "
+    "where the paper excepts its unit 27. The "
     "central case has contracts for 70% of the load, and 600 MW lines from bus 19 to bus 23. One "
     "other case has no contracts, and one has the grid file's narrow lines of 178 MW. Each draws "
     "its own samples, and holds the commitment that suits the least wind.",
@@ -150,7 +151,7 @@ def _sequential_cost(small: FiveBus) -> str:
         "market that clears energy alone pays no more. The printed sequential cost of "
         f"{printed:,} thus leaves at least {printed - published.SCHEDULE_COST:,.0f} for reserve. "
         "No error exceeds three deviations. We cleared the sequential market on samples of all "
-        f"seven bins, with no load shed. It holds {held_mw} MW of reserve in the three periods, "
+        f"seven bins, with no load shed. It holds {held_mw} MW, up plus down, in the three periods, "
         f"and costs {cost(covered):,.0f} in all, which is {printed - cost(covered):,.0f} less "
         "than is printed."
     )
