@@ -27,7 +27,7 @@ class Assumption:
 
 
 # The paper calls its wind schedule cautious, so the forecast lies 0 to 2 deviations above it.
-ASSUMPTIONS = (
+ASSUMPTIONS: tuple[Assumption, ...] = (
     *(Assumption(scale, seed) for scale in (1.0, 1.1, 1.2) for seed in (0, 1, 2)),
     Assumption(unit_2_floor_mw=200),
 )
@@ -45,7 +45,7 @@ class FiveBus:
         by_share: Joint clearing with the `high` share of contracts, the `low` one, and `none`.
         sequential: Sequential clearing with the high share.
         equally_weighted: Joint clearing with the high share, and draws of equal weight.
-        fully_covered: Sequential clearing at the central assumption, with reserve for all seven bins.
+        fully_covered: The central sequential clearing, with reserve for all seven bins.
     """
 
     by_share: dict[str, list[Result]]

@@ -32,7 +32,7 @@ class Assumption:
     seed: int
 
 
-ASSUMPTIONS = (
+ASSUMPTIONS: tuple[Assumption, ...] = (
     Assumption("central", contract_share=0.7, farm_line_mw=600, seed=0),
     Assumption("no contracts", contract_share=0, farm_line_mw=600, seed=1),
     Assumption("narrow lines", contract_share=0.7, farm_line_mw=None, seed=2),

@@ -151,7 +151,7 @@ def _sequential_cost(small: FiveBus) -> str:
         "market that clears energy alone pays no more. The printed sequential cost of "
         f"{printed:,} thus leaves at least {printed - published.SCHEDULE_COST:,.0f} for reserve. "
         "No error exceeds three deviations. We cleared the sequential market on samples of all "
-        f"seven bins, with no load shed. It holds {held_mw} MW, up plus down, in the three periods, "
+        f"seven bins, with no load shed. It holds {held_mw} MW by period, up plus down, "
         f"and costs {cost(covered):,.0f} in all, which is {printed - cost(covered):,.0f} less "
         "than is printed."
     )
