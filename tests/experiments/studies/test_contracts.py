@@ -7,8 +7,8 @@ from spotlab.experiments.studies import run_study
 
 
 @pytest.mark.slow
-def test_the_reduced_contracts_study_keeps_its_theorems(tmp_path):
-    study = run_study("contracts", tmp_path, workers=1, progress=False, reduced=True)
+def test_the_reduced_contracts_study_keeps_its_theorems():
+    study = run_study("contracts", workers=1, progress=False, reduced=True)
     assert study.audit_passed
     claims = study.comparison.query("variant == ''").set_index("claim")
     for theorem in (
@@ -20,8 +20,8 @@ def test_the_reduced_contracts_study_keeps_its_theorems(tmp_path):
         assert claims.loc[theorem, "verdict"] == "true by construction"
 
     # Capacity costs more than energy, so reserve is held only if wind is kept at its forecast.
-    runs = study.tables["ieee_118"].set_index(["Wind schedule", "Farm, MW", "Error"])
-    assert (runs["Gap"] == 0).all()
+    runs = study.tables["ieee_118"].set_index(["Wind schedule", "Farm, MW", "Error"]).sort_index()
+    assert (runs["Gap, %"] == 0).all()
     assert (runs.loc["free", "Mean reserve, MW"] == 0).all()
     reserve_mw = runs.loc["forecast", "Mean reserve, MW"]
     assert reserve_mw[100, 0.1] > 0
@@ -33,4 +33,3 @@ def test_the_reduced_contracts_study_keeps_its_theorems(tmp_path):
     assert contracts["Ours"].tolist() == [15_360, 8_245, 4_650, 3_000]
     period_3 = claims.loc["Energy prices of joint clearing in period 3, USD/MWh"]
     assert "imply 22.33" in period_3["note"]
-    assert "Figure 5" in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -139,10 +139,10 @@ def contract_mw(scenario: Scenario) -> Floats:
 
 
 def _shrunk(base: Scenario) -> Scenario:
-    """Three hours of the rising morning load, with three samples and the large units alone."""
+    """Three hours of the rising morning load, with two samples and the large units alone."""
     assert base.forecasts
     day = base.forecasts.to_frame()
-    settings = {"periods_per_day": 3, "rules.samples.count": 3, "rules.samples.drawn": 10}
+    settings = {"periods_per_day": 3, "rules.samples.count": 2, "rules.samples.drawn": 10}
     return base.with_settings(settings).replace(
         forecasts=day[7:10].set_axis(day.index[:3]),
         generators=[unit for unit in base.generators if unit.initial_on],

@@ -38,7 +38,7 @@ def ieee118_claims(runs: Ieee118) -> Iterator[Claim]:
     yield from _outputs(runs.printed)
     yield from _energy_prices(runs.printed)
     for claim in _reserve(runs.printed):
-        note = " At the printed capacity price, scheduling less wind is cheaper: see below."
+        note = " At the printed capacity price, scheduling less wind is always cheaper."
         yield replace(claim, note=claim.note + note)
     yield from _reserve_prices(runs.printed)
     yield judged(

@@ -106,7 +106,7 @@ def _sweeps(large: Ieee118) -> pd.DataFrame:
                         "Farm, MW": mw,
                         "Error": error,
                         "Cost, USD": cost(run),
-                        "Gap": run.summary.gap,
+                        "Gap, %": 100 * run.summary.gap,
                         "Mean reserve, MW": reserve_mw(run).mean(),
                         "Hours with a penalty": int((~hours).sum()),
                         "Mean price in the others, USD/MWh": np.mean(
@@ -136,7 +136,7 @@ def parts(small: FiveBus, large: Ieee118, made: Mapping[str, pd.DataFrame]) -> I
     yield Part("Figure 5: a larger forecast error", text, figures.by_hour(printed))
     text = (
         "Wind is scheduled at its forecast. In an hour with no sample below the forecast, no "
-        "reserve is held and the spare wind is spilled, so the reserve price falls to 0."
+        "reserve is held. The verdicts on reserve prices leave those hours out."
     )
     yield Part("Figure 5 in the variant", text, figures.by_hour(at_forecast))
     yield Part("Every run on IEEE 118", table=made["ieee_118"])
