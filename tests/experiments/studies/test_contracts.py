@@ -19,6 +19,11 @@ def test_the_reduced_contracts_study_keeps_its_theorems():
     ):
         assert claims.loc[theorem, "verdict"] == "true by construction"
 
+    # What the printed inputs nearly fix is no evidence, and a held commitment is a departure.
+    assert claims.loc["Total cost of joint clearing, USD", "verdict"] == "true by construction"
+    variants = study.comparison.set_index("claim")["variant"]
+    assert "commitment is held" in variants["IEEE 118: energy prices follow the load"]
+
     # Capacity costs more than energy, so reserve is held only if wind is kept at its forecast.
     runs = study.tables["ieee_118"].set_index(["Wind schedule", "Farm, MW", "Error"]).sort_index()
     assert (runs["Gap, %"] == 0).all()

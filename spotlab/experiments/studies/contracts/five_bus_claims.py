@@ -14,6 +14,7 @@ from spotlab.experiments.studies.claims import (
     stated,
 )
 from spotlab.experiments.studies.contracts import published
+from spotlab.experiments.studies.contracts.evidence import from_inputs
 from spotlab.experiments.studies.contracts.five_bus import RANGE, FiveBus, revenues
 from spotlab.experiments.studies.contracts.readings import (
     ROUNDING,
@@ -55,18 +56,25 @@ def _count(holds: list[bool]) -> str:
 
 def _costs(runs: FiveBus) -> Iterator[Claim]:
     costs = {name: np.array(list(map(cost, each))) for name, each in runs.by_design.items()}
-    yield _ranged(
+    total = _ranged(
         "Total cost of joint clearing, USD",
         published.COSTS["joint"],
         costs["joint"],
-        f"Table 4. This is a weak test, since Table 3's energy and starts alone cost "
-        f"{published.SCHEDULE_COST:,.0f}. The next row compares the rest. {RANGE}",
+        f"Table 4. We added this row after seeing the results. {RANGE}",
+    )
+    yield from_inputs(
+        total,
+        "The printed loads and offers nearly fix it: Table 3's energy and starts alone cost "
+        f"{published.SCHEDULE_COST:,.0f}. The next row compares the rest.",
     )
     for design, printed in published.COSTS.items():
         yield _cost_above_schedule(design, printed, costs[design])
     equal = np.array(list(map(cost, runs.equally_weighted)))
+    reweighted = _cost_above_schedule("joint", published.COSTS["joint"], equal)
     yield replace(
-        _cost_above_schedule("joint", published.COSTS["joint"], equal),
+        reweighted,
+        note=f"{reweighted.note} We added this row after seeing the result with the printed "
+        "weights, so a close figure does not show that the paper used equal ones.",
         variant="Draws have equal weights, since equation 5 counts their density a second time.",
     )
     saving = costs["sequential"] - costs["joint"]
@@ -80,10 +88,11 @@ def _costs(runs: FiveBus) -> Iterator[Claim]:
         "Saving from joint clearing, USD",
         published.COSTS["sequential"] - published.COSTS["joint"],
         saving,
-        "Table 4. Its sign is a theorem, so only its size counts. Sequential clearing with reserve "
-        f"for all seven bins costs {cost(runs.fully_covered):,.0f}, against the printed "
-        f"{published.COSTS['sequential']:,}. Section 4.1.2 hints at other offers in the "
-        f"sequential market, and prints none. {_SAME_RANGE}",
+        "Table 4. Its sign is a theorem, so only its size counts. At our central forecast, "
+        "sequential clearing with reserve for all seven bins costs "
+        f"{cost(runs.fully_covered):,.0f}, against the printed {published.COSTS['sequential']:,}. "
+        "Section 4.1.2 hints at other offers in the sequential market, and prints none. "
+        f"{_SAME_RANGE}",
     )
     by_share = np.array([list(map(cost, each)) for each in runs.by_share.values()])
     yield by_construction(
@@ -111,12 +120,15 @@ def _dispatch(runs: FiveBus) -> Iterator[Claim]:
     ours = {share: np.array(list(map(dispatch_mw, each))) for share, each in runs.by_share.items()}
     printed = published.DISPATCH_MW
     for unit in (_UNIT_1, _UNIT_2, _UNIT_3):
-        yield _ranged(
+        energy = _ranged(
             f"Energy of {SELLERS[unit]} with the high share of contracts, MWh",
             printed["high"][:, unit].sum(),
             ours["high"][..., unit].sum(axis=1),
-            f"Table 3, over the three periods. {_SAME_RANGE}",
+            f"Table 3, over the three periods. Our wind forecast comes from it. {_SAME_RANGE}",
         )
+        # The merit order gives 1,800, 590 and 246 MWh, so only unit 3 tests the grid.
+        why = "The merit order alone, with no grid and no reserve, also comes within 10%."
+        yield energy if unit == _UNIT_3 else from_inputs(energy, why)
     wind_mw = ours["high"][..., _WIND].mean(axis=1)
     yield judged(
         "untestable from what is printed",
@@ -139,22 +151,34 @@ def _dispatch(runs: FiveBus) -> Iterator[Claim]:
     change_mw = np.diff(last_mw, axis=0)
     is_shifted = (change_mw[..., _UNIT_3] < -ROUNDING) & (change_mw[..., _UNIT_2] > ROUNDING)
     holds = is_shifted.all(axis=0).tolist()
-    yield stated(
+    shift = stated(
         "In period 3, fewer contracts move output from unit 3 to unit 2",
         holds,
         f"unit 3 gives {_listed(last_mw[:, 0, _UNIT_3], 1)} MW",
         f"Table 3 has 75, 60 and 49.87 MW at the high share, the low and none. {_count(holds)}",
+    )
+    yield from_inputs(shift, "Unit 3 is the dearest, and its floor falls from 75 to 60 to 0 MW.")
+    holds = (last_mw[0, :, _UNIT_3] < 75 + ROUNDING).tolist()
+    yield stated(
+        "In period 3, unit 3 gives only its contract of 75 MW at the high share",
+        holds,
+        f"{last_mw[0, 0, _UNIT_3]:.1f} MW",
+        "Section 4.1.2 and Table 3. Ours runs above its floor by any down reserve that it holds. "
+        f"We added this row after seeing the results. {_count(holds)}",
+        variant="Contract floors hold in each sample, where equation 14 binds the schedule alone.",
     )
     full = [
         result.day_ahead["flow"].sel(line="1-5").item(1) > 240 - ROUNDING
         and dispatch_mw(result)[1, _UNIT_1] < 600 - ROUNDING
         for result in runs.by_share["high"]
     ]
-    yield stated(
+    yield judged(
+        "calibrated",
         "In period 2, line 1-5 is full and holds unit 1 below its 600 MW",
-        full,
+        "yes",
         f"{ours['high'][0, 1, _UNIT_1]:.1f} MW",
-        f"Section 4.1.2. Table 3 has 587.7 MW. {_count(full)}",
+        f"Section 4.1.2. Table 3 has 587.7 MW. {_count(full)} We chose the grid by the prices of "
+        "this period, which are those of a full line 1-5 with unit 1 at the margin.",
     )
 
 
@@ -168,7 +192,7 @@ def _energy_prices(runs: FiveBus) -> Iterator[Claim]:
             note = f"Table 4 has {_listed(printed)}. All five must lie within 10%. {_count(holds)}"
             implied = _implied_at_bus_4(runs, printed[_BUS_3], printed[_BUS_5])
             if abs(implied - printed[_BUS_4]) > CLOSE * implied:
-                note += f" Its prices at buses 3 and 5 imply {implied:.2f} at bus 4."
+                note += f" On our grid, its prices at buses 3 and 5 imply {implied:.2f} at bus 4."
             claim = f"Energy prices of {design} clearing in period {period + 1}, USD/MWh"
             measured = _listed(ours[design][0, period])
             if period == 1:
@@ -176,13 +200,14 @@ def _energy_prices(runs: FiveBus) -> Iterator[Claim]:
                 yield judged("calibrated", claim, "yes", measured, note)
             else:
                 yield stated(claim, holds, measured, note)
-    by_bus = ours["joint"].mean(axis=1)
+    by_bus = np.delete(ours["joint"], 1, axis=1).mean(axis=1)
     holds = (by_bus[:, _BUS_3:].min(axis=1) > by_bus[:, :_BUS_3].max(axis=1)).tolist()
     yield stated(
         "Energy is dearer at buses 3 to 5 than at buses 1 and 2",
         holds,
         f"{_listed(by_bus[0])} USD/MWh",
-        f"Section 4.1.2, by each bus's mean over the periods. {_count(holds)}",
+        "Section 4.1.2, by each bus's mean over periods 1 and 3. Period 2 is left out, since we "
+        f"chose the grid by its prices. {_count(holds)}",
     )
     joint, sequential = (price.mean(axis=(1, 2)) for price in ours.values())
     printed_joint, printed_sequential = (price.mean() for price in published.ENERGY_PRICES.values())
@@ -191,7 +216,9 @@ def _energy_prices(runs: FiveBus) -> Iterator[Claim]:
         "Joint clearing has higher energy prices than sequential clearing",
         holds,
         f"{joint[0]:.2f} against {sequential[0]:.2f} USD/MWh",
-        f"Table 4's means are {printed_joint:.2f} and {printed_sequential:.2f}. {_count(holds)}",
+        f"Table 4's means are {printed_joint:.2f} and {printed_sequential:.2f}. {_count(holds)} "
+        f"Our largest difference is {(joint - sequential).max():.2f}, and the draw of the samples "
+        "can decide whether there is one.",
     )
 
 
@@ -221,7 +248,8 @@ def _reserve_prices(runs: FiveBus) -> Iterator[Claim]:
         "Joint clearing has lower reserve prices than sequential clearing",
         holds,
         f"{means['joint'][0]:.2f} against {means['sequential'][0]:.2f} USD/MWh",
-        f"Table 4, by the means of the two rows above. {_count(holds)}",
+        "Table 4, by the means of the two rows above, which rest on our reading of the reserve "
+        f"price. Only their order is tested here. {_count(holds)}",
     )
 
 
@@ -242,5 +270,6 @@ def _revenues(runs: FiveBus) -> Iterator[Claim]:
         printed["reserve"][_WIND],
         [each["reserve"][_WIND] for each in ours],
         "Table 5. A farm pays if it is scheduled above its samples, and earns if it is scheduled "
-        f"below them. {_SAME_RANGE}",
+        "below them. We schedule no wind above its forecast, and tried no forecast below Table "
+        f"3's schedule. {_SAME_RANGE}",
     )

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from spotlab.experiments.studies.claims import Claim, by_construction, judged, stated
+from spotlab.experiments.studies.contracts.evidence import from_inputs
 from spotlab.experiments.studies.contracts.ieee118 import (
     Experiment,
     Ieee118,
@@ -25,7 +26,8 @@ from spotlab.experiments.studies.contracts.readings import (
 from spotlab.results.result import Result
 from spotlab.scenarios.series import Floats
 
-VARIANT = "Wind is scheduled at its forecast, where equation 8 leaves its schedule free."
+_HELD = "One commitment is held in all runs, where the paper's model chooses it in each."
+VARIANT = f"Wind is scheduled at its forecast, where equation 8 leaves its schedule free. {_HELD}"
 _CENT = 0.01  # USD/MWh: the least change of a price that counts
 _MARKED_RISE = 1.05  # the paper calls the rise in volatility marked
 _CLEARLY_MORE = 1.5
@@ -36,7 +38,9 @@ _ERROR = "at errors of 5, 10 and 15%"
 
 def ieee118_claims(runs: Ieee118) -> Iterator[Claim]:
     yield from _outputs(runs.printed)
-    yield from _energy_prices(runs.printed)
+    # Of the verdicts, only those on energy prices can turn on the commitment.
+    for claim in _energy_prices(runs.printed):
+        yield replace(claim, variant=_HELD)
     for claim in _reserve(runs.printed):
         note = " At the printed capacity price, scheduling less wind is always cheaper."
         yield replace(claim, note=claim.note + note)
@@ -48,6 +52,7 @@ def ieee118_claims(runs: Ieee118) -> Iterator[Claim]:
         cost(runs.sequential) - cost(runs.printed[0].central),
         "Section 4 announces this comparison, and section 4.2 prints none. Ours is exact for the "
         "held commitment, at the central assumption.",
+        variant=_HELD,
     )
     for claim in _variant_claims(runs.at_forecast):
         yield replace(claim, variant=VARIANT)
@@ -55,18 +60,11 @@ def ieee118_claims(runs: Ieee118) -> Iterator[Claim]:
 
 def _variant_claims(experiments: Sequence[Experiment]) -> Iterator[Claim]:
     for claim in _reserve(experiments):
-        yield _as_theorem(claim, "The reserve is the largest sampled shortfall from the forecast.")
+        yield from_inputs(claim, "The reserve is the largest sampled shortfall from the forecast.")
     yield _volatility("energy", experiments, list(map(_energy_volatility, experiments)))
     volatility, dearer = _reserve_prices(experiments)
     yield volatility
-    yield _as_theorem(dearer, "A unit with spare capacity offers it at 1.2 times its last step.")
-
-
-def _as_theorem(claim: Claim, why: str) -> Claim:
-    """The claim follows from the inputs, so it is no evidence when it holds."""
-    if claim.verdict != "reproduced":
-        return claim
-    return replace(claim, verdict="true by construction", note=f"{claim.note} {why}")
+    yield from_inputs(dearer, "Our reserve price holds a capacity offer on top of the energy.")
 
 
 def _judged_in_each(
@@ -145,13 +143,15 @@ def _energy_prices(experiments: Sequence[Experiment]) -> Iterator[Claim]:
         "so no gap enters.",
     )
     all_day = list(map(_mean_prices, experiments))
-    yield _judged_in_each(
+    over_the_day = _judged_in_each(
         "more wind lowers prices over the day, USD/MWh",
         experiments,
         all_day,
         [_rises(-price, _CENT) for price in all_day],
-        f"Section 4.2: the load-weighted price, {_WIND}, in the hours with no penalty in a price.",
+        "Figure 4 shows the peak hour alone. This is the day's load-weighted price, "
+        f"{_WIND}, in the hours with no penalty in a price.",
     )
+    yield replace(over_the_day, published="", verdict="beyond the paper")
     falls = list(map(_falls_at_farms_and_elsewhere, experiments))
     yield _judged_in_each(
         "peak prices fall most near the farms, USD/MWh",
@@ -159,13 +159,14 @@ def _energy_prices(experiments: Sequence[Experiment]) -> Iterator[Claim]:
         falls,
         [near > max(_CLEARLY_MORE * elsewhere, _CENT) for near, elsewhere in falls],
         "Figure 4: the mean fall from the least wind to the most at buses 20 to 22, and at all "
-        "other buses. The first must be 1.5 times the second. The two differ only if a line is "
-        "full, and no rating is printed.",
+        "other buses. The first must be 1.5 times the second. We set that bar after seeing that "
+        "a few cents met our first, which was one cent. The two differ only if a line is full, "
+        "and no rating is printed.",
     )
     yield _volatility("energy", experiments, list(map(_energy_volatility, experiments)))
     most_uncertain = [[*each.by_error.values()][-1] for each in experiments]
     prices = [load_weighted(energy_price(run), run) for run in most_uncertain]
-    yield _judged_in_each(
+    no_spike = _judged_in_each(
         "no price is very high at the largest error, USD/MWh",
         experiments,
         [np.array([price.max(), price.mean()]) for price in prices],
@@ -173,11 +174,12 @@ def _energy_prices(experiments: Sequence[Experiment]) -> Iterator[Claim]:
         "Figure 5: the highest hourly load-weighted energy price, which must lie below twice the "
         "day's mean, and that mean.",
     )
+    yield from_inputs(no_spike, "We commit units for the least wind, so supply is never short.")
     correlations = [
         np.corrcoef(price, load_mw(run))[0, 1:]
         for price, run in zip(prices, most_uncertain, strict=True)
     ]
-    yield _judged_in_each(
+    follows = _judged_in_each(
         "energy prices follow the load",
         experiments,
         correlations,
@@ -185,6 +187,7 @@ def _energy_prices(experiments: Sequence[Experiment]) -> Iterator[Claim]:
         f"Figure 5: their correlation over the hours at the largest error, which must exceed "
         f"{_STRONG_CORRELATION}.",
     )
+    yield from_inputs(follows, "Offers rise with output, and our assumed wind peaks at night.")
 
 
 def _peak_price(result: Result) -> float:
@@ -224,19 +227,23 @@ def _volatility(product: str, experiments: Sequence[Experiment], spread: list[Fl
         spread,
         [_rises(each, (_MARKED_RISE - 1) * each[0]) for each in spread],
         f"Figure 5: the standard deviation of the load-weighted price over the hours {hours}no "
-        f"penalty, {_ERROR}. The paper calls the rise marked, so it must exceed 5%.",
+        f"penalty, {_ERROR}. The paper calls the rise marked, so it must exceed 5%. Our "
+        "assumed offers and curves set its level.",
     )
 
 
 def _reserve(experiments: Sequence[Experiment]) -> Iterator[Claim]:
     by_wind = [each.over_wind(lambda run: reserve_mw(run).mean()) for each in experiments]
+    at_peak = [each.over_wind(lambda run: reserve_mw(run)[_peak(run)]) for each in experiments]
+    peaks = " and ".join("; ".join(f"{x:.2f}" for x in mw) for mw in at_peak)
     yield _judged_in_each(
         "more wind raises reserve, MW",
         experiments,
         by_wind,
         [_rises(mw, ROUNDING) for mw in by_wind],
-        f"Figure 4: up plus down, {_WIND}. We take the day's mean, since the peak hour alone may "
-        "have no sample below the forecast.",
+        f"Figure 4: up plus down, {_WIND}. The figure shows the peak hour, in which our cases give "
+        f"{peaks}. We moved to the day's mean after seeing that, since one hour may have no sample "
+        "below the forecast.",
     )
     by_error = [each.over_error(lambda run: reserve_mw(run).mean()) for each in experiments]
     yield _judged_in_each(

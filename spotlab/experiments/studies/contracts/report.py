@@ -26,15 +26,20 @@ _INPUTS = {
     "whose reactances give Table 4's prices in period 2. The wind forecast is the mean of Table "
     "3's schedules. Unit 2's first floor is Table 3's 180 MW, since Table 2's 200 MW exceeds it. "
     "Table 5 settles Table 1's contracts, not Table 2's, and so do we.",
-    "Fitted": "No number is fitted. The choice of the grid rests on the prices of period 2.",
-    "Assumed in both cases": "Reserve is deployed within its award, the unit's range and its "
-    "contract, and line ratings hold in each sample. Shed load costs 1,000 USD/MWh.",
+    "Fitted": "The grid was chosen by the prices of period 2. Its reactances were not adjusted.",
+    "Assumed in both cases": "Reserve is deployed within its award and the unit's range, and line "
+    "ratings hold in each sample. No wind is scheduled above its forecast. Shed load costs 1,000 "
+    "USD/MWh.",
+    "Departures": "Contract floors hold in each sample, where equation 14 binds the schedule "
+    "alone. On IEEE 118, each case holds the commitment that suits the least wind, where the "
+    "paper's model chooses it in each run. All runs have these departures, and a row is marked "
+    "where one may decide its verdict.",
     "Assumed on IEEE 118": "The units' costs and limits, and the curves of load and wind. The "
     "three farms have one error, and every unit refunds its first step when deployed down, "
     "where the paper excepts its unit 27. The "
     "central case has contracts for 70% of the load, and 600 MW lines from bus 19 to bus 23. One "
     "other case has no contracts, and one has the grid file's narrow lines of 178 MW. Each draws "
-    "its own samples, and holds the commitment that suits the least wind.",
+    "its own samples.",
     "Misprints corrected": "Equation 3 takes the market's load. The wind term of equation 7 takes "
     "a plus sign. Equation 16 charges wind for balancing twice, and we follow Table 5, which "
     "charges it once.",
@@ -120,7 +125,7 @@ def _sweeps(large: Ieee118) -> pd.DataFrame:
 def parts(small: FiveBus, large: Ieee118, made: Mapping[str, pd.DataFrame]) -> Iterator[Part]:
     """The sections of the report, with the tables that `tables` made."""
     yield Part("Inputs", table=pd.DataFrame(_INPUTS.items(), columns=["Kind", "Inputs"]))
-    yield Part("What cannot follow from the printed model", _sequential_cost(small))
+    yield Part("What does not follow from the printed model", _sequential_cost(small))
     yield Part("", _price_at_bus_4(small))
     yield Part("", _NO_RESERVE)
     yield Part("Table 3: dispatch", "In MW, at the central assumption.", table=made["table_3"])
@@ -147,13 +152,15 @@ def _sequential_cost(small: FiveBus) -> str:
     covered = small.fully_covered
     held_mw = ", ".join(f"{mw:.0f}" for mw in reserve_mw(covered))
     return (
-        f"Table 3's schedule costs {published.SCHEDULE_COST:,.0f} USD at Table 1's offers, and a "
-        "market that clears energy alone pays no more. The printed sequential cost of "
-        f"{printed:,} thus leaves at least {printed - published.SCHEDULE_COST:,.0f} for reserve. "
+        f"Table 3's schedule costs {published.SCHEDULE_COST:,.0f} USD at Table 1's offers. A "
+        "market that clears energy alone, and may choose that schedule, pays no more. The printed "
+        f"sequential cost of {printed:,} then leaves at least "
+        f"{printed - published.SCHEDULE_COST:,.0f} for reserve. "
         "No error exceeds three deviations. We cleared the sequential market on samples of all "
         f"seven bins, with no load shed. It holds {held_mw} MW by period, up plus down, "
         f"and costs {cost(covered):,.0f} in all, which is {printed - cost(covered):,.0f} less "
-        "than is printed."
+        "than is printed. This is no strict bound: a forecast below ours, or samples that lie "
+        "mostly below the forecast, would cost more."
     )
 
 
@@ -167,7 +174,8 @@ def _price_at_bus_4(small: FiveBus) -> str:
     )
     return (
         "In a DC power flow, a bus with no full line has the mean of its neighbours' prices, "
-        "weighted by the inverse reactances. Bus 4 is joined to buses 3 and 5 by lines of 400 MW, "
+        "weighted by the inverse reactances. On our grid, which stands in for the missing Figure "
+        "2, bus 4 is joined to buses 3 and 5 by lines of 400 MW, "
         f"which carry at most {largest_mw:.0f} MW in our schedules and samples. Table 4 obeys that "
         "rule in period 2. In period 1 it prints 30 at bus 4, which exceeds both neighbours' "
         "prices under either clearing, so no reactances can give it. In period 3 the joint prices "
