@@ -29,6 +29,8 @@ SELLERS = ("unit 1", "unit 2", "unit 3", "the wind farm")
 _UNIT_1, _UNIT_2, _UNIT_3, _WIND = range(len(SELLERS))
 _BUS_3, _BUS_4, _BUS_5 = 2, 3, 4
 _SAME_RANGE = "The assumptions are those of the total cost."
+_FLOORS = "Contract floors hold in each sample, where equation 14 binds the schedule alone."
+_TRIAL = "In a separate trial with floors on the schedule alone,"
 
 
 def five_bus_claims(runs: FiveBus) -> Iterator[Claim]:
@@ -36,7 +38,8 @@ def five_bus_claims(runs: FiveBus) -> Iterator[Claim]:
     yield from _dispatch(runs)
     yield from _energy_prices(runs)
     yield from _reserve_prices(runs)
-    yield from _revenues(runs)
+    for claim in _revenues(runs):
+        yield replace(claim, variant=_FLOORS)
 
 
 def _ranged(claim: str, printed: float, ours: Iterable[float], note: str) -> Claim:
@@ -74,8 +77,10 @@ def _costs(runs: FiveBus) -> Iterator[Claim]:
     yield replace(
         reweighted,
         note=f"{reweighted.note} We added this row after seeing the result with the printed "
-        "weights, so a close figure does not show that the paper used equal ones.",
-        variant="Draws have equal weights, since equation 5 counts their density a second time.",
+        "weights, so a close figure does not show that the paper used equal ones. "
+        f"{_TRIAL} no case came within 10%.",
+        variant="Draws have equal weights, since equation 5 counts their density a second time. "
+        f"{_FLOORS}",
     )
     saving = costs["sequential"] - costs["joint"]
     yield by_construction(
@@ -92,7 +97,7 @@ def _costs(runs: FiveBus) -> Iterator[Claim]:
         "sequential clearing with reserve for all seven bins costs "
         f"{cost(runs.fully_covered):,.0f}, against the printed {published.COSTS['sequential']:,}. "
         "Section 4.1.2 hints at other offers in the sequential market, and prints none. "
-        f"{_SAME_RANGE}",
+        f"{_TRIAL} the saving was larger, and still below 300. {_SAME_RANGE}",
     )
     by_share = np.array([list(map(cost, each)) for each in runs.by_share.values()])
     yield by_construction(
@@ -145,7 +150,9 @@ def _dispatch(runs: FiveBus) -> Iterator[Claim]:
         "Less wind is scheduled with the high share of contracts than with none",
         holds,
         f"{wind_mwh['high'][0]:.1f} against {wind_mwh['none'][0]:.1f} MWh",
-        f"Section 4.1.2. Table 3 has 278.9 against 284.4 MWh. {_count(holds)}",
+        f"Section 4.1.2. Table 3 has 278.9 against 284.4 MWh. {_count(holds)} {_TRIAL} it held in "
+        "every case, so the miss comes from our departure.",
+        variant=_FLOORS,
     )
     last_mw = np.array([mw[:, -1] for mw in ours.values()])  # [share, assumption, unit]
     change_mw = np.diff(last_mw, axis=0)
@@ -156,6 +163,7 @@ def _dispatch(runs: FiveBus) -> Iterator[Claim]:
         holds,
         f"unit 3 gives {_listed(last_mw[:, 0, _UNIT_3], 1)} MW",
         f"Table 3 has 75, 60 and 49.87 MW at the high share, the low and none. {_count(holds)}",
+        variant=_FLOORS,
     )
     yield from_inputs(shift, "Unit 3 is the dearest, and its floor falls from 75 to 60 to 0 MW.")
     holds = (last_mw[0, :, _UNIT_3] < 75 + ROUNDING).tolist()
@@ -164,8 +172,9 @@ def _dispatch(runs: FiveBus) -> Iterator[Claim]:
         holds,
         f"{last_mw[0, 0, _UNIT_3]:.1f} MW",
         "Section 4.1.2 and Table 3. Ours runs above its floor by any down reserve that it holds. "
-        f"We added this row after seeing the results. {_count(holds)}",
-        variant="Contract floors hold in each sample, where equation 14 binds the schedule alone.",
+        f"We added this row after seeing the results. {_count(holds)} {_TRIAL} it held in every "
+        "case.",
+        variant=_FLOORS,
     )
     full = [
         result.day_ahead["flow"].sel(line="1-5").item(1) > 240 - ROUNDING
@@ -218,7 +227,8 @@ def _energy_prices(runs: FiveBus) -> Iterator[Claim]:
         f"{joint[0]:.2f} against {sequential[0]:.2f} USD/MWh",
         f"Table 4's means are {printed_joint:.2f} and {printed_sequential:.2f}. {_count(holds)} "
         f"Our largest difference is {(joint - sequential).max():.2f}, and the draw of the samples "
-        "can decide whether there is one.",
+        f"can decide whether there is one. {_TRIAL} it held in every case.",
+        variant=_FLOORS,
     )
 
 
