@@ -17,11 +17,12 @@ from spotlab.agents.strategies.knowledge import Knowledge as Knowledge
 from spotlab.agents.strategies.levers import (
     ACTIONS,
     LEVERS,
-    RANGES,
     Action,
     FlexibleLoad,
     Lever,
     bid_for_action,
+    block_of_each_period,
+    check_actions,
     check_lever,
     usual_lever,
 )
@@ -46,7 +47,12 @@ def _usual_classes_if_true(given: Any) -> Any:
 
 
 class Situation(NamedTuple):
-    """The periods that share an action: those of one block of hours and one class of tightness."""
+    """The periods that share an action: those of one block of hours and one class of tightness.
+
+    Attributes:
+        block: The block's position in `blocks`.
+        tightness: How many of the values in `tightness` the periods lie above.
+    """
 
     block: int = 0
     tightness: int = 0
@@ -154,12 +160,7 @@ class Learner(BuiltIn):
             Why it cannot work there and what to change, or None if it can.
         """
         lever = self.lever or LEVERS[kind][0]
-        low, high = RANGES[lever]
-        if reason := check_lever(lever, scenario, kind):
-            return reason
-        if not all(low <= action <= high for action in self.actions):
-            return f"actions for {lever} lie from {low:g} to {high:g}. Correct them."
-        return None
+        return check_lever(lever, scenario, kind) or check_actions(lever, self.actions)
 
     @cached_property
     def _memory(self) -> _Memory:
@@ -195,19 +196,22 @@ class Learner(BuiltIn):
         lever = self.lever or usual_lever(seen.asset)
         if self.start_from and not memory.known:
             self._take_up_stored(self.start_from, seen, lever)
-        memory.periods = self._situations(seen)
+        memory.periods = self.situations(seen)
         for situation in memory.periods:
             if situation not in memory.known:
                 memory.known[situation] = self._first_knowledge(lever)
             self.choose(memory.known[situation], seen)
 
-    def _situations(self, seen: Observation) -> dict[Situation, Bools]:
-        """The situations that the day has, and which periods belong to each."""
+    def situations(self, seen: Observation) -> dict[Situation, Bools]:
+        """The situations that the day has, and which periods belong to each.
+
+        Args:
+            seen: What an agent knows before the day.
+        """
         if not self._reads_the_day:
             return {Situation(): np.ones(seen.periods, bool)}
         assert seen.public
-        hour = (np.arange(seen.periods) * seen.period_hours).round(9)
-        block = (np.searchsorted(self.blocks, hour, "right") - 1) % max(len(self.blocks), 1)
+        block = block_of_each_period(self.blocks, seen)
         tightness = np.searchsorted(self.tightness, seen.public.tightness)
         pairs = sorted(set(zip(block.tolist(), tightness.tolist(), strict=True)))
         return {Situation(b, t): (block == b) & (tightness == t) for b, t in pairs}
