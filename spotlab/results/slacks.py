@@ -256,7 +256,9 @@ class StageSlacks:
 
         dispatch_mw = self._at("dispatch", t, unit)
         offered_mw = self._at("bids/offer_mw", t, unit, -1)
-        down_mw = self._at("balancing_reserve", t, unit, 1) if is_generator else 0.0
+        samples = scenario.rules.samples
+        binds_samples = is_generator and samples and samples.contract_floors == "samples"
+        down_mw = self._at("balancing_reserve", t, unit, 1) if binds_samples else 0.0
         floor_mw = dispatch_mw - down_mw + self._at("floor_shortage", t, unit)
         if is_generator and scenario.generators[unit].max_profile:
             offered_mw = min(offered_mw, self._maximums.ahead_mw(self._times[t])[0, unit])

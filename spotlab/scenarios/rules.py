@@ -484,6 +484,12 @@ class SampleClearing(Sampling):
         description="`joint` clears energy and balancing reserve together. `sequential` clears "
         "energy first, and then reserve from what is left.",
     )
+    contract_floors: Literal["samples", "schedule"] = Field(
+        default="samples",
+        description="A generator's physical contracts are a floor on its output in the schedule "
+        "and all `samples`, or in the `schedule` alone, so that down reserve may be deployed "
+        "below them.",
+    )
 
 
 Slack = Literal[

@@ -7,9 +7,10 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import spotlab
-from spotlab import Contract, DemandBid, Offer, Operator, Renewable, simulate
+from spotlab import Contract, DemandBid, Offer, Operator, Renewable, Result, simulate
 from spotlab.market.records.ledger import MarketDay, items
 from spotlab.market.settlement.daily import Settlement
+from spotlab.results.io.netcdf import packed
 from tests.markets import market, random_market, slow, unit, values
 
 seeds = st.integers(0, 2**32)
@@ -46,6 +47,51 @@ def test_a_hand_worked_two_stage_clearing():
     assert result.samples["price"].values[0, [low, 1 - low], 0] == approx([40 + 2 * 3, 10 - 2 * 2])
     assert result.summary.cost == approx(800 + 10 * 3 + 10 * 2 + (400 - 100) / 2)
     assert result.statements()["balancing"][:3].tolist() == approx([-30, 230, -200])
+
+
+def under_contract(floors, mw=80, **rules):
+    """The cheap unit has sold its output, so its 10 MW of down reserve would cross the floor."""
+    deal = Contract(name="deal", seller="cheap", buyer="town", price=1, mw=mw, kind="physical")
+    scenario = two_winds(**rules).replace(contracts=[deal])
+    return scenario.with_settings({"rules.samples.contract_floors": floors})
+
+
+@pytest.mark.parametrize(
+    ("floors", "lowest_mw", "cost"),
+    [
+        # The dear unit makes up 10 MW in the calm sample, and the windy one spills.
+        ("samples", 80, 800 + 10 * 3 + 400 / 2),
+        # The cheap unit gives way to the wind, as it does with no contract.
+        ("schedule", 70, 800 + 10 * 3 + 10 * 2 + (400 - 100) / 2),
+    ],
+)
+def test_a_contract_floor_binds_the_samples_or_the_schedule_alone(floors, lowest_mw, cost):
+    result = simulate(under_contract(floors))
+    assert values(result.day_ahead, "dispatch") == approx([80, 0, 40])
+    assert result.samples["dispatch"].sel(unit="cheap").min() == approx(lowest_mw)
+    assert result.summary.cost == approx(cost)
+    assert result.audit() == []
+
+
+def test_a_floor_on_the_schedule_still_binds_in_real_time():
+    scenario = under_contract("schedule", real_time={"minutes": 60})
+    result = simulate(scenario.replace(actuals={"wind": [0.5]}))
+    assert values(result.real_time, "dispatch") == approx([80, 0, 40])
+
+
+@pytest.mark.parametrize("declared", [("schedule", 85), ("samples", 80)])
+def test_the_audit_holds_a_contract_floor_where_the_rule_puts_it(declared):
+    """The schedule has 80 MW, and the windy sample 70."""
+    result = simulate(under_contract("schedule"))
+    tree = result.tree.copy()
+    tree.attrs["scenario"] = packed(under_contract(*declared))[0]
+    assert any(finding.startswith("floor on output") for finding in Result(tree).audit())
+
+
+def test_down_reserve_does_not_hide_why_a_floor_on_the_schedule_is_missed():
+    result = simulate(under_contract("schedule", mw=85))
+    assert values(result.day_ahead, "floor_shortage") == approx([5, 0, 0])
+    assert any("more than it offered" in warning for warning in result.summary.warnings)
 
 
 class Buys40MwAt100:

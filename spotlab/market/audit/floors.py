@@ -25,6 +25,8 @@ class FloorAudit(Audit):
         self._ties = scenario.span("tie_lines")
         self._must_take = np.array([getattr(unit, "must_take", False) for unit in self._units])
         self._must_take[self._ties] = bool(scenario.rules.inter_provincial)
+        samples = scenario.rules.samples
+        self._binds_schedule_alone = samples is not None and samples.contract_floors == "schedule"
         self._deliveries = Deliveries(scenario)
         position = {unit.name: i for i, unit in enumerate(self._units)}
         self._physical_seller = {
@@ -37,8 +39,9 @@ class FloorAudit(Audit):
         schedule = facts.schedule
         floor_mw = self._floor_mw(facts)
         has_floor = floor_mw > 0
-        lowest_mw = schedule.dispatch.copy()  # in any sample
-        lowest_mw[:, self._generators] -= schedule.balancing_reserve[..., DOWN]
+        lowest_mw = schedule.dispatch.copy()
+        if not self._binds_schedule_alone:  # a sample may deploy all the down reserve
+            lowest_mw[:, self._generators] -= schedule.balancing_reserve[..., DOWN]
         missing_mw = np.maximum(floor_mw - lowest_mw, 0) * has_floor
         found.zero(FLOOR_ON_OUTPUT, missing_mw - schedule.floor_shortage, self._units)
         return OpportunityCost(cannot_fall=has_floor & (schedule.dispatch <= floor_mw + MW))

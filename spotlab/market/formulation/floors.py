@@ -22,7 +22,9 @@ class Floors(Block):
             "floor_shortage", [parts.time, parts.unit], "floor", register.hours, floored
         )
         lowest = parts.dispatch.var
-        if register.rules.samples:  # down reserve would be deployed through the floor
+        samples = register.rules.samples
+        if samples and samples.contract_floors == "samples":
+            # Only generators hold this reserve, and their only floors are contracts.
             held = parts.get(Reserve).held[BALANCING_DOWN].var
             lowest -= held.reindex(unit=parts.unit).fillna(0)
         self._rows = parts.program.constrain("floor", lowest + self._short.var >= 0, floored)
