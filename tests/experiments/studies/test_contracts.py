@@ -24,6 +24,11 @@ def test_the_reduced_contracts_study_keeps_its_theorems():
     variants = study.comparison.set_index("claim")["variant"]
     assert "commitment is held" in variants["IEEE 118: energy prices follow the load"]
 
+    # Equation 14 binds the schedule alone, so a sample may deploy a unit below its contract.
+    five_bus = study.runs["five_bus_high"]
+    assert five_bus.day_ahead["dispatch"].values[2, 2] == approx(75)  # unit 3's floor in period 3
+    assert five_bus.samples["dispatch"].values[2, :, 2].min() < 74
+
     # Capacity costs more than energy, so reserve is held only if wind is kept at its forecast.
     runs = study.tables["ieee_118"].set_index(["Wind schedule", "Farm, MW", "Error"]).sort_index()
     assert (runs["Gap, %"] == 0).all()

@@ -12,7 +12,10 @@ from spotlab.running import load
 from spotlab.scenarios.scenario import Scenario
 from spotlab.scenarios.series import Floats
 
-AS_PRINTED = {"rules.samples.weights": "bins"}  # equation 5
+AS_PRINTED = {
+    "rules.samples.weights": "bins",  # equation 5
+    "rules.samples.contract_floors": "schedule",  # equation 14
+}
 SEQUENTIAL = {"rules.samples.clearing": "sequential"}
 EQUAL_WEIGHTS = {"rules.samples.weights": "equal"}
 

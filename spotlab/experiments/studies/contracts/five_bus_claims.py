@@ -29,8 +29,6 @@ SELLERS = ("unit 1", "unit 2", "unit 3", "the wind farm")
 _UNIT_1, _UNIT_2, _UNIT_3, _WIND = range(len(SELLERS))
 _BUS_3, _BUS_4, _BUS_5 = 2, 3, 4
 _SAME_RANGE = "The assumptions are those of the total cost."
-_FLOORS = "Contract floors hold in each sample, where equation 14 binds the schedule alone."
-_TRIAL = "In a separate trial with floors on the schedule alone,"
 
 
 def five_bus_claims(runs: FiveBus) -> Iterator[Claim]:
@@ -38,8 +36,7 @@ def five_bus_claims(runs: FiveBus) -> Iterator[Claim]:
     yield from _dispatch(runs)
     yield from _energy_prices(runs)
     yield from _reserve_prices(runs)
-    for claim in _revenues(runs):
-        yield replace(claim, variant=_FLOORS)
+    yield from _revenues(runs)
 
 
 def _ranged(claim: str, printed: float, ours: Iterable[float], note: str) -> Claim:
@@ -77,10 +74,8 @@ def _costs(runs: FiveBus) -> Iterator[Claim]:
     yield replace(
         reweighted,
         note=f"{reweighted.note} We added this row after seeing the result with the printed "
-        "weights, so a close figure does not show that the paper used equal ones. "
-        f"{_TRIAL} no case came within 10%.",
-        variant="Draws have equal weights, since equation 5 counts their density a second time. "
-        f"{_FLOORS}",
+        "weights, so even a close figure would not show that the paper used equal ones.",
+        variant="Draws have equal weights, since equation 5 counts their density a second time.",
     )
     saving = costs["sequential"] - costs["joint"]
     yield by_construction(
@@ -97,7 +92,7 @@ def _costs(runs: FiveBus) -> Iterator[Claim]:
         "sequential clearing with reserve for all seven bins costs "
         f"{cost(runs.fully_covered):,.0f}, against the printed {published.COSTS['sequential']:,}. "
         "Section 4.1.2 hints at other offers in the sequential market, and prints none. "
-        f"{_TRIAL} the saving was larger, and still below 300. {_SAME_RANGE}",
+        f"{_SAME_RANGE}",
     )
     by_share = np.array([list(map(cost, each)) for each in runs.by_share.values()])
     yield by_construction(
@@ -115,8 +110,8 @@ def _cost_above_schedule(design: str, printed: float, ours: Floats) -> Claim:
         printed - published.SCHEDULE_COST,
         ours - published.SCHEDULE_COST,
         f"Table 4 prints {printed:,} in all, and we get {ours[0]:,.0f}. From both we take "
-        f"{published.SCHEDULE_COST:,.0f}, so more wind than Table 3's can make ours negative. "
-        f"{_SAME_RANGE}",
+        f"{published.SCHEDULE_COST:,.0f}, so ours can be negative if it uses more wind than Table "
+        f"3, or deploys unit 3 below its contract. {_SAME_RANGE}",
     )
 
 
@@ -146,13 +141,15 @@ def _dispatch(runs: FiveBus) -> Iterator[Claim]:
     )
     wind_mwh = {share: mw[..., _WIND].sum(axis=1) for share, mw in ours.items()}
     holds = (wind_mwh["high"] < wind_mwh["none"] - ROUNDING).tolist()
+    sampled_mw = runs.by_share["high"][0].samples["dispatch"].to_numpy()[-1, :, _UNIT_3]
     yield stated(
         "Less wind is scheduled with the high share of contracts than with none",
         holds,
         f"{wind_mwh['high'][0]:.1f} against {wind_mwh['none'][0]:.1f} MWh",
-        f"Section 4.1.2. Table 3 has 278.9 against 284.4 MWh. {_count(holds)} {_TRIAL} it held in "
-        "every case, so the miss comes from our departure.",
-        variant=_FLOORS,
+        f"Section 4.1.2. Table 3 has 278.9 against 284.4 MWh. {_count(holds)} The paper blames "
+        "a lack of up reserve. Equation 14 gives another cause: wind that is not scheduled can "
+        "replace contracted output in the samples. In period 3, our unit 3 gives "
+        f"{sampled_mw.min():.1f} to {sampled_mw.max():.1f} MW in them, against its contract of 75.",
     )
     last_mw = np.array([mw[:, -1] for mw in ours.values()])  # [share, assumption, unit]
     change_mw = np.diff(last_mw, axis=0)
@@ -161,21 +158,21 @@ def _dispatch(runs: FiveBus) -> Iterator[Claim]:
     shift = stated(
         "In period 3, fewer contracts move output from unit 3 to unit 2",
         holds,
-        f"unit 3 gives {_listed(last_mw[:, 0, _UNIT_3], 1)} MW",
-        f"Table 3 has 75, 60 and 49.87 MW at the high share, the low and none. {_count(holds)}",
-        variant=_FLOORS,
+        f"unit 3 gives {_listed(last_mw[:, 0, _UNIT_3], 1)} MW, and unit 2 "
+        f"{_listed(last_mw[:, 0, _UNIT_2], 1)}",
+        "At the high share, the low and none, Table 3 has 75, 60 and 49.87 MW for unit 3, and "
+        "177.4, 190.6 and 194.6 for unit 2. Both units must move at both steps. They do not if "
+        f"the low floor is slack, or if wind takes up the output instead. {_count(holds)}",
     )
     yield from_inputs(shift, "Unit 3 is the dearest, and its floor falls from 75 to 60 to 0 MW.")
     holds = (last_mw[0, :, _UNIT_3] < 75 + ROUNDING).tolist()
-    yield stated(
+    at_floor = stated(
         "In period 3, unit 3 gives only its contract of 75 MW at the high share",
         holds,
         f"{last_mw[0, 0, _UNIT_3]:.1f} MW",
-        "Section 4.1.2 and Table 3. Ours runs above its floor by any down reserve that it holds. "
-        f"We added this row after seeing the results. {_count(holds)} {_TRIAL} it held in every "
-        "case.",
-        variant=_FLOORS,
+        f"Section 4.1.2 and Table 3. We added this row after seeing the results. {_count(holds)}",
     )
+    yield from_inputs(at_floor, "Unit 3 is the dearest, and the merit order alone leaves it there.")
     full = [
         result.day_ahead["flow"].sel(line="1-5").item(1) > 240 - ROUNDING
         and dispatch_mw(result)[1, _UNIT_1] < 600 - ROUNDING
@@ -220,15 +217,14 @@ def _energy_prices(runs: FiveBus) -> Iterator[Claim]:
     )
     joint, sequential = (price.mean(axis=(1, 2)) for price in ours.values())
     printed_joint, printed_sequential = (price.mean() for price in published.ENERGY_PRICES.values())
-    holds = (joint > sequential + ROUNDING).tolist()
+    rise = joint - sequential
+    holds = (rise > ROUNDING).tolist()
     yield stated(
         "Joint clearing has higher energy prices than sequential clearing",
         holds,
         f"{joint[0]:.2f} against {sequential[0]:.2f} USD/MWh",
         f"Table 4's means are {printed_joint:.2f} and {printed_sequential:.2f}. {_count(holds)} "
-        f"Our largest difference is {(joint - sequential).max():.2f}, and the draw of the samples "
-        f"can decide whether there is one. {_TRIAL} it held in every case.",
-        variant=_FLOORS,
+        f"Our differences run from {rise.min():.2f} to {rise.max():.2f}.",
     )
 
 

@@ -21,7 +21,8 @@ from spotlab.results.part import Part
 _INPUTS = {
     "Printed": "The five-bus units, offers, loads, ratings and contracts. On IEEE 118, the farms' "
     "buses and sizes, three offer steps and the rule for reserve offers. In both, the error and "
-    "its seven bins, the numbers of samples, their weights by equation 5, and their reduction.",
+    "its seven bins, the numbers of samples, their weights by equation 5, and their reduction. "
+    "Contracts are floors on the schedule alone, by equation 14.",
     "Derived": "Our copy of the paper lacks its figures. The five-bus grid is the PJM system, "
     "whose reactances give Table 4's prices in period 2. The wind forecast is the mean of Table "
     "3's schedules. Unit 2's first floor is Table 3's 180 MW, since Table 2's 200 MW exceeds it. "
@@ -30,10 +31,9 @@ _INPUTS = {
     "Assumed in both cases": "Reserve is deployed within its award and the unit's range, and line "
     "ratings hold in each sample. No wind is scheduled above its forecast. Shed load costs 1,000 "
     "USD/MWh.",
-    "Departures": "Contract floors hold in each sample, where equation 14 binds the schedule "
-    "alone. On IEEE 118, each case holds the commitment that suits the least wind, where the "
-    "paper's model chooses it in each run. All runs have these departures, and a row is marked "
-    "where one may decide its verdict.",
+    "Departures": "On IEEE 118, each case holds the commitment that suits the least wind, where "
+    "the paper's model chooses it in each run. All its runs have this departure, and a row is "
+    "marked where it may decide the verdict.",
     "Assumed on IEEE 118": "The units' costs and limits, and the curves of load and wind. The "
     "three farms have one error, and every unit refunds its first step when deployed down, "
     "where the paper excepts its unit 27. The "
@@ -50,7 +50,7 @@ _NO_RESERVE = (
     "dispatch in the sample with the least wind. A MW that was held upward now costs at most the "
     "last step, where holding it cost 1.2 times that. A MW that was held downward refunded at "
     "most the first step, which is less than it cost to hold. The other samples spill their "
-    "extra wind for nothing. So the printed model holds no reserve, unless a ramp or a wind "
+    "extra wind for nothing. So the printed model holds no reserve, unless a ramp or a "
     "contract forbids that schedule. Figures 4 and 5 need some such limit, and none is printed."
 )
 
