@@ -278,3 +278,11 @@ def test_a_column_that_does_not_look_like_its_role_is_doubted(tmp_path, use, dou
     disclosure(2).assign(Zero=0).to_csv(tmp_path / "in.csv")
     warnings = read_disclosure(tmp_path / "in.csv", use, {}, None, None).warnings
     assert [doubt in warning for warning in warnings] == ([True] if doubt else [])
+
+
+def test_a_caption_may_give_the_unit_of_prices(tmp_path):
+    rows = [f"2025-03-01 {hour:02}:00,700,0.3" for hour in range(24)]
+    text = "\n".join(["单位：元/千瓦时,,", "Time,Load,Price", *rows])
+    (tmp_path / "in.csv").write_text(text, encoding="utf-8")
+    read = read_disclosure(tmp_path / "in.csv", {"price": "Price", "load": "Load"}, {}, None, None)
+    assert read.curves.iloc[0].to_dict() == {"price": 300, "load": 700}

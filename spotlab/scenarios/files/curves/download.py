@@ -10,7 +10,13 @@ from spotlab.scenarios.files.curves.layout import Curve
 from spotlab.scenarios.files.curves.naming import CurveIndex, Match
 from spotlab.scenarios.files.curves.options import SeriesFile
 from spotlab.scenarios.files.curves.placing import Demands, Part, Placing
-from spotlab.scenarios.files.curves.reading import CurveReader, SeriesRead, describe_units, joined
+from spotlab.scenarios.files.curves.reading import (
+    CurveReader,
+    SeriesRead,
+    describe_units,
+    in_title,
+    joined,
+)
 from spotlab.scenarios.files.curves.titles import SERIES_UNITS
 from spotlab.scenarios.files.curves.values import kind_of
 from spotlab.scenarios.files.headers import unit_key
@@ -59,7 +65,7 @@ class DownloadReader(CurveReader):
             if values and not np.isnan(values.values).all():
                 placed[name] = values
             else:
-                self._problems.append(_in_title(own[0].curve, "has no values. Name another curve."))
+                self._problems.append(in_title(own[0].curve, "has no values. Name another curve."))
         refuse(dict.fromkeys(self._problems))
         readings = self._describe_times([part for own in parts.values() for part in own])
         return SeriesRead(
@@ -88,15 +94,13 @@ class DownloadReader(CurveReader):
         def fits(unit: str | None) -> bool:
             return unit in SERIES_UNITS and kind_of(unit) == kind
 
-        for_the_file = (curve.caption_unit, unit_key(self._options.unit or ""))
+        for_the_file = (
+            curve.caption_unit,
+            curve.caption_price_unit,
+            unit_key(self._options.unit or ""),
+        )
         unit = match.unit or next(filter(fits, for_the_file), None)
         if unit and not fits(unit):
             message = f"{unit!r} is no unit of {kind}, such as {example}. Name another curve."
-            self._problems.append(_in_title(curve, message))
+            self._problems.append(in_title(curve, message))
         return Part.of(curve, self._periods_of(curve.times), unit)
-
-
-def _in_title(curve: Curve, message: str) -> Problem:
-    if curve.column:
-        return Problem(message, curve.table.source, curve.table.header_row, curve.column)
-    return Problem(message, curve.table.source, curve.problem(0, message).row)

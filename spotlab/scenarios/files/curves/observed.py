@@ -8,7 +8,13 @@ from spotlab.scenarios.files.curves.layout import Curve
 from spotlab.scenarios.files.curves.naming import CurveIndex, Match, own_unit
 from spotlab.scenarios.files.curves.options import SeriesFile
 from spotlab.scenarios.files.curves.placing import Demands, Part, Placed, Placing
-from spotlab.scenarios.files.curves.reading import CurveReader, SeriesRead, describe_units, joined
+from spotlab.scenarios.files.curves.reading import (
+    CurveReader,
+    SeriesRead,
+    describe_units,
+    in_title,
+    joined,
+)
 from spotlab.scenarios.files.curves.titles import SERIES_UNITS
 from spotlab.scenarios.files.curves.values import kind_of
 from spotlab.scenarios.files.headers import column_key, unit_key
@@ -80,7 +86,7 @@ class ObservedReader(CurveReader):
             if message is None:
                 matches[name].append(Match(curve, own_unit(curve)))
             elif not is_a_download:
-                self._problems.append(_in_title(curve, message))
+                self._problems.append(in_title(curve, message))
             elif PriceCurve.named(name).stage in OBSERVED_STAGES:
                 at_other_buses[curve.name] = None
         if at_other_buses:
@@ -128,7 +134,7 @@ class ObservedReader(CurveReader):
         curve = match.curve
         unit = match.unit or curve.caption_price_unit or unit_key(self._options.unit or "") or None
         if unit and not _is_a_price(unit):
-            self._problems.append(_in_title(curve, _no_price_unit(unit)))
+            self._problems.append(in_title(curve, _no_price_unit(unit)))
         return Part.of(curve, self._periods_of(curve.times), unit)
 
     def _place(self, name: str, parts: Sequence[Part]) -> Placed | None:
@@ -145,12 +151,6 @@ def _is_a_price(unit: str | None) -> bool:
 
 def _no_price_unit(unit: str) -> str:
     return f"{unit!r} is no unit of a price. Give prices, in a unit such as CNY/MWh or 元/kWh."
-
-
-def _in_title(curve: Curve, message: str) -> Problem:
-    if curve.column:
-        return Problem(message, curve.table.source, curve.table.header_row, curve.column)
-    return Problem(message, curve.table.source, curve.problem(0, message).row)
 
 
 def _no_prices(

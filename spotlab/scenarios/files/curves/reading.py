@@ -311,6 +311,13 @@ class SeriesReader(CurveReader):
                 self._warnings.append(f"The {self._name} have no curve {name!r}. {cure}")
 
 
+def in_title(curve: Curve, message: str) -> Problem:
+    """A problem with a whole curve, placed at its title or label."""
+    if curve.column:
+        return Problem(message, curve.table.source, curve.table.header_row, curve.column)
+    return Problem(message, curve.table.source, curve.problem(0, message).row)
+
+
 def describe_units(used: Mapping[str, Sequence[Part]]) -> list[str]:
     by_unit: dict[str, list[str]] = {}
     for name, parts in used.items():
