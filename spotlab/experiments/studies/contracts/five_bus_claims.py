@@ -154,7 +154,7 @@ def _dispatch(runs: FiveBus) -> Iterator[Claim]:
     last_mw = np.array([mw[:, -1] for mw in ours.values()])  # [share, assumption, unit]
     change_mw = np.diff(last_mw, axis=0)
     is_shifted = (change_mw[..., _UNIT_3] < -ROUNDING) & (change_mw[..., _UNIT_2] > ROUNDING)
-    holds = is_shifted.all(axis=0).tolist()
+    holds = [bool(in_case.all()) for in_case in is_shifted.T]
     shift = stated(
         "In period 3, fewer contracts move output from unit 3 to unit 2",
         holds,

@@ -200,8 +200,8 @@ def _peak_price(result: Result) -> float:
 def _mean_prices(experiment: Experiment) -> Floats:
     hours = unpenalised_hours(experiment.by_wind)
     return experiment.over_wind(
-        lambda run: np.average(
-            load_weighted(energy_price(run), run)[hours], weights=load_mw(run)[hours]
+        lambda run: float(
+            np.average(load_weighted(energy_price(run), run)[hours], weights=load_mw(run)[hours])
         )
     )
 
@@ -293,7 +293,7 @@ def _reserve_prices(experiments: Sequence[Experiment]) -> Iterator[Claim]:
         "reserve is mostly dearer than energy",
         experiments,
         shares,
-        [(share > 0.5).all() for share in shares],
+        [bool((share > 0.5).all()) for share in shares],
         f"Figure 5: the share of the hours with reserve in which its load-weighted price is the "
         f"higher, {_ERROR}.",
     )
