@@ -1,5 +1,6 @@
 """The ways to tamper with a correct result."""
 
+import json
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -52,3 +53,17 @@ class Ruled:
     def tampered(self):
         result = self.honest()
         return result.scenario.with_settings(self._settings), result.tree
+
+
+class Retired:
+    """The result stays as it is, and says that one agent had retired before its first day."""
+
+    def __init__(self, honest, name):
+        self.honest = honest
+        self._name = name
+
+    def tampered(self):
+        result = self.honest()
+        tree = result.tree.copy()
+        tree.attrs["retired"] = json.dumps({self._name: 0})
+        return result.scenario, tree

@@ -37,6 +37,7 @@ from spotlab.market.audit import (
     prices,
     regulation,
     reserve,
+    retirement,
     samples,
     sealed_bids,
     security,
@@ -48,9 +49,9 @@ from spotlab.market.audit.auditor import Auditor
 from spotlab.market.audit.checks import all_checks
 from spotlab.market.audit.findings import Findings
 from spotlab.market.audit.money import imbalance, ledger
-from spotlab.results.io.tree import custom_items_of, replayed_days
+from spotlab.results.io.tree import custom_items_of, replayed_days, retirements_of
 from tests.markets import buses, line, market, outage, unit
-from tests.tampering import Added, Declared
+from tests.tampering import Added, Declared, Retired
 
 # The correct results.
 
@@ -307,6 +308,7 @@ TAMPERINGS = {
         Added(metered, "meters/load_error", 0, 1),
         Added(metered, "meters/shortage", 0, 1),
     ],
+    retirement.AWARD_AFTER_RETIREMENT: [Retired(meshed, "peak")],
     ledger.LEDGER_SUMS_TO_ZERO: [Added(meshed, "settlement/payment", (1, -2, 0), 0.5)],
     ledger.PAYMENT: [Added(meshed, "settlement/payment", (1, slice(2), 0), [1, -1])],
     ledger.SETTLEMENT_PRICE: [Added(meshed, "settlement/seller_price", 1, 1)],
@@ -340,7 +342,7 @@ def failures(tampering):
 
 
 def checks_failed(scenario, tree):
-    auditor = Auditor(scenario, custom_items=custom_items_of(tree))
+    auditor = Auditor(scenario, custom_items=custom_items_of(tree), retired=retirements_of(tree))
     return {finding.check for day in replayed_days(tree) for finding in auditor.check(*day)}
 
 
